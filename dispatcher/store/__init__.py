@@ -1,0 +1,1 @@
+"""The database: connecting, the schema, the queue, the plans, the private server."""

@@ -1,0 +1,52 @@
+"""Connecting."""
+
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import psycopg
+from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import Connection, Engine, create_engine, event
+
+from dispatcher.errors import UserError
+from dispatcher.sqlfiles import run
+
+
+def open_database(conninfo: str) -> Engine:
+    """An engine for anything that libpq understands: a URL, `key=value` pairs, or `service=name`."""
+    engine = create_engine("postgresql+psycopg://", creator=lambda: connect(conninfo))
+    event.listen(engine, "begin", prepare_transaction)
+    return engine
+
+
+def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+    try:
+        given = conninfo_to_dict(conninfo)
+    except psycopg.ProgrammingError:
+        # libpq's own message would quote the text, password and all.
+        raise UserError("the database is not a libpq URL or conninfo: write postgresql://USER@HOST:5432/NAME") from None
+    options: dict[str, Any] = {"application_name": "pgtaxi", "connect_timeout": 10, **given, "client_encoding": "utf8"}
+    try:
+        return psycopg.connect(**options, autocommit=autocommit)
+    except psycopg.OperationalError as error:
+        cause = str(error).splitlines()[0].removeprefix("connection failed: ")
+        raise UserError(
+            f"cannot reach the database ({cause}): start it, or correct --database or PGTAXI_DATABASE_URL"
+        ) from None
+
+
+def prepare_transaction(db: Connection) -> None:
+    run(db, "database.prepare_transaction")
+
+
+def create_database(conninfo: str, name: str) -> None:
+    with connect(conninfo, autocommit=True) as db:
+        if not db.execute("SELECT 1 FROM pg_database WHERE datname = %s", [name]).fetchone():
+            db.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
+
+
+def sibling_url(conninfo: str, name: str, *, password: bool = True) -> str:
+    """Another database on the same server."""
+    left_out = ["dbname"] if password else ["dbname", "password", "sslpassword"]
+    options = {key: value for key, value in conninfo_to_dict(conninfo).items() if key not in left_out}
+    return f"postgresql:///{quote(name)}?{urlencode(options, safe='/', quote_via=quote)}"

@@ -1,0 +1,47 @@
+"""Claiming pending requests, and recording what was decided."""
+
+import json
+from collections.abc import Iterable
+
+from sqlalchemy import Connection
+
+from dispatcher.planning.decisions import Decision, Rejection
+from dispatcher.planning.rides import Request
+from dispatcher.planning.roads import Place
+from dispatcher.sqlfiles import run
+
+
+def claim(db: Connection, now: int, limit: int) -> list[Request]:
+    return [
+        Request(**{**row, "pickup": Place(**row["pickup"]), "dropoff": Place(**row["dropoff"])})
+        for row in run(db, "queue.claim", now=now, limit=limit).mappings()
+    ]
+
+
+def record_decisions(db: Connection, decisions: Iterable[Decision], now: int, graph_version: str) -> None:
+    rows = [{"number": number, **_row(decision, now)} for number, decision in enumerate(decisions)]
+    run(db, "queue.record_decisions", decisions=json.dumps(rows), now=now, graph_version=graph_version)
+
+
+def _row(decision: Decision, now: int) -> dict[str, object]:
+    if isinstance(decision, Rejection):
+        return {
+            "request_id": decision.request_id,
+            "reason": decision.reason,
+            "direct": decision.direct,
+            "detail": {"reason": decision.reason},
+        }
+    ride = decision.ride
+    return {
+        "request_id": ride.id,
+        "taxi_id": decision.plan.taxi_id,
+        "direct": ride.direct,
+        "pickup_within": ride.latest_pickup - ride.requested_at,
+        "dropoff_within": ride.latest_dropoff - ride.requested_at,
+        "pickup": ride.pickup._asdict(),
+        "dropoff": ride.dropoff._asdict(),
+        "stop_duration": ride.stop_duration,
+        "exclusive": ride.exclusive,
+        "max_ride": ride.max_ride,
+        "detail": {"pickup_in_s": (decision.pickup_at - now) / 1000, "added_s": decision.detour / 1000},
+    }

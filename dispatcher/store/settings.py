@@ -1,0 +1,31 @@
+"""Reading and changing `taxi.settings`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Connection, Text, cast, literal, select, update
+from sqlalchemy.exc import DataError, IntegrityError
+
+from dispatcher.errors import UserError
+from dispatcher.planning.objectives import OBJECTIVES
+from dispatcher.store.tables import settings
+
+
+def read_settings(db: Connection) -> dict[str, Any]:
+    return dict(db.execute(select(settings)).mappings().one())
+
+
+def change_settings(db: Connection, values: Mapping[str, object]) -> None:
+    """Values may be text, as from a command line: PostgreSQL parses and checks them."""
+    for name, value in values.items():
+        if name not in settings.c:
+            raise UserError(f"there is no setting {name!r}: choose from {', '.join(settings.c.keys())}")
+        if name == "objective" and value not in OBJECTIVES:
+            raise UserError(f"there is no objective {value!r}: choose from {', '.join(OBJECTIVES)}")
+        try:
+            db.execute(update(settings).values({name: cast(literal(str(value), Text), settings.c[name].type)}))
+        except (DataError, IntegrityError) as error:
+            diagnosis = error.orig.diag  # type: ignore[union-attr]
+            rule = (diagnosis.constraint_name or "").removeprefix(name).replace("_", " ")
+            cause = f"it{rule}" if rule else diagnosis.message_primary
+            raise UserError(f"{name} cannot be {value!r}: {cause}") from None

@@ -1,0 +1,42 @@
+"""The columns that Python itself reads or writes in the public tables. `migrations/` defines them all."""
+
+from geoalchemy2 import Geometry, WKTElement
+from sqlalchemy import BigInteger, Boolean, Column, DateTime, Double, Integer, MetaData, Table, Text
+
+metadata = MetaData(schema="taxi")
+
+taxis = Table(
+    "taxis",
+    metadata,
+    Column("id", BigInteger, primary_key=True),
+    Column("name", Text),
+    Column("geom", Geometry("POINT", 4326)),
+    Column("seats", Integer),
+)
+
+requests = Table(
+    "requests",
+    metadata,
+    Column("id", BigInteger, primary_key=True),
+    Column("pickup", Geometry("POINT", 4326)),
+    Column("dropoff", Geometry("POINT", 4326)),
+    Column("passengers", Integer),
+    Column("requested_at", DateTime(timezone=True)),
+)
+
+settings = Table(
+    "settings",
+    metadata,
+    Column("max_wait_s", Double),
+    Column("detour_factor", Double),
+    Column("limit_ride_time", Boolean),
+    Column("stop_duration_s", Double),
+    Column("objective", Text),
+    Column("sharing", Boolean),
+    Column("max_snap_m", Double),
+    Column("time_zone", Text),
+)
+
+
+def point(lon: float, lat: float) -> WKTElement:
+    return WKTElement(f"POINT({lon!r} {lat!r})", srid=4326)

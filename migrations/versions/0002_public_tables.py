@@ -1,0 +1,198 @@
+"""The tables that users write, and the event log."""
+
+from typing import Any
+
+from alembic import op
+from geoalchemy2 import Geometry
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    Text,
+    UniqueConstraint,
+    text,
+)
+from sqlalchemy.dialects.postgresql import JSONB
+
+revision = "0002"
+down_revision = "0001"
+
+POINT = Geometry("POINT", 4326, spatial_index=False)
+MOMENT = DateTime(timezone=True)
+NOW = text("statement_timestamp()")
+
+
+def upgrade() -> None:
+    op.execute("CREATE SCHEMA IF NOT EXISTS taxi")
+    op.execute("COMMENT ON SCHEMA taxi IS 'pgTaxi: the fleet, its requests and its plans'")
+    _settings()
+    _taxis()
+    _requests()
+    _traffic()
+    _events()
+
+
+def _settings() -> None:
+    op.create_table(
+        "settings",
+        _id(),
+        _required("max_wait_s", Double, "The longest wait for a pick-up: the paper's maxwait", "600"),
+        _required("detour_factor", Double, "A ride's allowance, times its direct time: the paper's λ", "1.2"),
+        _required("limit_ride_time", Boolean, "Also hold the time on board to λ × direct", "false"),
+        _required("stop_duration_s", Double, "Time at a stop; riders at one place and time share it", "30"),
+        _required("objective", Text, "What an insertion minimises", "detour"),
+        _required("sharing", Boolean, "If false, one party is on board at a time", "true"),
+        _required("max_snap_m", Double, "A point farther than this from a road is off the network", "300"),
+        _required("time_zone", Text, "The zone of times in files that give no offset", "UTC"),
+        _between("max_wait_s", 0, 86_400),
+        _between("detour_factor", 1, 100),
+        _between("stop_duration_s", 0, 3_600),
+        _between("max_snap_m", 0, 100_000),
+        _one_of("objective", "detour wait margin margin_squared makespan"),
+        Index("settings_has_one_row", text("(true)"), unique=True),
+        schema="taxi",
+        comment="One row. A change holds from the next decision on, and never alters a promise made",
+    )
+    op.execute("INSERT INTO taxi.settings DEFAULT VALUES")
+
+
+def _taxis() -> None:
+    op.create_table(
+        "taxis",
+        _id(),
+        _required("name", Text, "What people call it; unique"),
+        _required("geom", POINT, "Where it starts. See taxi.fleet for where it is now"),
+        _required("seats", Integer, "Seats for passengers", "4"),
+        _required("in_service", Boolean, "If false it takes no new riders", "true"),
+        UniqueConstraint("name", name="name_is_unique"),
+        CheckConstraint("btrim(name) <> '' AND length(name) <= 200", name="name_has_1_to_200_characters"),
+        _on_earth("geom"),
+        _between("seats", 1, 1_000),
+        schema="taxi",
+        comment="The fleet",
+    )
+
+
+def _requests() -> None:
+    op.create_table(
+        "requests",
+        _id(),
+        _required("pickup", POINT, "Where the party waits"),
+        _required("dropoff", POINT, "Where it wants to go"),
+        _required("passengers", Integer, "The size of the party", "1"),
+        _required("requested_at", MOMENT, "When the wait starts; it is not decided before then", NOW),
+        _required("max_wait_s", Double, "The longest wait; defaults to the setting"),
+        _required("detour_factor", Double, "The ride's allowance, times direct_s; defaults to the setting"),
+        Column("max_ride_s", Double, comment="The longest time on board, if the party sets one"),
+        _required("exclusive", Boolean, "If true the party shares with nobody", "false"),
+        Column("reference", Text, comment="The caller's own key, unique for the login, so that it can retry"),
+        _required("booked_by", Text, "The login that made the request", text("current_user")),
+        _required("status", Text, "pending, then rejected, or assigned, onboard and completed", "pending"),
+        Column("reason", Text, comment="Why it was rejected"),
+        Column("taxi_id", BigInteger, ForeignKey("taxi.taxis.id"), comment="The taxi that serves it"),
+        Column("decided_at", MOMENT, comment="When it was assigned or rejected"),
+        Column("direct_s", Double, comment="The quickest drive from pick-up to drop-off, when it was decided"),
+        Column("latest_pickup", MOMENT, comment="Promised: requested_at + max_wait_s"),
+        Column("latest_dropoff", MOMENT, comment="Promised: latest_pickup + a stop + detour_factor × direct_s"),
+        Column("picked_up_at", MOMENT, comment="When boarding started"),
+        Column("dropped_off_at", MOMENT, comment="When the taxi reached the drop-off"),
+        _on_earth("pickup"),
+        _on_earth("dropoff"),
+        _between("passengers", 1, 1_000),
+        _between("max_wait_s", 0, 86_400),
+        _between("detour_factor", 1, 100),
+        CheckConstraint("max_ride_s > 0 AND max_ride_s <= 604800", name="max_ride_s_is_above_0_up_to_a_week"),
+        CheckConstraint(
+            "requested_at BETWEEN '1900-01-01Z' AND '3000-01-01Z'", name="requested_at_is_from_1900_to_3000"
+        ),
+        CheckConstraint("length(reference) <= 200", name="reference_has_at_most_200_characters"),
+        _one_of("status", "pending assigned onboard completed rejected cancelled no_show"),
+        _one_of(
+            "reason",
+            "off_network same_place unreachable party_too_large expired no_taxi_in_reach no_seat "
+            "would_break_promise overload error",
+        ),
+        CheckConstraint("status <> 'rejected' OR reason IS NOT NULL", name="a_rejection_has_a_reason"),
+        CheckConstraint(
+            "status NOT IN ('assigned', 'onboard', 'completed') OR taxi_id IS NOT NULL", name="a_ride_has_a_taxi"
+        ),
+        UniqueConstraint("booked_by", "reference", name="reference_is_unique_for_the_login"),
+        # The queue, oldest first. It stays small however long the history grows.
+        Index("requests_queue", "requested_at", "id", postgresql_where=text("status = 'pending'")),
+        # A taxi's rides in order, to find who shared.
+        Index("requests_by_taxi", "taxi_id", "picked_up_at"),
+        schema="taxi",
+        comment="Insert a row to ask for a ride. The dispatcher fills in status and what follows it",
+    )
+
+
+def _traffic() -> None:
+    op.create_table(
+        "traffic",
+        _id(),
+        Column(
+            "geom",
+            Geometry("GEOMETRY", 4326, spatial_index=False),
+            comment="An area affects each edge that it touches, a line those it runs along, a point the nearest",
+        ),
+        Column("osm_id", BigInteger, comment="An OSM way, instead of a geometry"),
+        _required("speed_factor", Double, "From 0 to 1: 0 closes the road, 0.5 doubles its time"),
+        Column("valid_from", MOMENT, comment="When it comes into force; NULL for at once"),
+        Column("valid_until", MOMENT, comment="When it ceases; NULL for never"),
+        Column("note", Text, comment="For people"),
+        CheckConstraint("num_nonnulls(geom, osm_id) = 1", name="give_either_geom_or_osm_id"),
+        _on_earth("geom"),
+        CheckConstraint("ST_IsValid(geom, 0)", name="geom_is_valid"),
+        _between("speed_factor", 0, 1),
+        CheckConstraint("valid_from <= valid_until", name="valid_until_is_not_before_valid_from"),
+        schema="taxi",
+        comment="Jams and closures. Where rows overlap, the slowest holds",
+    )
+
+
+def _events() -> None:
+    op.create_table(
+        "events",
+        _id(),
+        _required("at", MOMENT, "When it happened"),
+        _required("kind", Text, "assigned, rejected, picked_up, dropped_off, late, cut_off or resumed"),
+        Column("request_id", BigInteger, comment="The request concerned"),
+        Column("taxi_id", BigInteger, comment="The taxi concerned"),
+        _required("detail", JSONB, "Further facts, which depend on the kind", "{}"),
+        # A request's story.
+        Index("events_by_request", "request_id"),
+        schema="taxi",
+        comment="The append-only log of decisions and changes of state",
+    )
+
+
+def _id() -> Column[int]:
+    return Column("id", BigInteger, Identity(), primary_key=True, comment="Generated")
+
+
+def _required(name: str, kind: Any, comment: str, default: Any = None) -> Column[Any]:
+    return Column(name, kind, nullable=False, server_default=default, comment=comment)
+
+
+# A constraint's name is all that its error says, so each name states the rule.
+def _between(name: str, low: int, high: int) -> CheckConstraint:
+    return CheckConstraint(f"{name} BETWEEN {low} AND {high}", name=f"{name}_is_from_{low}_to_{high}")
+
+
+def _one_of(name: str, words: str) -> CheckConstraint:
+    return CheckConstraint(f"{name} IN {tuple(words.split())}", name=f"{name}_is_a_known_word")
+
+
+def _on_earth(name: str) -> CheckConstraint:
+    return CheckConstraint(
+        f"NOT ST_IsEmpty({name}) AND ST_XMin({name}) >= -180 AND ST_XMax({name}) <= 180"
+        f" AND ST_YMin({name}) >= -90 AND ST_YMax({name}) <= 90",
+        name=f"{name}_is_a_longitude_and_latitude",
+    )

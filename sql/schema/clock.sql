@@ -1,0 +1,17 @@
+-- The one clock, and the conversions to the planner's whole milliseconds.
+
+CREATE OR REPLACE FUNCTION taxi_internal.now() RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN coalesce((SELECT clock FROM taxi_internal.simulation), statement_timestamp());
+
+CREATE OR REPLACE FUNCTION taxi_internal.to_ms(moment timestamptz) RETURNS bigint
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN floor(extract(epoch FROM moment) * 1000);
+
+CREATE OR REPLACE FUNCTION taxi_internal.from_ms(ms bigint) RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN timestamptz 'epoch' + ms * interval '1 millisecond';
+
+CREATE OR REPLACE FUNCTION taxi_internal.seconds_between(earlier timestamptz, later timestamptz) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN extract(epoch FROM later - earlier);

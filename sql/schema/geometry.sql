@@ -1,0 +1,63 @@
+-- Lines measured in true proportion, although they are stored in degrees.
+
+-- How long a degree of longitude is there, against a degree of latitude.
+CREATE OR REPLACE FUNCTION taxi_internal.lon_scale(geom geometry) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN greatest(cosd(ST_YMin(geom)), 0.001);
+
+-- The part of a line between two fractions of its length, backwards if the first is the larger,
+-- with M rising evenly from start_m to end_m. Longitudes ride along in Z, so none is rounded.
+CREATE OR REPLACE FUNCTION taxi_internal.piece(
+    line geometry, start_fraction float8, end_fraction float8, start_m float8 DEFAULT 0, end_m float8 DEFAULT 0
+) RETURNS geometry
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+DECLARE
+    part geometry := ST_LineSubstring(
+        ST_Affine(ST_Force3DZ(line), taxi_internal.lon_scale(line), 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0),
+        least(start_fraction, end_fraction),
+        greatest(start_fraction, end_fraction)
+    );
+BEGIN
+    IF ST_NPoints(part) = 1 THEN
+        part := ST_MakeLine(ST_StartPoint(part), ST_StartPoint(part));
+    ELSIF start_fraction > end_fraction THEN
+        part := ST_Reverse(part);
+    END IF;
+    RETURN ST_Force3DM(ST_SwapOrdinates(ST_AddMeasure(part, start_m, end_m), 'xz'));
+END $$;
+
+-- The point of a track at a measure, held to the track's ends.
+CREATE OR REPLACE FUNCTION taxi_internal.point_at(track geometry, m float8) RETURNS geometry
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ST_Force2D(CASE
+    WHEN m >= ST_M(ST_EndPoint(track)) THEN ST_EndPoint(track)
+    WHEN m <= 0 THEN ST_StartPoint(track)
+    ELSE ST_GeometryN(ST_LocateAlong(track, m), 1)
+END);
+
+-- A track between two measures; NULL where that has no length.
+CREATE OR REPLACE FUNCTION taxi_internal.track_between(track geometry, start_m float8, end_m float8)
+RETURNS geometry
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ST_GeometryN(ST_CollectionExtract(ST_LocateBetween(track, start_m, end_m), 2), 1);
+
+-- A box that holds everything within so many metres.
+CREATE OR REPLACE FUNCTION taxi_internal.box_around(geom geometry, metres float8) RETURNS geometry
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ST_Expand(geom, metres / 100000 / taxi_internal.lon_scale(geom), metres / 100000);
+
+-- A caller's point as longitude and latitude. One with no SRID is taken to be that already.
+CREATE OR REPLACE FUNCTION taxi_internal.lon_lat(point geometry) RETURNS geometry
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+BEGIN
+    IF GeometryType(point) NOT IN ('POINT', 'POINTM') OR ST_IsEmpty(point) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('expected a point, but got %s', left(ST_AsText(point), 40));
+    END IF;
+    point := ST_Force2D(CASE ST_SRID(point) WHEN 0 THEN ST_SetSRID(point, 4326) ELSE ST_Transform(point, 4326) END);
+    IF NOT (abs(ST_X(point)) <= 180 AND abs(ST_Y(point)) <= 90) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('%s is not a longitude and latitude', ST_AsText(point)),
+            HINT = 'Give the point its SRID, and put the longitude first.';
+    END IF;
+    RETURN point;
+END $$;

@@ -1,0 +1,94 @@
+-- The routing graph as it is at a moment, and the edge query that hands it to pgRouting.
+
+-- What each term of taxi_internal.timing is worth on today's network: a fitted value goes before the profile's.
+CREATE OR REPLACE VIEW taxi_internal.current_timing AS
+SELECT DISTINCT ON (term) term, value, is_fitted
+FROM taxi_internal.timing JOIN taxi_internal.network USING (adopted)
+ORDER BY term, is_fitted DESC;
+
+-- What an edge's times rest on: its seconds each way at the speed limit, and the timing for its class.
+CREATE OR REPLACE VIEW taxi_internal.edge_timing AS
+SELECT gid AS edge_id, class, cost_s, reverse_cost_s, coalesce(value, 1) AS pace,
+    coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'junction_s'), 0) AS junction_s,
+    coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'signal_s'), 0) AS signal_s
+FROM (
+    SELECT ways.*, coalesce(tag_key || '=' || tag_value, 'road') AS class
+    FROM roads.ways LEFT JOIN roads.configuration USING (tag_id)
+) AS edge
+LEFT JOIN taxi_internal.current_timing ON term = class;
+
+-- An arc's time without traffic. It is never 0, so that time tells how far along a path a taxi is.
+CREATE OR REPLACE FUNCTION taxi_internal.duration_ms(at_limit_s float8, pace float8, delay_s float8) RETURNS integer
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN least(greatest(1, 1000 * (at_limit_s * pace + delay_s)), 1e9);
+
+-- Changes with the map, the speeds and the traffic in force, so also when a window opens by itself.
+CREATE OR REPLACE FUNCTION taxi_internal.graph_version(moment timestamptz) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (SELECT speeds_version FROM taxi_internal.network) || '/' || (
+    SELECT coalesce(sum(hashfloat8extended(speed_factor + 1, edge_id)), 0)
+    FROM taxi_internal.slowdowns
+    WHERE during @> moment
+);
+
+-- An arc's time under traffic, at most a day. The factor is NULL where there is none, and never 0.
+CREATE OR REPLACE FUNCTION taxi_internal.slowed(duration_ms integer, speed_factor float8) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN speed_factor IS NULL THEN duration_ms::bigint
+    ELSE least(duration_ms / greatest(speed_factor, 1e-9), greatest(duration_ms, 86400000))::bigint
+END;
+
+CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz)
+RETURNS TABLE (id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT id, edge_id, forward, source, target, taxi_internal.slowed(duration_ms, speed_factor)
+    FROM taxi_internal.arcs
+    LEFT JOIN (
+        SELECT edge_id, min(speed_factor) AS speed_factor
+        FROM taxi_internal.slowdowns
+        WHERE during @> moment
+        GROUP BY edge_id
+    ) AS slowest USING (edge_id)
+    WHERE speed_factor IS NULL OR speed_factor > 0;
+END;
+
+-- Places join a search as nodes numbered from here, far above those of any map.
+CREATE OR REPLACE FUNCTION taxi_internal.first_extra_node() RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN 1::bigint << 60;
+
+-- The open arcs, reversed or not, and some extra arcs as they are given. Only numbers go into the text.
+-- Extra arcs are numbered like extra nodes: given two arcs with one id, pgr_aStar drives both.
+--
+-- With several targets a start, pgr_aStar is exact only under `heuristic => 0`. That reads no coordinates,
+-- so those that it insists on are zeros.
+CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
+    moment timestamptz, reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
+) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN format(
+    $$SELECT id, source, target, cost::float8, 0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2
+    FROM (
+        SELECT id, %s, cost_ms FROM taxi_internal.open_arcs(timestamptz 'epoch' + %L::bigint * interval '1 microsecond')
+        UNION ALL
+        SELECT taxi_internal.first_extra_node() + n, source, target, cost
+        FROM unnest(%L::bigint[], %L::bigint[], %L::bigint[]) WITH ORDINALITY AS extra (source, target, cost, n)
+    ) AS arc (id, source, target, cost)$$,
+    CASE WHEN reverse THEN 'target, source' ELSE 'source, target' END,
+    (extract(epoch FROM moment) * 1000000)::bigint, sources, targets, costs_ms
+);
+
+-- pgr_drivingDistance, whatever its version calls the start: 3.6 renamed from_v to start_vid,
+-- and the name that it lacks is found in the outer query instead.
+CREATE OR REPLACE FUNCTION taxi_internal.driving_distance(edge_query text, starts bigint[], limit_ms float8)
+RETURNS TABLE (start bigint, node bigint, time_ms bigint)
+LANGUAGE sql STRICT SET search_path FROM CURRENT AS $$
+    SELECT reached.*
+    FROM (SELECT NULL::bigint AS from_v, NULL::bigint AS start_vid) AS fallback,
+    LATERAL (
+        SELECT coalesce(start_vid, from_v), node, agg_cost::bigint
+        FROM pgr_drivingDistance(edge_query, starts, limit_ms, directed => true)
+    ) AS reached
+$$;

@@ -1,0 +1,159 @@
+-- Places: points on the road network, and the quickest paths between them.
+
+-- The nearest place on the connected network, by metres; all NULL if none is within max_m.
+-- A stop is never on a motorway or in a tunnel, but a taxi that is under way can be.
+CREATE OR REPLACE FUNCTION taxi_internal.snap(point geometry, max_m float8, to_stop boolean DEFAULT true)
+RETURNS taxi_internal.place
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    same_point_m CONSTANT float8 := 0.1;
+    scale float8 := taxi_internal.lon_scale(point);
+    radius_m float8;
+    nearest record;
+    fraction float8;
+BEGIN
+    -- The index finds the nearest road by degrees. The nearest by metres is no farther than that one.
+    SELECT ST_Distance(ST_ClosestPoint(the_geom, point)::geography, point::geography) INTO radius_m
+    FROM roads.ways
+    WHERE (SELECT may_stop OR NOT to_stop FROM taxi_internal.edges WHERE id = gid)
+    ORDER BY the_geom <-> point
+    LIMIT 1;
+
+    SELECT edges.*, the_geom, length_m INTO nearest
+    FROM roads.ways JOIN taxi_internal.edges ON id = gid
+    WHERE the_geom && taxi_internal.box_around(point, least(radius_m, max_m) + same_point_m)
+        AND (may_stop OR NOT to_stop)
+    ORDER BY round(ST_Distance(ST_Scale(the_geom, scale, 1), ST_Scale(point, scale, 1)) * 1e11), gid
+    LIMIT 1;
+
+    IF NOT FOUND OR ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m THEN
+        RETURN (NULL::bigint, NULL::float8, NULL::bigint);
+    END IF;
+
+    scale := taxi_internal.lon_scale(nearest.the_geom);
+    fraction := ST_LineLocatePoint(ST_Scale(nearest.the_geom, scale, 1), ST_Scale(point, scale, 1));
+    IF least(fraction, 1 - fraction) * nearest.length_m <= same_point_m THEN
+        fraction := round(fraction);
+    END IF;
+    IF fraction = 0 AND nearest.source_node IS NOT NULL THEN
+        RETURN (NULL::bigint, NULL::float8, nearest.source_node);
+    ELSIF fraction = 1 AND nearest.target_node IS NOT NULL THEN
+        RETURN (NULL::bigint, NULL::float8, nearest.target_node);
+    END IF;
+    -- Rounded, so that two points beside one spot are one place.
+    RETURN (nearest.id, round(fraction * 1e9) / 1e9, NULL::bigint);
+END $$;
+
+CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RETURNS geometry
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN coalesce(
+    (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = (place).node),
+    (SELECT ST_Force2D(ST_StartPoint(taxi_internal.piece(the_geom, (place).fraction, (place).fraction)))
+     FROM roads.ways WHERE gid = (place).edge_id)
+);
+
+-- The open arcs that pass a place, with the time from each one's source and to its target.
+-- A stop frees a taxi of what turn restrictions it was under, so it never leaves by a copy of an arc.
+-- A node has one link, of no length, to itself.
+CREATE OR REPLACE FUNCTION taxi_internal.links(place taxi_internal.place, moment timestamptz)
+RETURNS TABLE (arc_id bigint, along float8, source bigint, before_ms bigint, target bigint, after_ms bigint)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT NULL::bigint, NULL::float8, (place).node, 0::bigint, (place).node, 0::bigint
+    WHERE (place).node IS NOT NULL
+    UNION ALL
+    SELECT id, along, source, before_ms, CASE WHEN NOT is_copy THEN target END, cost_ms - before_ms
+    FROM taxi_internal.arcs,
+    LATERAL (
+        SELECT min(speed_factor) AS speed_factor
+        FROM taxi_internal.slowdowns
+        WHERE edge_id = (place).edge_id AND during @> moment
+    ) AS slowest,
+    LATERAL (
+        SELECT taxi_internal.slowed(duration_ms, speed_factor) AS cost_ms,
+            CASE WHEN forward THEN (place).fraction ELSE 1 - (place).fraction END AS along
+    ) AS whole,
+    LATERAL (SELECT (cost_ms * along)::bigint AS before_ms) AS part
+    WHERE edge_id = (place).edge_id AND (speed_factor IS NULL OR speed_factor > 0);
+END;
+
+-- The quickest path from each origin to the destination of the same number, as planning.roads.Path has it.
+-- A pair with no path has no row.
+CREATE OR REPLACE FUNCTION taxi_internal.quickest_paths(
+    origins taxi_internal.place[], destinations taxi_internal.place[], moment timestamptz
+) RETURNS TABLE (
+    number bigint, arcs bigint[], nodes bigint[], elapsed_ms bigint[], start_along float8, end_along float8
+)
+LANGUAGE sql SET search_path FROM CURRENT AS $$
+    WITH pair AS (
+        SELECT n AS number, origins[n] AS origin, destinations[n] AS destination,
+            taxi_internal.first_extra_node() + 2 * n AS start,
+            taxi_internal.first_extra_node() + 2 * n + 1 AS finish
+        FROM generate_subscripts(origins, 1) AS n
+    ), leaving AS (
+        SELECT number, start, link.* FROM pair, taxi_internal.links(origin, moment) AS link WHERE target IS NOT NULL
+    ), arriving AS (
+        SELECT number, finish, link.* FROM pair, taxi_internal.links(destination, moment) AS link
+    ), extra AS (
+        SELECT array_agg(arc_id) AS arc_ids, array_agg(source) AS sources, array_agg(target) AS targets,
+            array_agg(cost_ms) AS costs_ms
+        FROM (
+            SELECT arc_id, start, target, after_ms FROM leaving
+            UNION ALL
+            SELECT arc_id, source, finish, before_ms FROM arriving
+            UNION ALL
+            SELECT arc_id, start, finish, arriving.before_ms - leaving.before_ms
+            FROM leaving JOIN arriving USING (number, arc_id)
+            WHERE leaving.along <= arriving.along
+        ) AS part (arc_id, source, target, cost_ms)
+    ), step AS (
+        SELECT start_vid AS start, path_seq, (agg_cost + cost)::bigint AS elapsed_ms,
+            CASE WHEN edge > taxi_internal.first_extra_node()
+                THEN (SELECT arc_ids FROM extra)[edge - taxi_internal.first_extra_node()] ELSE edge END AS edge,
+            nullif(lead(node) OVER (PARTITION BY start_vid ORDER BY path_seq), end_vid) AS node
+        FROM pgr_aStar(
+            (SELECT taxi_internal.edge_query(moment, false, sources, targets, costs_ms) FROM extra),
+            (SELECT format(
+                'SELECT * FROM unnest(%L::bigint[], %L::bigint[]) AS pair (source, target)',
+                array_agg(start), array_agg(finish)
+            ) FROM pair),
+            directed => true, heuristic => 0
+        )
+    ), path AS (
+        SELECT number,
+            array_agg(edge ORDER BY path_seq) AS arcs,
+            array_agg(node ORDER BY path_seq) AS nodes,
+            array_agg(elapsed_ms ORDER BY path_seq) AS elapsed_ms
+        FROM step JOIN pair USING (start)
+        WHERE edge > 0
+        GROUP BY number
+    )
+    SELECT path.*, coalesce(leaving.along, 0), coalesce(arriving.along, 1)
+    FROM path
+    LEFT JOIN leaving ON (leaving.number, leaving.arc_id) = (path.number, arcs[1])
+    LEFT JOIN arriving ON (arriving.number, arriving.arc_id) = (path.number, arcs[cardinality(arcs)])
+$$;
+
+-- A path as one line in the direction of travel, with M the milliseconds since leaving.
+CREATE OR REPLACE FUNCTION taxi_internal.track(
+    arc_ids bigint[], elapsed_ms bigint[], start_along float8, end_along float8
+) RETURNS geometry
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT ST_MakeLine(
+        taxi_internal.piece(
+            the_geom,
+            CASE WHEN forward THEN enters ELSE 1 - enters END,
+            CASE WHEN forward THEN leaves ELSE 1 - leaves END,
+            coalesce(elapsed_ms[n - 1], 0),
+            elapsed_ms[n]
+        ) ORDER BY n
+    )
+    FROM unnest(arc_ids) WITH ORDINALITY AS step (id, n)
+    JOIN taxi_internal.arcs USING (id)
+    JOIN roads.ways ON gid = edge_id,
+    LATERAL (
+        SELECT CASE n WHEN 1 THEN start_along ELSE 0 END AS enters,
+            CASE n WHEN cardinality(arc_ids) THEN end_along ELSE 1 END AS leaves
+    ) AS part;
+END;

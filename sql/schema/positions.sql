@@ -1,0 +1,78 @@
+-- Where taxis are (the paper's section 2), and the changes that move them.
+
+-- The leg that a taxi is on at a moment, or drove last before it. Before its first leg, that leg.
+CREATE OR REPLACE FUNCTION taxi_internal.leg_at(taxi bigint, moment timestamptz)
+RETURNS TABLE (track geometry, ms float8, is_moving boolean)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT track, taxi_internal.seconds_between(departs_at, moment) * 1000,
+        departs_at <= moment AND moment < arrives_at
+    FROM (
+        (SELECT track, departs_at, arrives_at FROM taxi_internal.legs
+         WHERE taxi_id = taxi AND departs_at <= moment ORDER BY departs_at DESC, arrives_at DESC, id DESC LIMIT 1)
+        UNION ALL
+        (SELECT track, departs_at, arrives_at FROM taxi_internal.legs
+         WHERE taxi_id = taxi AND departs_at > moment ORDER BY departs_at, id LIMIT 1)
+        LIMIT 1
+    ) AS leg;
+END;
+
+CREATE OR REPLACE FUNCTION taxi.position_at(taxi_id bigint, at timestamptz) RETURNS geometry
+LANGUAGE sql STABLE STRICT PARALLEL SAFE
+RETURN (
+    SELECT coalesce(taxi_internal.point_at(track, ms), geom)
+    FROM taxi.taxis LEFT JOIN taxi_internal.leg_at(id, at) ON true
+    WHERE id = taxi_id
+);
+COMMENT ON FUNCTION taxi.position_at IS 'Where a taxi was, is or will be at a time, going by its legs';
+
+-- Where and when each taxi can first change course. The twin of planning.plan.Plan.at.
+CREATE OR REPLACE FUNCTION taxi_internal.next_turns(moment timestamptz)
+RETURNS TABLE (taxi_id bigint, place taxi_internal.place, at timestamptz)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT plans.taxi_id,
+        CASE
+            WHEN ahead.at IS NULL THEN coalesce(behind.place, origin)
+            WHEN ahead.node IS NULL THEN ahead.place
+            ELSE (NULL, NULL, ahead.node)::taxi_internal.place
+        END,
+        greatest(ahead.at, behind.ends_at, starts_at, moment)
+    FROM taxi_internal.plans
+    -- A stop that has begun, which no cycle has recorded yet.
+    LEFT JOIN LATERAL (
+        SELECT place, eta + stop_ms * interval '1 millisecond' AS ends_at
+        FROM taxi_internal.planned_stops
+        WHERE taxi_id = plans.taxi_id AND eta < moment
+        ORDER BY seq DESC LIMIT 1
+    ) AS behind ON true
+    LEFT JOIN LATERAL (
+        SELECT place, node, at
+        FROM taxi_internal.planned_stops AS stop
+        JOIN taxi_internal.legs ON legs.id = leg_id,
+        unnest(nodes, elapsed_ms) WITH ORDINALITY AS step (node, ms, n),
+        LATERAL (SELECT departs_at + ms * interval '1 millisecond' AS at) AS arrival
+        WHERE stop.taxi_id = plans.taxi_id AND departs_at < moment AND at >= moment
+        ORDER BY seq, n LIMIT 1
+    ) AS ahead ON true;
+END;
+
+-- A taxi leaves these legs at a moment, when it is at a node: what it has driven of them stays.
+CREATE OR REPLACE FUNCTION taxi_internal.abandon_legs(leg_ids bigint[], moments timestamptz[]) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    DELETE FROM taxi_internal.legs
+    USING unnest(leg_ids, moments) AS cut (leg_id, moment)
+    WHERE id = leg_id AND departs_at >= moment;
+
+    UPDATE taxi_internal.legs
+    SET (arrives_at, arcs, nodes, elapsed_ms, end_along, track) = (
+        SELECT moment, arcs[:n], nodes[:n], elapsed_ms[:n], 1, coalesce(
+            taxi_internal.track_between(track, 0, ms), ST_MakeLine(ST_StartPoint(track), ST_StartPoint(track))
+        )
+        FROM CAST(taxi_internal.seconds_between(departs_at, moment) * 1000 AS bigint) AS ms,
+            array_position(elapsed_ms, ms) AS n
+    )
+    FROM unnest(leg_ids, moments) AS cut (leg_id, moment)
+    WHERE id = leg_id AND arrives_at > moment;
+END;

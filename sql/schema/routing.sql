@@ -1,0 +1,126 @@
+-- Routing for users: the dispatcher's own graph, snapping and traffic, from SQL. None of it writes.
+
+-- A caller's point as a place, as a request's pick-up would be.
+CREATE OR REPLACE FUNCTION taxi_internal.place_of(point geometry) RETURNS taxi_internal.place
+LANGUAGE sql STABLE STRICT PARALLEL SAFE
+RETURN taxi_internal.snap(taxi_internal.lon_lat(point), (SELECT max_snap_m FROM taxi.settings));
+
+-- The nodes within a time from a place (if inbound, to it).
+CREATE OR REPLACE FUNCTION taxi_internal.nodes_within(
+    place taxi_internal.place, seconds float8, inbound boolean, moment timestamptz
+) RETURNS TABLE (node bigint, time_ms bigint)
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    start CONSTANT bigint := taxi_internal.first_extra_node();
+    edge_query text;
+BEGIN
+    IF NOT seconds BETWEEN 0 AND 604800 THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('seconds must be from 0 to 604800, not %s', seconds);
+    END IF;
+    SELECT taxi_internal.edge_query(
+        moment, inbound, array_agg(start),
+        array_agg(CASE WHEN inbound THEN source ELSE target END),
+        array_agg(CASE WHEN inbound THEN before_ms ELSE after_ms END)
+    ) INTO edge_query
+    FROM taxi_internal.links(place, moment)
+    WHERE inbound OR target IS NOT NULL
+    HAVING count(*) > 0;
+    RETURN QUERY
+    SELECT reached.node, reached.time_ms
+    FROM taxi_internal.driving_distance(edge_query, ARRAY[start], round(seconds * 1000)) AS reached;
+END $$;
+
+CREATE OR REPLACE FUNCTION taxi.route(
+    origin geometry, destination geometry, OUT duration_s float8, OUT length_m float8, OUT geom geometry
+)
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    start taxi_internal.place := taxi_internal.place_of(origin);
+    finish taxi_internal.place := taxi_internal.place_of(destination);
+BEGIN
+    IF start IS NULL OR finish IS NULL THEN
+        RETURN;
+    ELSIF start IS NOT DISTINCT FROM finish THEN
+        duration_s := 0;
+        geom := ST_MakeLine(taxi_internal.point_of(start), taxi_internal.point_of(start));
+    ELSE
+        SELECT elapsed_ms[cardinality(elapsed_ms)] / 1000::float8,
+            ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))
+        INTO duration_s, geom
+        FROM taxi_internal.quickest_paths(ARRAY[start], ARRAY[finish], taxi_internal.now());
+    END IF;
+    length_m := ST_Length(geom::geography);
+END $$;
+COMMENT ON FUNCTION taxi.route IS 'The quickest route between two points, in current traffic; NULLs where there is none';
+
+CREATE OR REPLACE FUNCTION taxi.travel_time(origin geometry, destination geometry) RETURNS float8
+LANGUAGE sql STABLE STRICT
+RETURN (taxi.route(origin, destination)).duration_s;
+COMMENT ON FUNCTION taxi.travel_time IS 'Seconds by the quickest route, in current traffic; NULL where there is none';
+
+CREATE OR REPLACE FUNCTION taxi.reach(place geometry, seconds float8, inbound boolean DEFAULT false)
+RETURNS TABLE (id bigint, time_s float8, geom geometry)
+LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
+    WITH asked AS MATERIALIZED (
+        SELECT taxi_internal.place_of(reach.place) AS here, taxi_internal.now() AS now
+    ), arc AS MATERIALIZED (
+        SELECT * FROM taxi_internal.open_arcs((SELECT now FROM asked))
+    ), entered (edge_id, forward, cost_ms, along, time_ms) AS (
+        SELECT edge_id, forward, cost_ms, inbound::integer::float8, time_ms
+        FROM asked, taxi_internal.nodes_within(here, seconds, inbound, now)
+        JOIN arc ON node = CASE WHEN inbound THEN target ELSE source END
+        UNION ALL
+        SELECT edge_id, forward, cost_ms, along, 0
+        FROM asked, taxi_internal.links(here, now) JOIN arc ON arc.id = arc_id
+    ), covered AS (
+        -- As fractions of the edge, so that what is reached from either end, or by a copy of an arc, merges.
+        SELECT edge_id, min(time_ms) AS time_ms, range_agg(numrange(least(a, b), greatest(a, b))) AS fractions
+        FROM entered,
+        LATERAL (SELECT (seconds * 1000 - time_ms) / cost_ms * CASE WHEN inbound THEN -1 ELSE 1 END) AS left_over (share),
+        LATERAL (SELECT greatest(0, least(1, along + share))) AS far (far_along),
+        LATERAL (
+            SELECT CASE WHEN forward THEN along ELSE 1 - along END::numeric AS a,
+                CASE WHEN forward THEN far_along ELSE 1 - far_along END::numeric AS b
+        ) AS span
+        GROUP BY edge_id
+    )
+    SELECT edge_id, time_ms / 1000::float8,
+        ST_Collect(ST_Force2D(taxi_internal.piece(the_geom, lower(part)::float8, upper(part)::float8)))
+    FROM covered JOIN roads.ways ON gid = edge_id, unnest(fractions) AS part
+    GROUP BY edge_id, time_ms
+    ORDER BY time_ms, edge_id
+$$;
+COMMENT ON FUNCTION taxi.reach IS
+    'The roads within a time from a point (if inbound, to it), cut where time runs out: roads.ways.gid, when it is first reached, and a MultiLineString';
+
+CREATE OR REPLACE FUNCTION taxi.nearby_taxis(place geometry, seconds float8)
+RETURNS TABLE (taxi_id bigint, eta_s float8)
+LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
+    WITH asked AS MATERIALIZED (
+        SELECT taxi_internal.place_of(nearby_taxis.place) AS here, taxi_internal.now() AS now
+    ), leaving AS MATERIALIZED (
+        SELECT id, taxi_internal.seconds_between(now, greatest(at, now)) AS free_in_s, link.*
+        FROM asked
+        CROSS JOIN taxi.taxis
+        LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
+        LEFT JOIN taxi_internal.next_turns((SELECT now FROM asked)) AS turn ON turn.taxi_id = id,
+        -- A taxi that no cycle has put on today's map yet is snapped here.
+        LATERAL (SELECT CASE
+            WHEN map_version = (SELECT map_version FROM taxi_internal.network) THEN turn.place
+            WHEN map_version IS NULL THEN taxi_internal.place_of(geom)
+            ELSE taxi_internal.place_of(taxi.position_at(id, at))
+        END OFFSET 0) AS origin (place),
+        taxi_internal.links(origin.place, now) AS link
+        WHERE in_service AND link.target IS NOT NULL
+    ), way (taxi_id, eta_s) AS (
+        SELECT id, free_in_s + (after_ms + time_ms) / 1000::float8
+        FROM asked, taxi_internal.nodes_within(here, seconds, true, now) JOIN leaving ON target = node
+        UNION ALL
+        SELECT id, free_in_s + (arriving.before_ms - leaving.before_ms) / 1000::float8
+        FROM asked, taxi_internal.links(here, now) AS arriving JOIN leaving USING (arc_id)
+        WHERE leaving.along <= arriving.along
+    )
+    SELECT taxi_id, min(eta_s) FROM way WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1
+$$;
+COMMENT ON FUNCTION taxi.nearby_taxis IS
+    'The taxis in service that could be at a point within a time if they went straight there, nearest first';

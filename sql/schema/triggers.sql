@@ -1,0 +1,86 @@
+-- Defaults, notifications, and the rules that no constraint can state.
+
+CREATE OR REPLACE FUNCTION taxi_internal.default_limits() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor)
+    INTO NEW.max_wait_s, NEW.detour_factor
+    FROM taxi.settings;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER default_limits BEFORE INSERT ON taxi.requests
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.default_limits();
+
+-- Notifies the channel that the trigger names: of the row's id, or of nothing for a whole statement.
+CREATE OR REPLACE FUNCTION taxi_internal.notify() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF TG_LEVEL = 'ROW' THEN
+        PERFORM pg_notify(TG_ARGV[0], NEW.id::text);
+    ELSE
+        PERFORM pg_notify(TG_ARGV[0], '');
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT ON taxi.requests
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
+
+CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi.traffic
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
+
+CREATE OR REPLACE TRIGGER announce_status AFTER UPDATE OF status ON taxi.requests
+FOR EACH ROW WHEN (OLD.status <> NEW.status) EXECUTE FUNCTION taxi_internal.notify('taxi_requests');
+
+-- By row, so that a cycle which changes no plan redraws no map.
+CREATE OR REPLACE FUNCTION taxi_internal.redraw_maps() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    NOTIFY qgis;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER redraw_maps AFTER INSERT OR UPDATE OR DELETE ON taxi_internal.plans
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.redraw_maps();
+
+CREATE OR REPLACE FUNCTION taxi_internal.refuse() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    RAISE restrict_violation USING MESSAGE = TG_ARGV[0];
+END $$;
+
+CREATE OR REPLACE TRIGGER keep_the_row BEFORE DELETE OR TRUNCATE ON taxi.settings
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.settings keeps its one row: update it instead');
+
+CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE ON taxi.events
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only');
+
+CREATE OR REPLACE FUNCTION taxi_internal.check_time_zone() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_timezone_names WHERE name = NEW.time_zone) THEN
+        RAISE check_violation USING
+            MESSAGE = format('time_zone %L is unknown: give a name such as Europe/Lisbon', NEW.time_zone);
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER check_time_zone BEFORE UPDATE ON taxi.settings
+FOR EACH ROW WHEN (OLD.time_zone <> NEW.time_zone) EXECUTE FUNCTION taxi_internal.check_time_zone();
+
+-- A new starting point moves an idle taxi there, at the next cycle.
+CREATE OR REPLACE FUNCTION taxi_internal.move_taxi() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    -- First, so that a cycle which is giving it a rider either commits before the check or starts again.
+    UPDATE taxi_internal.plans SET map_version = NULL WHERE taxi_id = NEW.id;
+    IF EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = NEW.id) THEN
+        RAISE restrict_violation USING
+            MESSAGE = format('taxi %s has stops to make: move it when it is idle', NEW.name);
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER move_taxi AFTER UPDATE OF geom ON taxi.taxis
+FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_internal.move_taxi();

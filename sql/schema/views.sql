@@ -1,0 +1,119 @@
+-- The five views that users read. Each starts with a stable id and has one typed geometry, as QGIS needs.
+
+CREATE OR REPLACE VIEW taxi.fleet AS
+SELECT id, name,
+    CASE
+        WHEN is_moving THEN 'driving'
+        WHEN has_next_stop OR greatest(starts_at, stopped_until) > now THEN 'stopped'
+        WHEN is_cut_off THEN 'cut_off'
+        WHEN NOT in_service THEN 'out_of_service'
+        WHEN plans.taxi_id IS NOT NULL AND origin IS NULL THEN 'off_network'
+        ELSE 'idle'
+    END AS state,
+    coalesce(on_board, 0)::integer AS passengers,
+    degrees(ST_Azimuth(
+        taxi_internal.point_at(track, least(ms, ST_M(ST_EndPoint(track))) - 200)::geography,
+        taxi_internal.point_at(track, ms + 200)::geography
+    )) AS heading_deg,
+    coalesce(taxi_internal.point_at(track, ms), taxis.geom)::geometry(Point, 4326) AS geom
+FROM taxi.taxis
+CROSS JOIN taxi_internal.now() AS now
+LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
+LEFT JOIN taxi_internal.leg_at(id, now) ON true
+LEFT JOIN (
+    SELECT taxi_id,
+        sum(CASE WHEN is_pickup THEN -passengers ELSE passengers END)
+            FILTER (WHERE eta >= now OR eta IS NULL) AS on_board,
+        bool_or(eta >= now) AS has_next_stop,
+        bool_or(eta IS NULL) AS is_cut_off,
+        max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE eta < now) AS stopped_until
+    FROM taxi_internal.planned_stops, taxi_internal.now() AS now
+    GROUP BY taxi_id
+) AS work ON work.taxi_id = id;
+
+COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
+COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
+COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
+COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, stopped, cut_off, out_of_service or off_network';
+COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
+COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
+COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
+
+CREATE OR REPLACE VIEW taxi.routes AS
+SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
+FROM (
+    SELECT stops.taxi_id, max(arrives_at) AS ends_at, ST_MakeLine(ST_Force2D(CASE
+        WHEN departs_at >= now THEN track
+        ELSE taxi_internal.track_between(track, taxi_internal.seconds_between(departs_at, now) * 1000, 'infinity')
+    END) ORDER BY departs_at, arrives_at, legs.id) AS line
+    FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS stops
+    CROSS JOIN taxi_internal.now() AS now
+    JOIN taxi_internal.legs ON legs.taxi_id = stops.taxi_id AND arrives_at > now AND arcs IS NOT NULL
+    GROUP BY stops.taxi_id
+) AS remaining
+WHERE line IS NOT NULL;
+
+COMMENT ON VIEW taxi.routes IS 'Each busy taxi''s remaining route';
+COMMENT ON COLUMN taxi.routes.id IS 'The taxi''s id';
+COMMENT ON COLUMN taxi.routes.taxi_id IS 'The taxi';
+COMMENT ON COLUMN taxi.routes.ends_at IS 'When it reaches its last stop';
+COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
+COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
+
+CREATE OR REPLACE VIEW taxi.stops AS
+SELECT 2 * request_id - is_pickup::integer AS id, taxi_id,
+    (row_number() OVER (PARTITION BY taxi_id ORDER BY seq))::integer AS seq,
+    request_id,
+    CASE WHEN is_pickup THEN 'pickup' ELSE 'dropoff' END AS kind,
+    eta, latest,
+    coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
+FROM taxi_internal.planned_stops;
+
+COMMENT ON VIEW taxi.stops IS 'The stops still to make';
+COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
+COMMENT ON COLUMN taxi.stops.taxi_id IS 'The taxi that makes it';
+COMMENT ON COLUMN taxi.stops.seq IS '1 for the taxi''s next stop';
+COMMENT ON COLUMN taxi.stops.request_id IS 'Whose stop it is';
+COMMENT ON COLUMN taxi.stops.kind IS 'pickup or dropoff';
+COMMENT ON COLUMN taxi.stops.eta IS 'When the taxi will be there; NULL while no open road leads there';
+COMMENT ON COLUMN taxi.stops.latest IS 'The time promised';
+COMMENT ON COLUMN taxi.stops.geom IS 'The point on the road';
+
+CREATE OR REPLACE VIEW taxi.legs AS
+SELECT id, taxi_id, departs_at, arrives_at, passengers, ST_Length(ST_Force2D(track)::geography) AS length_m,
+    ST_Force2D(track)::geometry(LineString, 4326) AS geom
+FROM taxi_internal.legs
+WHERE arcs IS NOT NULL;
+
+COMMENT ON VIEW taxi.legs IS 'Each stretch driven or planned, up to a stop or a change of course';
+COMMENT ON COLUMN taxi.legs.id IS 'Generated';
+COMMENT ON COLUMN taxi.legs.taxi_id IS 'The taxi that drives it';
+COMMENT ON COLUMN taxi.legs.departs_at IS 'When it starts';
+COMMENT ON COLUMN taxi.legs.arrives_at IS 'When it ends';
+COMMENT ON COLUMN taxi.legs.passengers IS 'How many are on board';
+COMMENT ON COLUMN taxi.legs.length_m IS 'Its length';
+COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel';
+
+CREATE OR REPLACE VIEW taxi.rides AS
+SELECT id, status, reason, taxi_id,
+    taxi_internal.seconds_between(requested_at, picked_up_at) AS wait_s,
+    taxi_internal.seconds_between(picked_up_at, dropped_off_at) - stop_ms / 1000::float8 AS ride_s,
+    EXISTS (
+        SELECT FROM taxi.requests AS other
+        WHERE other.taxi_id = requests.taxi_id AND other.id <> requests.id
+            AND other.picked_up_at < coalesce(requests.dropped_off_at, 'infinity')
+            AND requests.picked_up_at < coalesce(other.dropped_off_at, 'infinity')
+    ) AS shared,
+    ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom
+FROM taxi.requests
+LEFT JOIN taxi_internal.promises ON request_id = id;
+
+COMMENT ON VIEW taxi.rides IS 'Each request, and how it went';
+COMMENT ON COLUMN taxi.rides.id IS 'The request''s id';
+COMMENT ON COLUMN taxi.rides.status IS 'As in taxi.requests';
+COMMENT ON COLUMN taxi.rides.reason IS 'Why it was rejected';
+COMMENT ON COLUMN taxi.rides.taxi_id IS 'The taxi that serves it';
+COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request to the start of boarding';
+COMMENT ON COLUMN taxi.rides.ride_s IS 'From the end of boarding to the drop-off';
+COMMENT ON COLUMN taxi.rides.shared IS 'Whether another party has been on board with it';
+COMMENT ON COLUMN taxi.rides.geom IS 'A straight line from pick-up to drop-off';
