@@ -1,0 +1,1 @@
+"""From OpenStreetMap tags to ways, and from ways to the routing graph."""

@@ -1,0 +1,127 @@
+-- From the staged ways to the routing graph, by way of the temporary table new_arcs.
+
+-- name: lock
+-- One change at a time. Readers are not held up.
+LOCK TABLE taxi_internal.network IN EXCLUSIVE MODE;
+SET LOCAL work_mem = '32MB';
+
+-- name: forget_classes
+DELETE FROM roads.configuration;
+
+-- name: stage_arcs
+-- An arc for each direction that can be driven, numbered as roads/turns.py expects.
+ANALYZE roads.ways (gid, source, target, tag_id, cost_s, reverse_cost_s), roads.configuration;
+
+CREATE TEMP TABLE new_arcs AS
+WITH edge AS (
+    SELECT gid, source, target, cost_s, reverse_cost_s, has_junctions, signals_forward, signals_backward, length_m,
+        row_number() OVER (ORDER BY gid) AS number
+    FROM roads.ways JOIN new_facts USING (gid)
+), junction AS (
+    SELECT vertex FROM edge, LATERAL (VALUES (source), (target)) AS ends (vertex)
+    WHERE has_junctions GROUP BY vertex HAVING count(*) >= 3
+)
+SELECT 2 * number + (NOT forward)::integer AS id, gid AS edge_id, tail AS source, head AS target,
+    (has_junctions AND vertex IS NOT NULL)::integer AS junctions, signals, forward, false AS is_copy,
+    head AS vertex, length_m
+FROM edge
+CROSS JOIN LATERAL (
+    VALUES (true, source, target, cost_s, signals_forward), (false, target, source, reverse_cost_s, signals_backward)
+) AS arc (forward, tail, head, seconds, signals)
+LEFT JOIN junction ON vertex = head
+WHERE seconds BETWEEN 0 AND 1e6;
+
+ANALYZE new_arcs;
+
+-- name: stage_turns
+WITH turn AS (
+    SELECT (item->>0)::bigint AS arc_id, (item->>1)::bigint AS source, (item->>2)::bigint AS target, number
+    FROM json_array_elements(%(turns)s::json) WITH ORDINALITY AS turn (item, number)
+), redirected AS (
+    UPDATE new_arcs SET target = turn.target FROM turn WHERE id = arc_id AND turn.source IS NULL
+)
+INSERT INTO new_arcs
+SELECT (SELECT max(id) FROM new_arcs) + number, edge_id, turn.source, turn.target, junctions, signals, forward,
+    true, vertex, length_m
+FROM turn JOIN new_arcs ON id = arc_id
+WHERE turn.source IS NOT NULL;
+
+-- name: find_connected
+-- The main network is the strongly connected component with the most road in it. An edge belongs to it
+-- if a taxi can come from there to a point on the edge, and get back.
+CREATE TEMP TABLE components AS
+SELECT node, component FROM pgr_strongComponents('SELECT id, source, target, 1 AS cost FROM pg_temp.new_arcs');
+ANALYZE components;
+
+CREATE TEMP TABLE connected AS
+WITH arc AS MATERIALIZED (
+    SELECT edge_id, is_copy, length_m, a.component AS comes_from, b.component AS leads_to
+    FROM new_arcs JOIN components AS a ON a.node = source JOIN components AS b ON b.node = target
+), main AS (
+    SELECT comes_from AS component FROM arc WHERE comes_from = leads_to
+    GROUP BY comes_from ORDER BY sum(length_m) DESC, comes_from LIMIT 1
+)
+SELECT edge_id FROM arc, main
+GROUP BY edge_id
+HAVING bool_or(comes_from = component) AND bool_or(leads_to = component AND NOT is_copy);
+ANALYZE connected;
+
+DELETE FROM new_arcs WHERE NOT EXISTS (SELECT FROM connected WHERE edge_id = new_arcs.edge_id);
+DELETE FROM taxi_internal.edges;
+
+WITH split AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex)
+INSERT INTO taxi_internal.edges (id, may_stop, source_node, target_node)
+SELECT gid, may_stop, CASE WHEN a.vertex IS NULL THEN source END, CASE WHEN b.vertex IS NULL THEN target END
+FROM connected
+JOIN roads.ways ON gid = edge_id
+JOIN new_facts USING (gid)
+LEFT JOIN split AS a ON a.vertex = source
+LEFT JOIN split AS b ON b.vertex = target;
+
+-- name: has_a_stop
+SELECT EXISTS (SELECT FROM taxi_internal.edges WHERE may_stop);
+
+-- name: set_network
+INSERT INTO taxi_internal.network (map_version, speeds_version, source, adopted)
+VALUES (nextval('taxi_internal.versions'), 0, %(source)s, %(adopted)s)
+ON CONFLICT ((true)) DO UPDATE
+SET (map_version, source, adopted) = (excluded.map_version, excluded.source, excluded.adopted);
+
+-- name: restage_arcs
+DROP TABLE IF EXISTS pg_temp.new_arcs;
+CREATE TEMP TABLE new_arcs AS TABLE taxi_internal.arcs;
+ANALYZE new_arcs;
+
+-- name: store_arcs
+DELETE FROM taxi_internal.arcs;
+
+INSERT INTO taxi_internal.arcs (id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms)
+SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, taxi_internal.duration_ms(
+    CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
+)
+FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id)
+ORDER BY id;
+
+UPDATE taxi_internal.network SET speeds_version = nextval('taxi_internal.versions');
+
+-- name: match_traffic
+-- The lock keeps a feed from matching its rows to the old map in the moment before the switch.
+LOCK TABLE taxi.traffic IN SHARE MODE;
+DELETE FROM taxi_internal.slowdowns;
+INSERT INTO taxi_internal.slowdowns SELECT * FROM taxi_internal.matched_traffic;
+NOTIFY taxi_internal_work;
+
+-- name: forget_timing
+DELETE FROM taxi_internal.timing WHERE is_fitted = %(is_fitted)s AND adopted = %(adopted)s;
+
+-- name: add_timing
+INSERT INTO taxi_internal.timing (term, value, is_fitted, adopted)
+SELECT key, value::float8, %(is_fitted)s, %(adopted)s FROM json_each_text(%(terms)s::json);
+
+-- name: size
+SELECT count(*), (SELECT count(*) FROM roads.ways_vertices_pgr), coalesce(sum(length_m), 0) / 1000,
+    count(*) - (SELECT count(*) FROM taxi_internal.edges)
+FROM roads.ways;
+
+-- name: vacuum
+VACUUM (ANALYZE, SKIP_LOCKED) roads.ways, roads.ways_vertices_pgr, taxi_internal.edges, taxi_internal.arcs;
