@@ -1,0 +1,1 @@
+"""The road searches, all of them by pgRouting."""

@@ -1,0 +1,1 @@
+"""One dispatch cycle, and the daemon around it."""

@@ -1,0 +1,57 @@
+-- Requests on their way in, and decisions on their way out.
+
+-- name: claim
+-- The oldest requests that are due, snapped, with the settings applied. Another daemon skips them.
+WITH claimed AS MATERIALIZED (
+    SELECT *
+    FROM taxi.requests
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
+    ORDER BY requested_at, id
+    LIMIT %(limit)s
+    FOR NO KEY UPDATE SKIP LOCKED
+)
+SELECT claimed.id,
+    to_json(taxi_internal.snap(pickup, max_snap_m)) AS pickup,
+    to_json(taxi_internal.snap(dropoff, max_snap_m)) AS dropoff,
+    passengers,
+    exclusive OR NOT sharing AS exclusive,
+    taxi_internal.to_ms(requested_at) AS requested_at,
+    taxi_internal.to_ms(requested_at) + (claimed.max_wait_s * 1000)::bigint AS latest_pickup,
+    (stop_duration_s * 1000)::bigint AS stop_duration,
+    claimed.detour_factor,
+    limit_ride_time,
+    (max_ride_s * 1000)::bigint AS max_ride
+FROM claimed, taxi.settings
+ORDER BY claimed.requested_at, claimed.id;
+
+-- name: record_decisions
+WITH decision AS (
+    SELECT * FROM json_to_recordset(%(decisions)s::json) AS decision (
+        number integer, request_id bigint, taxi_id bigint, reason text, detail jsonb, direct bigint,
+        pickup_within bigint, dropoff_within bigint, pickup taxi_internal.place, dropoff taxi_internal.place,
+        stop_duration integer, exclusive boolean, max_ride bigint
+    )
+), answered AS (
+    UPDATE taxi.requests
+    SET status = CASE WHEN decision.reason IS NULL THEN 'assigned' ELSE 'rejected' END,
+        reason = decision.reason,
+        taxi_id = decision.taxi_id,
+        decided_at = taxi_internal.from_ms(%(now)s),
+        direct_s = direct / 1000::float8,
+        latest_pickup = requested_at + pickup_within * interval '1 millisecond',
+        latest_dropoff = requested_at + dropoff_within * interval '1 millisecond'
+    FROM decision
+    WHERE id = request_id
+    RETURNING number, id, status, requests.taxi_id, decided_at, detail
+), promised AS (
+    INSERT INTO taxi_internal.promises (
+        request_id, pickup, dropoff, stop_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m,
+        map_version, graph_version
+    )
+    SELECT request_id, pickup, dropoff, stop_duration, exclusive, limit_ride_time, max_ride, max_snap_m,
+        map_version, %(graph_version)s
+    FROM decision, taxi.settings, taxi_internal.network
+    WHERE reason IS NULL
+)
+INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
+SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;

@@ -1,0 +1,51 @@
+-- The dispatcher's searches. Start number n joins the graph as an extra node, by its "leads".
+
+-- name: driving_distance
+-- For each start, the wanted nodes within the limit, and their times.
+SELECT start - taxi_internal.first_extra_node(), array_agg(node), array_agg(time_ms)
+FROM (
+    SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
+    FROM unnest(%(lead_starts)s::bigint[]) AS n
+) AS lead,
+taxi_internal.driving_distance(
+    taxi_internal.edge_query(
+        taxi_internal.from_ms(%(now)s), %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+    ),
+    ARRAY(SELECT DISTINCT unnest(starts)),
+    %(limit)s
+)
+WHERE node IN (SELECT unnest(%(nodes)s::bigint[]))
+GROUP BY start;
+
+-- name: a_star
+-- For each start, its own target nodes, and their times.
+SELECT start_vid - taxi_internal.first_extra_node(), array_agg(end_vid), array_agg(agg_cost::bigint)
+FROM (
+    SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
+    FROM unnest(%(lead_starts)s::bigint[]) AS n
+) AS lead,
+pgr_aStarCost(
+    taxi_internal.edge_query(
+        taxi_internal.from_ms(%(now)s), %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+    ),
+    format(
+        'SELECT taxi_internal.first_extra_node() + n AS source, target '
+        'FROM unnest(%%L::bigint[], %%L::bigint[]) AS pair (n, target)',
+        %(numbers)s::bigint[], %(nodes)s::bigint[]
+    ),
+    directed => true, heuristic => 0
+)
+GROUP BY start_vid;
+
+-- name: paths
+SELECT * FROM taxi_internal.quickest_paths(
+    ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(origins)s::json) AS place),
+    ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(destinations)s::json) AS place),
+    taxi_internal.from_ms(%(now)s)
+);
+
+-- name: links
+SELECT number, link.*
+FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
+    WITH ORDINALITY AS place (edge_id, fraction, node, number),
+taxi_internal.links((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS link;
