@@ -1,0 +1,108 @@
+"""What the commands share: the database, progress bars, and printing."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+from sqlalchemy import Engine
+
+from dispatcher.errors import UserError
+from dispatcher.progress import Progress
+from dispatcher.store import schema
+from dispatcher.store.database import open_database
+from dispatcher.store.local_server import LocalServer
+
+Database = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        help="A libpq URL, conninfo or service=NAME. Else PGTAXI_DATABASE_URL, else the private PostgreSQL.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, typer.Option(help="For all that is drawn at random.")]
+
+LOG_PROGRESS_EVERY_S = 10
+
+
+def conninfo_of(database: str | None) -> str:
+    if given := database or os.environ.get("PGTAXI_DATABASE_URL"):
+        return given
+    server = LocalServer()
+    if server.start():
+        note(f"Started the private PostgreSQL in {server.home}; `pgtaxi db stop` stops it.")
+    return server.url()
+
+
+def engine_of(database: str | None, *, install: bool = False) -> Engine:
+    """A database whose schema is current. With `install`, one that has none yet gets it."""
+    engine = open_database(conninfo_of(database))
+    with engine.begin() as db:
+        is_new = install and not schema.is_installed(db)
+        if not is_new:
+            schema.require_current(db)
+    if is_new:
+        schema.install(engine)
+    return engine
+
+
+def pairs(flag: str, form: str, values: Sequence[str] | None) -> dict[str, str]:
+    split = [value.partition("=") for value in values or ()]
+    for key, equals, _ in split:
+        if not equals:
+            raise UserError(f"{flag} cannot be {key!r}: write it as {form}")
+    return {key.strip(): value.strip() for key, _, value in split}
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    for label, value in rows:
+        print(f"{label:<{width}}  {value}".rstrip())
+
+
+def counted(counts: Mapping[str, int], most: int = 12) -> list[tuple[str, str]]:
+    """Indented rows for `print_rows`, the largest count first."""
+    ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+    if len(ranked) > most + 1:
+        ranked[most:] = [(f"{len(ranked) - most} other reasons", sum(count for _, count in ranked[most:]))]
+    return [("", f"{count:>8,}  {reason}") for reason, count in ranked]
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal, and a line now and then in a log."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        last = time.monotonic()
+
+        def log(stage: str, done: float, total: float | None) -> None:
+            nonlocal last
+            if time.monotonic() - last > LOG_PROGRESS_EVERY_S:
+                last = time.monotonic()
+                note(f"{stage}: {done:,.0f} of {total:,.0f}" if total else f"{stage}...")
+
+        yield log
+        return
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Bars(*columns, console=console, transient=True, redirect_stdout=False) as bars:
+
+        def show(stage: str, done: float, total: float | None) -> None:
+            if not bars.tasks or bars.tasks[0].description != stage:
+                for task_id in bars.task_ids:
+                    bars.remove_task(task_id)
+                bars.add_task(stage, total=total)
+            bars.update(bars.task_ids[0], completed=done)
+
+        yield show

@@ -1,0 +1,70 @@
+"""`pgtaxi demo`."""
+
+import shlex
+from pathlib import Path
+from random import Random
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.common import Database, conninfo_of, note, progress_bar
+from dispatcher.cli.files import zone_of
+from dispatcher.cli.simulate import print_result, run_loaded
+from dispatcher.errors import UserError
+from dispatcher.reporting.audit import audit
+from dispatcher.roads.import_osm import import_osm
+from dispatcher.roads.profile import read_profile
+from dispatcher.simulation import demand, replay
+from dispatcher.simulation.town import write_town
+from dispatcher.simulation.trip_files import TripLog
+from dispatcher.store import schema
+from dispatcher.store.database import create_database, open_database, sibling_url
+
+DATABASE = "pgtaxi_demo"
+TAXIS, PER_MINUTE, MINUTES, TICK_S = 25, 5, 40, 5
+RADIUS_M = 2500  # On a large map, a fleet this small keeps to the centre.
+
+
+def demo(
+    map_file: Annotated[
+        Path | None, typer.Argument(metavar="[MAP]", help="An OpenStreetMap file; else a made-up town.")
+    ] = None,
+    output: Annotated[Path, typer.Option(metavar="FOLDER", help="For the files that it makes.")] = Path("pgtaxi-demo"),
+    database: Database = None,
+) -> None:
+    """Load a map, dispatch a fleet on it and print the results, in a database of its own."""
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        if map_file is None:
+            write_town(map_file := output / "town.osm")
+    except (OSError, RuntimeError) as error:
+        raise UserError(f"cannot write in {output} ({error}): choose another folder with --output") from None
+    server = conninfo_of(database)
+    create_database(server, DATABASE)
+    url = sibling_url(server, DATABASE)
+    engine = open_database(url)
+    schema.install(engine)
+
+    with replay.sole_simulator(engine):
+        with engine.begin() as db:
+            replay.clear(db)
+            replay.refuse_live_use(db)
+        with progress_bar() as progress:
+            _, _, size = import_osm(engine, map_file, read_profile(), progress=progress)
+        note(f"Imported {map_file}: {size.edges:,} edges, {size.km:,.0f} km of road.")
+        note(f"Dispatching {MINUTES} minutes of requests to {TAXIS} taxis.")
+        with engine.begin() as db:
+            random = Random(0)
+            replay.start(db, {})
+            times = demand.arrivals(PER_MINUTE, MINUTES, demand.opening_time(zone_of(db)), random)
+            trips = demand.random_trips(db, times, random, RADIUS_M)
+            replay.load(db, trips, demand.fleet_near_demand(db, trips, TAXIS, random))
+        result = run_loaded(engine, TripLog(trips), TICK_S)
+
+    print_result(result)
+    with progress_bar() as progress:
+        violations = [finding for finding in audit(engine, progress) if finding.is_violation]
+    print(f"\nAn audit against the roads found {len(violations) or 'no'} violations. See the rides in SQL:")
+    shown = shlex.quote(sibling_url(server, DATABASE, password=False))
+    print(f"  psql {shown} -c 'SELECT id, status, taxi_id, wait_s, ride_s, shared FROM taxi.rides LIMIT 10'")
+    raise typer.Exit(1 if violations else 0)

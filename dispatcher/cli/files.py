@@ -1,0 +1,87 @@
+"""The flags of every command that reads trip or fleet files, and what it says about them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import typer
+from sqlalchemy import Connection
+
+from dispatcher.cli.common import note, pairs, progress_bar
+from dispatcher.errors import UserError
+from dispatcher.simulation import fleet_files, trip_files
+from dispatcher.simulation.demand import warn_if_off_the_map
+from dispatcher.simulation.trip_files import FileOptions, TripLog
+from dispatcher.store.settings import read_settings
+
+SHOWN_LINES = 5
+
+
+def file_options(
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="OURS=THEIRS", help="A column's name or number in your file.")
+    ] = None,
+    since: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Skip earlier trips.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Skip trips from this time on.")] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/03/2013.", show_default=False)
+    ] = None,
+    repeated_hour: Annotated[
+        Literal["first", "second"] | None, typer.Option(help="Which is meant, on the night that clocks go back.")
+    ] = None,
+    swap_lon_lat: Annotated[
+        bool, typer.Option("--swap-lon-lat", help="The file has them the wrong way round.")
+    ] = False,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
+) -> FileOptions:
+    columns = pairs("--column", "OURS=THEIRS", column)
+    known = [*trip_files.NAMES, *fleet_files.NAMES]
+    if unknown := [name for name in columns if name not in known]:
+        raise UserError(f"--column has no {unknown[0]!r} to set: OURS is one of {', '.join(known)}")
+    order: Literal["day", "month"] | None = None if day_first is None else "day" if day_first else "month"
+    return FileOptions(columns, encoding, order, repeated_hour, swap_lon_lat, since, until)
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `file_options`, in place of its parameter `files`."""
+    flags = inspect.signature(file_options).parameters
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "files"]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(files=file_options(**{name: values.pop(name) for name in flags}), **values)
+
+    wrapper.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in (*own, *flags.values())}
+    return wrapper
+
+
+def zone_of(db: Connection) -> ZoneInfo:
+    name = read_settings(db)["time_zone"]
+    try:
+        return ZoneInfo(name)
+    except ZoneInfoNotFoundError:
+        raise UserError(f"the time_zone {name!r} is unknown here: set a name such as Europe/Lisbon") from None
+
+
+def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: bool = False) -> TripLog:
+    """Read a trip file, and say what was wrong with it."""
+    with progress_bar() as progress:
+        log = trip_files.read_trips(path, zone_of(db), files, progress, durations=durations)
+    for warning in log.warnings + warn_if_off_the_map(db, path, [trip.pickup for trip in log.trips]):
+        note(f"Warning: {warning}")
+    for reason, lines in log.skipped.items():
+        shown = ", ".join(map(str, lines[:SHOWN_LINES])) + (", ..." if len(lines) > SHOWN_LINES else "")
+        plural = "s" * (len(lines) > 1)
+        note(f"Skipped {len(lines):,} row{plural} of {path.name}: {reason} (line{plural} {shown})")
+    return log
+
+
+def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.Taxi]:
+    taxis, warnings = fleet_files.read_fleet(path, files)
+    for warning in warnings + warn_if_off_the_map(db, path, [taxi.start for taxi in taxis]):
+        note(f"Warning: {warning}")
+    return taxis

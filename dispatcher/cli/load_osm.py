@@ -1,0 +1,70 @@
+"""`scripts/load-osm`: osm2pgrouting's command line, with pgTaxi's reading of the map."""
+
+import argparse
+from importlib.metadata import version
+from pathlib import Path
+from typing import NoReturn
+
+from psycopg.conninfo import make_conninfo
+
+from dispatcher.cli.common import print_rows, progress_bar
+from dispatcher.cli.main import run_command
+from dispatcher.cli.roads import ways_rows
+from dispatcher.errors import UserError
+from dispatcher.roads.import_osm import load_osm
+from dispatcher.roads.profile import read_mapconfig, read_profile
+from dispatcher.roads.staging import Tables
+from dispatcher.sqlfiles import run
+from dispatcher.store.database import open_database
+from dispatcher.store.schema import is_installed
+
+NOT_HONOURED = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index", "--hstore", "--postgis")
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}; see --help")
+
+
+def main() -> None:
+    # Not Typer: here -h is the host, and a long flag may be shortened, as Boost allows.
+    parser = Parser(prog="load-osm", description="Writes osm2pgrouting's three tables.", add_help=False)
+    parser.add_argument("--help", action="help", help="print this")
+    parser.add_argument("-v", "--version", action="version", version=f"pgtaxi {version('pgtaxi')}")
+    parser.add_argument("-f", "--file", type=Path, required=True, help=".osm.pbf, .osm, .osm.gz or .osm.bz2")
+    parser.add_argument("-c", "--conf", type=Path, help="a mapconfig XML; else the roads that taxis use")
+    parser.add_argument("-d", "--dbname", required=True)
+    parser.add_argument("-U", "--username")
+    parser.add_argument("-h", "--host", default="localhost")
+    parser.add_argument("-p", "--port", default="5432")
+    parser.add_argument("-W", "--password")
+    parser.add_argument("--schema", help="else the first in the search_path")
+    parser.add_argument("--prefix", default="", help="for the names of the ways and vertices tables")
+    parser.add_argument("--suffix", default="", help="likewise")
+    parser.add_argument("--clean", action="store_true", help="replace the rows that are there; else add to them")
+    for flag in NOT_HONOURED:
+        parser.add_argument(flag, dest=flag, nargs="?", const=True, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if refused := [flag for flag in NOT_HONOURED if getattr(options, flag)]:
+        raise UserError(f"osm2pgrouting's {', '.join(refused)} cannot be honoured: leave that out")
+
+    profile = read_mapconfig(options.conf) if options.conf else read_profile()
+    conninfo = make_conninfo(
+        dbname=options.dbname, user=options.username, host=options.host, port=options.port, password=options.password
+    )
+    with open_database(conninfo).begin() as db, progress_bar() as progress:
+        if not run(db, "database.versions").one().postgis:
+            raise UserError(f"the database {options.dbname} has no PostGIS: run `CREATE EXTENSION postgis` in it")
+        schema = run(db, "staging.target_schema", schema=options.schema or None).scalar()
+        if schema is None:
+            raise UserError(f"there is no schema {options.schema or 'in the search_path'}: create it first")
+        if schema == "roads" and is_installed(db):
+            raise UserError("the schema `roads` is pgTaxi's own here: use `pgtaxi import-osm`, or another schema")
+        # osm2pgrouting does not quote names, so PostgreSQL folds them.
+        tables = Tables(schema, options.prefix.lower(), options.suffix.lower())
+        read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
+    print_rows([*ways_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
+
+
+if __name__ == "__main__":
+    run_command("load-osm", main)

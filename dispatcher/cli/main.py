@@ -1,0 +1,62 @@
+"""The `pgtaxi` command, and the one place where errors become messages."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated, NoReturn
+
+import psycopg
+import typer
+from sqlalchemy.exc import DBAPIError
+
+from dispatcher.cli import calibrate, database, demo, roads, service, simulate
+from dispatcher.cli.common import Database, note
+from dispatcher.errors import UserError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(demo.demo)
+app.command()(database.init)
+app.command()(roads.import_osm)
+app.command()(roads.import_ways)
+app.command()(calibrate.calibrate)
+app.command()(service.run)
+app.command()(simulate.simulate)
+app.command()(service.check)
+app.command()(service.status)
+app.add_typer(database.db, name="db")
+
+
+@app.callback(invoke_without_command=True)
+def pgtaxi(
+    context: typer.Context,
+    database: Database = None,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """A shared-taxi dispatcher that lives in PostgreSQL. Start with `pgtaxi demo`."""
+    if database:
+        os.environ["PGTAXI_DATABASE_URL"] = database
+    if context.invoked_subcommand is None:
+        print(f"pgtaxi {version('pgtaxi')}" if show_version else context.get_help())
+
+
+def main() -> NoReturn:
+    run_command("pgtaxi", lambda: app(prog_name="pgtaxi", standalone_mode=False))
+
+
+def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("dispatcher").setLevel(logging.INFO)
+    try:
+        sys.exit(command())
+    except UserError as error:
+        message, code = str(error), 1
+    except typer.TyperException as error:
+        message, code = f"{error.format_message()} See --help.", 2
+    except (DBAPIError, psycopg.Error) as error:
+        message, code = f"the database said: {str(getattr(error, 'orig', error)).splitlines()[0]}", 1
+    except (KeyboardInterrupt, typer.Abort):
+        message, code = "interrupted", 130
+    note(f"{name}: {' '.join(message.splitlines())}")
+    sys.exit(code)

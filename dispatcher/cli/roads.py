@@ -1,0 +1,80 @@
+"""`pgtaxi import-osm` and `pgtaxi import-ways`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.common import Database, counted, engine_of, print_rows, progress_bar
+from dispatcher.errors import UserError
+from dispatcher.roads import import_osm as osm
+from dispatcher.roads import import_ways as ways
+from dispatcher.roads.graph import GraphSize
+from dispatcher.roads.osm_file import Box
+from dispatcher.roads.profile import DEFAULT_PROFILE, read_profile
+from dispatcher.roads.staging import Tables
+
+ProfileFile = Annotated[
+    Path,
+    typer.Option(metavar="FILE", show_default=False, help=f"Road classes and speeds: your copy of {DEFAULT_PROFILE}"),
+]
+
+
+def import_osm(
+    file: Annotated[Path, typer.Argument(help=".osm.pbf, .osm, .osm.gz or .osm.bz2")],
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Keep only the roads in this box.")] = None,
+    profile: ProfileFile = DEFAULT_PROFILE,
+    database: Database = None,
+) -> None:
+    """Make an OpenStreetMap file the road network. A running daemon switches to it."""
+    box, rules = _box(bbox) if bbox else None, read_profile(profile)
+    engine = engine_of(database, install=True)
+    with progress_bar() as progress:
+        read, turns, size = osm.import_osm(engine, file, rules, box, progress)
+    print_rows(
+        [
+            *ways_rows(read),
+            ("Turn restrictions", f"{turns.kept:,} kept, {turns.dropped.total():,} dropped"),
+            *counted(turns.dropped),
+            *_graph_rows(size),
+        ]
+    )
+
+
+def import_ways(
+    schema: Annotated[str, typer.Option(metavar="NAME", help="The schema that osm2pgrouting wrote.")],
+    prefix: Annotated[str, typer.Option(help="As it was given to osm2pgrouting.")] = "",
+    suffix: Annotated[str, typer.Option(help="As it was given to osm2pgrouting.")] = "",
+    profile: ProfileFile = DEFAULT_PROFILE,
+    database: Database = None,
+) -> None:
+    """Make a copy of osm2pgrouting's tables the road network, with their times as they are."""
+    rules = read_profile(profile)
+    dropped, size = ways.import_ways(engine_of(database, install=True), Tables(schema, prefix, suffix), rules)
+    print_rows([("Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"), *counted(dropped), *_graph_rows(size)])
+
+
+def ways_rows(read: osm.WaysRead) -> list[tuple[str, str]]:
+    return [
+        ("Ways", f"{read.kept:,} kept, {read.dropped.total():,} dropped"),
+        *counted(read.dropped),
+        ("Nodes", f"{read.missing_nodes:,} missing from the file; ways are cut there"),
+        ("Barriers", f"{read.barriers:,} that a taxi cannot pass"),
+    ]
+
+
+def _graph_rows(size: GraphSize) -> list[tuple[str, str]]:
+    return [
+        ("Network", f"{size.edges:,} edges, {size.vertices:,} vertices, {size.km:,.1f} km"),
+        ("Not routed", f"{size.cut_off_edges:,} of those edges, which cannot be both reached and left"),
+    ]
+
+
+def _box(text: str) -> Box:
+    try:
+        box = Box(*map(float, text.split(",")))
+        if -180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90:
+            return box
+    except (TypeError, ValueError):
+        pass
+    raise UserError(f"--bbox cannot be {text!r}: give WEST,SOUTH,EAST,NORTH in degrees, as in 7.40,43.72,7.44,43.75")

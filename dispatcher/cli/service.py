@@ -1,0 +1,101 @@
+"""`pgtaxi run`, `pgtaxi check` and `pgtaxi status`."""
+
+import json
+import signal
+from collections import Counter
+from collections.abc import Mapping
+from threading import Event
+from typing import Annotated, Any
+
+import typer
+
+from dispatcher.cli.common import Database, Json, conninfo_of, engine_of, print_rows, progress_bar
+from dispatcher.planning.decisions import Rejection
+from dispatcher.reporting import figures
+from dispatcher.reporting.audit import audit
+from dispatcher.service import daemon
+
+SHOWN_OF_A_KIND = 20
+SILENT_AFTER_S = 10
+
+
+def run(
+    once: Annotated[bool, typer.Option("--once", help="Decide what is waiting, and exit.")] = False,
+    database: Database = None,
+) -> None:
+    """Run the dispatcher. SIGTERM or Ctrl-C stops it after the batch in hand."""
+    stop = Event()
+    for signal_number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(signal_number, lambda *_: stop.set())
+    conninfo = conninfo_of(database)
+    if once:
+        decisions = daemon.run_once(engine_of(conninfo), stop)
+        rejected = sum(isinstance(decision, Rejection) for decision in decisions)
+        print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
+    else:
+        daemon.serve(engine_of(conninfo), conninfo, stop)
+
+
+def check(database: Database = None) -> None:
+    """Audit plans and past rides against limits, seats and the roads. Exits with 1 on a violation."""
+    engine = engine_of(database)
+    with progress_bar() as progress:
+        findings = audit(engine, progress)
+    seen: Counter[str] = Counter()
+    for finding in findings:
+        seen[finding.kind] += 1
+        if seen[finding.kind] <= SHOWN_OF_A_KIND:
+            print(finding)
+    for kind, count in seen.items():
+        if count > SHOWN_OF_A_KIND:
+            print(f"{kind}: and {count - SHOWN_OF_A_KIND:,} more")
+    violations = sum(finding.is_violation for finding in findings)
+    print(f"{violations:,} violation{'s' * (violations > 1)}." if violations else "No violations.")
+    raise typer.Exit(1 if violations else 0)
+
+
+def status(as_json: Json = False, database: Database = None) -> None:
+    """Show versions, the network, the fleet, the queue and the daemons."""
+    with engine_of(database).begin() as db:
+        state = figures.status(db)
+    if as_json:
+        print(json.dumps(state))
+        return
+    versions, queue, traffic, clock = (state[name] for name in ("versions", "queue", "traffic", "simulation_clock"))
+    print_rows(
+        [
+            (
+                "Versions",
+                "pgTaxi {pgtaxi}, PostgreSQL {postgresql}, PostGIS {postgis}, pgRouting {pgrouting}".format(**versions),
+            ),
+            ("Network", _network(state["network"])),
+            ("Traffic", "{rows:,} rows, {in_force:,} in force, {on_no_road:,} on no road".format(**traffic)),
+            ("Fleet", _tally(state["fleet"], "taxis")),
+            ("Requests", _tally(state["requests"], "in all")),
+            (
+                "Queue",
+                "{pending:,} pending, the oldest for {oldest_s:,.1f} s".format(**queue)
+                if queue["pending"]
+                else "empty",
+            ),
+            *([("Daemon", _daemon(**each)) for each in state["daemons"]] or [("Daemon", "none is running")]),
+            *([("Simulation", f"at {clock}; `pgtaxi simulate --clear` removes it")] if clock else []),
+        ]
+    )
+
+
+def _network(network: dict[str, Any] | None) -> str:
+    if network is None:
+        return "none: run `pgtaxi import-osm FILE`"
+    calibrated = ", calibrated" if network["calibrated"] else ""
+    return "{edges:,} edges from {source}, {connected_edges:,} of them connected".format(**network) + calibrated
+
+
+def _tally(counts: Mapping[str, int], noun: str) -> str:
+    parts = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+    return f"{sum(counts.values()):,} {noun}: {parts}" if counts else "none"
+
+
+def _daemon(name: str, heartbeat_age_s: float) -> str:
+    verdict = " (silent: stopped or stuck)" if heartbeat_age_s > SILENT_AFTER_S else ""
+    return f"{name}, last heartbeat {heartbeat_age_s:,.1f} s ago{verdict}"

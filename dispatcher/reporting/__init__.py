@@ -1,0 +1,1 @@
+"""Figures, the audit and the status."""

@@ -1,0 +1,18 @@
+"""How the service went, and how it stands."""
+
+from importlib.metadata import version
+from typing import Any
+
+from sqlalchemy import Connection
+
+from dispatcher.sqlfiles import run
+
+
+def summary(db: Connection) -> dict[str, Any]:
+    figures = run(db, "figures.summary").mappings().one()
+    return {name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}
+
+
+def status(db: Connection) -> dict[str, Any]:
+    versions = {"pgtaxi": version("pgtaxi"), **run(db, "database.versions").mappings().one()}
+    return {"versions": versions, **run(db, "figures.status").mappings().one()}

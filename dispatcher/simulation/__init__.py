@@ -1,0 +1,1 @@
+"""Trip files, made-up demand, and their replay through the real dispatcher."""

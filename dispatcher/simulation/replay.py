@@ -1,0 +1,94 @@
+"""Replaying demand through the real dispatcher and the real tables, on a simulated clock."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from sqlalchemy import Connection, Engine, insert
+
+from dispatcher.errors import UserError
+from dispatcher.progress import Progress, silent
+from dispatcher.service.cycle import Dispatcher
+from dispatcher.simulation.fleet_files import Taxi
+from dispatcher.simulation.trip_files import Trip
+from dispatcher.sqlfiles import run
+from dispatcher.store import tables
+from dispatcher.store.settings import change_settings, read_settings
+
+
+@contextmanager
+def sole_simulator(engine: Engine) -> Iterator[None]:
+    """Two simulations in one database would decide each other's requests."""
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
+        db.detach()  # The lock goes when the connection closes.
+        if not run(db, "simulation.try_lock").scalar_one():
+            raise UserError("another simulation is running in this database: wait for it, or give --database")
+        yield
+
+
+def start(db: Connection, settings: Mapping[str, object]) -> None:
+    """Replace the last simulation by an empty one. Nothing is lost if the transaction then fails."""
+    clear(db)
+    refuse_live_use(db)
+    if not run(db, "simulation.state").one().has_roads:
+        raise UserError("this database has no roads: run `pgtaxi import-osm FILE`")
+    before = read_settings(db)
+    change_settings(db, settings)
+    run(db, "simulation.start", settings_before=json.dumps({name: before[name] for name in settings}))
+
+
+def refuse_live_use(db: Connection) -> None:
+    state = run(db, "simulation.state").one()
+    if state.has_live_data or state.has_daemon:
+        cause = "holds live taxis, requests or events" if state.has_live_data else "has a daemon running"
+        raise UserError(f"the database {state.name} {cause}: simulate in another, with --database")
+
+
+def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
+    """All requests go in at once. The dispatcher sees none before its `requested_at`."""
+    db.execute(
+        insert(tables.taxis),
+        [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis],
+    )
+    db.execute(
+        insert(tables.requests),
+        [
+            {
+                "requested_at": datetime.fromtimestamp(round(trip.at, 3), UTC),
+                "pickup": tables.point(*trip.pickup),
+                "dropoff": tables.point(*trip.dropoff),
+                "passengers": trip.passengers,
+            }
+            for trip in trips
+        ],
+    )
+    run(db, "simulation.mark_rows")
+
+
+def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent) -> float:
+    """Run until every rider has arrived. Returns the seconds that the dispatcher worked."""
+    dispatcher = Dispatcher(engine, simulated=True)
+    tick, worked, decided = round(tick_s * 1000), 0.0, 0
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
+        total = run(db, "simulation.count_pending").scalar_one()
+        while (due := run(db, "simulation.next_work").scalar_one()) is not None:
+            started = time.perf_counter()
+            decided += len(dispatcher.drain(-(-due // tick) * tick))
+            worked += time.perf_counter() - started
+            progress("Dispatching", decided, total)
+    return worked
+
+
+def clear(db: Connection) -> bool:
+    """Remove the simulation's rows, and put back the settings. Returns whether there was one."""
+    run(db, "simulation.lock_tables")
+    settings_before = run(db, "simulation.settings_before").scalar()
+    if settings_before is None:
+        return False
+    run(db, "simulation.clear")
+    if not run(db, "simulation.state").one().has_live_data:
+        run(db, "simulation.restart_ids")
+    change_settings(db, settings_before)
+    return True

@@ -1,0 +1,172 @@
+-- `pgtaxi check`. Each query returns findings: a kind, a request, a taxi, and what is wrong.
+-- They work from the requests and the roads, and take from the plans only what is to be judged.
+
+-- name: records
+-- A request's status, its times and its stops tell the same story.
+SELECT 'inconsistent', id, requests.taxi_id, format(
+    'is %%s, but has %%s stop(s) on its taxi, %%s on others, and %%s time(s) recorded',
+    status, pickups + dropoffs, elsewhere, num_nonnulls(picked_up_at, dropped_off_at)
+)
+FROM taxi.requests
+LEFT JOIN taxi_internal.promises ON request_id = id,
+LATERAL (
+    SELECT count(*) FILTER (WHERE is_pickup AND taxi_id = requests.taxi_id) AS pickups,
+        count(*) FILTER (WHERE NOT is_pickup AND taxi_id = requests.taxi_id) AS dropoffs,
+        count(*) FILTER (WHERE taxi_id IS DISTINCT FROM requests.taxi_id) AS elsewhere
+    FROM taxi_internal.stops WHERE request_id = id
+) AS planned
+WHERE elsewhere > 0
+    OR pickups <> (status = 'assigned')::integer
+    OR dropoffs <> (status IN ('assigned', 'onboard'))::integer
+    OR (picked_up_at IS NOT NULL) <> (status IN ('onboard', 'completed'))
+    OR (dropped_off_at IS NOT NULL) <> (status = 'completed')
+    OR (status IN ('assigned', 'onboard', 'completed') AND request_id IS NULL);
+
+-- name: promises
+SELECT 'wrong_promise', id, requests.taxi_id, 'its latest times do not follow from its wait, detour factor and direct time'
+FROM taxi_internal.timed_rides JOIN taxi.requests USING (id, requested_at)
+WHERE (
+    abs(taxi_internal.seconds_between(requested_at, latest_pickup) - pickup_within_s) < 0.002
+    AND abs(taxi_internal.seconds_between(requested_at, latest_dropoff) - dropoff_within_s) < 0.002
+) IS NOT TRUE;
+
+-- name: limits
+SELECT
+    CASE
+        WHEN late_s < recorded_s + 0.003 THEN 'recorded_lateness'
+        WHEN name = 'latest_pickup' THEN 'late_pickup'
+        WHEN name = 'latest_dropoff' THEN 'late_dropoff'
+        ELSE 'ride_too_long'
+    END,
+    request_id, taxi_id, format('%%s s past its %%s', round(late_s::numeric, 3), replace(name, 'ride_time', 'time on board'))
+FROM taxi_internal.missed_limits AS missed,
+LATERAL (
+    SELECT max((detail->>'late_s')::float8) AS recorded_s
+    FROM taxi.events WHERE request_id = missed.request_id AND kind = 'late' AND detail->>'limit' = name
+) AS told;
+
+-- name: order
+SELECT 'out_of_order', id, taxi_id,
+    CASE WHEN pickup_at < date_trunc('milliseconds', requested_at)
+        THEN 'is picked up before it was requested' ELSE 'is dropped off before it was picked up' END
+FROM taxi_internal.timed_rides
+WHERE pickup_at < date_trunc('milliseconds', requested_at) OR dropoff_at < pickup_at;
+
+-- name: seats
+-- At one moment, those who get off do so first.
+SELECT CASE WHEN on_board > seats THEN 'over_capacity' ELSE 'not_alone' END, request_id, taxi_id,
+    CASE WHEN on_board > seats THEN format('its pick-up makes %%s on board, with %%s seats', on_board, seats)
+        ELSE 'its pick-up makes a party share that was to ride alone' END
+FROM (
+    SELECT request_id, taxi_id, boarding,
+        sum(boarding * passengers) OVER so_far AS on_board,
+        sum(boarding) OVER so_far AS parties,
+        sum(boarding * is_alone::integer) OVER so_far AS alone
+    FROM taxi_internal.visits
+    WINDOW so_far AS (PARTITION BY taxi_id ORDER BY at, boarding, request_id)
+) AS load
+JOIN taxi.taxis ON id = taxi_id
+WHERE boarding > 0 AND (on_board > seats OR (alone > 0 AND parties > 1));
+
+-- name: stops
+-- The taxi is at the stop, and stays. On an older map, all that is known is that the stop was near the request.
+SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
+    format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)
+FROM taxi_internal.visits AS visit,
+CAST(taxi.position_at(taxi_id, at) AS geography) AS position,
+LATERAL (
+    SELECT CASE WHEN map_version = (SELECT map_version FROM taxi_internal.network)
+        THEN ST_DWithin(position, taxi_internal.point_of(taxi_internal.snap(asked_for, max_snap_m))::geography, 1)
+        ELSE ST_DWithin(position, asked_for::geography, max_snap_m + 1)
+    END AS is_there
+    OFFSET 0
+) AS place
+WHERE is_there IS NOT TRUE OR EXISTS (
+    SELECT FROM taxi_internal.legs
+    WHERE taxi_id = visit.taxi_id AND departs_at >= at AND departs_at < at + stop_ms * interval '1 millisecond'
+        AND arrives_at > departs_at
+);
+
+-- name: continuity
+SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END, NULL::bigint, taxi_id, format(
+    CASE WHEN departs_at < free_at THEN 'leg %%s starts before the last one ends' ELSE 'leg %%s does not start where the last one ends' END, id
+)
+FROM (
+    SELECT id, taxi_id, departs_at, arcs, ST_StartPoint(track) AS start,
+        lag(arrives_at) OVER in_turn AS free_at, lag(ST_EndPoint(track)) OVER in_turn AS left_at
+    FROM taxi_internal.legs
+    WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
+) AS leg
+WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT ST_DWithin(start::geography, left_at::geography, 1));
+
+-- name: loads
+SELECT 'wrong_load', NULL::bigint, taxi_id, format('leg %%s counts %%s on board, but the rides make it %%s', leg_id, stated, on_board)
+FROM (
+    SELECT *, sum(change) OVER (PARTITION BY taxi_id ORDER BY at, leg_id NULLS FIRST) AS on_board
+    FROM (
+        SELECT taxi_id, at, NULL::bigint, NULL::integer, boarding * passengers FROM taxi_internal.visits
+        UNION ALL
+        SELECT taxi_id, departs_at, id, passengers, 0 FROM taxi_internal.legs WHERE arrives_at > departs_at
+    ) AS step (taxi_id, at, leg_id, stated, change)
+) AS load
+WHERE stated <> on_board;
+
+-- name: roads
+-- Legs planned on today's graph follow open arcs, one into the next, and take the time that those take.
+WITH open AS MATERIALIZED (
+    SELECT * FROM taxi_internal.open_arcs(taxi_internal.now())
+), step AS (
+    SELECT legs.id,
+        open.id IS NOT NULL AND source = coalesce(lag(target) OVER (PARTITION BY legs.id ORDER BY n), source) AS joins,
+        cost_ms * (CASE n WHEN cardinality(arcs) THEN end_along ELSE 1 END - CASE n WHEN 1 THEN start_along ELSE 0 END) AS ms
+    FROM taxi_internal.legs
+    CROSS JOIN unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
+    LEFT JOIN open ON open.id = arc_id
+    WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
+), judged AS MATERIALIZED (
+    SELECT id, taxi_id, road_s, taxi_internal.seconds_between(departs_at, arrives_at) AS took_s,
+        joins AND ST_DWithin(ST_StartPoint(track), ST_StartPoint(road), 1e-6)
+            AND ST_DWithin(ST_EndPoint(track), ST_EndPoint(road), 1e-6)
+            AND abs(ST_Length(track) - ST_Length(road)) < 1e-6 AS is_on_road
+    FROM (SELECT id, bool_and(joins) AS joins, sum(ms) / 1000 AS road_s FROM step GROUP BY id) AS walked
+    JOIN taxi_internal.legs USING (id),
+    taxi_internal.track(arcs, elapsed_ms, start_along, end_along) AS road
+)
+SELECT CASE WHEN is_on_road THEN 'wrong_leg_time' ELSE 'off_road' END, NULL::bigint, taxi_id,
+    CASE WHEN is_on_road THEN format('leg %%s takes %%s s, on roads that take %%s s', id, took_s, round(road_s::numeric, 3))
+        ELSE format('leg %%s leaves the open roads, or makes a banned turn', id) END
+FROM judged
+WHERE is_on_road IS NOT TRUE OR abs(took_s - road_s) > 0.002;
+
+-- name: graph
+SELECT 'stale_graph', NULL::bigint, NULL::bigint,
+    format('%%s edge(s) of roads.ways were changed after the import, and routing does not know: import again', count(DISTINCT edge_id))
+FROM taxi_internal.arcs
+LEFT JOIN taxi_internal.edge_timing USING (edge_id)
+WHERE duration_ms IS DISTINCT FROM taxi_internal.duration_ms(
+    CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
+)
+HAVING count(*) > 0;
+
+-- name: rides_on_todays_graph
+SELECT request_id FROM taxi_internal.promises
+WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
+ORDER BY request_id;
+
+-- name: direct_times
+WITH ride AS (
+    SELECT row_number() OVER (ORDER BY id) AS number, id, taxi_id, direct_s,
+        taxi_internal.snap(requests.pickup, max_snap_m) AS origin,
+        taxi_internal.snap(requests.dropoff, max_snap_m) AS destination
+    FROM taxi.requests JOIN taxi_internal.promises ON request_id = id
+    WHERE id = ANY (%(request_ids)s::bigint[])
+)
+SELECT 'wrong_direct_time', id, taxi_id, format('its direct_s is %%s, but the roads give %%s', direct_s, coalesce(road_s::text, 'no route'))
+FROM ride
+LEFT JOIN (
+    SELECT number, elapsed_ms[cardinality(elapsed_ms)] / 1000::float8 AS road_s
+    FROM taxi_internal.quickest_paths(
+        ARRAY(SELECT origin FROM ride ORDER BY number), ARRAY(SELECT destination FROM ride ORDER BY number), taxi_internal.now()
+    )
+) AS road USING (number)
+WHERE (abs(direct_s - road_s) < 0.0005) IS NOT TRUE;

@@ -1,0 +1,36 @@
+-- Fitting travel times to past trips.
+
+-- name: is_adopted
+SELECT adopted FROM taxi_internal.network;
+
+-- name: is_fitted
+SELECT EXISTS (SELECT FROM taxi_internal.current_timing WHERE is_fitted);
+
+-- name: terms
+SELECT DISTINCT term, value
+FROM taxi_internal.edge_timing,
+    LATERAL (VALUES (class, pace), ('junction_s', junction_s), ('signal_s', signal_s)) AS terms (term, value)
+ORDER BY term;
+
+-- name: amounts
+-- For each trip, how much of each term its quickest route holds. Today's traffic says nothing of past trips,
+-- so they are routed at no moment, when no traffic row is in force.
+WITH trip AS (
+    SELECT array_agg(taxi_internal.place_of(ST_Point(ends[n][1], ends[n][2], 4326)) ORDER BY n) AS origins,
+        array_agg(taxi_internal.place_of(ST_Point(ends[n][3], ends[n][4], 4326)) ORDER BY n) AS destinations
+    FROM CAST(%(ends)s AS float8[]) AS ends, generate_subscripts(ends, 1) AS n
+), step AS MATERIALIZED (
+    SELECT number, arc_id,
+        CASE n WHEN cardinality(arcs) THEN end_along ELSE 1 END - CASE n WHEN 1 THEN start_along ELSE 0 END AS share
+    FROM trip, taxi_internal.quickest_paths(origins, destinations, NULL),
+        unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
+    WHERE origins[number] IS DISTINCT FROM destinations[number]
+)
+SELECT number, term, sum(share * amount)
+FROM step
+JOIN taxi_internal.arcs ON id = arc_id
+JOIN taxi_internal.edge_timing USING (edge_id),
+LATERAL (VALUES
+    (class, CASE WHEN forward THEN cost_s ELSE reverse_cost_s END), ('junction_s', junctions), ('signal_s', signals)
+) AS terms (term, amount)
+GROUP BY number, term;

@@ -1,0 +1,46 @@
+-- How the service went, and how it stands.
+
+-- name: summary
+SELECT count(*) AS requests,
+    count(*) FILTER (WHERE status IN ('assigned', 'onboard', 'completed')) AS served,
+    count(*) FILTER (WHERE status = 'rejected') AS rejected,
+    count(*) FILTER (WHERE shared) AS shared,
+    count(*) FILTER (WHERE status IN ('assigned', 'onboard')) AS unfinished,
+    avg(wait_s) AS mean_wait_s,
+    avg(ride_s) AS mean_ride_s,
+    (SELECT count(*) FROM taxi.taxis) AS taxis,
+    (SELECT coalesce(sum(length_m), 0) / 1000 FROM taxi.legs) AS driven_km,
+    (SELECT coalesce(sum(taxi_internal.seconds_between(departs_at, arrives_at)), 0) / 3600 FROM taxi.legs) AS driven_h,
+    (SELECT count(DISTINCT request_id) FROM taxi_internal.missed_limits) AS broken_promises,
+    (
+        SELECT coalesce(json_object_agg(reason, n ORDER BY n DESC, reason), '{}')
+        FROM (SELECT reason, count(*) AS n FROM taxi.requests WHERE status = 'rejected' GROUP BY reason) AS reasons
+    ) AS rejected_by_reason
+FROM taxi.rides;
+
+-- name: status
+SELECT
+    (SELECT json_build_object(
+        'source', source,
+        'edges', (SELECT count(*) FROM roads.ways),
+        'connected_edges', (SELECT count(*) FROM taxi_internal.edges),
+        'calibrated', (SELECT coalesce(bool_or(is_fitted), false) FROM taxi_internal.current_timing)
+    ) FROM taxi_internal.network) AS network,
+    (SELECT json_build_object(
+        'rows', count(*),
+        'in_force', count(*) FILTER (WHERE tstzrange(valid_from, valid_until) @> now),
+        'on_no_road', count(*) FILTER (
+            WHERE speed_factor < 1 AND NOT EXISTS (SELECT FROM taxi_internal.slowdowns WHERE traffic_id = id)
+        )
+    ) FROM taxi.traffic) AS traffic,
+    (SELECT coalesce(json_object_agg(state, n ORDER BY n DESC, state), '{}')
+     FROM (SELECT state, count(*) AS n FROM taxi.fleet GROUP BY state) AS states) AS fleet,
+    (SELECT coalesce(json_object_agg(status, n ORDER BY n DESC, status), '{}')
+     FROM (SELECT status, count(*) AS n FROM taxi.requests GROUP BY status) AS statuses) AS requests,
+    (SELECT json_build_object('pending', count(*), 'oldest_s', taxi_internal.seconds_between(min(requested_at), now))
+     FROM taxi.requests WHERE status = 'pending' AND requested_at <= now) AS queue,
+    (SELECT coalesce(json_agg(json_build_object(
+        'name', name, 'heartbeat_age_s', taxi_internal.seconds_between(seen_at, clock_timestamp())
+    ) ORDER BY seen_at DESC), '[]') FROM taxi_internal.daemons) AS daemons,
+    (SELECT to_json(clock) FROM taxi_internal.simulation) AS simulation_clock
+FROM taxi_internal.now() AS now;

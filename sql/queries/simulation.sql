@@ -1,0 +1,85 @@
+-- A simulation's start, clock and end, and the made-up demand.
+
+-- name: try_lock
+SELECT pg_try_advisory_lock(hashtext('pgtaxi simulate'));
+
+-- name: lock_tables
+-- No live row may slip in between the check for them and the simulation's own.
+LOCK TABLE taxi.taxis, taxi.requests IN SHARE ROW EXCLUSIVE MODE;
+
+-- name: state
+SELECT current_database() AS name,
+    EXISTS (SELECT FROM taxi_internal.network) AS has_roads,
+    EXISTS (SELECT FROM taxi.taxis) OR EXISTS (SELECT FROM taxi.requests) OR EXISTS (SELECT FROM taxi.events)
+        AS has_live_data,
+    EXISTS (SELECT FROM taxi_internal.daemons WHERE seen_at > now() - interval '10 seconds') AS has_daemon;
+
+-- name: start
+INSERT INTO taxi_internal.simulation (clock, settings_before, last_taxi_id, last_request_id)
+VALUES (now(), %(settings_before)s, 0, 0);
+
+-- name: mark_rows
+UPDATE taxi_internal.simulation
+SET clock = (SELECT min(requested_at) FROM taxi.requests),
+    last_taxi_id = (SELECT max(id) FROM taxi.taxis),
+    last_request_id = (SELECT max(id) FROM taxi.requests);
+ANALYZE taxi.taxis, taxi.requests;
+
+-- name: settings_before
+SELECT settings_before FROM taxi_internal.simulation;
+
+-- name: clear
+-- No daemon runs beside a simulation, so all plans and events are its own. Rows that users added are not.
+TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans
+RESTART IDENTITY;
+DELETE FROM taxi.requests WHERE id <= (SELECT last_request_id FROM taxi_internal.simulation);
+DELETE FROM taxi.taxis WHERE id <= (SELECT last_taxi_id FROM taxi_internal.simulation);
+DELETE FROM taxi_internal.simulation;
+
+-- name: restart_ids
+ALTER TABLE taxi.taxis ALTER id RESTART;
+ALTER TABLE taxi.requests ALTER id RESTART;
+
+-- name: count_pending
+SELECT count(*) FROM taxi.requests WHERE status = 'pending';
+
+-- name: next_work
+-- The next request, a change of traffic under a plan, or else the end of the last stop.
+-- Stops on the way need no cycle of their own: the next one records each at its true time.
+SELECT taxi_internal.to_ms(least(
+    next_request,
+    CASE WHEN next_request IS NULL THEN (
+        SELECT max(eta + (stop_ms + 1) * interval '1 millisecond') FROM taxi_internal.planned_stops
+    ) END,
+    (
+        SELECT min(boundary)
+        FROM taxi.traffic, LATERAL (VALUES (valid_from), (valid_until)) AS windows (boundary)
+        WHERE boundary > clock AND isfinite(boundary) AND EXISTS (SELECT FROM taxi_internal.stops)
+    )
+) + interval '999 microseconds')
+FROM taxi_internal.simulation,
+    (SELECT min(requested_at) AS next_request FROM taxi.requests WHERE status = 'pending') AS queue;
+
+-- name: stoppable_edges
+WITH edge AS (
+    SELECT gid, x1, y1 FROM roads.ways JOIN taxi_internal.edges ON id = gid WHERE may_stop
+), centre AS (
+    SELECT ST_Point(avg(x1), avg(y1), 4326)::geography AS point
+    FROM edge GROUP BY round(x1 * 50), round(y1 * 50) ORDER BY count(*) DESC, min(gid) LIMIT 1
+)
+SELECT gid FROM edge, centre
+WHERE %(radius_m)s::float8 IS NULL OR ST_DWithin(ST_Point(x1, y1, 4326)::geography, point, %(radius_m)s)
+ORDER BY gid;
+
+-- name: points_on_edges
+SELECT ST_X(point), ST_Y(point)
+FROM unnest(%(edges)s::bigint[], %(fractions)s::float8[]) WITH ORDINALITY AS drawn (gid, fraction, number)
+JOIN roads.ways USING (gid),
+ST_LineInterpolatePoint(the_geom, fraction) AS point
+ORDER BY number;
+
+-- name: on_network
+SELECT number
+FROM unnest(%(lons)s::float8[], %(lats)s::float8[]) WITH ORDINALITY AS point (lon, lat, number)
+WHERE NOT taxi_internal.place_of(ST_Point(lon, lat, 4326)) IS NULL
+ORDER BY number;

@@ -1,0 +1,82 @@
+"""Every test that needs a database gets one of its own, on a private PostgreSQL that lives for the run."""
+
+import shutil
+import tempfile
+from itertools import count
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from dispatcher.store import schema
+from dispatcher.store.database import connect, open_database
+from dispatcher.store.local_server import LocalServer
+from tests.support.world import World
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared"
+numbers = count(1)
+
+
+@pytest.fixture(scope="session")
+def server():
+    # Not under pytest's folder, which the server's account cannot enter when the tests run as root.
+    home = Path(tempfile.mkdtemp(prefix="pgtaxi-test-"))
+    home.chmod(0o711)
+    server = LocalServer(home)
+    try:
+        server.start()
+        with connect(server.url("postgres"), autocommit=True) as db:
+            db.execute("ALTER SYSTEM SET fsync = off")
+            db.execute("SELECT pg_reload_conf()")
+        engine = open_database(server.url())
+        schema.install(engine)
+        engine.dispose()
+        yield server
+    finally:
+        server.stop()
+        shutil.rmtree(home)
+
+
+def worlds(server):
+    made = []
+
+    def make(template="pgtaxi"):
+        """`template0` gives a database with nothing in it."""
+        name = f"test_{next(numbers)}"
+        with connect(server.url("postgres"), autocommit=True) as db:
+            db.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
+        made.append((name, World(server.url(name))))
+        return made[-1][1]
+
+    yield make
+    with connect(server.url("postgres"), autocommit=True) as db:
+        for name, world in made:
+            world.close()
+            db.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def make_world(server):
+    yield from worlds(server)
+
+
+@pytest.fixture(scope="module")
+def make_module_world(server):
+    """For a database that is slow to fill, and that a module's tests only read."""
+    yield from worlds(server)
+
+
+@pytest.fixture
+def world(make_world):
+    return make_world()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real maps and trips, which are not part of the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip(f"the real maps and trips are not in {SHARED}")
+    return SHARED
