@@ -97,7 +97,7 @@ def fit(amounts: Vector, took: Vector, prior: Vector) -> Vector:
     def residuals(logs: Vector) -> Vector:
         return np.concatenate([np.log(amounts @ values(logs) / took), PRIOR_WEIGHT * logs[1:]])
 
-    def loss(z: Vector) -> Vector:
+    def loss(z: Vector, *_: Any, **__: Any) -> Vector:
         """Cauchy's for the trips, which all but ignores outliers; plain squares for the prior."""
         cauchy = np.array([np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2])
         plain = np.array([z, np.ones_like(z), np.zeros_like(z)])

@@ -1,0 +1,97 @@
+"""The real dispatcher, on pgRouting, against the slow oracle."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from dispatcher.service.cycle import Dispatcher
+from tests.support.oracle import Oracle
+from tests.support.random_city import RandomCity, ms
+
+OBJECTIVES = ["detour", "wait", "margin", "margin_squared", "makespan"]
+
+
+def random_settings(seed):
+    random = Random(seed)
+    return {
+        "stop_duration_s": random.choice([0, 20, 45]),
+        "limit_ride_time": random.random() < 0.4,
+        "sharing": random.random() < 0.9,
+    }
+
+
+def compare(world, folder, seed, objective, requests, *, rough):
+    """With `rough`, the city has turn restrictions, and jams and closures that come and go."""
+    city, settings = RandomCity(world, folder, seed, restricted=rough), random_settings(seed)
+    world.set(objective=objective, **settings)
+    city.add_taxis(city.random.randint(3, 6))
+    stop_duration = settings["stop_duration_s"] * 1000
+    oracle = Oracle(city.roads, stop_duration, objective)
+    outcomes = Counter()
+    for _ in range(requests):
+        if rough and city.random.random() < 0.08:
+            city.change_traffic()
+        world.run(world.now + city.random.choice([0, 1, 7, 30, 60, 150]))
+        cabs = {}
+        for cab, etas in city.cabs(stop_duration):
+            assert etas == oracle.schedule(cab, cab.stops)[0]
+            cabs[cab.id] = cab
+
+        rider = city.add_request(settings)
+        expected = oracle.decide(rider, cabs.values(), max(seats for _, seats in city.starts.values()))
+        world.run()
+        ride = world.ride(rider.id)
+        if ride.status == "rejected":
+            assert ride.reason == expected
+        else:
+            cab = cabs[ride.taxi_id]
+            rows = world.rows("SELECT kind, request_id, eta FROM taxi.stops WHERE taxi_id = %s ORDER BY seq", cab.id)
+            stops = [(row.kind, city.riders[row.request_id]) for row in rows]
+            assert [stop for stop in stops if stop[1] is not rider] == cab.stops
+            assert oracle.rank(cab, stops, rider) == expected
+            assert [ms(row.eta) for row in rows] == oracle.schedule(cab, stops)[0]
+            outcomes["into a busy taxi"] += bool(cab.stops)
+        outcomes[ride.status] += 1
+    assert world.violations() == []
+    return outcomes
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_a_short_day(world, tmp_path, rough):
+    outcomes = compare(world, tmp_path, 1, "detour", 50, rough=rough)
+    assert outcomes["into a busy taxi"] >= 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective, rough):
+    """Two cities for each objective, with and without restrictions and traffic: 2,400 requests in all."""
+    first = 100 * OBJECTIVES.index(objective) + 10 * rough
+    outcomes = Counter()
+    for seed in (first + 2, first + 3):
+        outcomes += compare(make_world(), tmp_path, seed, objective, 120, rough=rough)
+    assert outcomes["into a busy taxi"] >= 40
+    assert outcomes["rejected"] >= 20
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
+def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, seed):
+    results = []
+    for max_batch in (1, 48):
+        world = make_world()
+        world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
+        city, settings = RandomCity(world, tmp_path, seed, restricted=seed != 2), random_settings(seed)
+        world.set(objective=OBJECTIVES[seed % 5], **settings)
+        city.add_taxis(12)
+        for batch in range(5):
+            world.now = 300 * batch
+            for _ in range(city.random.randint(5, 25)):
+                city.add_request(settings)
+            world.run()
+        world.run(100_000)
+        results.append(world.rows("SELECT * FROM taxi.requests ORDER BY id"))
+        assert world.violations() == []
+    assert results[0] == results[1]
+    assert sum(row.status == "completed" for row in results[0]) >= 20

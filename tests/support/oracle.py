@@ -1,0 +1,225 @@
+"""The method done the slow and obvious way. It imports nothing from the product.
+
+It has its own Dijkstra, which remembers the last streets driven instead of copying junctions. It tries
+every taxi and every pair of positions, and times each plan from scratch. Times are in milliseconds.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count
+
+# A street in one direction is (way, forward). A place is ("junction", node, streets just driven)
+# or ("street", way, fraction).
+
+
+def junction(node, history=()):
+    return "junction", node, tuple(history[-3:])
+
+
+class Roads:
+    def __init__(self, ends, durations, restrictions):
+        self.ends = ends  # street -> (from node, to node)
+        self.durations = durations  # street -> time
+        self.restrictions = restrictions  # ("no" or "only", streets)
+        self.set_traffic({})
+
+    def set_traffic(self, factors):
+        self.open = {
+            street: round(duration / factors.get(street[0], 1))
+            for street, duration in self.durations.items()
+            if factors.get(street[0], 1) > 0
+        }
+        self.known = {}
+
+    def may_enter(self, history, street):
+        for rule, streets in self.restrictions:
+            for length in range(1, len(streets)):
+                if history[-length:] == streets[:length]:
+                    is_next = street == streets[length]
+                    if (rule == "only" and not is_next) or (rule == "no" and is_next and length == len(streets) - 1):
+                        return False
+        return True
+
+    def offset(self, street, fraction):
+        return round(self.open[street] * (fraction if street[1] else 1 - fraction))
+
+    def arrivals(self, place):
+        """Dijkstra: the time to each (node, streets just driven)."""
+        if place not in self.known:
+            tie = count()
+            if place[0] == "junction":
+                queue = [(0, 0, place[1], place[2])]
+            else:
+                queue = sorted(
+                    (duration - self.offset(street, place[2]), next(tie), self.ends[street][1], (street,))
+                    for street, duration in self.open.items()
+                    if street[0] == place[1]
+                )
+            self.known[place] = reached = {}
+            while queue:
+                time, _, node, history = heapq.heappop(queue)
+                if (node, history) not in reached:
+                    reached[node, history] = time
+                    for street, duration in self.open.items():
+                        if self.ends[street][0] == node and self.may_enter(history, street):
+                            onward = self.ends[street][1], (*history, street)[-3:]
+                            heapq.heappush(queue, (time + duration, next(tie), *onward))
+        return self.known[place]
+
+    def time(self, origin, destination):
+        if (origin, destination) not in self.known:
+            self.known[origin, destination] = min(self.ways(origin, destination), default=math.inf)
+        return self.known[origin, destination]
+
+    def ways(self, origin, destination):
+        if destination[0] == "junction":
+            yield from (time for (node, _), time in self.arrivals(origin).items() if node == destination[1])
+            return
+        if origin == destination:
+            yield 0
+        for street in self.open.keys() & {(destination[1], True), (destination[1], False)}:
+            rest = self.offset(street, destination[2])
+            for (node, history), time in self.arrivals(origin).items():
+                if node == self.ends[street][0] and self.may_enter(history, street):
+                    yield time + rest
+            if origin[:2] == destination[:2] and (origin[2] <= destination[2]) == street[1]:
+                yield rest - self.offset(street, origin[2])
+
+
+@dataclass
+class Rider:
+    id: int
+    pickup: tuple
+    dropoff: tuple
+    passengers: int
+    alone: bool
+    t0: int
+    max_wait: int
+    detour_factor: float
+    limit_ride_time: bool
+    max_ride: float
+    direct: float = math.inf
+    picked_up_at: int | None = None
+
+    def place(self, kind):
+        return self.pickup if kind == "pickup" else self.dropoff
+
+
+@dataclass
+class Cab:
+    id: int
+    seats: int
+    place: tuple  # where it can next change course
+    free_at: int
+    stops: list  # (kind, rider)
+
+
+def is_same(a, b):
+    return a[:2] == b[:2] if a[0] == "junction" else a == b
+
+
+class Oracle:
+    def __init__(self, roads, stop_duration, objective):
+        self.roads = roads
+        self.stop_duration = stop_duration
+        self.objective = objective
+
+    def schedule(self, cab, stops):
+        """When each stop is made, and the driving in all."""
+        place, arrived, leaves, driven, times = cab.place, cab.free_at, cab.free_at, 0, []
+        for kind, rider in stops:
+            if not is_same(place, rider.place(kind)):
+                drive = self.roads.time(place, rider.place(kind))
+                place, arrived, driven = rider.place(kind), leaves + drive, driven + drive
+            place, leaves = rider.place(kind), arrived + self.stop_duration
+            times.append(arrived)
+        return times, driven
+
+    def overruns(self, stops, times):
+        """By how much each limit is missed. Not above 0 where it is kept."""
+        when = {(kind, rider.id): time for (kind, rider), time in zip(stops, times, strict=True)}
+        over = {}
+        for kind, rider in stops:
+            allowance = math.floor(Fraction(str(rider.detour_factor)) * rider.direct)
+            latest = rider.t0 + rider.max_wait + (self.stop_duration + allowance if kind == "dropoff" else 0)
+            over[kind, rider.id] = when[kind, rider.id] - latest
+            if kind == "dropoff":
+                on_board = (
+                    when[kind, rider.id] - when.get(("pickup", rider.id), rider.picked_up_at) - self.stop_duration
+                )
+                over["ride", rider.id] = on_board - min(
+                    rider.max_ride, allowance if rider.limit_ride_time else math.inf
+                )
+        return over
+
+    def fits(self, cab, stops):
+        on_board = [rider for kind, rider in stops if kind == "dropoff" and ("pickup", rider) not in stops]
+        for kind, rider in stops:
+            if kind == "dropoff":
+                on_board.remove(rider)
+                continue
+            on_board.append(rider)
+            if sum(r.passengers for r in on_board) > cab.seats or (
+                len(on_board) > 1 and any(r.alone for r in on_board)
+            ):
+                return False
+        return True
+
+    def rank(self, cab, stops, rider):
+        """(cost, detour, pick-up time, taxi) of giving the taxi these stops; None if they are not admissible."""
+        old_times, old_driven = self.schedule(cab, cab.stops)
+        times, driven = self.schedule(cab, stops)
+        if driven == math.inf or not self.fits(cab, stops):
+            return None
+        already = self.overruns(cab.stops, old_times)
+        if any(over > max(0, already.get(limit, 0)) for limit, over in self.overruns(stops, times).items()):
+            return None
+
+        def delays(stops, times, power):
+            pairs = zip(stops, times, strict=True)
+            return sum((time - r.t0 - r.direct) ** power for (kind, r), time in pairs if kind == "dropoff")
+
+        pickup_at = times[stops.index(("pickup", rider))]
+        cost = {
+            "detour": driven - old_driven,
+            "wait": pickup_at,
+            "margin": delays(stops, times, 1) - delays(cab.stops, old_times, 1),
+            "margin_squared": delays(stops, times, 2) - delays(cab.stops, old_times, 2),
+            "makespan": times[-1],
+        }[self.objective]
+        return cost, driven - old_driven, pickup_at, cab.id
+
+    def options(self, cab, rider):
+        # A taxi cannot be diverted before a stop that it reaches ahead of the next junction.
+        first = 0
+        while cab.place[0] == "street" and first < len(cab.stops):
+            kind, other = cab.stops[first]
+            if other.place(kind) != cab.place:
+                break
+            first += 1
+        for i in range(first, len(cab.stops) + 1):
+            for j in range(i, len(cab.stops) + 1):
+                yield [*cab.stops[:i], ("pickup", rider), *cab.stops[i:j], ("dropoff", rider), *cab.stops[j:]]
+
+    def decide(self, rider, cabs, most_seats):
+        """The best rank, or the reason for a rejection."""
+        if rider.pickup == rider.dropoff:
+            return "same_place"
+        if rider.passengers > most_seats:
+            return "party_too_large"
+        rider.direct = self.roads.time(rider.pickup, rider.dropoff)
+        if rider.direct == math.inf:
+            return "unreachable"
+        options = [(cab, stops) for cab in cabs for stops in self.options(cab, rider)]
+        if ranks := [rank for cab, stops in options if (rank := self.rank(cab, stops, rider))]:
+            return min(ranks)
+        timely = [
+            (cab, stops)
+            for cab, stops in options
+            if self.schedule(cab, stops)[0][stops.index(("pickup", rider))] <= rider.t0 + rider.max_wait
+        ]
+        if not timely:
+            return "no_taxi_in_reach"
+        return "would_break_promise" if any(self.fits(cab, stops) for cab, stops in timely) else "no_seat"
