@@ -7,7 +7,7 @@ every taxi and every pair of positions, and times each plan from scratch. Times 
 import heapq
 import math
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import cache
 from itertools import count
 
 # A street in one direction is (way, forward). A place is ("junction", node, streets just driven)
@@ -23,6 +23,7 @@ class Roads:
         self.ends = ends  # street -> (from node, to node)
         self.durations = durations  # street -> time
         self.restrictions = restrictions  # ("no" or "only", streets)
+        self.may_enter = cache(self._may_enter)
         self.set_traffic({})
 
     def set_traffic(self, factors):
@@ -33,7 +34,7 @@ class Roads:
         }
         self.known = {}
 
-    def may_enter(self, history, street):
+    def _may_enter(self, history, street):
         for rule, streets in self.restrictions:
             for length in range(1, len(streets)):
                 if history[-length:] == streets[:length]:
@@ -88,7 +89,7 @@ class Roads:
                 yield rest - self.offset(street, origin[2])
 
 
-@dataclass
+@dataclass(eq=False)
 class Rider:
     id: int
     pickup: tuple
@@ -142,7 +143,7 @@ class Oracle:
         when = {(kind, rider.id): time for (kind, rider), time in zip(stops, times, strict=True)}
         over = {}
         for kind, rider in stops:
-            allowance = math.floor(Fraction(str(rider.detour_factor)) * rider.direct)
+            allowance = round(rider.detour_factor * 100) * rider.direct // 100
             latest = rider.t0 + rider.max_wait + (self.stop_duration + allowance if kind == "dropoff" else 0)
             over[kind, rider.id] = when[kind, rider.id] - latest
             if kind == "dropoff":

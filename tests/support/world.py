@@ -6,6 +6,7 @@ import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 
+from psycopg.conninfo import make_conninfo
 from psycopg.rows import namedtuple_row
 
 from dispatcher.reporting.audit import audit
@@ -41,11 +42,21 @@ class World:
         self.db.row_factory = namedtuple_row
         self.origin = (20.0, 0.0)
         self.now = 0
+        self.logins = []
         self.dispatcher = Dispatcher(self.engine, simulated=True)
 
     def close(self):
+        for login in self.logins:
+            login.close()
         self.db.close()
         self.engine.dispose()
+
+    def login(self, privilege="CONNECT"):
+        """The same database, as a new role that is no superuser."""
+        name = f"{self.db.info.dbname}_user_{len(self.logins)}"
+        self.rows(f"CREATE ROLE {name} LOGIN; GRANT {privilege} ON DATABASE {self.db.info.dbname} TO {name}")
+        self.logins.append(World(make_conninfo(self.url, user=name)))
+        return self.logins[-1]
 
     def rows(self, query, *parameters):
         cursor = self.db.execute(query, parameters or None)

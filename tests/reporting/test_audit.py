@@ -1,0 +1,55 @@
+"""`pgtaxi check` finds each kind of violation, in tables that were tampered with."""
+
+import pytest
+
+from dispatcher.reporting.audit import audit
+
+LEG = "(SELECT id FROM taxi_internal.legs WHERE passengers = 3)"
+TAMPERING = {
+    "inconsistent": "DELETE FROM taxi_internal.stops WHERE request_id = 2",
+    "wrong_promise": "UPDATE taxi.requests SET latest_dropoff = latest_dropoff + interval '1 s' WHERE id = 1",
+    # The stored deadlines stay as they were: the audit works them out for itself.
+    "late_pickup": "UPDATE taxi.requests SET max_wait_s = 99 WHERE id = 1",
+    "late_dropoff": "UPDATE taxi_internal.stops SET eta = eta + interval '1 hour' WHERE request_id = 1",
+    "ride_too_long": "UPDATE taxi.requests SET max_ride_s = 359 WHERE id = 1",
+    "out_of_order": "UPDATE taxi_internal.stops SET eta = eta - interval '131 s' WHERE request_id = 2 AND NOT is_pickup",
+    "over_capacity": "UPDATE taxi.requests SET passengers = 4 WHERE id = 2",
+    "not_alone": "UPDATE taxi.requests SET exclusive = true WHERE id = 1",
+    "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0001, 0) WHERE id = 2",
+    "stop_cut_short": "UPDATE taxi_internal.promises SET stop_ms = 31000",
+    "two_places_at_once": f"UPDATE taxi_internal.legs SET departs_at = departs_at - interval '31 s' WHERE id = {LEG}",
+    "jump": f"DELETE FROM taxi_internal.legs WHERE id = {LEG}",
+    "wrong_load": f"UPDATE taxi_internal.legs SET passengers = 1 WHERE id = {LEG}",
+    "wrong_leg_time": f"UPDATE taxi_internal.legs SET arrives_at = arrives_at - interval '1 s' WHERE id = {LEG}",
+    "off_road": "UPDATE taxi_internal.legs SET track = ST_AddPoint(track, ST_MakePointM(20.02, 0.01, 1), 1)"
+    f" WHERE id = {LEG}",
+    "stale_graph": "UPDATE roads.ways SET cost_s = 500 WHERE gid = 2",
+    "wrong_direct_time": "UPDATE taxi.requests SET direct_s = direct_s + 1 WHERE id = 2",
+}
+
+
+@pytest.fixture
+def busy(world):
+    """The first party is on board from 100 s to 490 s, and the second will be from 230 s to 360 s."""
+    world.street()
+    world.taxi((0, 0))
+    world.request((1000, 0), (4000, 0), passengers=2)
+    world.request((2000, 0), (3000, 0))
+    world.run()
+    world.run(150)
+    assert audit(world.engine) == []
+    return world
+
+
+@pytest.mark.parametrize("kind", TAMPERING)
+def test_it_is_found(busy, kind):
+    busy.rows(TAMPERING[kind])
+    assert kind in {finding.kind for finding in audit(busy.engine) if finding.is_violation}
+
+
+def test_the_command_names_the_ride_and_fails(busy):
+    assert busy.pgtaxi("check").stdout == "No violations.\n"
+    busy.rows(TAMPERING["ride_too_long"])
+    result = busy.pgtaxi("check", check=False)
+    assert result.returncode == 1
+    assert result.stdout == "ride_too_long: request 1, taxi 1: 1.000 s past its time on board\n1 violation.\n"

@@ -1,0 +1,93 @@
+"""`pgtaxi simulate`."""
+
+import json
+import subprocess
+
+import pytest
+
+from tests.support.world import lon_lat
+
+MADE_UP = "--rate", 3, "--minutes", 10, "--taxis", 4, "--json"
+
+
+def simulate(world, *arguments):
+    return json.loads(world.pgtaxi("simulate", *arguments).stdout)
+
+
+def cells(*points):
+    return ",".join(str(degrees) for point in points for degrees in lon_lat(point))
+
+
+@pytest.fixture
+def street(world):
+    world.street()
+    return world
+
+
+def test_a_trip_file_is_replayed_and_every_row_is_accounted_for(street, tmp_path):
+    trips, fleet = tmp_path / "trips.csv", tmp_path / "fleet.csv"
+    trips.write_text(
+        "pickup_time,pickup_lon,pickup_lat,dropoff_lon,dropoff_lat,passengers\n"
+        f"2030-01-01 08:00:00,{cells((1000, 0), (3000, 0))},1\n"
+        f"2030-01-01 08:00:05,{cells((1000, 0), (3000, 0))},9\n"
+        "2030-01-01 08:00:10,,,,,1\n"
+    )
+    fleet.write_text(f"name,seats,lon,lat\nonly,4,{cells((0, 0))}\n")
+    result = simulate(street, "--trips", trips, "--fleet", fleet, "--json")
+    expected = {"requests": 2, "served": 1, "rejected": 1, "skipped_rows": 1, "broken_promises": 0}
+    expected |= {"mean_wait_s": 100, "mean_ride_s": 200, "driven_km": 3, "driven_h": 0.083}
+    assert {name: result[name] for name in expected} == expected
+    assert street.column("SELECT status FROM taxi.requests ORDER BY id") == ["completed", "rejected"]
+    assert street.metres("SELECT geom FROM taxi.fleet") == [(3000, 0)]
+
+
+@pytest.mark.slow
+def test_d17_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
+    runs = []
+    for seed in (1, 1, 2):
+        result = simulate(street, *MADE_UP, "--seed", seed)
+        assert (result["broken_promises"], result["unfinished"], street.violations()) == (0, 0, [])
+        assert result["served"] >= 10
+        runs.append(street.rows("SELECT * FROM taxi.requests ORDER BY id"))
+    assert runs[0] == runs[1] != runs[2]
+
+
+@pytest.mark.slow
+def test_the_result_stays_with_its_settings_until_it_is_cleared(street):
+    street.set(detour_factor=2)
+    simulate(street, *MADE_UP, "--set", "max_wait_s=99", "--set", "sharing=false")
+    assert street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (99, False, 2)
+    assert not street.value("SELECT bool_or(shared) FROM taxi.rides")
+    assert "simulate --clear" in street.refusal("run", "--once")
+
+    rides = street.rows("SELECT * FROM taxi.rides")
+    assert "max_wait_s cannot be '-1'" in street.refusal("simulate", *MADE_UP, "--set", "max_wait_s=-1")
+    assert street.rows("SELECT * FROM taxi.rides") == rides
+
+    mine = street.taxi((0, 0), name="added by a user")
+    street.pgtaxi("simulate", "--clear")
+    assert street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (600, True, 2)
+    assert street.column("SELECT id FROM taxi.taxis") == [mine]
+    assert street.pgtaxi("run", "--once").stdout == "0 assigned, 0 rejected\n"
+
+
+def test_live_data_is_never_simulated_over(street):
+    street.taxi((0, 0))
+    assert "holds live taxis" in street.refusal("simulate", *MADE_UP)
+    assert street.value("SELECT count(*) FROM taxi.taxis") == 1
+
+
+@pytest.mark.slow
+def test_the_manhattan_morning_gives_what_an_exhaustive_insertion_gives(world, shared):
+    folder = shared / "bench" / "manhattan"
+    subprocess.run(["psql", "-qX", world.url, "-f", "load.sql"], cwd=folder, check=True)
+    world.pgtaxi("import-ways", "--schema", "manhattan")
+    result = simulate(
+        world,
+        *("--trips", folder / "morning-trips.csv", "--fleet", folder / "morning-fleet.csv", "--tick", 30, "--json"),
+        *("--set", "max_wait_s=300", "--set", "detour_factor=1.4", "--set", "stop_duration_s=0"),
+    )
+    # Ties move the share by up to a point.
+    assert result["served"] / result["requests"] == pytest.approx(0.874, abs=0.01)
+    assert result["driven_h"] == pytest.approx(486, rel=0.02)
+    assert (result["broken_promises"], world.violations()) == (0, [])

@@ -1,0 +1,88 @@
+"""The five views, `position_at`, and the notifications."""
+
+import pytest
+
+from dispatcher.store.database import connect
+from tests.support.world import seconds
+
+VIEWS = {"fleet": "POINT", "routes": "LINESTRING", "stops": "POINT", "legs": "LINESTRING", "rides": "LINESTRING"}
+
+
+@pytest.fixture
+def busy(world):
+    """One taxi: it fetches two riders at 1000 m by 100 s, one more at 2000 m, and leaves them at 3000 and 4000 m."""
+    world.street()
+    world.taxi((0, 0))
+    world.request((1000, 20), (4000, 0), passengers=2)
+    world.request((2000, 0), (3000, 0))
+    world.run()
+    return world
+
+
+def test_each_view_starts_with_a_unique_id_and_has_one_typed_geometry(busy):
+    geometries = busy.rows(
+        "SELECT f_table_name, f_geometry_column, type, srid FROM geometry_columns"
+        " WHERE f_table_schema = 'taxi' AND f_table_name = ANY (%s)",
+        list(VIEWS),
+    )
+    assert sorted(geometries) == sorted((view, "geom", kind, 4326) for view, kind in VIEWS.items())
+    for view in VIEWS:
+        rows = busy.rows(f"SELECT * FROM taxi.{view}")
+        assert rows[0]._fields[0] == "id"
+        assert len({row.id for row in rows}) == len(rows)
+
+
+def test_the_views_follow_the_clock_between_cycles(busy):
+    busy.set_clock(50)
+    assert busy.row("SELECT state, passengers, round(heading_deg) FROM taxi.fleet") == ("driving", 0, 90)
+    assert busy.metres("SELECT geom FROM taxi.fleet") == [(500, 0)]
+    busy.set_clock(180)
+    assert busy.row("SELECT state, passengers FROM taxi.fleet") == ("driving", 2)
+    ends_at, length_m = busy.row("SELECT ends_at, length_m FROM taxi.routes")
+    assert (seconds(ends_at), round(length_m)) == (490, 2500)
+    assert busy.metres("SELECT geom FROM taxi.routes") == [(1500, 0), (2000, 0), (3000, 0), (4000, 0)]
+
+
+def test_stops_lie_on_the_road_and_keep_their_ids(busy):
+    before = busy.rows("SELECT id, seq FROM taxi.stops ORDER BY seq")
+    assert busy.metres("SELECT geom FROM taxi.stops WHERE seq = 1") == [(1000, 0)]
+    busy.run(101)
+    assert busy.rows("SELECT id, seq FROM taxi.stops ORDER BY seq") == [(row.id, row.seq - 1) for row in before[1:]]
+
+
+def test_legs_and_rides_tell_what_happened(busy):
+    busy.run(1000)
+    legs = busy.rows("SELECT departs_at, arrives_at, passengers, length_m FROM taxi.legs ORDER BY departs_at")
+    assert [(seconds(a), seconds(b), riders, round(metres)) for a, b, riders, metres in legs] == [
+        (0, 100, 0, 1000),
+        (130, 230, 2, 1000),
+        (260, 360, 3, 1000),
+        (390, 490, 2, 1000),
+    ]
+    assert busy.rows("SELECT wait_s, ride_s, shared FROM taxi.rides ORDER BY id") == [
+        (100, 360, True),
+        (230, 100, True),
+    ]
+    assert busy.rows("SELECT * FROM taxi.routes") == busy.rows("SELECT * FROM taxi.stops") == []
+
+
+def test_position_at_knows_the_past_and_the_future(busy):
+    assert [busy.position(1, t)[0] for t in (-60, 25, 115, 440, 9999)] == [0, 250, 1000, 3500, 4000]
+    assert busy.value("SELECT taxi.position_at(99, now())") is None
+
+
+def test_changes_are_notified_and_an_idle_cycle_is_not(world):
+    def heard():
+        return {(each.channel, each.payload) for each in listener.notifies(timeout=0.1)}
+
+    world.street()
+    world.taxi((0, 0))
+    world.run()
+    with connect(world.url, autocommit=True) as listener:
+        listener.execute("LISTEN taxi_requests; LISTEN qgis")
+        ride = world.book((1000, 0), (2000, 0))
+        assert heard() == {("taxi_requests", str(ride.id)), ("qgis", "")}
+        world.run(1)
+        assert heard() == set()
+        world.run(101)
+        assert ("taxi_requests", str(ride.id)) in heard()

@@ -1,0 +1,73 @@
+"""Installing and upgrading."""
+
+import pytest
+from sqlalchemy import inspect
+
+from dispatcher.errors import UserError
+from dispatcher.store import schema, tables
+
+
+def test_everything_public_has_a_comment(world):
+    lacking = world.column(
+        """SELECT oid::regclass::text FROM pg_class
+        WHERE relnamespace::regnamespace::text IN ('taxi', 'roads') AND relkind IN ('r', 'v')
+            AND obj_description(oid, 'pg_class') IS NULL
+        UNION ALL
+        SELECT attrelid::regclass || '.' || attname FROM pg_attribute JOIN pg_class ON oid = attrelid
+        WHERE relnamespace::regnamespace::text IN ('taxi', 'roads') AND relkind IN ('r', 'v') AND attnum > 0
+            AND col_description(oid, attnum) IS NULL
+        UNION ALL
+        SELECT oid::regproc::text FROM pg_proc
+        WHERE pronamespace = 'taxi'::regnamespace AND obj_description(oid, 'pg_proc') IS NULL"""
+    )
+    assert lacking == []
+
+
+def test_the_tables_that_python_knows_are_those_of_the_migrations(world):
+    for table in tables.metadata.tables.values():
+        real = {column["name"]: column["type"] for column in inspect(world.engine).get_columns(table.name, "taxi")}
+        for column in table.columns:
+            assert isinstance(real[column.name], type(column.type)), column
+    assert {"id", *tables.settings.c.keys()} == set(world.row("SELECT * FROM taxi.settings")._fields)
+
+
+def test_new_sql_is_applied_under_users_own_views_and_keeps_their_data(world):
+    world.street()
+    world.taxi((0, 0))
+    world.book((1000, 0), (2000, 0))
+    world.rows("CREATE VIEW public.mine AS SELECT name, taxi.travel_time(geom, geom) FROM taxi.fleet")
+    assert not schema.install(world.engine)
+    world.rows("UPDATE taxi_internal.installed SET sql_digest = 'of an older release'")
+    assert "run `pgtaxi init`" in world.refusal("status")
+    assert schema.install(world.engine)
+    assert world.rows("SELECT * FROM mine") == [("taxi 1", 0)]
+    assert len(world.stops(1)) == 2
+
+
+def test_a_newer_schema_is_left_alone(world):
+    world.rows("UPDATE taxi_internal.alembic_version SET version_num = '9999'")
+    with pytest.raises(UserError, match="upgrade pgTaxi"):
+        schema.install(world.engine)
+
+
+@pytest.mark.slow
+def test_it_installs_and_runs_as_an_ordinary_owner_with_the_extensions_in_another_schema(make_world):
+    admin = make_world("template0")
+    admin.rows(
+        'CREATE SCHEMA "G I S"; CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION pgrouting SCHEMA "G I S";'
+        'GRANT USAGE ON SCHEMA "G I S" TO PUBLIC'
+    )
+    owner = admin.login("CREATE")
+    assert "is installed" in owner.pgtaxi("init").stdout
+    owner.rows('SET search_path = "G I S"')
+    owner.street()
+    owner.rows("SET search_path = ''")
+    owner.taxi((0, 0))
+    owner.insert("taxi.traffic", geom=owner.line((0, 0), (1000, 0)), speed_factor=0.5)
+    assert owner.book((500, 0), (2000, 0)).direct_s == owner.travel_time((500, 0), (2000, 0)) == 200
+    assert owner.violations() == []
+
+
+def test_an_owner_who_cannot_create_the_extensions_is_told_whom_to_ask(make_world):
+    owner = make_world("template0").login("CREATE")
+    assert "have an administrator run `CREATE EXTENSION postgis`" in owner.refusal("init")
