@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 
 from dispatcher.planning.insertion import Insertion, Objective, best_insertion, timely_pickups
-from dispatcher.planning.plan import Plan
-from dispatcher.planning.rides import Request, promise
+from dispatcher.planning.plan import Plan, Taxi
+from dispatcher.planning.rides import Seeker
 from dispatcher.planning.roads import NEVER, OFF_NETWORK, TravelTimes
 
 
@@ -31,24 +31,24 @@ class Rejection:
 Decision = Insertion | Rejection
 
 
-def screen(request: Request, most_seats: int | None, now: int) -> Rejection | None:
-    """The rejections that need no search. `most_seats` is None for an empty fleet."""
+def screen(request: Seeker, taxis: Collection[Taxi], now: int) -> Rejection | None:
+    """The rejections that need no search."""
     if OFF_NETWORK in (request.pickup, request.dropoff):
         return Rejection(request.id, Reason.OFF_NETWORK)
     if request.pickup == request.dropoff:
         return Rejection(request.id, Reason.SAME_PLACE)
-    if most_seats is not None and request.passengers > most_seats:
+    if taxis and not any(taxi.can_hold(request) for taxi in taxis):
         return Rejection(request.id, Reason.PARTY_TOO_LARGE)
     if now > request.latest_pickup:
         return Rejection(request.id, Reason.EXPIRED)
     return None
 
 
-def decide(request: Request, plans: Collection[Plan], times: TravelTimes, objective: Objective) -> Decision:
+def decide(request: Seeker, plans: Collection[Plan], times: TravelTimes, objective: Objective) -> Decision:
     direct = times.from_pickup[request.dropoff]
     if direct == NEVER:
         return Rejection(request.id, Reason.UNREACHABLE)
-    if insertion := best_insertion(promise(request, direct), plans, times, objective):
+    if insertion := best_insertion(request.promised(direct), plans, times, objective):
         return insertion
     room = [
         plan.has_room(request, position)

@@ -2,121 +2,140 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from dispatcher.planning.plan import Call, Plan, Stop
+from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Party, Ride
 from dispatcher.planning.roads import Times, TravelTimes
+from dispatcher.planning.stops import Call, Stop, Timetable, dropoff_of, pickup_of, times_on_board, timetable
 
 
-@dataclass(slots=True)
+@dataclass
 class Insertion:
     """A ride placed in a plan: its pick-up at position `i`, its drop-off at position `j` ≥ `i`."""
 
     plan: Plan
     ride: Ride
+    times: TravelTimes
     i: int
     j: int
-    pickup_at: int
-    dropoff_at: int
-    delay_between: int  # to the stops between the two new ones
-    delay_after: int  # to the stops after the drop-off
     detour: int  # the driving that it adds
 
-    def etas(self) -> list[int]:
-        """When the plan's own stops would be made."""
-        return [
-            stop.eta + (0 if k < self.i else self.delay_between if k < self.j else self.delay_after)
-            for k, stop in enumerate(self.plan.stops)
-        ]
+    @cached_property
+    def stops(self) -> list[Stop]:
+        ride, times, stops = self.ride, self.times, list(self.plan.stops)
+        for k, from_new in {self.i: times.from_pickup, self.j: times.from_dropoff}.items():
+            if k < len(stops):
+                stops[k] = replace(stops[k], drive=from_new[stops[k].place], path=None)
+        before_dropoff = stops[self.j - 1].place if self.j > self.i else ride.pickup
+        stops.insert(self.j, dropoff_of(ride, times.to_dropoff[before_dropoff]))
+        stops.insert(self.i, pickup_of(ride, times.to_pickup[self.plan.calls[self.i].place]))
+        return stops
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        return timetable(self.plan.start, self.plan.passengers[0], self.stops)
+
+    @property
+    def pickup_at(self) -> int:
+        return self.timetable.etas[self.i]
 
     def new_plan(self) -> Plan:
-        stops = [
-            replace(stop, eta=eta, path=None if k in (self.i, self.j) else stop.path)
-            for k, (stop, eta) in enumerate(zip(self.plan.stops, self.etas(), strict=True))
-        ]
-        stops.insert(self.j, Stop(self.ride, is_pickup=False, eta=self.dropoff_at))
-        stops.insert(self.i, Stop(self.ride, is_pickup=True, eta=self.pickup_at))
-        return replace(self.plan, stops=tuple(stops))
+        return replace(self.plan, stops=tuple(self.stops)).retimed()
 
 
 Objective = Callable[[Insertion], int]
 
 
 def timely_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple[int, Call]]:
-    """The positions from which the taxi reaches the party in time, each with the pick-up that results."""
+    """The positions from which the taxi reaches the party in time, each with the soonest pick-up."""
+    latest = min(party.pickup_by, plan.taxi.finish_by)
     for i in plan.open_positions:
         before = plan.calls[i]
-        if before.at > party.latest_pickup:
+        if before.at > latest:
             return
         if before.place in to_pickup:
-            pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place])
-            if pickup.at <= party.latest_pickup:
+            pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place], party.earliest_pickup)
+            if pickup.at <= latest:
                 yield i, pickup
 
 
-def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[int, int]:
-    """Algorithm 2, LocalInsertion: go on from a new call to the stop after `position`.
+def possible_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple[int, Call]]:
+    """Those of them that have room, and do not come too late for the next stop whatever the roads."""
+    for i, pickup in timely_pickups(plan, party, to_pickup):
+        if pickup.at <= plan.deadlines[i] and plan.has_room(party, i):
+            yield i, pickup
 
-    Returns that stop's delay, and the driving gained on the leg that is replaced.
-    Comparing the delay with the plan's slack stands for the paper's loop over the later stops.
+
+def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[Call, int]:
+    """Algorithm 2, LocalInsertion: go on from a new call to the stop after `position`, or to the plan's end.
+
+    Returns the call there, and the driving gained on the leg that is replaced.
+    Comparing that call with the plan's deadlines stands for the paper's loop over the later stops.
     """
     if position == len(plan.stops):
-        return 0, 0
-    after = plan.calls[position + 1]
-    drive = from_new[after.place]
-    return new.then(after.place, after.duration, drive).at - after.at, drive - plan.drives[position]
+        return new.then(new.place, 0, 0), 0
+    stop = plan.stops[position]
+    drive = from_new[stop.place]
+    return new.then(stop.place, stop.ride.stop_duration, drive, stop.earliest), drive - stop.drive
 
 
 def insertions(plan: Plan, ride: Ride, times: TravelTimes) -> Iterator[Insertion]:
     """Algorithm 3, Insertion of a new customer: every pair of positions that keeps seats and deadlines."""
-    for i, pickup in timely_pickups(plan, ride, times.to_pickup):
-        if not plan.has_room(ride, i):
-            continue
-        fetch = times.to_pickup[plan.calls[i].place]
-        delay, rejoin = local_insertion(plan, i, pickup, times.from_pickup)
-        for j in range(i, len(plan.stops) + 1):
-            if j == i:
-                before, driven = pickup, fetch + ride.direct
-            elif _may_ride_past(plan, ride, i, j, delay):
-                before = plan.calls[j].delayed(delay)
-                driven = fetch + rejoin + times.to_dropoff[before.place]
-            else:
-                break
-            dropoff = before.then(ride.dropoff, ride.stop_duration, times.to_dropoff[before.place])
-            delay_after, go_on = local_insertion(plan, j, dropoff, times.from_dropoff)
+    dropoff_by = ride.dropoff_by
+    for i, pickup in possible_pickups(plan, ride, times.to_pickup):
+        before, driven = pickup, times.to_pickup[plan.calls[i].place]
+        for j in range(i, plan.open_positions.stop):
+            if j > i:
+                stop = plan.stops[j - 1]
+                if j == i + 1:
+                    before, rejoin = local_insertion(plan, i, pickup, times.from_pickup)
+                    driven += rejoin
+                else:
+                    before = before.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
+                if before.at > min(max(stop.due, stop.eta), dropoff_by) or not _may_ride_past(plan, ride, i, j):
+                    break
+            approach = times.to_dropoff[before.place]
+            dropoff = before.then(ride.dropoff, ride.stop_duration, approach)
+            after, go_on = local_insertion(plan, j, dropoff, times.from_dropoff)
             # Where the paper breaks off, we try on: a drop-off that fails at j can still fit at j + 1.
-            if dropoff.at <= ride.latest_dropoff and delay_after <= plan.slack_after[j]:
-                yield Insertion(plan, ride, i, j, pickup.at, dropoff.at, delay, delay_after, driven + go_on)
+            if dropoff.at <= dropoff_by and after.at <= plan.deadlines[j]:
+                yield Insertion(plan, ride, times, i, j, detour=driven + approach + go_on)
 
 
-def _may_ride_past(plan: Plan, ride: Ride, i: int, j: int, delay: int) -> bool:
+def _may_ride_past(plan: Plan, ride: Ride, i: int, j: int) -> bool:
     """Whether a rider who boards at `i` can stay on board through the stop just before `j`."""
     stop = plan.stops[j - 1]
     # Riders get off first. Position i + 1 makes the same route, with their seats free.
     boards_too_soon = j == i + 1 and not stop.is_pickup and stop.place == ride.pickup
-    return delay <= plan.slack[j - 1] and plan.has_room(ride, j) and not boards_too_soon
+    return plan.has_room(ride, j) and not boards_too_soon
 
 
-def keeps_ride_limits(insertion: Insertion) -> bool:
-    plan, ride = insertion.plan, insertion.ride
-    on_board = insertion.dropoff_at - insertion.pickup_at - ride.stop_duration
-    if ride.max_ride is not None and on_board > ride.max_ride:
-        return False
-    before = plan.times_on_board([stop.eta for stop in plan.stops])
-    after = plan.times_on_board(insertion.etas())
-    return all(
-        rider.max_ride is None or new <= max(old, rider.max_ride)
-        for (rider, old), (_, new) in zip(before, after, strict=True)
+def is_admissible(insertion: Insertion) -> bool:
+    """What takes a pass over the whole plan: times on board, and the stops that a booking puts off."""
+    plan, stops, (etas, idling) = insertion.plan, insertion.stops, insertion.timetable
+    before = {ride.id: time for ride, time in times_on_board(plan.stops, [stop.eta for stop in plan.stops])}
+    return (
+        all(eta <= stop.due or eta <= stop.eta for stop, eta in zip(stops, etas, strict=True))
+        and all(time <= max(ride.ride_within, before.get(ride.id, 0)) for ride, time in times_on_board(stops, etas))
+        and etas[-1] + stops[-1].ride.stop_duration <= plan.ends_by
+        and (idling == 0 or idling <= plan.timetable.idling)
     )
 
 
 def best_insertion(ride: Ride, plans: Iterable[Plan], times: TravelTimes, objective: Objective) -> Insertion | None:
     """Algorithm 4, UpdateBest, over every candidate taxi."""
-    best, best_rank = None, None
-    for plan in plans:
-        for option in insertions(plan, ride, times):
-            rank = (objective(option), option.detour, option.pickup_at, plan.taxi_id, option.i, option.j)
-            # Ride limits take a pass over the plan, so only a new best is checked against them.
-            if (best_rank is None or rank < best_rank) and keeps_ride_limits(option):
-                best, best_rank = option, rank
+
+    def tie_break(option: Insertion) -> tuple[int, ...]:
+        return option.pickup_at, option.plan.taxi.id, option.i, option.j
+
+    options = [((objective(each), each.detour), each) for plan in plans for each in insertions(plan, ride, times)]
+    # Cheapest first, so that few need a timetable.
+    options.sort(key=lambda option: option[0])
+    best, best_cost = None, None
+    for cost, option in options:
+        if best and cost != best_cost:
+            break
+        if (best is None or tie_break(option) < tie_break(best)) and is_admissible(option):
+            best, best_cost = option, cost
     return best

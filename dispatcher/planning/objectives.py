@@ -1,7 +1,9 @@
 """What an insertion minimises: the paper's section 3.6."""
 
+from collections.abc import Sequence
+
 from dispatcher.planning.insertion import Insertion, Objective
-from dispatcher.planning.rides import Ride
+from dispatcher.planning.stops import Kind, Stop
 
 
 def detour(insertion: Insertion) -> int:
@@ -26,19 +28,17 @@ def margin_squared(insertion: Insertion) -> int:
 
 def makespan(insertion: Insertion) -> int:
     """The taxi's last drop-off."""
-    stops = insertion.plan.stops
-    return insertion.dropoff_at if insertion.j == len(stops) else stops[-1].eta + insertion.delay_after
+    timed = zip(insertion.stops, insertion.timetable.etas, strict=True)
+    return max(eta for stop, eta in timed if stop.kind is Kind.DROPOFF)
 
 
 def _rise_in_delays(insertion: Insertion, power: int) -> int:
-    def penalty(ride: Ride, dropoff_at: int) -> int:
-        return int((dropoff_at - ride.requested_at - ride.direct) ** power)
+    def penalty(stops: Sequence[Stop], etas: Sequence[int]) -> int:
+        dropoffs = ((stop.ride, eta) for stop, eta in zip(stops, etas, strict=True) if stop.kind is Kind.DROPOFF)
+        return sum(int((eta - ride.earliest_pickup - ride.direct) ** power) for ride, eta in dropoffs)
 
-    return penalty(insertion.ride, insertion.dropoff_at) + sum(
-        penalty(stop.ride, eta) - penalty(stop.ride, stop.eta)
-        for stop, eta in zip(insertion.plan.stops, insertion.etas(), strict=True)
-        if not stop.is_pickup
-    )
+    plan = insertion.plan
+    return penalty(insertion.stops, insertion.timetable.etas) - penalty(plan.stops, [stop.eta for stop in plan.stops])
 
 
 OBJECTIVES: dict[str, Objective] = {

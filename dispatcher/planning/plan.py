@@ -5,141 +5,173 @@
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple, Self
 
-from dispatcher.planning.rides import Party, Ride
+from dispatcher.planning.rides import Party
 from dispatcher.planning.roads import NEVER, Hop, Path, Paths, Place
+from dispatcher.planning.stops import Call, Kind, Stop, Timetable, timetable
 
 
-class Call(NamedTuple):
-    """A taxi is at a place, from a time, for a while."""
+class Taxi(NamedTuple):
+    id: int
+    seats: int
+    wheelchairs: int = 0
+    in_service: bool = True
+    shift_start: int = 0
+    shift_end: int = NEVER
+    end_place: Place | None = None
+    reserve: int = 0  # kept on the shift's end when planning
 
+    @property
+    def finish_by(self) -> int:
+        return self.shift_end - self.reserve
+
+    def can_hold(self, party: Party) -> bool:
+        return party.passengers <= self.seats and party.wheelchairs <= self.wheelchairs
+
+
+class Correction(NamedTuple):
+    """The taxi did not keep to its legs: they hold only until a time, and then it was seen somewhere."""
+
+    legs_hold_until: int
+    seen_at: int
     place: Place
-    at: int
-    duration: int
-
-    def then(self, place: Place, duration: int, drive: int) -> "Call":
-        """The call after this one. Two in a row at one place share a stop, and never shorten it."""
-        if place == self.place:
-            return Call(place, self.at + max(0, self.duration - duration), duration)
-        return Call(place, self.at + self.duration + drive, duration)
-
-    def delayed(self, delay: int) -> "Call":
-        return Call(self.place, self.at + delay, self.duration)
-
-
-@dataclass(frozen=True, slots=True)
-class Stop:
-    ride: Ride
-    is_pickup: bool
-    eta: int
-    path: Path | None = None  # from the call before, if that is elsewhere
-
-    @property
-    def place(self) -> Place:
-        return self.ride.pickup if self.is_pickup else self.ride.dropoff
-
-    @property
-    def latest(self) -> int:
-        return self.ride.latest_pickup if self.is_pickup else self.ride.latest_dropoff
-
-    @property
-    def boarding(self) -> int:
-        """1 where the party gets on, -1 where it gets off."""
-        return 1 if self.is_pickup else -1
+    lead_in: Path | None = None  # from there to the plan's origin
 
 
 @dataclass(frozen=True)
 class Plan:
-    taxi_id: int
-    seats: int
+    taxi: Taxi
     origin: Place
     starts_at: int
     stops: tuple[Stop, ...] = ()
     cut_off: tuple[Stop, ...] = ()  # stops that no open road leads to; their `eta` means nothing
+    correction: Correction | None = None  # until it is written
 
     def at(self, now: int) -> Self:
         """The plan from the first place where the taxi can change course. Every stop must lie ahead."""
-        if now <= self.starts_at:
-            return self
-        path = self.stops[0].path if self.stops else None
-        if path is None:
+        plan = self._moved_on(now) if now > self.starts_at else self
+        is_coasting = plan.stops and plan.stops[0].kind is Kind.COAST
+        return replace(plan, stops=()) if is_coasting else plan
+
+    def _moved_on(self, now: int) -> Self:
+        first = self.stops[0] if self.stops else None
+        if first is None or first.path is None or now <= first.departure:
             return replace(self, starts_at=now)
-        left_at = self.stops[0].eta - path.duration
-        arc = bisect_left(path.elapsed, now - left_at)
-        node = path.nodes[arc]
-        origin = self.stops[0].place if node is None else Place(node=node)
-        return replace(self, origin=origin, starts_at=left_at + path.elapsed[arc])
+        arc = bisect_left(first.path.elapsed, now - first.departure)
+        node, there = first.path.nodes[arc], first.departure + first.path.elapsed[arc]
+        stops = replace(first, drive=first.eta - there), *self.stops[1:]
+        return replace(self, origin=first.place if node is None else Place(node=node), starts_at=there, stops=stops)
+
+    @cached_property
+    def start(self) -> Call:
+        is_empty = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
+        return Call(self.origin, self.taxi.shift_start if is_empty else self.starts_at, 0)
 
     @cached_property
     def calls(self) -> list[Call]:
-        stops = (Call(stop.place, stop.eta, stop.ride.stop_duration) for stop in self.stops)
-        return [Call(self.origin, self.starts_at, 0), *stops]
+        """Each as soon as it can be. Only a booking later in its tour makes a stop's `eta` later than that."""
+        calls = [self.start]
+        for stop in self.stops:
+            calls.append(calls[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
+        return calls
+
+    @cached_property
+    def deadlines(self) -> list[int]:
+        """The latest that each stop may be, for its own sake and that of those after it; then the shift's end.
+
+        One that is late already may not get later.
+        """
+        deadlines, after = [self.ends_by], None
+        for stop in reversed(self.stops):
+            call = Call(stop.place, 0, stop.ride.stop_duration)
+            gap = call.then(after.place, after.ride.stop_duration, after.drive).at if after else call.duration
+            deadlines.append(min(max(stop.due, stop.eta), deadlines[-1] - gap))
+            after = stop
+        return deadlines[::-1]
+
+    @property
+    def ends_at(self) -> int:
+        return self.stops[-1].eta + self.stops[-1].ride.stop_duration if self.stops else 0
+
+    @property
+    def ends_by(self) -> int:
+        return max(self.taxi.finish_by, self.ends_at)
 
     @cached_property
     def open_positions(self) -> range:
-        """All, except that a stop which comes before the next junction is made first."""
-        first = 0
+        """All before the shift's end, except that a stop which comes before the next junction is made first."""
+        first, last = 0, len(self.stops)
+        if last and self.stops[-1].kind is Kind.SHIFT_END:
+            last -= 1
         if self.origin.node is None:
-            while first < len(self.stops) and self.stops[first].place == self.origin:
+            while first < last and self.stops[first].place == self.origin and self.stops[first].eta <= self.starts_at:
                 first += 1
-        return range(first, len(self.stops) + 1)
-
-    @cached_property
-    def drives(self) -> list[int]:
-        """The driving time across each position."""
-        between = (0 if a.place == b.place else b.at - a.at - a.duration for a, b in pairwise(self.calls))
-        return [*between, 0]
-
-    @cached_property
-    def slack(self) -> list[int]:
-        """How much later each stop may be. One that is late already may not get later."""
-        return [max(0, stop.latest - stop.eta) for stop in self.stops]
-
-    @cached_property
-    def slack_after(self) -> list[int]:
-        """How much later everything after each position may be."""
-        return list(accumulate(reversed(self.slack), min, initial=NEVER))[::-1]
+        return range(first, last + 1)
 
     @cached_property
     def passengers(self) -> list[int]:
         """How many are on board at each position."""
-        return self._load([stop.ride.passengers for stop in self.stops + self.cut_off])
+        return self._load(stop.ride.passengers for stop in self.stops + self.cut_off)
 
     @cached_property
     def seats_taken(self) -> list[int]:
-        return self._load([stop.ride.seats_taken(self.seats) for stop in self.stops + self.cut_off])
+        return self._load(stop.ride.seats_taken(self.taxi.seats) for stop in self.stops + self.cut_off)
 
-    def _load(self, sizes: list[int]) -> list[int]:
+    @cached_property
+    def wheelchairs(self) -> list[int]:
+        return self._load(stop.ride.wheelchairs for stop in self.stops + self.cut_off)
+
+    def _load(self, sizes: Iterable[int]) -> list[int]:
         changes = [stop.boarding * size for stop, size in zip(self.stops + self.cut_off, sizes, strict=True)]
         # The taxi ends empty, which tells who is on board now.
         return list(accumulate(changes, initial=-sum(changes)))
 
     def has_room(self, party: Party, position: int) -> bool:
-        return self.seats_taken[position] + party.seats_taken(self.seats) <= self.seats
+        if party.wheelchairs and self.wheelchairs[position] + party.wheelchairs > self.taxi.wheelchairs:
+            return False
+        return self.seats_taken[position] + party.seats_taken(self.taxi.seats) <= self.taxi.seats
 
-    def times_on_board(self, etas: Sequence[int]) -> Iterator[tuple[Ride, int]]:
-        """Each rider's time on board, were the stops made at these times."""
-        pickups = {}
-        for stop, eta in zip(self.stops, etas, strict=True):
-            ride = stop.ride
-            if stop.is_pickup:
-                pickups[ride.id] = eta
-            else:
-                picked_up_at = pickups[ride.id] if ride.picked_up_at is None else ride.picked_up_at
-                yield ride, eta - picked_up_at - ride.stop_duration
+    @cached_property
+    def timetable(self) -> Timetable:
+        return timetable(self.start, self.passengers[0], self.stops)
+
+    def retimed(self) -> Self:
+        """With the ETAs that follow from its drives."""
+        etas = self.timetable.etas
+        stops = [s if s.eta == eta else replace(s, eta=eta) for s, eta in zip(self.stops, etas, strict=True)]
+        if stops and (path := stops[0].path) and stops[0].drive != path.duration and etas[0] != self.stops[0].eta:
+            stops[0] = replace(stops[0], path=None)  # A leg that is partly driven cannot be moved in time.
+        return replace(self, stops=tuple(stops))
+
+    def hops(self) -> Iterator[tuple[Hop, Stop]]:
+        """Each stop, with the places between which the taxi drives to it."""
+        here = self.origin
+        for stop in self.stops:
+            yield (here, stop.place), stop
+            here = stop.place
 
     def missing_paths(self) -> list[Hop]:
-        hops = zip(self.calls, self.stops, strict=False)
-        return [(call.place, stop.place) for call, stop in hops if not stop.path and call.place != stop.place]
+        return [(here, there) for (here, there), stop in self.hops() if not stop.path and here != there]
 
     def with_paths(self, paths: Paths) -> Self:
-        stops = (
-            stop if stop.path or call.place == stop.place else replace(stop, path=paths[call.place, stop.place])
-            for call, stop in zip(self.calls, self.stops, strict=False)
-        )
+        stops = (s if s.path or a == b else replace(s, path=paths[a, b]) for (a, b), s in self.hops())
         return replace(self, stops=tuple(stops))
+
+    def with_stops(self, stops: Iterable[Stop]) -> Self:
+        """A stop keeps its path only if the taxi still comes from the same place. It needs routing afresh."""
+        came_from = {(stop.kind, stop.ride.id): hop for hop, stop in self.hops()}
+        plan = replace(self, stops=tuple(stops))
+        kept = (
+            stop if came_from.get((stop.kind, stop.ride.id)) == hop else replace(stop, drive=0, path=None)
+            for hop, stop in plan.hops()
+        )
+        return replace(self, stops=tuple(kept))
+
+    def without(self, *request_ids: int) -> Self:
+        plan = self.with_stops(stop for stop in self.stops if stop.ride.id not in request_ids)
+        return replace(plan, cut_off=tuple(stop for stop in self.cut_off if stop.ride.id not in request_ids))

@@ -8,7 +8,7 @@ from sqlalchemy import Engine
 from dispatcher.progress import Progress, silent
 from dispatcher.sqlfiles import run
 
-CHECKS = ("records", "promises", "limits", "order", "seats", "stops", "continuity", "loads", "roads", "graph")
+CHECKS = ("records", "promises", "limits", "order", "seats", "shifts", "stops", "continuity", "loads", "roads", "graph")
 RIDES_PER_SEARCH = 400
 
 
@@ -40,4 +40,5 @@ def audit(engine: Engine, progress: Progress = silent) -> list[Finding]:
         for done in range(0, len(rides), RIDES_PER_SEARCH):
             progress("Checking direct times", done, len(rides))
             findings += run(db, "audit.direct_times", request_ids=rides[done : done + RIDES_PER_SEARCH]).all()
-    return [Finding(*row) for row in findings]
+        unsettled = set(run(db, "audit.unsettled").scalars())
+    return [finding for finding in map(Finding._make, findings) if finding.taxi_id not in unsettled]

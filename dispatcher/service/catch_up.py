@@ -1,49 +1,121 @@
-"""Bringing plans up to date with the map and the traffic."""
+"""The first step of a cycle: bringing plans up to date with the roads, the drivers and the riders."""
 
 import json
-from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
-from dispatcher.planning import rerouting
+from dispatcher.planning import changes, lateness, prediction
+from dispatcher.planning.decisions import Reason
+from dispatcher.planning.objectives import OBJECTIVES
 from dispatcher.planning.plan import Plan
+from dispatcher.planning.prediction import Sighting
+from dispatcher.planning.rides import Ride
 from dispatcher.planning.roads import Place
+from dispatcher.routing.legs import reroute
 from dispatcher.routing.router import Router
+from dispatcher.service.rescue import Rescue
+from dispatcher.service.tracking import sight_taxis
 from dispatcher.sqlfiles import run
 from dispatcher.store.fleet import Fleet
 
+# How long before another taxi is sought again for a rider who is late.
+RETRY_AFTER = 15_000
 
-def place_taxis(db: Connection, map_version: int, now: int) -> None:
-    """Put on the current map every taxi that is not on it, with its stops."""
-    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=map_version).scalars().all():
-        run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=map_version, now=now)
-        run(db, "plans.abandon_legs", taxi_ids=taxi_ids, kept=[])
+
+class Conditions(NamedTuple):
+    map_version: int | None
+    graph_version: str
+    is_simulation: bool
+    objective: str
+    confirm_stops: bool
+    max_wait: int
+    has_fixes: bool
+
+
+def catch_up(db: Connection, fleet: Fleet, router: Router, conditions: Conditions, now: int) -> None:
+    run(db, "cycle.make_stops", now=now, confirm_stops=conditions.confirm_stops)
+    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=conditions.map_version).scalars().all():
+        run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=conditions.map_version, now=now)
         run(db, "cycle.place_stops", taxi_ids=taxi_ids)
-
-
-def reroute_plans(db: Connection, fleet: Fleet, router: Router, graph_version: str, now: int) -> None:
-    """Route afresh the plans that were timed on another graph, and write those that come out different."""
-    taxi_ids = run(db, "cycle.mark_timed", graph_version=graph_version).scalars().all()
-    if not taxi_ids:
+    sightings = sight_taxis(db, fleet, now, confirm_stops=conditions.confirm_stops) if conditions.has_fixes else {}
+    news = run(db, "cycle.take_news", graph_version=conditions.graph_version, sighted=list(sightings), now=now).all()
+    if not news:
         return
+
     stored = fleet.read(db)
-    before = [stored[taxi_id].at(now) for taxi_id in sorted(taxi_ids)]
-    changes = [(old, new) for old, new in zip(before, _rerouted(before, router), strict=True) if old != new]
-    fleet.write(db, [new for _, new in changes], graph_version)
-    if events := [event._asdict() for change in changes for event in rerouting.consequences(*change)]:
-        run(db, "cycle.record_events", events=json.dumps(events), now=now)
+    revised, displaced = _revise(db, stored, sorted(news), sightings, router, now)
+    rescue = Rescue(stored | revised, fleet.available, router, OBJECTIVES[conditions.objective], now)
+    if displaced:
+        rescue.rehouse(displaced, conditions.max_wait)
+    rescue.improve({row.taxi_id: _due_for_a_move(row, stored, rescue.plans, now) for row in news})
+    _commit(db, fleet, stored, rescue, conditions.graph_version)
 
 
-def _rerouted(plans: list[Plan], router: Router) -> list[Plan]:
-    paths = dict(router.paths(hop for plan in plans for hop in rerouting.hops(plan)))
-    blocked = [plan for plan in plans if not rerouting.is_passable(plan, paths)]
+def _revise(
+    db: Connection,
+    stored: Mapping[int, Plan],
+    news: Sequence[Row[*tuple[Any, ...]]],
+    sightings: Mapping[int, Sighting],
+    router: Router,
+    now: int,
+) -> tuple[dict[int, Plan], list[Ride]]:
+    """The plans as they now stand, and the riders who had to leave them."""
+    plans, displaced = [], []
+    for row in news:
+        confirmed = row.place and changes.Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms)
+        plan = changes.brought_up_to(now, stored[row.taxi_id], confirmed)
+        if leaving := changes.displaced(plan):
+            displaced += leaving
+            plan = plan.without(*(ride.id for ride in leaving))
+        sighting = sightings.get(row.taxi_id)
+        if sighting and not (confirmed and confirmed.last_at > sighting.track.last.at):
+            plan = prediction.relocated(plan, sighting, now)
+        plans.append(plan)
+    stale = {row.taxi_id for row in news if row.is_stale}
+    revised = {taxi_id: _not_before(now, plan) for taxi_id, plan in reroute(router, plans, stale).items()}
+    return revised, _strand(db, displaced, now)
 
-    targets: dict[Place, set[Place]] = defaultdict(set)
-    for places in map(rerouting.places, blocked):
-        for place in places:
-            targets[place].update(places)
-    times = router.a_star(targets, reverse=False)
-    mended = {plan.taxi_id: rerouting.set_aside_cut_off(plan, times) for plan in blocked}
-    paths |= router.paths(hop for plan in mended.values() for hop in rerouting.hops(plan) if hop not in paths)
 
-    return [rerouting.retime(mended.get(plan.taxi_id, plan), paths) for plan in plans]
+def _not_before(now: int, plan: Plan) -> Plan:
+    """By an old fix a stop may seem to be behind the taxi. It has not been made, so it is about to be."""
+    if plan.stops and plan.stops[0].eta < now:
+        return replace(plan, starts_at=plan.starts_at + now - plan.stops[0].eta).retimed()
+    return plan
+
+
+def _strand(db: Connection, displaced: list[Ride], now: int) -> list[Ride]:
+    """Those whose taxi stopped at their drop-off have arrived. Returns the others."""
+    for ride in displaced:
+        if ride.pickup == ride.dropoff:
+            run(db, "tracking.pass_stop", request_id=ride.id, kind="dropoff", at=now)
+    if rides := [ride for ride in displaced if ride.pickup != ride.dropoff]:
+        run(db, "cycle.strand", request_ids=[ride.id for ride in rides], now=now)
+    return rides
+
+
+def _due_for_a_move(
+    row: Row[*tuple[Any, ...]], stored: Mapping[int, Plan], plans: Mapping[int, Plan], now: int
+) -> list[Ride]:
+    tried = (
+        () if row.is_retry or not row.was_troubled else {r.id for r in lateness.in_trouble(stored[row.taxi_id], now)}
+    )
+    return [ride for ride in lateness.in_trouble(plans[row.taxi_id], now) if ride.id not in tried]
+
+
+def _commit(db: Connection, fleet: Fleet, stored: Mapping[int, Plan], rescue: Rescue, graph_version: str) -> None:
+    now = rescue.now
+    touched = [plan for taxi_id, plan in rescue.plans.items() if plan is not stored[taxi_id]]
+    fleet.write(db, [plan for plan in touched if changes.is_new(plan, stored[plan.taxi.id], now)], graph_version)
+    if rescue.moves:
+        moves = [
+            {"request_id": request_id, "reason" if isinstance(to, Reason) else "taxi_id": to}
+            for request_id, to in rescue.moves.items()
+        ]
+        run(db, "cycle.record_moves", moves=json.dumps(moves), now=now)
+    if events := list(lateness.consequences([stored[plan.taxi.id] for plan in touched], touched)):
+        run(db, "cycle.record_events", events=json.dumps([event._asdict() for event in events]), now=now)
+    if troubled := [plan.taxi.id for plan in touched if lateness.in_trouble(plan, now)]:
+        run(db, "cycle.retry_later", taxi_ids=troubled, at=now + RETRY_AFTER)

@@ -63,4 +63,4 @@ def _log(decisions: Sequence[Decision]) -> None:
         if isinstance(decision, Rejection):
             log.info("request %d: rejected, %s", decision.request_id, decision.reason)
         else:
-            log.info("request %d: taxi %d", decision.ride.id, decision.plan.taxi_id)
+            log.info("request %d: taxi %d", decision.ride.id, decision.plan.taxi.id)

@@ -34,13 +34,14 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
     ride = decision.ride
     return {
         "request_id": ride.id,
-        "taxi_id": decision.plan.taxi_id,
+        "taxi_id": decision.plan.taxi.id,
         "direct": ride.direct,
-        "pickup_within": ride.latest_pickup - ride.requested_at,
-        "dropoff_within": ride.latest_dropoff - ride.requested_at,
+        "pickup_within": ride.latest_pickup - ride.earliest_pickup,
+        "dropoff_within": ride.latest_dropoff - ride.earliest_pickup,
         "pickup": ride.pickup._asdict(),
         "dropoff": ride.dropoff._asdict(),
         "stop_duration": ride.stop_duration,
+        "reserve": ride.reserve,
         "exclusive": ride.exclusive,
         "max_ride": ride.max_ride,
         "detail": {"pickup_in_s": (decision.pickup_at - now) / 1000, "added_s": decision.detour / 1000},

@@ -20,6 +20,8 @@ TOPICS = (
     "stops",
     "rides",
     "positions",
+    "matching",
+    "steps",
     "traffic",
     "routing",
     "views",

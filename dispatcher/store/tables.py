@@ -34,6 +34,9 @@ settings = Table(
     Column("objective", Text),
     Column("sharing", Boolean),
     Column("max_snap_m", Double),
+    Column("confirm_stops", Boolean),
+    Column("slack_s", Double),
+    Column("max_fix_age_s", Double),
     Column("time_zone", Text),
 )
 

@@ -24,7 +24,6 @@ from sqlalchemy.dialects.postgresql import JSONB
 revision = "0002"
 down_revision = "0001"
 
-POINT = Geometry("POINT", 4326, spatial_index=False)
 MOMENT = DateTime(timezone=True)
 NOW = text("statement_timestamp()")
 
@@ -35,6 +34,7 @@ def upgrade() -> None:
     _settings()
     _taxis()
     _requests()
+    _positions()
     _traffic()
     _events()
 
@@ -50,11 +50,16 @@ def _settings() -> None:
         _required("objective", Text, "What an insertion minimises", "detour"),
         _required("sharing", Boolean, "If false, one party is on board at a time", "true"),
         _required("max_snap_m", Double, "A point farther than this from a road is off the network", "300"),
+        _required("confirm_stops", Boolean, "If true, a stop is made only when the driver says so", "false"),
+        _required("slack_s", Double, "A reserve kept on every limit when planning", "0"),
+        _required("max_fix_age_s", Double, "A taxi whose last GPS fix is older gets no new riders", "300"),
         _required("time_zone", Text, "The zone of times in files that give no offset", "UTC"),
         _between("max_wait_s", 0, 86_400),
         _between("detour_factor", 1, 100),
         _between("stop_duration_s", 0, 3_600),
         _between("max_snap_m", 0, 100_000),
+        _between("slack_s", 0, 3_600),
+        _between("max_fix_age_s", 1, 31_536_000),
         _one_of("objective", "detour wait margin margin_squared makespan"),
         Index("settings_has_one_row", text("(true)"), unique=True),
         schema="taxi",
@@ -68,13 +73,23 @@ def _taxis() -> None:
         "taxis",
         _id(),
         _required("name", Text, "What people call it; unique"),
-        _required("geom", POINT, "Where it starts. See taxi.fleet for where it is now"),
+        _required("geom", _point(), "Where it starts. See taxi.fleet for where it is now"),
         _required("seats", Integer, "Seats for passengers", "4"),
-        _required("in_service", Boolean, "If false it takes no new riders", "true"),
+        _required("wheelchairs", Integer, "Places for wheelchairs, besides the seats", "0"),
+        _required("in_service", Boolean, "If false it stops where it is, and its riders get other taxis", "true"),
+        Column("shift_start", MOMENT, comment="It does not set off before then"),
+        Column("shift_end", MOMENT, comment="It has finished its last stop by then"),
+        Column("shift_end_geom", _point(), comment="Where it must be by shift_end"),
         UniqueConstraint("name", name="name_is_unique"),
         CheckConstraint("btrim(name) <> '' AND length(name) <= 200", name="name_has_1_to_200_characters"),
         _on_earth("geom"),
+        _on_earth("shift_end_geom"),
         _between("seats", 1, 1_000),
+        _between("wheelchairs", 0, 1_000),
+        _in_our_time("shift_start"),
+        _in_our_time("shift_end"),
+        CheckConstraint("shift_start <= shift_end", name="shift_end_is_not_before_shift_start"),
+        CheckConstraint("shift_end_geom IS NULL OR shift_end IS NOT NULL", name="shift_end_geom_needs_a_shift_end"),
         schema="taxi",
         comment="The fleet",
     )
@@ -84,22 +99,24 @@ def _requests() -> None:
     op.create_table(
         "requests",
         _id(),
-        _required("pickup", POINT, "Where the party waits"),
-        _required("dropoff", POINT, "Where it wants to go"),
+        _required("pickup", _point(), "Where the party waits"),
+        _required("dropoff", _point(), "Where it wants to go"),
         _required("passengers", Integer, "The size of the party", "1"),
-        _required("requested_at", MOMENT, "When the wait starts; it is not decided before then", NOW),
+        _required("wheelchairs", Integer, "The places for wheelchairs that it needs, besides its seats", "0"),
+        _required("requested_at", MOMENT, "When it was made; it is not decided before then", NOW),
+        Column("earliest_pickup", MOMENT, comment="For a booking ahead: its wait counts from then"),
         _required("max_wait_s", Double, "The longest wait; defaults to the setting"),
         _required("detour_factor", Double, "The ride's allowance, times direct_s; defaults to the setting"),
         Column("max_ride_s", Double, comment="The longest time on board, if the party sets one"),
         _required("exclusive", Boolean, "If true the party shares with nobody", "false"),
         Column("reference", Text, comment="The caller's own key, unique for the login, so that it can retry"),
         _required("booked_by", Text, "The login that made the request", text("current_user")),
-        _required("status", Text, "pending, then rejected, or assigned, onboard and completed", "pending"),
+        _required("status", Text, "pending, assigned, onboard, completed, rejected, cancelled or no_show", "pending"),
         Column("reason", Text, comment="Why it was rejected"),
         Column("taxi_id", BigInteger, ForeignKey("taxi.taxis.id"), comment="The taxi that serves it"),
         Column("decided_at", MOMENT, comment="When it was assigned or rejected"),
         Column("direct_s", Double, comment="The quickest drive from pick-up to drop-off, when it was decided"),
-        Column("latest_pickup", MOMENT, comment="Promised: requested_at + max_wait_s"),
+        Column("latest_pickup", MOMENT, comment="Promised: max_wait_s after earliest_pickup, or else requested_at"),
         Column("latest_dropoff", MOMENT, comment="Promised: latest_pickup + a stop + detour_factor × direct_s"),
         Column("picked_up_at", MOMENT, comment="When boarding started"),
         Column("dropped_off_at", MOMENT, comment="When the taxi reached the drop-off"),
@@ -109,8 +126,11 @@ def _requests() -> None:
         _between("max_wait_s", 0, 86_400),
         _between("detour_factor", 1, 100),
         CheckConstraint("max_ride_s > 0 AND max_ride_s <= 604800", name="max_ride_s_is_above_0_up_to_a_week"),
+        _between("wheelchairs", 0, 1_000),
+        _in_our_time("requested_at"),
+        _in_our_time("earliest_pickup"),
         CheckConstraint(
-            "requested_at BETWEEN '1900-01-01Z' AND '3000-01-01Z'", name="requested_at_is_from_1900_to_3000"
+            "earliest_pickup - requested_at <= interval '721 hours'", name="earliest_pickup_is_at_most_30_days_ahead"
         ),
         CheckConstraint("length(reference) <= 200", name="reference_has_at_most_200_characters"),
         _one_of("status", "pending assigned onboard completed rejected cancelled no_show"),
@@ -130,6 +150,28 @@ def _requests() -> None:
         Index("requests_by_taxi", "taxi_id", "picked_up_at"),
         schema="taxi",
         comment="Insert a row to ask for a ride. The dispatcher fills in status and what follows it",
+    )
+
+
+def _positions() -> None:
+    op.create_table(
+        "positions",
+        _id(),
+        Column(
+            "taxi_id", BigInteger, ForeignKey("taxi.taxis.id", ondelete="CASCADE"), nullable=False, comment="The taxi"
+        ),
+        _required("geom", _point(), "Where its GPS says that it is"),
+        _required("recorded_at", MOMENT, "When it was there", NOW),
+        Column("heading_deg", Double, comment="Clockwise from north, if known"),
+        Column("speed_kmh", Double, comment="If known"),
+        _on_earth("geom"),
+        _in_our_time("recorded_at"),
+        _between("heading_deg", 0, 360),
+        _between("speed_kmh", 0, 1_000),
+        # A taxi's trace.
+        Index("positions_by_taxi", "taxi_id", "recorded_at"),
+        schema="taxi",
+        comment="GPS fixes. Insert them as they come; the dispatcher reads each once",
     )
 
 
@@ -162,7 +204,7 @@ def _events() -> None:
         "events",
         _id(),
         _required("at", MOMENT, "When it happened"),
-        _required("kind", Text, "assigned, rejected, picked_up, dropped_off, late, cut_off or resumed"),
+        _required("kind", Text, "What happened, such as assigned, picked_up, reassigned or late"),
         Column("request_id", BigInteger, comment="The request concerned"),
         Column("taxi_id", BigInteger, comment="The taxi concerned"),
         _required("detail", JSONB, "Further facts, which depend on the kind", "{}"),
@@ -177,6 +219,11 @@ def _id() -> Column[int]:
     return Column("id", BigInteger, Identity(), primary_key=True, comment="Generated")
 
 
+def _point() -> Geometry:
+    # One for each column, since GeoAlchemy2 keeps a column's NOT NULL in its type.
+    return Geometry("POINT", 4326, spatial_index=False)
+
+
 def _required(name: str, kind: Any, comment: str, default: Any = None) -> Column[Any]:
     return Column(name, kind, nullable=False, server_default=default, comment=comment)
 
@@ -184,6 +231,10 @@ def _required(name: str, kind: Any, comment: str, default: Any = None) -> Column
 # A constraint's name is all that its error says, so each name states the rule.
 def _between(name: str, low: int, high: int) -> CheckConstraint:
     return CheckConstraint(f"{name} BETWEEN {low} AND {high}", name=f"{name}_is_from_{low}_to_{high}")
+
+
+def _in_our_time(name: str) -> CheckConstraint:
+    return CheckConstraint(f"{name} BETWEEN '1971-01-01Z' AND '3000-01-01Z'", name=f"{name}_is_from_1971_to_3000")
 
 
 def _one_of(name: str, words: str) -> CheckConstraint:

@@ -18,7 +18,7 @@ from sqlalchemy import (
     Text,
     text,
 )
-from sqlalchemy.dialects.postgresql import JSONB, TSTZRANGE
+from sqlalchemy.dialects.postgresql import JSON, JSONB, TSTZRANGE
 from sqlalchemy.types import UserDefinedType
 
 revision = "0003"
@@ -34,6 +34,7 @@ class Place(UserDefinedType[Any]):
 
 def upgrade() -> None:
     _plans()
+    _inboxes()
     _slowdowns()
     _operation()
 
@@ -47,6 +48,10 @@ def _plans() -> None:
         Column("graph_version", Text, comment="The graph that its stops were timed on"),
         Column("origin", Place, nullable=False, comment="Where the taxi stands, or was last diverted"),
         Column("starts_at", MOMENT, nullable=False, comment="When it can leave there"),
+        Column("stopped_at", MOMENT, comment="When it made its last stop: a GPS fix from before then is out of date"),
+        Column("end_place", Place, comment="taxis.shift_end_geom on the road"),
+        Column("reserve_ms", Integer, nullable=False, server_default="0", comment="Kept on the shift's end"),
+        Column("retry_at", MOMENT, comment="When to seek another taxi again for a rider who is late"),
         schema="taxi_internal",
     )
     op.create_table(
@@ -54,7 +59,13 @@ def _plans() -> None:
         Column("request_id", BigInteger, ForeignKey("taxi.requests.id", ondelete="CASCADE"), primary_key=True),
         Column("pickup", Place, nullable=False),
         Column("dropoff", Place, nullable=False),
+        Column(
+            "stranded_at",
+            Geometry("POINT", 4326, spatial_index=False),
+            comment="Where its taxi broke down, which is its pick-up from then on",
+        ),
         Column("stop_ms", Integer, nullable=False),
+        Column("reserve_ms", Integer, nullable=False),
         Column("exclusive", Boolean, nullable=False, comment="By request, or because sharing was off"),
         Column("limit_ride_time", Boolean, nullable=False),
         Column("max_ride_ms", BigInteger),
@@ -71,7 +82,8 @@ def _plans() -> None:
         Column("departs_at", MOMENT, nullable=False),
         Column("arrives_at", MOMENT, nullable=False),
         Column("passengers", Integer, nullable=False),
-        Column("graph_version", Text),
+        Column("graph_version", Text, comment="The graph that gave its times, unless GPS did"),
+        Column("was_seen", Boolean, nullable=False, server_default="false", comment="It starts at a sighting"),
         Column("arcs", ARRAY(BigInteger), comment="NULL where the taxi was put on the road, and did not drive"),
         Column("nodes", ARRAY(BigInteger)),
         Column("elapsed_ms", ARRAY(BigInteger)),
@@ -90,16 +102,52 @@ def _plans() -> None:
     )
     op.create_table(
         "stops",
-        Column("request_id", BigInteger, ForeignKey("taxi_internal.promises.request_id"), primary_key=True),
-        Column("is_pickup", Boolean, primary_key=True),
-        Column("taxi_id", BigInteger, ForeignKey("taxi_internal.plans.taxi_id"), nullable=False),
-        Column("seq", Integer, nullable=False),
+        Column("taxi_id", BigInteger, ForeignKey("taxi_internal.plans.taxi_id", ondelete="CASCADE"), primary_key=True),
+        Column("after", Integer, primary_key=True, comment="How many stops come after it"),
+        Column("version", BigInteger, nullable=False, comment="That of the plan when this row was written"),
+        Column("kind", Text, nullable=False, comment="planning.stops.Kind"),
+        Column("request_id", BigInteger, ForeignKey("taxi_internal.promises.request_id")),
+        Column("place", Place, comment="Of a stop that is no rider's"),
+        Column("due", MOMENT, comment="Likewise"),
         Column("eta", MOMENT, comment="NULL while it is cut off"),
         Column("leg_id", BigInteger, comment="The leg that leads here, if the taxi comes from elsewhere"),
-        # A plan's stops in order.
-        Index("stops_by_taxi", "taxi_id", "seq"),
+        # A rider is in one plan.
+        Index("stops_by_request", "request_id", "kind", unique=True),
+        # The stops that are due.
+        Index("stops_by_eta", "eta"),
         schema="taxi_internal",
         comment="The stops still to make",
+    )
+
+
+def _inboxes() -> None:
+    op.create_table(
+        "news",
+        Column("id", BigInteger, Identity(), primary_key=True),
+        Column("taxi_id", BigInteger, nullable=False),
+        Column("request_id", BigInteger, comment="NULL where the taxi itself has changed"),
+        Column("stop_kind", Text, comment="Of a stop that was confirmed"),
+        Column("at", MOMENT, comment="Likewise"),
+        schema="taxi_internal",
+        comment="What users have done to a plan since the last cycle",
+    )
+    op.create_table(
+        "new_fixes",
+        Column("id", BigInteger, primary_key=True, autoincrement=False),
+        Column("taxi_id", BigInteger, nullable=False),
+        Column("geom", Geometry("POINT", 4326, spatial_index=False), nullable=False),
+        Column("recorded_at", MOMENT, nullable=False),
+        Column("heading_deg", Double),
+        Column("speed_kmh", Double),
+        schema="taxi_internal",
+        comment="The rows of taxi.positions that no cycle has read yet",
+    )
+    op.create_table(
+        "tracks",
+        Column("taxi_id", BigInteger, ForeignKey("taxi.taxis.id", ondelete="CASCADE"), primary_key=True),
+        Column("fix_at", MOMENT, nullable=False, comment="Of the last fix that was believed"),
+        Column("track", JSON, nullable=False, comment="planning.fixes.Track"),
+        schema="taxi_internal",
     )
 
 

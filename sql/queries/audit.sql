@@ -1,6 +1,10 @@
 -- `pgtaxi check`. Each query returns findings: a kind, a request, a taxi, and what is wrong.
 -- They work from the requests and the roads, and take from the plans only what is to be judged.
 
+-- name: unsettled
+-- The taxis with news that no cycle has seen yet. Their plans cannot be judged until one has.
+SELECT taxi_id FROM taxi_internal.news;
+
 -- name: records
 -- A request's status, its times and its stops tell the same story.
 SELECT 'inconsistent', id, requests.taxi_id, format(
@@ -10,66 +14,85 @@ SELECT 'inconsistent', id, requests.taxi_id, format(
 FROM taxi.requests
 LEFT JOIN taxi_internal.promises ON request_id = id,
 LATERAL (
-    SELECT count(*) FILTER (WHERE is_pickup AND taxi_id = requests.taxi_id) AS pickups,
-        count(*) FILTER (WHERE NOT is_pickup AND taxi_id = requests.taxi_id) AS dropoffs,
+    SELECT count(*) FILTER (WHERE kind = 'pickup' AND taxi_id = requests.taxi_id) AS pickups,
+        count(*) FILTER (WHERE kind = 'dropoff' AND taxi_id = requests.taxi_id) AS dropoffs,
         count(*) FILTER (WHERE taxi_id IS DISTINCT FROM requests.taxi_id) AS elsewhere
     FROM taxi_internal.stops WHERE request_id = id
 ) AS planned
 WHERE elsewhere > 0
     OR pickups <> (status = 'assigned')::integer
     OR dropoffs <> (status IN ('assigned', 'onboard'))::integer
-    OR (picked_up_at IS NOT NULL) <> (status IN ('onboard', 'completed'))
+    OR (picked_up_at IS NOT NULL) <> (status IN ('onboard', 'completed') OR stranded_at IS NOT NULL)
     OR (dropped_off_at IS NOT NULL) <> (status = 'completed')
     OR (status IN ('assigned', 'onboard', 'completed') AND request_id IS NULL);
 
 -- name: promises
 SELECT 'wrong_promise', id, requests.taxi_id, 'its latest times do not follow from its wait, detour factor and direct time'
-FROM taxi_internal.timed_rides JOIN taxi.requests USING (id, requested_at)
+FROM taxi_internal.timed_rides JOIN taxi.requests USING (id)
 WHERE (
-    abs(taxi_internal.seconds_between(requested_at, latest_pickup) - pickup_within_s) < 0.002
-    AND abs(taxi_internal.seconds_between(requested_at, latest_dropoff) - dropoff_within_s) < 0.002
+    abs(taxi_internal.seconds_between(t0, latest_pickup) - pickup_within_s) < 0.002
+    AND abs(taxi_internal.seconds_between(t0, latest_dropoff) - dropoff_within_s) < 0.002
 ) IS NOT TRUE;
 
 -- name: limits
 SELECT
     CASE
-        WHEN late_s < recorded_s + 0.003 THEN 'recorded_lateness'
+        WHEN is_recorded THEN 'recorded_lateness'
         WHEN name = 'latest_pickup' THEN 'late_pickup'
         WHEN name = 'latest_dropoff' THEN 'late_dropoff'
         ELSE 'ride_too_long'
     END,
     request_id, taxi_id, format('%%s s past its %%s', round(late_s::numeric, 3), replace(name, 'ride_time', 'time on board'))
-FROM taxi_internal.missed_limits AS missed,
-LATERAL (
-    SELECT max((detail->>'late_s')::float8) AS recorded_s
-    FROM taxi.events WHERE request_id = missed.request_id AND kind = 'late' AND detail->>'limit' = name
-) AS told;
+FROM taxi_internal.missed_limits;
 
 -- name: order
+-- A driver may confirm a pick-up before its time, but no plan may count on that.
 SELECT 'out_of_order', id, taxi_id,
-    CASE WHEN pickup_at < date_trunc('milliseconds', requested_at)
-        THEN 'is picked up before it was requested' ELSE 'is dropped off before it was picked up' END
-FROM taxi_internal.timed_rides
-WHERE pickup_at < date_trunc('milliseconds', requested_at) OR dropoff_at < pickup_at;
+    CASE WHEN is_early THEN 'is picked up before its time' ELSE 'is dropped off before it was picked up' END
+FROM taxi_internal.timed_rides, LATERAL (
+    SELECT pickup_at < date_trunc('milliseconds', t0) AND NOT EXISTS (
+        SELECT FROM taxi_internal.legs
+        WHERE taxi_id = timed_rides.taxi_id AND was_seen AND departs_at BETWEEN pickup_at AND pickup_at + interval '1 minute'
+    ) AS is_early
+) AS pickup
+WHERE is_early OR dropoff_at < pickup_at;
 
 -- name: seats
--- At one moment, those who get off do so first.
-SELECT CASE WHEN on_board > seats THEN 'over_capacity' ELSE 'not_alone' END, request_id, taxi_id,
-    CASE WHEN on_board > seats THEN format('its pick-up makes %%s on board, with %%s seats', on_board, seats)
+-- At one moment, those who get off do so first. Past rides may have had a taxi with more seats than it has now.
+SELECT CASE WHEN is_over THEN 'over_capacity' ELSE 'not_alone' END, request_id, taxi_id,
+    CASE WHEN is_over
+        THEN format('its pick-up makes %%s on board and %%s wheelchair(s), with room for %%s and %%s', on_board, chairs, seats, wheelchairs)
         ELSE 'its pick-up makes a party share that was to ride alone' END
 FROM (
-    SELECT request_id, taxi_id, boarding,
+    SELECT request_id, taxi_id, boarding, at,
         sum(boarding * passengers) OVER so_far AS on_board,
+        sum(boarding * wheelchairs) OVER so_far AS chairs,
         sum(boarding) OVER so_far AS parties,
         sum(boarding * is_alone::integer) OVER so_far AS alone
     FROM taxi_internal.visits
     WINDOW so_far AS (PARTITION BY taxi_id ORDER BY at, boarding, request_id)
 ) AS load
 JOIN taxi.taxis ON id = taxi_id
-WHERE boarding > 0 AND (on_board > seats OR (alone > 0 AND parties > 1));
+LEFT JOIN (SELECT taxi_id, max(at) AS refitted_at FROM taxi.events WHERE kind = 'refitted' GROUP BY taxi_id) AS refit USING (taxi_id),
+LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS verdict
+WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
+
+-- name: shifts
+SELECT CASE WHEN is_recorded THEN 'recorded_lateness' ELSE 'outside_shift' END, NULL::bigint, id,
+    format('its plan runs %%s s past the end of its shift', round(over_s::numeric, 3))
+FROM taxi.taxis,
+LATERAL (
+    SELECT taxi_internal.seconds_between(shift_end, max(eta + stop_ms * interval '1 millisecond')) AS over_s
+    FROM taxi_internal.planned_stops WHERE taxi_id = id AND kind <> 'coast'
+) AS plan,
+LATERAL (
+    SELECT EXISTS (SELECT FROM taxi.events WHERE taxi_id = taxis.id AND detail->>'limit' = 'shift_end') AS is_recorded
+) AS told
+WHERE over_s > 0.001;
 
 -- name: stops
 -- The taxi is at the stop, and stays. On an older map, all that is known is that the stop was near the request.
+-- Where GPS or the driver has spoken since the decision, that is what happened, and is not ours to judge.
 SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
     format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)
 FROM taxi_internal.visits AS visit,
@@ -81,23 +104,27 @@ LATERAL (
     END AS is_there
     OFFSET 0
 ) AS place
-WHERE is_there IS NOT TRUE OR EXISTS (
+WHERE asked_for IS NOT NULL AND NOT EXISTS (
+    SELECT FROM taxi_internal.legs
+    WHERE taxi_id = visit.taxi_id AND was_seen AND at <= taxi_internal.now()
+        AND departs_at BETWEEN decided_at AND at + stop_ms * interval '1 millisecond' + interval '1 minute'
+) AND (is_there IS NOT TRUE OR EXISTS (
     SELECT FROM taxi_internal.legs
     WHERE taxi_id = visit.taxi_id AND departs_at >= at AND departs_at < at + stop_ms * interval '1 millisecond'
         AND arrives_at > departs_at
-);
+));
 
 -- name: continuity
 SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END, NULL::bigint, taxi_id, format(
     CASE WHEN departs_at < free_at THEN 'leg %%s starts before the last one ends' ELSE 'leg %%s does not start where the last one ends' END, id
 )
 FROM (
-    SELECT id, taxi_id, departs_at, arcs, ST_StartPoint(track) AS start,
+    SELECT id, taxi_id, departs_at, arcs, was_seen, ST_StartPoint(track) AS start,
         lag(arrives_at) OVER in_turn AS free_at, lag(ST_EndPoint(track)) OVER in_turn AS left_at
     FROM taxi_internal.legs
     WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
 ) AS leg
-WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT ST_DWithin(start::geography, left_at::geography, 1));
+WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
 
 -- name: loads
 SELECT 'wrong_load', NULL::bigint, taxi_id, format('leg %%s counts %%s on board, but the rides make it %%s', leg_id, stated, on_board)

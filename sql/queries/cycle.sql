@@ -5,94 +5,166 @@ SELECT
     (SELECT map_version FROM taxi_internal.network) AS map_version,
     taxi_internal.graph_version(taxi_internal.from_ms(%(now)s)) AS graph_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
-    objective
+    objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
+    EXISTS (SELECT FROM taxi_internal.new_fixes) AS has_fixes
 FROM taxi.settings;
 
 -- name: set_clock
 UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 
 -- name: make_stops
--- Taxis follow their plans, so a stop whose time has passed has been made, at that time.
-WITH made AS (
-    DELETE FROM taxi_internal.stops
-    WHERE eta < taxi_internal.from_ms(%(now)s)
-    RETURNING *
+-- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
+-- None is made beyond one that is void, since the taxi will not have gone that way.
+WITH due AS MATERIALIZED (
+    SELECT * FROM taxi_internal.planned_stops WHERE eta < taxi_internal.from_ms(%(now)s)
+), made AS MATERIALIZED (
+    SELECT * FROM due
+    WHERE NOT EXISTS (
+        SELECT FROM due AS earlier
+        WHERE taxi_id = due.taxi_id AND after >= due.after AND (is_void OR (%(confirm_stops)s AND request_id IS NOT NULL))
+    )
+), removed AS (
+    DELETE FROM taxi_internal.stops USING made WHERE (stops.taxi_id, stops.after) = (made.taxi_id, made.after)
 ), served AS (
     UPDATE taxi.requests
     SET status = CASE WHEN got_off IS NULL THEN 'onboard' ELSE 'completed' END,
-        picked_up_at = coalesce(got_on, picked_up_at),
+        picked_up_at = coalesce(picked_up_at, got_on),
         dropped_off_at = got_off
     FROM (
-        SELECT request_id, min(eta) FILTER (WHERE is_pickup) AS got_on, min(eta) FILTER (WHERE NOT is_pickup) AS got_off
+        SELECT request_id, min(eta) FILTER (WHERE kind = 'pickup') AS got_on, min(eta) FILTER (WHERE kind = 'dropoff') AS got_off
         FROM made GROUP BY request_id
     ) AS ride
     WHERE id = request_id
 ), moved AS (
     UPDATE taxi_internal.plans
-    SET version = nextval('taxi_internal.versions'), origin = place, starts_at = ends_at
-    FROM (
-        SELECT DISTINCT ON (taxi_id) taxi_id,
-            CASE WHEN is_pickup THEN pickup ELSE dropoff END AS place,
-            eta + stop_ms * interval '1 millisecond' AS ends_at
-        FROM made JOIN taxi_internal.promises USING (request_id)
-        ORDER BY taxi_id, seq DESC
-    ) AS last
+    SET version = nextval('taxi_internal.versions'), origin = place,
+        starts_at = eta + stop_ms * interval '1 millisecond',
+        stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END
+    FROM (SELECT DISTINCT ON (taxi_id) * FROM made ORDER BY taxi_id, after) AS last
     WHERE plans.taxi_id = last.taxi_id
 )
 INSERT INTO taxi.events (at, kind, request_id, taxi_id)
-SELECT eta, CASE WHEN is_pickup THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
-FROM made ORDER BY eta, taxi_id, seq;
+SELECT eta, CASE kind WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
+FROM made WHERE request_id IS NOT NULL ORDER BY eta, taxi_id, after DESC;
 
 -- name: unplaced_taxis
--- New taxis, moved ones, those on an older map, and those that were too far from a road to be placed.
+-- New taxis, moved ones, those on an older map, those that were too far from a road to be placed,
+-- and those that have just been taken out of service.
 SELECT id
 FROM taxi.taxis LEFT JOIN taxi_internal.plans ON taxi_id = id
-WHERE map_version IS DISTINCT FROM %(map_version)s
-    OR CASE WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(id, 'infinity')) IS NULL END;
+WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
+    WHEN NOT in_service THEN EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = id AND kind <> 'coast')
+    WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(id, 'infinity')) IS NULL
+END;
 
 -- name: place_taxis
--- Puts taxis on today's map: where they start, or else where they could next change course on the old map.
+-- Puts taxis on today's map: where they start, where they broke down, or where they could next change course.
 WITH turn AS MATERIALIZED (
-    SELECT id AS taxi_id, is_busy,
-        coalesce(at, taxi_internal.from_ms(%(now)s)) AS at,
+    SELECT id AS taxi_id, at, map_version IS NOT NULL AS is_known,
         CASE WHEN map_version IS NULL THEN geom ELSE taxi.position_at(id, at) END AS point
     FROM taxi.taxis
     LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-    LEFT JOIN taxi_internal.next_turns(taxi_internal.from_ms(%(now)s)) AS next ON next.taxi_id = id,
-    LATERAL (SELECT EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = id) AS is_busy) AS work
+    LEFT JOIN (SELECT taxi_id, at AS turns_at FROM taxi_internal.next_turns(taxi_internal.from_ms(%(now)s))) AS next
+        ON next.taxi_id = id AND in_service AND map_version IS NOT NULL,
+    coalesce(turns_at, taxi_internal.from_ms(%(now)s)) AS at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
-), placed AS MATERIALIZED (
-    SELECT taxi_id, at, point, taxi_internal.snap(point, max_snap_m, to_stop => NOT is_busy) AS place
+), placed AS (
+    INSERT INTO taxi_internal.plans (taxi_id, version, map_version, origin, starts_at)
+    SELECT taxi_id, nextval('taxi_internal.versions'), %(map_version)s,
+        taxi_internal.snap(point, max_snap_m, to_stop => NOT is_known), at
     FROM turn, taxi.settings
-), marked AS (
-    INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, track)
-    SELECT taxi_id, at, at, 0, ST_Force3DM(ST_MakeLine(spot, spot))
-    FROM placed, coalesce(taxi_internal.point_of(place), point) AS spot
+    ON CONFLICT (taxi_id) DO UPDATE
+    SET (version, map_version, graph_version, origin, starts_at)
+        = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at)
+    RETURNING taxi_id, origin
 )
-INSERT INTO taxi_internal.plans (taxi_id, version, map_version, origin, starts_at)
-SELECT taxi_id, nextval('taxi_internal.versions'), %(map_version)s, place, at FROM placed
-ON CONFLICT (taxi_id) DO UPDATE
-SET (version, map_version, graph_version, origin, starts_at)
-    = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at);
+SELECT taxi_internal.put_down(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN turn USING (taxi_id);
 
 -- name: place_stops
 -- Then their stops, which are left with no legs and so are routed afresh.
 WITH resnapped AS (
     UPDATE taxi_internal.promises
-    SET pickup = taxi_internal.snap(requests.pickup, max_snap_m),
+    SET pickup = taxi_internal.snap(coalesce(stranded_at, requests.pickup), max_snap_m, to_stop => stranded_at IS NULL),
         dropoff = taxi_internal.snap(requests.dropoff, max_snap_m)
     FROM taxi.requests
     WHERE id = request_id
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))
+), told AS (
+    INSERT INTO taxi_internal.news (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
 )
-UPDATE taxi_internal.stops SET leg_id = NULL WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
+UPDATE taxi_internal.stops SET leg_id = NULL, version = nextval('taxi_internal.versions')
+WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 
--- name: mark_timed
--- The busy taxis whose plans were timed on another graph. The caller times them again.
+-- name: take_news
+-- The plans to look at: those with news, an overdue stop, times from another graph, or a rider who needs another taxi.
+WITH told AS (
+    DELETE FROM taxi_internal.news RETURNING *
+), confirmed AS (
+    SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
+        CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
+    FROM told JOIN taxi_internal.promises USING (request_id)
+    WHERE stop_kind IS NOT NULL
+    ORDER BY taxi_id, at DESC, id DESC
+), plan AS (
+    SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry, retry_at IS NOT NULL AS was_troubled,
+        taxi_id IN (SELECT taxi_id FROM told WHERE request_id IS NULL) AS has_changed
+    FROM taxi_internal.plans LEFT JOIN confirmed USING (taxi_id), LATERAL (
+        SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
+            retry_at <= taxi_internal.from_ms(%(now)s)
+                OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM told WHERE request_id IS NULL)) AS is_retry
+    ) AS state
+    WHERE is_retry
+        OR (is_stale AND taxi_id IN (SELECT taxi_id FROM taxi_internal.stops WHERE kind <> 'coast'))
+        OR taxi_id IN (
+            SELECT taxi_id FROM told
+            UNION ALL SELECT unnest(%(sighted)s::bigint[])
+            UNION ALL SELECT taxi_id FROM taxi_internal.stops WHERE eta < taxi_internal.from_ms(%(now)s)
+        )
+)
 UPDATE taxi_internal.plans
-SET graph_version = %(graph_version)s
-WHERE graph_version IS DISTINCT FROM %(graph_version)s AND taxi_id IN (SELECT taxi_id FROM taxi_internal.stops)
-RETURNING taxi_id;
+SET version = nextval('taxi_internal.versions'),
+    graph_version = %(graph_version)s,
+    retry_at = CASE WHEN is_retry THEN NULL ELSE retry_at END,
+    stopped_at = coalesce(last_at, stopped_at),
+    reserve_ms = CASE WHEN has_changed THEN (SELECT slack_s * 1000 FROM taxi.settings) ELSE reserve_ms END,
+    end_place = CASE WHEN has_changed
+        THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
+FROM plan
+WHERE plans.taxi_id = plan.taxi_id
+RETURNING plans.taxi_id, is_stale, is_retry, was_troubled,
+    taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
+
+-- name: retry_later
+UPDATE taxi_internal.plans SET retry_at = coalesce(retry_at, taxi_internal.from_ms(%(at)s))
+WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
+
+-- name: strand
+-- These riders' taxis can go no further. They wait where each one stands.
+WITH left_behind AS (
+    UPDATE taxi_internal.promises SET pickup = origin, stranded_at = taxi.position_at(plans.taxi_id, 'infinity')
+    FROM taxi.requests JOIN taxi_internal.plans USING (taxi_id)
+    WHERE request_id = id AND id = ANY (%(request_ids)s::bigint[]) AND status = 'onboard'
+    RETURNING request_id
+), waiting AS (
+    UPDATE taxi.requests SET status = 'assigned' FROM left_behind WHERE id = request_id RETURNING id, taxi_id
+)
+INSERT INTO taxi.events (at, kind, request_id, taxi_id)
+SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDER BY id;
+
+-- name: record_moves
+-- Riders who have another taxi now, or else a reason why there is none.
+WITH moved AS (
+    UPDATE taxi.requests
+    SET taxi_id = move.taxi_id, reason = move.reason,
+        status = CASE WHEN move.reason IS NULL THEN requests.status ELSE 'rejected' END
+    FROM json_to_recordset(%(moves)s::json) AS move (request_id bigint, taxi_id bigint, reason text), taxi.requests AS old
+    WHERE requests.id = request_id AND old.id = request_id
+    RETURNING requests.id, requests.taxi_id, requests.reason, old.taxi_id AS from_taxi_id
+)
+INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
+SELECT taxi_internal.from_ms(%(now)s), CASE WHEN reason IS NULL THEN 'reassigned' ELSE 'rejected' END, id, taxi_id,
+    jsonb_strip_nulls(jsonb_build_object('from_taxi_id', from_taxi_id, 'reason', reason))
+FROM moved ORDER BY id;
 
 -- name: record_events
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)

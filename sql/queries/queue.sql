@@ -3,7 +3,7 @@
 -- name: claim
 -- The oldest requests that are due, snapped, with the settings applied. Another daemon skips them.
 WITH claimed AS MATERIALIZED (
-    SELECT *
+    SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
     WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
     ORDER BY requested_at, id
@@ -14,10 +14,12 @@ SELECT claimed.id,
     to_json(taxi_internal.snap(pickup, max_snap_m)) AS pickup,
     to_json(taxi_internal.snap(dropoff, max_snap_m)) AS dropoff,
     passengers,
+    wheelchairs,
     exclusive OR NOT sharing AS exclusive,
-    taxi_internal.to_ms(requested_at) AS requested_at,
-    taxi_internal.to_ms(requested_at) + (claimed.max_wait_s * 1000)::bigint AS latest_pickup,
+    t0 AS earliest_pickup,
+    t0 + (claimed.max_wait_s * 1000)::bigint AS latest_pickup,
     (stop_duration_s * 1000)::bigint AS stop_duration,
+    (slack_s * 1000)::bigint AS reserve,
     claimed.detour_factor,
     limit_ride_time,
     (max_ride_s * 1000)::bigint AS max_ride
@@ -29,7 +31,7 @@ WITH decision AS (
     SELECT * FROM json_to_recordset(%(decisions)s::json) AS decision (
         number integer, request_id bigint, taxi_id bigint, reason text, detail jsonb, direct bigint,
         pickup_within bigint, dropoff_within bigint, pickup taxi_internal.place, dropoff taxi_internal.place,
-        stop_duration integer, exclusive boolean, max_ride bigint
+        stop_duration integer, reserve integer, exclusive boolean, max_ride bigint
     )
 ), answered AS (
     UPDATE taxi.requests
@@ -38,17 +40,17 @@ WITH decision AS (
         taxi_id = decision.taxi_id,
         decided_at = taxi_internal.from_ms(%(now)s),
         direct_s = direct / 1000::float8,
-        latest_pickup = requested_at + pickup_within * interval '1 millisecond',
-        latest_dropoff = requested_at + dropoff_within * interval '1 millisecond'
+        latest_pickup = coalesce(earliest_pickup, requested_at) + pickup_within * interval '1 millisecond',
+        latest_dropoff = coalesce(earliest_pickup, requested_at) + dropoff_within * interval '1 millisecond'
     FROM decision
     WHERE id = request_id
     RETURNING number, id, status, requests.taxi_id, decided_at, detail
 ), promised AS (
     INSERT INTO taxi_internal.promises (
-        request_id, pickup, dropoff, stop_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m,
+        request_id, pickup, dropoff, stop_ms, reserve_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m,
         map_version, graph_version
     )
-    SELECT request_id, pickup, dropoff, stop_duration, exclusive, limit_ride_time, max_ride, max_snap_m,
+    SELECT request_id, pickup, dropoff, stop_duration, reserve, exclusive, limit_ride_time, max_ride, max_snap_m,
         map_version, %(graph_version)s
     FROM decision, taxi.settings, taxi_internal.network
     WHERE reason IS NULL

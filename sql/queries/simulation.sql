@@ -30,7 +30,8 @@ SELECT settings_before FROM taxi_internal.simulation;
 
 -- name: clear
 -- No daemon runs beside a simulation, so all plans and events are its own. Rows that users added are not.
-TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans
+TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans,
+    taxi_internal.news, taxi_internal.new_fixes, taxi_internal.tracks
 RESTART IDENTITY;
 DELETE FROM taxi.requests WHERE id <= (SELECT last_request_id FROM taxi_internal.simulation);
 DELETE FROM taxi.taxis WHERE id <= (SELECT last_taxi_id FROM taxi_internal.simulation);

@@ -41,6 +41,10 @@ RETURNS geometry
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN ST_GeometryN(ST_CollectionExtract(ST_LocateBetween(track, start_m, end_m), 2), 1);
 
+CREATE OR REPLACE FUNCTION taxi_internal.standing_at(point geometry) RETURNS geometry
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ST_Force3DM(ST_MakeLine(point, point));
+
 -- A box that holds everything within so many metres.
 CREATE OR REPLACE FUNCTION taxi_internal.box_around(geom geometry, metres float8) RETURNS geometry
 LANGUAGE sql IMMUTABLE PARALLEL SAFE

@@ -44,7 +44,7 @@ BEGIN ATOMIC
         SELECT place, eta + stop_ms * interval '1 millisecond' AS ends_at
         FROM taxi_internal.planned_stops
         WHERE taxi_id = plans.taxi_id AND eta < moment
-        ORDER BY seq DESC LIMIT 1
+        ORDER BY after LIMIT 1
     ) AS behind ON true
     LEFT JOIN LATERAL (
         SELECT place, node, at
@@ -53,26 +53,37 @@ BEGIN ATOMIC
         unnest(nodes, elapsed_ms) WITH ORDINALITY AS step (node, ms, n),
         LATERAL (SELECT departs_at + ms * interval '1 millisecond' AS at) AS arrival
         WHERE stop.taxi_id = plans.taxi_id AND departs_at < moment AND at >= moment
-        ORDER BY seq, n LIMIT 1
+        ORDER BY after DESC, n LIMIT 1
     ) AS ahead ON true;
 END;
 
--- A taxi leaves these legs at a moment, when it is at a node: what it has driven of them stays.
-CREATE OR REPLACE FUNCTION taxi_internal.abandon_legs(leg_ids bigint[], moments timestamptz[]) RETURNS void
-LANGUAGE sql
-BEGIN ATOMIC
+-- A taxi leaves its legs at a moment, other than those that it keeps. What it has driven of them stays.
+CREATE OR REPLACE FUNCTION taxi_internal.abandon_legs(taxi bigint, moment timestamptz, kept bigint[]) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
     DELETE FROM taxi_internal.legs
-    USING unnest(leg_ids, moments) AS cut (leg_id, moment)
-    WHERE id = leg_id AND departs_at >= moment;
+    WHERE taxi_id = taxi AND departs_at >= moment AND id <> ALL (kept) AND (arrives_at > moment OR arcs IS NOT NULL);
 
     UPDATE taxi_internal.legs
-    SET (arrives_at, arcs, nodes, elapsed_ms, end_along, track) = (
-        SELECT moment, arcs[:n], nodes[:n], elapsed_ms[:n], 1, coalesce(
-            taxi_internal.track_between(track, 0, ms), ST_MakeLine(ST_StartPoint(track), ST_StartPoint(track))
-        )
+    SET (arrives_at, arcs, nodes, elapsed_ms, end_along, graph_version, track) = (
+        SELECT moment, arcs[:n], nodes[:n], elapsed_ms[:n - 1] || ms, CASE WHEN elapsed_ms[n] = ms THEN 1 END,
+            CASE WHEN elapsed_ms[n] = ms THEN graph_version END,
+            coalesce(taxi_internal.track_between(track, 0, ms), taxi_internal.standing_at(ST_StartPoint(track)))
         FROM CAST(taxi_internal.seconds_between(departs_at, moment) * 1000 AS bigint) AS ms,
-            array_position(elapsed_ms, ms) AS n
+            LATERAL (SELECT count(*)::integer + 1 AS n FROM unnest(elapsed_ms) AS at WHERE at < ms) AS arc
     )
-    FROM unnest(leg_ids, moments) AS cut (leg_id, moment)
-    WHERE id = leg_id AND arrives_at > moment;
+    WHERE arrives_at > moment AND id = (
+        SELECT id FROM taxi_internal.legs
+        WHERE taxi_id = taxi AND departs_at < moment AND id <> ALL (kept)
+        ORDER BY departs_at DESC, id DESC LIMIT 1
+    );
+END $$;
+
+-- A taxi is at a point from a moment on, however it came there.
+CREATE OR REPLACE FUNCTION taxi_internal.put_down(taxi bigint, moment timestamptz, point geometry) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    SELECT taxi_internal.abandon_legs(taxi, moment, '{}');
+    INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, track)
+    VALUES (taxi, moment, moment, 0, taxi_internal.standing_at(point));
 END;

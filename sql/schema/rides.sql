@@ -9,28 +9,44 @@ SELECT id, requests.taxi_id, passengers, requested_at, stop_ms, map_version, max
     coalesce(dropped_off_at, last.eta) AS dropoff_at,
     max_wait_s AS pickup_within_s,
     max_wait_s + stop_ms / 1000.0 + detour_factor * direct_s AS dropoff_within_s,
-    least(max_ride_s, CASE WHEN limit_ride_time THEN detour_factor * direct_s END) AS ride_within_s
+    least(max_ride_s, CASE WHEN limit_ride_time THEN detour_factor * direct_s END) AS ride_within_s,
+    coalesce(earliest_pickup, requested_at) AS t0
 FROM taxi.requests
 JOIN taxi_internal.promises ON request_id = id
-LEFT JOIN taxi_internal.stops AS first ON first.request_id = id AND first.is_pickup
-LEFT JOIN taxi_internal.stops AS last ON last.request_id = id AND NOT last.is_pickup
+LEFT JOIN taxi_internal.stops AS first ON first.request_id = id AND first.kind = 'pickup'
+LEFT JOIN taxi_internal.stops AS last ON last.request_id = id AND last.kind = 'dropoff'
 WHERE status IN ('assigned', 'onboard', 'completed');
 
--- Their pick-ups and drop-offs, made or planned.
+-- Each time that a party gets on or off, made or planned. One whose taxi broke down does so more than once,
+-- and only the log knows when.
 CREATE OR REPLACE VIEW taxi_internal.visits AS
-SELECT id AS request_id, taxi_id, passengers, is_alone, stop_ms, map_version, max_snap_m, visit.*
-FROM taxi_internal.timed_rides,
-LATERAL (VALUES ('pick-up', 1, pickup_at, pickup), ('drop-off', -1, dropoff_at, dropoff))
-    AS visit (kind, boarding, at, asked_for)
-WHERE at IS NOT NULL;
+SELECT id AS request_id, visit.*, passengers, wheelchairs, requests.exclusive OR promises.exclusive AS is_alone,
+    stop_ms, map_version, max_snap_m, decided_at
+FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
+LATERAL (
+    SELECT taxi_id, 'pickup', 1, picked_up_at, requests.pickup WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
+    UNION ALL
+    SELECT taxi_id, 'dropoff', -1, dropped_off_at, requests.dropoff WHERE dropped_off_at IS NOT NULL
+    UNION ALL
+    SELECT taxi_id, kind, CASE kind WHEN 'picked_up' THEN 1 ELSE -1 END, at, NULL
+    FROM taxi.events WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind IN ('picked_up', 'stranded')
+    UNION ALL
+    SELECT taxi_id, kind, CASE kind WHEN 'pickup' THEN 1 ELSE -1 END, eta, asked_for
+    FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_void AND eta IS NOT NULL
+) AS visit (taxi_id, kind, boarding, at, asked_for);
 
 -- The limits that they miss, by more than the planner's rounding to milliseconds.
+-- Lateness that grows gets a new event only when it passes another whole minute.
 CREATE OR REPLACE VIEW taxi_internal.missed_limits AS
-SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s
+SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s, EXISTS (
+    SELECT FROM taxi.events
+    WHERE request_id = timed_rides.id AND kind = 'late' AND detail->>'limit' = name
+        AND took_s - within_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.003
+) AS is_recorded
 FROM taxi_internal.timed_rides,
 LATERAL (VALUES
-    ('latest_pickup', taxi_internal.seconds_between(requested_at, pickup_at), pickup_within_s),
-    ('latest_dropoff', taxi_internal.seconds_between(requested_at, dropoff_at), dropoff_within_s),
+    ('latest_pickup', taxi_internal.seconds_between(t0, pickup_at), pickup_within_s),
+    ('latest_dropoff', taxi_internal.seconds_between(t0, dropoff_at), dropoff_within_s),
     ('ride_time', taxi_internal.seconds_between(pickup_at, dropoff_at) - stop_ms / 1000.0, ride_within_s)
 ) AS limits (name, took_s, within_s)
 WHERE took_s - within_s > 0.00075;

@@ -99,9 +99,10 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     WITH asked AS MATERIALIZED (
         SELECT taxi_internal.place_of(nearby_taxis.place) AS here, taxi_internal.now() AS now
     ), leaving AS MATERIALIZED (
-        SELECT id, taxi_internal.seconds_between(now, greatest(at, now)) AS free_in_s, link.*
+        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, shift_start)) AS free_in_s, link.*
         FROM asked
         CROSS JOIN taxi.taxis
+        JOIN taxi_internal.available_taxis USING (id)
         LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
         LEFT JOIN taxi_internal.next_turns((SELECT now FROM asked)) AS turn ON turn.taxi_id = id,
         -- A taxi that no cycle has put on today's map yet is snapped here.
@@ -111,7 +112,7 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
             ELSE taxi_internal.place_of(taxi.position_at(id, at))
         END OFFSET 0) AS origin (place),
         taxi_internal.links(origin.place, now) AS link
-        WHERE in_service AND link.target IS NOT NULL
+        WHERE (shift_end < now) IS NOT TRUE AND link.target IS NOT NULL
     ), way (taxi_id, eta_s) AS (
         SELECT id, free_in_s + (after_ms + time_ms) / 1000::float8
         FROM asked, taxi_internal.nodes_within(here, seconds, true, now) JOIN leaving ON target = node
@@ -123,4 +124,4 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     SELECT taxi_id, min(eta_s) FROM way WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1
 $$;
 COMMENT ON FUNCTION taxi.nearby_taxis IS
-    'The taxis in service that could be at a point within a time if they went straight there, nearest first';
+    'The taxis on duty that could be at a point within a time if they went straight there, nearest first';

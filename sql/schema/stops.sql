@@ -1,10 +1,20 @@
--- The stops still to make, each with its place and its deadline.
+-- The stops of the plans, each with its place and its deadline.
 
+-- One that is void was confirmed or called off, and goes at the next cycle.
 CREATE OR REPLACE VIEW taxi_internal.planned_stops AS
-SELECT request_id, is_pickup, stops.taxi_id, seq, eta, leg_id, stop_ms, passengers,
-    CASE WHEN is_pickup THEN promises.pickup ELSE promises.dropoff END AS place,
-    CASE WHEN is_pickup THEN requests.pickup ELSE requests.dropoff END AS asked_for,
-    CASE WHEN is_pickup THEN latest_pickup ELSE latest_dropoff END AS latest
+SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, 0) AS stop_ms, passengers,
+    CASE kind WHEN 'pickup' THEN promises.pickup WHEN 'dropoff' THEN promises.dropoff ELSE stops.place END AS place,
+    CASE kind WHEN 'pickup' THEN coalesce(stranded_at, requests.pickup) ELSE requests.dropoff END AS asked_for,
+    CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff END AS latest,
+    CASE kind WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard')
+        ELSE false END AS is_void
 FROM taxi_internal.stops
-JOIN taxi_internal.promises USING (request_id)
-JOIN taxi.requests ON id = request_id;
+LEFT JOIN taxi_internal.promises USING (request_id)
+LEFT JOIN taxi.requests ON id = request_id;
+
+-- The taxis that may be given new riders, as far as their shifts allow.
+CREATE OR REPLACE VIEW taxi_internal.available_taxis AS
+SELECT id
+FROM taxi.taxis LEFT JOIN taxi_internal.tracks ON taxi_id = id
+WHERE in_service
+    AND (fix_at < (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings)) IS NOT TRUE;

@@ -30,8 +30,12 @@ FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
 CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi.traffic
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
 
-CREATE OR REPLACE TRIGGER announce_status AFTER UPDATE OF status ON taxi.requests
-FOR EACH ROW WHEN (OLD.status <> NEW.status) EXECUTE FUNCTION taxi_internal.notify('taxi_requests');
+CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT ON taxi_internal.news
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
+
+CREATE OR REPLACE TRIGGER announce_status AFTER UPDATE OF status, taxi_id ON taxi.requests
+FOR EACH ROW WHEN (OLD.status <> NEW.status OR OLD.taxi_id <> NEW.taxi_id)
+EXECUTE FUNCTION taxi_internal.notify('taxi_requests');
 
 -- By row, so that a cycle which changes no plan redraws no map.
 CREATE OR REPLACE FUNCTION taxi_internal.redraw_maps() RETURNS trigger
@@ -75,7 +79,7 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     -- First, so that a cycle which is giving it a rider either commits before the check or starts again.
     UPDATE taxi_internal.plans SET map_version = NULL WHERE taxi_id = NEW.id;
-    IF EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = NEW.id) THEN
+    IF EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = NEW.id AND request_id IS NOT NULL) THEN
         RAISE restrict_violation USING
             MESSAGE = format('taxi %s has stops to make: move it when it is idle', NEW.name);
     END IF;
@@ -84,3 +88,30 @@ END $$;
 
 CREATE OR REPLACE TRIGGER move_taxi AFTER UPDATE OF geom ON taxi.taxis
 FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_internal.move_taxi();
+
+CREATE OR REPLACE FUNCTION taxi_internal.tell_of_taxi() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    INSERT INTO taxi_internal.news (taxi_id) VALUES (NEW.id);
+    IF (OLD.seats, OLD.wheelchairs) <> (NEW.seats, NEW.wheelchairs) THEN
+        INSERT INTO taxi.events (at, kind, taxi_id, detail) VALUES (
+            taxi_internal.now(), 'refitted', NEW.id, jsonb_build_object('seats', NEW.seats, 'wheelchairs', NEW.wheelchairs)
+        );
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER tell_of_taxi
+AFTER UPDATE OF seats, wheelchairs, in_service, shift_start, shift_end, shift_end_geom ON taxi.taxis
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.tell_of_taxi();
+
+-- They wait for the next poll: a fleet's fixes come too thick for each to start a cycle.
+CREATE OR REPLACE FUNCTION taxi_internal.queue_fixes() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    INSERT INTO taxi_internal.new_fixes SELECT id, taxi_id, geom, recorded_at, heading_deg, speed_kmh FROM new_rows;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER queue_fixes AFTER INSERT ON taxi.positions
+REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.queue_fixes();

@@ -3,40 +3,49 @@
 CREATE OR REPLACE VIEW taxi.fleet AS
 SELECT id, name,
     CASE
-        WHEN is_moving THEN 'driving'
-        WHEN has_next_stop OR greatest(starts_at, stopped_until) > now THEN 'stopped'
-        WHEN is_cut_off THEN 'cut_off'
         WHEN NOT in_service THEN 'out_of_service'
+        WHEN is_moving AND (has_riders OR ends_shift) THEN 'driving'
+        WHEN on_board > 0 AND NOT is_cut_off OR stops_at <= now + interval '10 seconds' THEN 'stopped'
+        WHEN greatest(stopped_until, CASE WHEN NOT is_moving THEN starts_at END) > now THEN 'stopped'
+        WHEN is_cut_off THEN 'cut_off'
         WHEN plans.taxi_id IS NOT NULL AND origin IS NULL THEN 'off_network'
+        WHEN now < shift_start OR now > shift_end THEN 'off_shift'
+        WHEN fix_at < now - (SELECT max_fix_age_s FROM taxi.settings) * interval '1 second' THEN 'silent'
         ELSE 'idle'
     END AS state,
     coalesce(on_board, 0)::integer AS passengers,
     degrees(ST_Azimuth(
-        taxi_internal.point_at(track, least(ms, ST_M(ST_EndPoint(track))) - 200)::geography,
-        taxi_internal.point_at(track, ms + 200)::geography
+        taxi_internal.point_at(leg.track, least(ms, ST_M(ST_EndPoint(leg.track))) - 200)::geography,
+        taxi_internal.point_at(leg.track, ms + 200)::geography
     )) AS heading_deg,
-    coalesce(taxi_internal.point_at(track, ms), taxis.geom)::geometry(Point, 4326) AS geom
+    taxi_internal.seconds_between(fix_at, now) AS fix_age_s,
+    coalesce(taxi_internal.point_at(leg.track, ms), taxis.geom)::geometry(Point, 4326) AS geom
 FROM taxi.taxis
 CROSS JOIN taxi_internal.now() AS now
 LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-LEFT JOIN taxi_internal.leg_at(id, now) ON true
+LEFT JOIN taxi_internal.tracks AS gps ON gps.taxi_id = id
+LEFT JOIN taxi_internal.leg_at(id, now) AS leg ON true
 LEFT JOIN (
     SELECT taxi_id,
-        sum(CASE WHEN is_pickup THEN -passengers ELSE passengers END)
-            FILTER (WHERE eta >= now OR eta IS NULL) AS on_board,
-        bool_or(eta >= now) AS has_next_stop,
+        sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
+        bool_or(request_id IS NOT NULL) AS has_riders,
+        bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id)) AS ends_shift,
         bool_or(eta IS NULL) AS is_cut_off,
-        max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE eta < now) AS stopped_until
-    FROM taxi_internal.planned_stops, taxi_internal.now() AS now
+        min(eta) FILTER (WHERE is_ahead AND request_id IS NOT NULL) AS stops_at,
+        max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE NOT is_ahead) AS stopped_until
+    FROM taxi_internal.planned_stops, taxi_internal.now() AS now,
+        LATERAL (SELECT eta >= now OR eta IS NULL OR (SELECT confirm_stops FROM taxi.settings) AS is_ahead) AS timing
+    WHERE NOT is_void
     GROUP BY taxi_id
 ) AS work ON work.taxi_id = id;
 
 COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
 COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
 COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
-COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, stopped, cut_off, out_of_service or off_network';
+COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, stopped, cut_off, silent, off_shift, out_of_service or off_network';
 COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
+COMMENT ON COLUMN taxi.fleet.fix_age_s IS 'Since the last GPS fix that was believed; NULL if there is none';
 COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
 
 CREATE OR REPLACE VIEW taxi.routes AS
@@ -46,7 +55,7 @@ FROM (
         WHEN departs_at >= now THEN track
         ELSE taxi_internal.track_between(track, taxi_internal.seconds_between(departs_at, now) * 1000, 'infinity')
     END) ORDER BY departs_at, arrives_at, legs.id) AS line
-    FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS stops
+    FROM (SELECT DISTINCT taxi_id FROM taxi_internal.planned_stops WHERE kind <> 'coast' AND NOT is_void) AS stops
     CROSS JOIN taxi_internal.now() AS now
     JOIN taxi_internal.legs ON legs.taxi_id = stops.taxi_id AND arrives_at > now AND arcs IS NOT NULL
     GROUP BY stops.taxi_id
@@ -61,13 +70,12 @@ COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
 COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
 
 CREATE OR REPLACE VIEW taxi.stops AS
-SELECT 2 * request_id - is_pickup::integer AS id, taxi_id,
-    (row_number() OVER (PARTITION BY taxi_id ORDER BY seq))::integer AS seq,
-    request_id,
-    CASE WHEN is_pickup THEN 'pickup' ELSE 'dropoff' END AS kind,
-    eta, latest,
+SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id,
+    (row_number() OVER (PARTITION BY taxi_id ORDER BY after DESC))::integer AS seq,
+    request_id, kind, eta, latest,
     coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
-FROM taxi_internal.planned_stops;
+FROM taxi_internal.planned_stops
+WHERE request_id IS NOT NULL AND NOT is_void;
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
@@ -96,7 +104,7 @@ COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel
 
 CREATE OR REPLACE VIEW taxi.rides AS
 SELECT id, status, reason, taxi_id,
-    taxi_internal.seconds_between(requested_at, picked_up_at) AS wait_s,
+    taxi_internal.seconds_between(coalesce(earliest_pickup, requested_at), picked_up_at) AS wait_s,
     taxi_internal.seconds_between(picked_up_at, dropped_off_at) - stop_ms / 1000::float8 AS ride_s,
     EXISTS (
         SELECT FROM taxi.requests AS other
@@ -113,7 +121,7 @@ COMMENT ON COLUMN taxi.rides.id IS 'The request''s id';
 COMMENT ON COLUMN taxi.rides.status IS 'As in taxi.requests';
 COMMENT ON COLUMN taxi.rides.reason IS 'Why it was rejected';
 COMMENT ON COLUMN taxi.rides.taxi_id IS 'The taxi that serves it';
-COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request to the start of boarding';
+COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request, or the time booked, to the start of boarding';
 COMMENT ON COLUMN taxi.rides.ride_s IS 'From the end of boarding to the drop-off';
 COMMENT ON COLUMN taxi.rides.shared IS 'Whether another party has been on board with it';
 COMMENT ON COLUMN taxi.rides.geom IS 'A straight line from pick-up to drop-off';

@@ -12,7 +12,8 @@ TAMPERING = {
     "late_pickup": "UPDATE taxi.requests SET max_wait_s = 99 WHERE id = 1",
     "late_dropoff": "UPDATE taxi_internal.stops SET eta = eta + interval '1 hour' WHERE request_id = 1",
     "ride_too_long": "UPDATE taxi.requests SET max_ride_s = 359 WHERE id = 1",
-    "out_of_order": "UPDATE taxi_internal.stops SET eta = eta - interval '131 s' WHERE request_id = 2 AND NOT is_pickup",
+    "out_of_order": "UPDATE taxi_internal.stops SET eta = eta - interval '131 s'"
+    " WHERE request_id = 2 AND kind = 'dropoff'",
     "over_capacity": "UPDATE taxi.requests SET passengers = 4 WHERE id = 2",
     "not_alone": "UPDATE taxi.requests SET exclusive = true WHERE id = 1",
     "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0001, 0) WHERE id = 2",

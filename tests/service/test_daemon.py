@@ -59,7 +59,7 @@ def test_once_drains_more_than_a_batch(street):
 
 
 def test_a_batch_that_fails_leaves_nothing_half_done(street):
-    street.rows("ALTER TABLE taxi_internal.stops ADD CONSTRAINT the_disk_is_full CHECK (seq < 3)")
+    street.rows("ALTER TABLE taxi_internal.stops ADD CONSTRAINT the_disk_is_full CHECK (after < 3)")
     for _ in range(2):
         book(street, (1000, 0), (2000, 0))
     assert "the_disk_is_full" in street.refusal("run", "--once")

@@ -1,0 +1,77 @@
+"""A plan after drivers, riders or the operator have done something that it did not foresee."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from dispatcher.planning.plan import Correction, Plan
+from dispatcher.planning.rides import Ride
+from dispatcher.planning.roads import Path, Place
+from dispatcher.planning.stops import NOBODY, Kind, errand
+
+# A stop that is overdue is expected this much later, and again until the driver confirms it.
+GRACE = 10_000
+
+
+class Confirmation(NamedTuple):
+    """The stops that a driver has confirmed since the last cycle, and the place of the last of them."""
+
+    first_at: int
+    last_at: int
+    place: Place
+    duration: int
+
+
+def brought_up_to(now: int, plan: Plan, confirmation: Confirmation | None) -> Plan:
+    """From where the taxi really is, without the stops that are done or called off. It needs routing afresh."""
+    first = plan.stops[0] if plan.stops else None
+    to_make = [stop for stop in plan.stops if stop.is_for_a_rider and not stop.is_void]
+    if confirmation:
+        shares_the_stop = to_make and to_make[0].place == confirmation.place
+        leaves_at = confirmation.last_at + (0 if shares_the_stop else confirmation.duration)
+        plan = seen(plan, confirmation.last_at, confirmation.place, since=confirmation.first_at)
+        plan = replace(plan, starts_at=max(now, leaves_at))
+    elif first and first.eta < now:
+        plan = replace(seen(plan, first.eta, first.place), starts_at=now + (0 if first.is_void else GRACE))
+    else:
+        plan = plan.at(now)
+    plan = plan.with_stops(stop for stop in plan.stops if not stop.is_void and stop.kind is not Kind.COAST)
+    return _with_shift_end(replace(plan, cut_off=tuple(stop for stop in plan.cut_off if not stop.is_void)), now)
+
+
+def seen(plan: Plan, at: int, place: Place, lead_in: Path | None = None, since: int | None = None) -> Plan:
+    """The taxi was at a place, which becomes the origin. Nor has it gone past a stop that it has not made."""
+    doubts = [at if since is None else since, *(stop.eta for stop in plan.stops[:1])]
+    if plan.correction:
+        doubts.append(plan.correction.legs_hold_until)
+    stops = [replace(stop, drive=0, path=None) for stop in plan.stops[:1]]
+    correction = Correction(min(doubts), at, place, lead_in)
+    return replace(plan, origin=place, starts_at=at, stops=(*stops, *plan.stops[1:]), correction=correction)
+
+
+def _with_shift_end(plan: Plan, now: int) -> Plan:
+    taxi = plan.taxi
+    if taxi.in_service and taxi.end_place:
+        end = errand(Kind.SHIFT_END, taxi.end_place, taxi.finish_by)
+        if any((stop.kind, stop.ride) == (end.kind, end.ride) for stop in plan.stops + plan.cut_off):
+            return plan
+        if now < taxi.finish_by:
+            plan = plan.without(NOBODY)
+            return replace(plan, stops=(*plan.stops, end))
+    return plan.without(NOBODY)
+
+
+def displaced(plan: Plan) -> list[Ride]:
+    """Who must leave the plan. Those on board a taxi that is out of service are to be fetched from there."""
+    stops = plan.stops + plan.cut_off
+    waiting = {stop.ride.id: stop.ride for stop in stops if stop.is_pickup}
+    if plan.taxi.in_service:
+        return [ride for ride in waiting.values() if not plan.taxi.can_hold(ride)]
+    on_board = [stop.ride for stop in stops if stop.kind is Kind.DROPOFF and stop.ride.id not in waiting]
+    return [*(replace(ride, pickup=plan.origin) for ride in on_board), *waiting.values()]
+
+
+def is_new(plan: Plan, stored: Plan, now: int) -> bool:
+    """Whether it differs from the stored plan by more than the passing of time."""
+    if plan.correction or any(stop.kind is Kind.COAST or stop.eta < now for stop in stored.stops[:1]):
+        return True
+    return plan != stored.at(now)

@@ -1,0 +1,73 @@
+"""Finding another place for riders who have lost their taxi, or whose taxi can no longer keep its promise."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from dispatcher.planning.decisions import Reason, Rejection
+from dispatcher.planning.insertion import Objective
+from dispatcher.planning.lateness import in_trouble
+from dispatcher.planning.plan import Plan
+from dispatcher.planning.rides import Ride
+from dispatcher.routing.legs import reroute
+from dispatcher.routing.router import Router
+from dispatcher.service.batch import decide_batch
+
+
+@dataclass
+class Rescue:
+    """Works on `plans`. `moves` says where each rider went: to another taxi, or to none, for a reason."""
+
+    plans: dict[int, Plan]
+    available: Collection[int]
+    router: Router
+    objective: Objective
+    now: int
+    moves: dict[int, int | Reason] = field(default_factory=dict)
+
+    def rehouse(self, rides: Sequence[Ride], max_wait: int) -> None:
+        """Those in no plan: within their promise if that can be, else as if they had asked just now."""
+        left = self._insert(rides, self._fleet())
+        left = self._insert([ride.started_over(self.now, max_wait) for ride in rides if ride.id in left], self._fleet())
+        self.moves.update(left)
+        real = {ride.id: ride for ride in rides}
+        for taxi_id in {taxi_id for taxi_id in self.moves.values() if isinstance(taxi_id, int)}:
+            plan = self.plans[taxi_id]
+            stops = (replace(stop, ride=real.get(stop.ride.id, stop.ride)) for stop in plan.stops)
+            self.plans[taxi_id] = replace(plan, stops=tuple(stops))
+
+    def improve(self, troubled: Mapping[int, Sequence[Ride]]) -> None:
+        """Those whose promise their taxi's plan breaks. They keep their place unless another keeps it."""
+        owner = {ride.id: taxi_id for taxi_id, rides in troubled.items() for ride in rides}
+        if not owner:
+            return
+        # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
+        firsts = [rides[0] for rides in troubled.values() if rides]
+        without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
+        left = self._insert(firsts, without.values(), lambda taxi_id, request_id: taxi_id == owner[request_id])
+        settled = {ride.id for ride in firsts if ride.id not in left}
+        for request_id in settled:
+            del self.moves[request_id]
+
+        rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
+        left = self._insert(rides, self._fleet(), lambda taxi_id, request_id: taxi_id != owner[request_id])
+        gone = [ride.id for ride in rides if ride.id not in left]
+        donors = (
+            self.plans[taxi_id].without(*(r for r in gone if owner[r] == taxi_id))
+            for taxi_id in {owner[r] for r in gone}
+        )
+        self.plans.update(reroute(self.router, donors))
+
+    def _fleet(self) -> list[Plan]:
+        return [self.plans[taxi_id] for taxi_id in self.available]
+
+    def _insert(
+        self, rides: Sequence[Ride], fleet: Iterable[Plan], may_take: Callable[[int, int], bool] = lambda *_: True
+    ) -> dict[int, Reason]:
+        """Returns those for whom there is no place. The reserve is for times like this, so none is kept."""
+        if not rides:
+            return {}
+        seekers = [replace(ride, reserve=0) for ride in rides]
+        decisions, changed = decide_batch(seekers, fleet, self.router, self.objective, self.now, may_take)
+        self.plans.update(changed)
+        self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
+        return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

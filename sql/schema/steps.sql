@@ -1,0 +1,107 @@
+-- What riders and drivers say. It changes the request at once, and leaves the plan to the next cycle:
+-- so these functions lock one row, and never wait for more than one cycle.
+
+-- A pick-up or a drop-off was made at a time.
+CREATE OR REPLACE FUNCTION taxi_internal.record_stop(request bigint, made text, moment timestamptz) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    WITH served AS (
+        UPDATE taxi.requests
+        SET status = CASE made WHEN 'pickup' THEN 'onboard' ELSE 'completed' END,
+            picked_up_at = coalesce(picked_up_at, moment),
+            dropped_off_at = CASE made WHEN 'dropoff' THEN greatest(moment, picked_up_at) END
+        WHERE id = request AND status = CASE made WHEN 'pickup' THEN 'assigned' ELSE 'onboard' END
+        RETURNING taxi_id
+    ), told AS (
+        INSERT INTO taxi_internal.news (taxi_id, request_id, stop_kind, at) SELECT taxi_id, request, made, moment FROM served
+    )
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id)
+    SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id FROM served;
+
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
+    SELECT moment, 'late', request, taxi_id, jsonb_build_object('limit', name, 'late_s', round(late_s::numeric, 3))
+    FROM taxi_internal.missed_limits
+    WHERE request_id = request AND NOT is_recorded AND (name = 'latest_pickup') = (made = 'pickup');
+END;
+
+-- Locks a request, and says whether a step is still to be taken. It raises an error if the step cannot be.
+CREATE OR REPLACE FUNCTION taxi_internal.is_next_step(request bigint, step text, follows text[], done text[])
+RETURNS boolean
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    found_status text;
+BEGIN
+    SELECT status INTO found_status FROM taxi.requests WHERE id = request FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        RAISE no_data_found USING MESSAGE = format('there is no request %s', coalesce(request::text, 'NULL'));
+    ELSIF found_status <> ALL (follows || done) THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format(
+            'request %s cannot be %s: it is %s, and not %s', request, step, found_status, array_to_string(follows, ' or ')
+        );
+    END IF;
+    RETURN found_status = ANY (follows);
+END $$;
+
+CREATE OR REPLACE FUNCTION taxi_internal.call_off(request bigint, outcome text) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    WITH ended AS (
+        UPDATE taxi.requests SET status = outcome WHERE id = request RETURNING taxi_id
+    ), told AS (
+        INSERT INTO taxi_internal.news (taxi_id, request_id) SELECT taxi_id, request FROM ended WHERE taxi_id IS NOT NULL
+    )
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id) SELECT taxi_internal.now(), outcome, request, taxi_id FROM ended;
+END;
+
+CREATE OR REPLACE FUNCTION taxi.cancel(request_id bigint) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF taxi_internal.is_next_step(request_id, 'cancelled', '{pending,assigned}', '{cancelled}') THEN
+        PERFORM taxi_internal.call_off(request_id, 'cancelled');
+    END IF;
+END $$;
+COMMENT ON FUNCTION taxi.cancel IS 'Calls off a request that is pending or assigned. Safe to repeat';
+
+CREATE OR REPLACE FUNCTION taxi.no_show(request_id bigint) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF taxi_internal.is_next_step(request_id, 'a no-show', '{assigned}', '{no_show}') THEN
+        PERFORM taxi_internal.call_off(request_id, 'no_show');
+    END IF;
+END $$;
+COMMENT ON FUNCTION taxi.no_show IS 'The driver says that the party did not appear. Safe to repeat';
+
+CREATE OR REPLACE FUNCTION taxi_internal.require_room(request bigint) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    cab taxi.taxis;
+BEGIN
+    SELECT taxis.* INTO cab FROM taxi.taxis JOIN taxi.requests ON taxi_id = taxis.id WHERE requests.id = request;
+    PERFORM FROM taxi_internal.stops JOIN taxi_internal.promises USING (request_id) JOIN taxi.requests ON id = request_id
+    WHERE stops.taxi_id = cab.id AND kind = 'dropoff' AND (status = 'onboard' OR id = request)
+    HAVING count(*) > 1 AND (sum(passengers) > cab.seats OR sum(wheelchairs) > cab.wheelchairs OR bool_or(promises.exclusive));
+    IF FOUND THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = format(
+            'request %s cannot be picked up: %s has no room for it; confirm the drop-offs before it first', request, cab.name
+        );
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION taxi.confirm_pickup(request_id bigint) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF taxi_internal.is_next_step(request_id, 'picked up', '{assigned}', '{onboard,completed}') THEN
+        PERFORM taxi_internal.require_room(request_id);
+        PERFORM taxi_internal.record_stop(request_id, 'pickup', date_trunc('milliseconds', taxi_internal.now()));
+    END IF;
+END $$;
+COMMENT ON FUNCTION taxi.confirm_pickup IS 'The driver says that the party is boarding. Safe to repeat';
+
+CREATE OR REPLACE FUNCTION taxi.confirm_dropoff(request_id bigint) RETURNS void
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF taxi_internal.is_next_step(request_id, 'dropped off', '{onboard}', '{completed}') THEN
+        PERFORM taxi_internal.record_stop(request_id, 'dropoff', date_trunc('milliseconds', taxi_internal.now()));
+    END IF;
+END $$;
+COMMENT ON FUNCTION taxi.confirm_dropoff IS 'The driver says that the party has arrived. Safe to repeat';
