@@ -1,0 +1,17 @@
+"""`scripts/bench`: one subcommand for each benchmark."""
+
+import typer
+
+from benchmarks import road_import
+from dispatcher.cli.main import run_command
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("import")(road_import.road_import)
+
+
+@app.callback()
+def bench() -> None:
+    """Measure pgTaxi, on a private PostgreSQL that is removed afterwards."""
+
+
+run_command("bench", lambda: app(prog_name="scripts/bench", standalone_mode=False))

@@ -1,0 +1,81 @@
+"""`scripts/bench import`: `pgtaxi import-osm` beside osm2pgrouting, and how it grows with the map."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict
+
+from benchmarks.grid_map import convert, write_grid
+from benchmarks.server import fresh_database, private_server
+from benchmarks.usage import Usage, measure
+from dispatcher.store.database import connect
+from dispatcher.store.local_server import LocalServer
+
+CARS = Path("/usr/share/osm2pgrouting/mapconfig_for_cars.xml")
+CONNECTION_FLAGS = {"dbname": "--dbname", "user": "--username", "host": "--host", "port": "--port"}
+
+
+class Run(NamedTuple):
+    edges: int
+    usage: Usage
+
+
+def road_import(
+    map_file: Annotated[Path, typer.Argument(metavar="MAP", exists=True, dir_okay=False, help="An OSM file.")],
+    growth: Annotated[int, typer.Option(min=1, help="How many times larger the second generated map is.")] = 10,
+) -> None:
+    """Import a map with pgTaxi and with osm2pgrouting, then generated maps of its size and larger."""
+    with private_server() as server:
+        _print_row("", ["edges", "wall s", "CPU s", "client MB", "total MB"])
+        ours = _report("pgtaxi import-osm", _pgtaxi(server, map_file))
+        # osm2pgrouting reads only XML. It is not charged for the conversion.
+        xml = server.home / "map.osm"
+        convert(map_file, xml)
+        theirs = _report("osm2pgrouting, from XML", _osm2pgrouting(server, xml))
+        _compare("pgtaxi / osm2pgrouting", ours, theirs)
+        _compare("pgtaxi / osm2pgrouting", _report("pgtaxi import-osm, from XML", _pgtaxi(server, xml)), theirs)
+
+        grid = server.home / "grid.osm.pbf"
+        write_grid(grid, ours.edges)
+        small = _report("pgtaxi, generated map", _pgtaxi(server, grid))
+        write_grid(grid, growth * ours.edges)
+        large = _report(f"pgtaxi, {growth} times as large", _pgtaxi(server, grid))
+        _compare("large / small", large, small)
+
+
+def _pgtaxi(server: LocalServer, path: Path) -> Run:
+    with fresh_database(server) as url:
+        usage = measure([sys.executable, "-m", "dispatcher", "import-osm", path, "--database", url], server)
+        return Run(_edges(url, "roads"), usage)
+
+
+def _osm2pgrouting(server: LocalServer, xml: Path) -> Run:
+    with fresh_database(server) as url:
+        connection = [f"{CONNECTION_FLAGS[key]}={value}" for key, value in conninfo_to_dict(url).items()]
+        usage = measure(["osm2pgrouting", "--file", xml, "--conf", CARS, "--schema", "public", *connection], server)
+        return Run(_edges(url, "public"), usage)
+
+
+def _edges(url: str, schema: str) -> int:
+    with connect(url) as db:
+        ((count,),) = db.execute(sql.SQL("SELECT count(*) FROM {}").format(sql.Identifier(schema, "ways")))
+        return int(count)
+
+
+def _report(label: str, run: Run) -> Run:
+    wall_s, cpu_s, client_mb, total_mb = run.usage
+    _print_row(label, [f"{run.edges:,}", f"{wall_s:.1f}", f"{cpu_s:.1f}", f"{client_mb:,.0f}", f"{total_mb:,.0f}"])
+    return run
+
+
+def _compare(label: str, run: Run, other: Run) -> None:
+    pairs = zip((run.edges, *run.usage), (other.edges, *other.usage), strict=True)
+    _print_row(f"  {label}", [f"{a / b:.2f}" for a, b in pairs])
+
+
+def _print_row(label: str, cells: Sequence[str]) -> None:
+    print(f"{label:<28}{''.join(f'{cell:>11}' for cell in cells)}", flush=True)

@@ -1,0 +1,40 @@
+"""A PostgreSQL that lives as long as one benchmark."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from psycopg import sql
+
+from dispatcher.store import schema
+from dispatcher.store.database import connect, open_database
+from dispatcher.store.local_server import NAME, LocalServer
+
+
+@contextmanager
+def private_server() -> Iterator[LocalServer]:
+    """With PostgreSQL's default settings and the schema installed. Its `home` can hold scratch files."""
+    with TemporaryDirectory(prefix="pgtaxi-bench-") as home:
+        Path(home).chmod(0o711)  # Under root, the server's account has to pass through.
+        server = LocalServer(Path(home))
+        try:
+            server.start()
+            engine = open_database(server.url())
+            schema.install(engine)
+            engine.dispose()
+            yield server
+        finally:
+            server.stop()
+
+
+@contextmanager
+def fresh_database(server: LocalServer, name: str = "bench") -> Iterator[str]:
+    """The URL of a database with the schema and no data. Dropping it leaves the next run no cleaning up to pay for."""
+    with connect(server.url("postgres"), autocommit=True) as db:
+        db.execute(sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(sql.Identifier(name), sql.Identifier(NAME)))
+        db.execute("CHECKPOINT")
+        try:
+            yield server.url(name)
+        finally:
+            db.execute(sql.SQL("DROP DATABASE {} WITH (FORCE)").format(sql.Identifier(name)))

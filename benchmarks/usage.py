@@ -1,0 +1,67 @@
+"""What a command costs, together with the server's work for it. Reads Linux's /proc."""
+
+import os
+import resource
+import subprocess
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import NamedTuple
+
+from dispatcher.errors import UserError
+from dispatcher.store.local_server import LocalServer
+
+SAMPLE_EVERY_S = 0.05
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    cpu_s: float  # the command's and the server's
+    client_mb: float  # the command's peak
+    total_mb: float  # the peak of the command plus what the server took for it, shared buffers aside
+
+
+def measure(command: Sequence[str | Path], server: LocalServer) -> Usage:
+    postmaster = int((server.home / "data" / "postmaster.pid").read_text().split()[0])
+    idle_mb = _server_mb(postmaster)
+    client_mb = total_mb = 0.0
+    cpu_before_s, started = _cpu_s(postmaster), time.monotonic()
+    with TemporaryFile("w+") as output, subprocess.Popen(command, stdout=output, stderr=output) as process:
+        while process.poll() is None:
+            client_mb = max(client_mb, _memory_mb(process.pid, "VmHWM"))
+            total_mb = max(total_mb, _memory_mb(process.pid, "VmRSS") + _server_mb(postmaster) - idle_mb)
+            time.sleep(SAMPLE_EVERY_S)
+        if process.returncode:
+            output.seek(0)
+            raise UserError(f"a measured command failed: {output.read()[-300:].strip()}")
+    return Usage(time.monotonic() - started, _cpu_s(postmaster) - cpu_before_s, client_mb, max(client_mb, total_mb))
+
+
+def _cpu_s(postmaster: int) -> float:
+    """Of the commands that have ended, and of the server's processes, running or ended."""
+    commands = resource.getrusage(resource.RUSAGE_CHILDREN)
+    stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
+    ticks = sum(int(field) for stat in stats for field in stat[11:15])  # utime, stime, cutime, cstime
+    return commands.ru_utime + commands.ru_stime + ticks / os.sysconf("SC_CLK_TCK")
+
+
+def _server_mb(postmaster: int) -> float:
+    return sum(_memory_mb(pid, "RssAnon") for pid in _children(postmaster))
+
+
+def _memory_mb(pid: int, name: str) -> float:
+    lines = _read(pid, "status").splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(name)) / 1024
+
+
+def _children(pid: int) -> list[int]:
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
+def _read(pid: int, name: str) -> str:
+    """Nothing, if the process has just ended."""
+    try:
+        return Path(f"/proc/{pid}/{name}").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return ""
