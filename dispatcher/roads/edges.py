@@ -1,19 +1,19 @@
 """Splitting ways into edges at their junctions."""
 
+import math
 import struct
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.roads.osm_file import UNITS_PER_DEGREE, Box, Extract, Way
+from dispatcher.roads.osm_file import Box, Extract, Way
 from dispatcher.roads.tags import Road
 
-MAX_X, MAX_Y = 180 * UNITS_PER_DEGREE, 90 * UNITS_PER_DEGREE
-# Extended WKB: little-endian, a LineString with an SRID.
-LINE_HEADER = struct.pack("<BII", 1, 0x20000002, 4326)
+# Extended WKB up to the count of points: a LineString with an SRID, in this machine's byte order.
+LINE_HEADER = struct.pack("=BII", sys.byteorder == "little", 0x20000002, 4326)
 
 
 class Edge(NamedTuple):
@@ -39,8 +39,7 @@ class Network:
 
 def split_ways(extract: Extract, box: Box | None) -> Network:
     """Ways are taken in the order of their ids, so that the order in the file changes nothing."""
-    nodes, uses = np.unique(np.frombuffer(extract.node_uses, dtype=np.int64), return_counts=True)
-    cuts = set(nodes[uses > 1].tolist()) | extract.barriers
+    cuts = _shared_nodes(extract) | extract.barriers
     network = Network()
     vertices: dict[int, int] = {}
 
@@ -56,43 +55,49 @@ def split_ways(extract: Extract, box: Box | None) -> Network:
 
     for way_id, way in sorted(extract.ways.items()):
         for first, last in _spans(way, cuts, box, network.missing_nodes):
-            refs = way.nodes[first : last + 1]
-            signals = [extract.signals.get(ref, (False, False)) for ref in refs]
-            network.edges.append(
-                Edge(
-                    id=len(network.edges) + 1,
-                    way_id=way_id,
-                    road=way.road,
-                    source=vertex(refs[0]),
-                    target=vertex(refs[-1]),
-                    source_osm=refs[0],
-                    target_osm=refs[-1],
-                    signals_forward=sum(forward for forward, _ in signals[1:]),
-                    signals_backward=sum(backward for _, backward in signals[:-1]),
-                    line=_line(way, first, last),
-                )
-            )
+            nodes = way.nodes[first : last + 1]
+            ends = vertex(nodes[0]), vertex(nodes[-1]), nodes[0], nodes[-1]
+            line = LINE_HEADER + struct.pack("=I", len(nodes)) + way.degrees[2 * first : 2 * last + 2].tobytes()
+            signals = _count_signals(nodes, extract.signals)
+            network.edges.append(Edge(len(network.edges) + 1, way_id, way.road, *ends, *signals, line))
     return network
 
 
+def _shared_nodes(extract: Extract) -> set[int]:
+    uses = b"".join([extract.side_nodes, *(way.nodes for way in extract.ways.values())])
+    nodes = np.sort(np.frombuffer(uses, dtype=np.int64))
+    return set(nodes[1:][nodes[1:] == nodes[:-1]].tolist())
+
+
 def _spans(way: Way, cuts: set[int], box: Box | None, missing: set[int]) -> Iterator[tuple[int, int]]:
-    """The first and last index of each edge. A way is never joined up across a node that is missing."""
-    points = list(zip(way.xs, way.ys, strict=True))
-    is_known = [abs(x) <= MAX_X and abs(y) <= MAX_Y for x, y in points]
-    missing.update(ref for ref, known in zip(way.nodes, is_known, strict=True) if not known)
-    is_kept = [a and b for a, b in pairwise(is_known)]
+    """The first and last index of each edge."""
+    gaps = _gaps(way, box, missing)
+    first, end = 0, len(way.nodes) - 1
+    for k in range(1, end + 1):
+        if k - 1 in gaps:
+            first = k
+        elif k == end or k in gaps or way.nodes[k] in cuts:
+            yield first, k
+            first = k
+
+
+def _gaps(way: Way, box: Box | None, missing: set[int]) -> set[int]:
+    """The index at the start of each segment to leave out. A way is never joined up across a missing node."""
+    lons, lats = way.degrees[::2], way.degrees[1::2]
+    gaps = set()
+    for k, lon in enumerate(lons):
+        if math.isnan(lon):
+            missing.add(way.nodes[k])
+            gaps |= {k - 1, k}
     if box:
-        is_inside = [box.holds(*point) for point in points]
-        is_kept = [kept and (is_inside[k] or is_inside[k + 1]) for k, kept in enumerate(is_kept)]
-    first = 0
-    for k, kept in enumerate(is_kept):
-        if not kept:
-            first = k + 1
-        elif k + 1 == len(is_kept) or not is_kept[k + 1] or way.nodes[k + 1] in cuts:
-            yield first, k + 1
-            first = k + 1
+        is_inside = list(map(box.holds, lons, lats))
+        gaps |= {k for k in range(len(lons) - 1) if not (is_inside[k] or is_inside[k + 1])}
+    return gaps
 
 
-def _line(way: Way, first: int, last: int) -> bytes:
-    degrees = [value / UNITS_PER_DEGREE for k in range(first, last + 1) for value in (way.xs[k], way.ys[k])]
-    return LINE_HEADER + struct.pack(f"<I{len(degrees)}d", last - first + 1, *degrees)
+def _count_signals(nodes: Sequence[int], signals: Mapping[int, tuple[bool, bool]]) -> tuple[int, int]:
+    """Those met going forwards, and backwards. One at a junction counts for the edge that arrives there."""
+    if signals.keys().isdisjoint(nodes):
+        return 0, 0
+    faces = [signals.get(node, (False, False)) for node in nodes]
+    return sum(forward for forward, _ in faces[1:]), sum(backward for _, backward in faces[:-1])

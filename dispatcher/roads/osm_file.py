@@ -1,8 +1,10 @@
 """Reading an OpenStreetMap file: the roads, the nodes on them that matter, and the turn restrictions."""
 
+import math
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,8 +17,7 @@ from dispatcher.roads import tags as meaning
 from dispatcher.roads.profile import Profile
 from dispatcher.roads.tags import Road
 
-UNITS_PER_DEGREE = 10_000_000
-SUFFIXES = (".pbf", ".osm", ".xml", ".osm.gz", ".osm.bz2", ".xml.gz", ".xml.bz2")
+NOWHERE = (math.nan, math.nan)
 
 
 class Box(NamedTuple):
@@ -25,16 +26,14 @@ class Box(NamedTuple):
     east: float
     north: float
 
-    def holds(self, x: int, y: int) -> bool:
-        lon, lat = x / UNITS_PER_DEGREE, y / UNITS_PER_DEGREE
+    def holds(self, lon: float, lat: float) -> bool:
         return self.west <= lon <= self.east and self.south <= lat <= self.north
 
 
 class Way(NamedTuple):
     road: Road
     nodes: "array[int]"
-    xs: "array[int]"
-    ys: "array[int]"
+    degrees: "array[float]"  # Each node's longitude and latitude in turn, or NOWHERE if it is missing.
 
 
 class Restriction(NamedTuple):
@@ -48,8 +47,8 @@ class Restriction(NamedTuple):
 @dataclass
 class Extract:
     ways: dict[int, Way] = field(default_factory=dict)
-    # A node for each time that a way passes it: ways are split where this has one twice.
-    node_uses: "array[int]" = field(default_factory=lambda: array("q"))
+    # The nodes of ways that are left out but still make a junction, such as private roads.
+    side_nodes: "array[int]" = field(default_factory=lambda: array("q"))
     barriers: set[int] = field(default_factory=set)
     signals: dict[int, tuple[bool, bool]] = field(default_factory=dict)
     restrictions: list[Restriction] = field(default_factory=list)
@@ -61,22 +60,38 @@ def read_osm(
     path: Path, profile: Profile, box: Box | None, progress: Progress, *, count_all_ways: bool = False
 ) -> Extract:
     """Objects may come in any order. With `count_all_ways`, a footpath or a wall makes a junction too."""
+    try:
+        return _Reader(_open(path), profile, box, progress, count_all_ways).read()
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise UserError(
+            f"{path} is cut short, damaged or not OSM data ({error}): give a whole .osm.pbf, .osm, .osm.gz or .osm.bz2"
+        ) from None
+
+
+def _open(path: Path) -> osmium.io.File:
+    """The first bytes tell the format: downloads are often called `map`, or unpacked under their old name."""
     if not path.is_file():
         raise UserError(f"there is no file {path}")
-    if not path.name.lower().endswith(SUFFIXES):
-        raise UserError(f"{path} is not named like an OSM file: give .osm.pbf, .osm, .osm.gz or .osm.bz2")
-    if path.stat().st_size == 0:
-        raise UserError(f"{path} is empty: fetch it again")
     try:
-        return _Reader(path, profile, box, progress, count_all_ways).read()
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise UserError(f"{path} is cut short, damaged or not OSM data ({error}): fetch it again") from None
+        with path.open("rb") as stream:
+            start = stream.read(16)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    if not start:
+        raise UserError(f"{path} is empty: fetch it again")
+    xml = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(start[:2], "osm")
+    file = osmium.io.File(str(path.absolute()), "pbf" if b"OSMHeader" in start else xml)
+    with osmium.io.Reader(file, osmium.osm.NOTHING) as reader:
+        if reader.header().has_multiple_object_versions:
+            raise UserError(f"{path} holds changes or history, not a map: give an extract")
+    return file
 
 
 class _Reader:
-    def __init__(self, path: Path, profile: Profile, box: Box | None, progress: Progress, count_all_ways: bool) -> None:
-        suffix = next(suffix for suffix in SUFFIXES if path.name.lower().endswith(suffix))
-        self._file = osmium.io.File(str(path.absolute()), suffix[1:])
+    def __init__(
+        self, file: osmium.io.File, profile: Profile, box: Box | None, progress: Progress, count_all_ways: bool
+    ) -> None:
+        self._file = file
         self._profile = profile
         self._box = box
         self._progress = progress
@@ -88,7 +103,7 @@ class _Reader:
     def read(self) -> Extract:
         self._progress("Reading nodes", 0, None)
         for node in self._objects(osmium.osm.NODE, self._locations, KeyFilter("barrier", "highway")):
-            self._read_node(node.id, dict(node.tags))
+            self._read_node(node.id, _tags_of(node))
         keys = {"highway", "type", *(key for key, _ in self._profile.classes)}
         filters = [self._locations] if self._count_all_ways else [KeyFilter(*keys), self._locations]
         for count, element in enumerate(self._objects(osmium.osm.WAY | osmium.osm.RELATION, *filters)):
@@ -114,32 +129,32 @@ class _Reader:
             self._extract.signals[node_id] = directions
 
     def _read_way(self, way: Any) -> None:
-        extract, tags = self._extract, dict(way.tags)
+        extract, tags = self._extract, _tags_of(way)
         road_class = meaning.class_of(tags, self._profile)
         if road_class is None:
             if "highway" in tags:
                 extract.dropped_ways[f"highway={tags['highway']}"] += 1
             if self._count_all_ways:
-                extract.node_uses.extend(node.ref for node in way.nodes)
+                extract.side_nodes.extend(node.ref for node in way.nodes)
             return
-        points = [(node.ref, node.x, node.y) for node in way.nodes]
-        points = [point for k, point in enumerate(points) if k == 0 or point[0] != points[k - 1][0]]
-        if len(points) < 2:
+        nodes, degrees = array("q"), array("d")
+        for node in way.nodes:
+            if not nodes or node.ref != nodes[-1]:
+                nodes.append(node.ref)
+                degrees.extend(_lon_lat(node.location))
+        if len(nodes) < 2:
             extract.dropped_ways["fewer than two nodes"] += 1
-        elif self._box and not any(ref < 0 or self._box.holds(x, y) for ref, x, y in points):
+        elif self._box and min(nodes) >= 0 and not any(map(self._box.holds, degrees[::2], degrees[1::2])):
             extract.dropped_ways["outside --bbox"] += 1
+        elif isinstance(road := meaning.read_way(tags, road_class, self._profile), Road):
+            extract.ways[way.id] = Way(road, nodes, degrees)
         else:
-            refs, xs, ys = zip(*points, strict=True)
-            road = meaning.read_way(tags, road_class, self._profile)
-            if isinstance(road, Road):
-                extract.ways[way.id] = Way(road, array("q", refs), array("i", xs), array("i", ys))
-            else:
-                extract.dropped_ways[road] += 1
-            if isinstance(road, Road) or self._count_all_ways or not road_class.needs_permission:
-                extract.node_uses.extend(refs)
+            extract.dropped_ways[road] += 1
+            if self._count_all_ways or not road_class.needs_permission:
+                extract.side_nodes.extend(nodes)
 
     def _read_restriction(self, relation: Any) -> None:
-        rule = meaning.turn_rule(dict(relation.tags))
+        rule = meaning.turn_rule(_tags_of(relation))
         if rule is None:
             self._extract.dropped_restrictions["not for taxis"] += 1
             return
@@ -153,8 +168,20 @@ class _Reader:
         ways = [way for way in self._extract.ways.values() if min(way.nodes) < 0]
         if not ways:
             return
-        new = {node.id: (node.location.x, node.location.y) for node in self._objects(osmium.osm.NODE) if node.id < 0}
+        new = {node.id: _lon_lat(node.location) for node in self._objects(osmium.osm.NODE) if node.id < 0}
         for way in ways:
             for k, ref in enumerate(way.nodes):
                 if ref in new:
-                    way.xs[k], way.ys[k] = new[ref]
+                    way.degrees[2 * k], way.degrees[2 * k + 1] = new[ref]
+
+
+def _tags_of(element: Any) -> dict[str, str]:
+    # Reading past the last tag raises a C++ exception, which takes longer than all the tags do.
+    return dict(islice(element.tags, len(element.tags)))
+
+
+def _lon_lat(location: osmium.osm.Location) -> tuple[float, float]:
+    try:
+        return location.lon, location.lat
+    except osmium.InvalidLocationError:
+        return NOWHERE

@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 from dispatcher.errors import UserError
 
 DEFAULT_PROFILE = Path(__file__).with_name("taxi.toml")
+LARGEST_ID = 2**31 - 1
+LARGEST_SHARE = 2  # More than this was meant as a percentage.
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class RoadClass:
 @dataclass(frozen=True)
 class Profile:
     classes: Mapping[tuple[str, str], RoadClass]
-    junction_delay_s: float = 0.0
-    signal_delay_s: float = 0.0
-    open_barriers: list[str] = field(default_factory=list)
-    named_limits: dict[str, float] = field(default_factory=dict)
+    junction_delay_s: float
+    signal_delay_s: float
+    open_barriers: list[str]
+    named_limits: dict[str, float]
 
     def timing(self) -> dict[str, float]:
         """The rows of `taxi_internal.timing`."""
@@ -41,11 +43,14 @@ class Profile:
 
 
 def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
+    """A setting or table that the file leaves out is the default profile's."""
     try:
-        table = tomllib.loads(_text(path))
-        classes = table.pop("classes", None)
+        if not (own := tomllib.loads(_text(path))):
+            raise ValueError("it is empty")
+        table = tomllib.loads(_text(DEFAULT_PROFILE)) | own
+        classes = table.pop("classes")
         if not isinstance(classes, dict) or not classes:
-            raise ValueError("it has no [classes]")
+            raise ValueError("[classes] must list at least one class")
         profile = Profile(
             classes=_indexed(
                 [
@@ -67,14 +72,8 @@ def read_mapconfig(path: Path) -> Profile:
     """The classes of an osm2pgrouting configuration, under the default profile's other rules."""
     try:
         classes = [
-            RoadClass(
-                key=key.attrib["name"],
-                value=value.attrib["name"],
-                id=int(value.attrib["id"]),
-                maxspeed=float(value.get("maxspeed", 50)),
-                priority=float(value.get("priority", 0)),
-            )
-            for key in ElementTree.fromstring(_text(path).strip().encode()).iter("tag_name")
+            _configured_class(key, value)
+            for key in ElementTree.fromstring(_text(path).strip()).iter("tag_name")
             for value in key.iter("tag_value")
         ]
         if not classes:
@@ -84,6 +83,18 @@ def read_mapconfig(path: Path) -> Profile:
         raise UserError(f"cannot use the configuration {path}: an element has no {error}") from None
     except (ValueError, ElementTree.ParseError) as error:
         raise UserError(f"cannot use the configuration {path}: {error}") from None
+
+
+def _configured_class(key: ElementTree.Element, value: ElementTree.Element) -> RoadClass:
+    """A <tag_value> takes the speed and priority of its <tag_name>, unless it has its own."""
+    settings = key.attrib | value.attrib
+    return RoadClass(
+        key=key.attrib["name"],
+        value=value.attrib["name"],
+        id=int(value.attrib["id"]),
+        maxspeed=float(settings.get("maxspeed", 50)),
+        priority=float(settings.get("priority", 0)),
+    )
 
 
 def _text(path: Path) -> str:
@@ -98,8 +109,12 @@ def _text(path: Path) -> str:
 def _indexed(classes: list[RoadClass]) -> dict[tuple[str, str], RoadClass]:
     ids = [road_class.id for road_class in classes]
     for road_class in classes:
-        if not (road_class.maxspeed > 0 and road_class.share_of_limit > 0):
-            raise ValueError(f"class {road_class.value} needs a speed above 0")
+        if not 0 < road_class.maxspeed < math.inf:
+            raise ValueError(f"class {road_class.value} needs a maxspeed above 0")
+        if not 0 < road_class.share_of_limit <= LARGEST_SHARE:
+            raise ValueError(f"class {road_class.value} needs a share_of_limit above 0 and up to {LARGEST_SHARE}")
+        if not 0 <= road_class.id <= LARGEST_ID:
+            raise ValueError(f"class {road_class.value} needs an id from 0 to {LARGEST_ID}")
         if ids.count(road_class.id) > 1:
             raise ValueError(f"two classes have the id {road_class.id}")
     return {(road_class.key, road_class.value): road_class for road_class in classes}
@@ -118,7 +133,7 @@ def _checked(kind: type[Any], table: object, where: str, *given: str) -> dict[st
             wanted = "a number that is not negative" if expected is float else f"of type {expected.__name__}"  # type: ignore[union-attr]
             raise ValueError(f"{name} in {where} must be {wanted}, not {value!r}")
     for name, entry in known.items():
-        if name not in table and entry.default is MISSING and entry.default_factory is MISSING:
+        if name not in table and entry.default is MISSING:
             raise ValueError(f"{where} has no {name}")
     return table
 

@@ -11,7 +11,9 @@ Tags = Mapping[str, str]
 
 # What a taxi counts as, from the most specific: the first that is tagged decides.
 MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle")
-ALLOWED = frozenset({"yes", "designated", "permissive", "official", "public", "destination", "discouraged"})
+SIDES = ("forward", "backward")
+FOR_TAXIS = frozenset({"taxi", "psv"})  # Older maps have these as values: access=psv.
+ALLOWED = FOR_TAXIS | {"yes", "designated", "permissive", "official", "public", "destination", "discouraged"}
 KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
 
 
@@ -22,6 +24,25 @@ class OneWay(IntEnum):
     UNKNOWN = 0
     YES = 1
     NO = 2
+
+
+ONE_WAY_VALUES = {
+    **dict.fromkeys(("yes", "true", "1"), OneWay.YES),
+    **dict.fromkeys(("-1", "reverse"), OneWay.REVERSED),
+    **dict.fromkeys(("no", "false", "0", "alternating"), OneWay.NO),
+    "reversible": None,
+}
+
+# The keys that can answer each question, from the most specific.
+ONE_WAY_KEYS = [*(f"oneway:{mode}" for mode in MODES), "oneway"]
+ACCESS_KEYS = {side: [key for mode in (*MODES, "access") for key in (f"{mode}:{side}", mode)] for side in SIDES}
+SPEED_KEYS = {
+    side: [
+        *(f"maxspeed:{mode}{suffix}" for mode in MODES for suffix in (f":{side}", "")),
+        *(f"maxspeed:{side}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic"),
+    ]
+    for side in SIDES
+}
 
 
 class Road(NamedTuple):
@@ -45,10 +66,12 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
         return "an area, not a road"
     if tags.get("impassable") == "yes" or tags.get("smoothness") == "impassable":
         return "impassable"
-    needs_permission = road_class.needs_permission or tags.get("service") == "emergency_access"
-    forward, backward = (_access(tags, side, needs_permission) for side in ("forward", "backward"))
+    is_for_emergencies = tags.get("service") == "emergency_access"
+    forward, backward = (_access(tags, side, road_class.needs_permission or is_for_emergencies) for side in SIDES)
     if not (forward.allows or backward.allows):
-        return f"closed to taxis by {forward.tag}" if forward.tag else f"{road_class.key}={road_class.value}"
+        if forward.tag:
+            return f"closed to taxis by {forward.tag}"
+        return "service=emergency_access" if is_for_emergencies else f"{road_class.key}={road_class.value}"
 
     one_way = _one_way(tags)
     if one_way is None:
@@ -93,10 +116,12 @@ def turn_rule(tags: Tags) -> str | None:
     keys = [f"restriction:{mode}" for mode in MODES]
     if tags.get("type") in ("restriction", *keys):
         keys.append("restriction")
-    rule = _first(tags, (variant for key in keys for variant in (key, f"{key}:conditional"))) or ""
-    rule, _, condition = (part.strip() for part in rule.partition("@"))
-    is_for_lorries = re.search(r"weight|length|height|width|hazmat", condition)
-    return rule if rule.startswith(("no_", "only_")) and not is_for_lorries else None
+    for key in keys:
+        if key in tags:
+            return _binding(tags[key])
+        if rule := _binding(tags.get(f"{key}:conditional", "")):
+            return rule
+    return None
 
 
 def parse_speed(text: str, profile: Profile) -> float | None:
@@ -120,54 +145,47 @@ class _Access(NamedTuple):
 
 
 def _access(tags: Tags, side: str, needs_permission: bool) -> _Access:
-    for mode in (*MODES, "access"):
-        for key in (f"{mode}:{side}", mode):
-            if tags.get(key, "unknown") != "unknown":
-                allows = not ALLOWED.isdisjoint(_values(tags[key])) or tags[key].startswith("opposite")
-                # On a bollard or in a pedestrian street, access=yes speaks of those who fit.
-                if allows and needs_permission and mode == "access":
-                    return _Access(False, None)
-                return _Access(allows, f"{key}={tags[key]}")
+    for key in ACCESS_KEYS[side]:
+        if key in tags and (values := set(_values(tags[key])) - {"", "unknown"}):
+            allows = not ALLOWED.isdisjoint(values) or tags[key].startswith("opposite")
+            # On a bollard or in a pedestrian street, access=yes speaks of those who fit.
+            if allows and needs_permission and key.startswith("access") and FOR_TAXIS.isdisjoint(values):
+                return _Access(False, None)
+            return _Access(allows, f"{key}={tags[key]}")
     return _Access(not needs_permission, None)
 
 
 def _one_way(tags: Tags) -> OneWay | None:
     """None for a road that changes direction with the hour, which no route can count on."""
-    match _first(tags, (*(f"oneway:{mode}" for mode in MODES), "oneway")):
-        case "reversible":
-            return None
-        case "no" | "false" | "0" | "alternating":
-            return OneWay.NO
-        case "yes" | "true" | "1":
-            one_way = OneWay.YES
-        case "-1" | "reverse":
-            one_way = OneWay.REVERSED
-        case _ if tags.get("junction") in ("roundabout", "circular") or tags.get("highway") == "motorway":
-            one_way = OneWay.YES
-        case _:
-            return OneWay.UNKNOWN
+    for key in ONE_WAY_KEYS:
+        if key in tags and (value := tags[key].strip().lower()) in ONE_WAY_VALUES:
+            one_way = ONE_WAY_VALUES[value]
+            break
+    else:
+        is_implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") == "motorway"
+        one_way = OneWay.YES if is_implied else OneWay.UNKNOWN
+    if one_way not in (OneWay.YES, OneWay.REVERSED) or "oneway:taxi" in tags:
+        return one_way
     # A contraflow lane that is open to taxis.
     against = "backward" if one_way == OneWay.YES else "forward"
     has_contraflow = _first(tags, (f"taxi:{against}", f"psv:{against}")) in ALLOWED or any(
-        tags.get(mode, "").startswith("opposite") for mode in ("taxi", "psv")
+        tags.get(mode, "").startswith("opposite") for mode in FOR_TAXIS
     )
     return OneWay.NO if has_contraflow else one_way
 
 
+def _binding(text: str) -> str | None:
+    """The rule in a restriction's value, unless it is for lorries or only holds until the light turns green."""
+    rule, _, condition = (part.strip() for part in text.lower().partition("@"))
+    is_for_lorries = re.search(r"weight|length|height|width|hazmat|hgv", condition)
+    return rule if rule.startswith(("no_", "only_")) and not (is_for_lorries or rule.endswith("on_red")) else None
+
+
 def _speed_limit(tags: Tags, side: str, profile: Profile) -> float | None:
-    for key in _SPEED_KEYS[side]:
+    for key in SPEED_KEYS[side]:
         if key in tags and (speed := parse_speed(tags[key], profile)):
             return speed
     return None
-
-
-_SPEED_KEYS = {
-    side: [
-        *(f"maxspeed:{mode}{suffix}" for mode in MODES for suffix in (f":{side}", "")),
-        *(f"maxspeed:{side}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic"),
-    ]
-    for side in ("forward", "backward")
-}
 
 
 def _first(tags: Tags, keys: Iterable[str]) -> str | None:
