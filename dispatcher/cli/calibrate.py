@@ -33,7 +33,8 @@ def calibrate(
     if trips is None:
         with changing_the_graph(engine) as db:
             undone = calibration.undo(db)
-        print("The calibration is undone." if undone else "There is no calibration to undo.")
+        message = "The calibration is undone." if undone else "There is no calibration to undo."
+        print(json.dumps({"undone": undone}) if as_json else message)
         return
     with changing_the_graph(engine) as db:
         log = load_trips(db, trips, files, durations=True)

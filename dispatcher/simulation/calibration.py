@@ -32,6 +32,8 @@ TYPICAL_ERROR = 0.2
 PRIOR_WEIGHT = 0.3
 # The least that a delay starts from. A factor could not move it from 0.
 SEED_DELAY_S = 0.5
+# Trips that typically take less or more than these multiples of their routes' times are in another unit.
+LEAST_RATIO, MOST_RATIO = 0.1, 30
 
 
 @dataclass
@@ -58,7 +60,12 @@ def calibrate(db: Connection, trips: Sequence[Trip], random: Random, progress: P
         raise UserError(f"only {len(sample)} trips have a route on this map: give at least {FEWEST_TRIPS} that do")
     took = np.array([trip.duration_s for trip in sample])
     held = round(len(sample) * HELD_OUT_SHARE)
-    error_before = _median_error(amounts[:held] @ np.array(list(in_force.values())), took[:held])
+    predicted = amounts @ np.array(list(in_force.values()))
+    if not LEAST_RATIO <= np.median(took / predicted) <= MOST_RATIO:
+        raise UserError(
+            f"a typical trip takes {np.median(took):,.0f} s in the file, but {np.median(predicted):,.0f} s on the map: "
+            "give durations in seconds"
+        )
 
     set_timing(db, {}, is_fitted=True, adopted=adopted)
     prior = np.array([value or SEED_DELAY_S for value in _terms(db).values()])
@@ -72,7 +79,7 @@ def calibrate(db: Connection, trips: Sequence[Trip], random: Random, progress: P
         fitted_trips=len(sample) - held,
         held_out_trips=held,
         unrouted_trips=unrouted,
-        median_error_before=error_before,
+        median_error_before=_median_error(predicted[:held], took[:held]),
         median_error=_median_error(amounts[:held] @ values, took[:held]),
         terms={name: terms[name] for column, name in enumerate(names) if amounts[:, column].any()},
     )
