@@ -67,6 +67,7 @@ def _graph_rows(size: GraphSize) -> list[tuple[str, str]]:
     return [
         ("Network", f"{size.edges:,} edges, {size.vertices:,} vertices, {size.km:,.1f} km"),
         ("Not routed", f"{size.cut_off_edges:,} of those edges, which cannot be both reached and left"),
+        *([("Travel times", "as calibrated; `pgtaxi calibrate --undo` takes that back")] if size.is_calibrated else []),
     ]
 
 

@@ -18,15 +18,16 @@ class GraphSize(NamedTuple):
     vertices: int
     km: float
     cut_off_edges: int
+    is_calibrated: bool
 
 
 @contextmanager
 def changing_the_graph(engine: Engine) -> Iterator[Connection]:
     """One transaction, so that a daemon sees the old graph or the new one, and a failure leaves the old."""
     with engine.begin() as db:
-        db.detach()  # Its temporary tables go when it closes.
         run(db, "graph.lock")
         yield db
+        run(db, "staging.discard")
     # Every search would have to read past the old rows.
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
         run(db, "graph.vacuum")

@@ -12,8 +12,9 @@ from dispatcher.roads.edges import Network, split_ways
 from dispatcher.roads.graph import GraphSize, changing_the_graph, install_network, set_timing
 from dispatcher.roads.osm_file import Box, Extract, read_osm
 from dispatcher.roads.profile import Profile
-from dispatcher.roads.staging import Tables, columns_of, create_missing_tables, stage_network, write_tables
+from dispatcher.roads.staging import Tables, load_tables, stage_network
 from dispatcher.roads.turns import Turns, restrict_turns
+from dispatcher.sqlfiles import run
 
 
 @dataclass
@@ -34,6 +35,7 @@ def import_osm(
     turns.dropped += extract.dropped_restrictions
     with changing_the_graph(engine) as db:
         stage_network(db, network, profile, progress)
+        del network, extract  # The server needs the memory now.
         progress("Building the routing graph", 0, None)
         set_timing(db, profile.timing(), is_fitted=False, adopted=False)
         return ways, turns, install_network(db, path.name, turns, adopted=False)
@@ -45,9 +47,8 @@ def load_osm(
     """Write osm2pgrouting's three tables and no more, split where it splits. Needs no pgTaxi schema."""
     network, ways = _split(path, read_osm(path, profile, None, progress, count_all_ways=True), None, progress)
     stage_network(db, network, profile, progress)
-    has_ways = bool(columns_of(db, tables.ways))
-    create_missing_tables(db, tables)
-    write_tables(db, tables, replace=clean or not has_ways)
+    load_tables(db, tables, clean=clean)
+    run(db, "staging.discard")
     return ways
 
 

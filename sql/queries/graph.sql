@@ -4,13 +4,15 @@
 -- One change at a time. Readers are not held up.
 LOCK TABLE taxi_internal.network IN EXCLUSIVE MODE;
 SET LOCAL work_mem = '32MB';
+-- Rough statistics serve these joins as well, at a tenth of the cost. Autovacuum refines them later.
+SET LOCAL default_statistics_target = 10;
 
 -- name: forget_classes
 DELETE FROM roads.configuration;
 
 -- name: stage_arcs
 -- An arc for each direction that can be driven, numbered as roads/turns.py expects.
-ANALYZE roads.ways (gid, source, target, tag_id, cost_s, reverse_cost_s), roads.configuration;
+ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
 
 CREATE TEMP TABLE new_arcs AS
 WITH edge AS (
@@ -102,6 +104,7 @@ SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, taxi_i
 FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id)
 ORDER BY id;
 
+ANALYZE taxi_internal.edges, taxi_internal.arcs;
 UPDATE taxi_internal.network SET speeds_version = nextval('taxi_internal.versions');
 
 -- name: match_traffic
@@ -120,8 +123,9 @@ SELECT key, value::float8, %(is_fitted)s, %(adopted)s FROM json_each_text(%(term
 
 -- name: size
 SELECT count(*), (SELECT count(*) FROM roads.ways_vertices_pgr), coalesce(sum(length_m), 0) / 1000,
-    count(*) - (SELECT count(*) FROM taxi_internal.edges)
+    count(*) - (SELECT count(*) FROM taxi_internal.edges),
+    EXISTS (SELECT FROM taxi_internal.current_timing WHERE is_fitted)
 FROM roads.ways;
 
 -- name: vacuum
-VACUUM (ANALYZE, SKIP_LOCKED) roads.ways, roads.ways_vertices_pgr, taxi_internal.edges, taxi_internal.arcs;
+VACUUM (SKIP_LOCKED) roads.ways, roads.ways_vertices_pgr, taxi_internal.edges, taxi_internal.arcs;

@@ -6,6 +6,10 @@ SELECT attname FROM pg_attribute
 WHERE attrelid = to_regclass(%(table)s) AND attnum > 0 AND NOT attisdropped
 ORDER BY attnum;
 
+-- name: discard
+-- Behind a pooler the session lives on, and the next import would find these tables in its way.
+DISCARD TEMP;
+
 -- name: create_read_edges
 CREATE TEMP TABLE read_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
@@ -60,7 +64,7 @@ FROM (
 ) AS vertex;
 
 -- name: duplicate_edge
-SELECT gid FROM their_ways GROUP BY gid HAVING count(*) > 1 LIMIT 1;
+SELECT gid FROM their_ways GROUP BY gid HAVING count(gid) > 1 LIMIT 1;
 
 -- name: classify_their_ways
 -- osm2pgrouting files a road under `junction` or `cycleway` if it is a roundabout or has a cycle lane.
@@ -69,7 +73,7 @@ SELECT their_ways.*,
     coalesce(stops, true) AS may_stop,
     coalesce(junctions, true) AS has_junctions,
     CASE
-        WHEN class.key IS NULL AND tag_key NOT IN ('junction', 'cycleway') THEN tag_key || '=' || tag_value
+        WHEN class.key IS NULL AND split_part(tag_key, ':', 1) NOT IN ('junction', 'cycleway') THEN tag_key || '=' || tag_value
         WHEN num_nulls(gid, source, target) > 0 THEN 'no id, source or target'
         WHEN (GeometryType(ST_LineMerge(the_geom)) = 'LINESTRING' OR ST_NPoints(the_geom) = 2) IS NOT TRUE
             THEN 'its geometry is not one line'
