@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from psycopg.conninfo import make_conninfo
+from sqlalchemy import Connection
 
 from dispatcher.cli.common import print_rows, progress_bar
 from dispatcher.cli.main import run_command
@@ -49,10 +50,7 @@ def main() -> None:
         raise UserError(f"osm2pgrouting's {', '.join(refused)} cannot be honoured: leave that out")
 
     profile = read_mapconfig(options.conf) if options.conf else read_profile()
-    conninfo = make_conninfo(
-        dbname=options.dbname, user=options.username, host=options.host, port=options.port, password=options.password
-    )
-    with open_database(conninfo).begin() as db, progress_bar() as progress:
+    with _connect(options) as db, db.begin(), progress_bar() as progress:
         if not run(db, "database.versions").one().postgis:
             raise UserError(f"the database {options.dbname} has no PostGIS: run `CREATE EXTENSION postgis` in it")
         schema = run(db, "staging.target_schema", schema=options.schema or None).scalar()
@@ -60,10 +58,21 @@ def main() -> None:
             raise UserError(f"there is no schema {options.schema or 'in the search_path'}: create it first")
         if schema == "roads" and is_installed(db):
             raise UserError("the schema `roads` is pgTaxi's own here: use `pgtaxi import-osm`, or another schema")
-        # osm2pgrouting does not quote names, so PostgreSQL folds them.
+        # In lower case, so that queries need no quotes.
         tables = Tables(schema, options.prefix.lower(), options.suffix.lower())
         read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
     print_rows([*ways_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
+
+
+def _connect(options: argparse.Namespace) -> Connection:
+    conninfo = make_conninfo(
+        dbname=options.dbname, user=options.username, host=options.host, port=options.port, password=options.password
+    )
+    try:
+        return open_database(conninfo).connect()
+    except UserError as error:
+        cause, _, _ = str(error).rpartition(": ")  # The cure that follows names pgtaxi's flags.
+        raise UserError(f"{cause}: start it, or correct --dbname, --username, --host, --port or --password") from None
 
 
 if __name__ == "__main__":

@@ -63,6 +63,8 @@ def read_osm(
     try:
         return _Reader(_open(path), profile, box, progress, count_all_ways).read()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        if "unknown encoding" in str(error):
+            raise UserError(f"{path} is in an encoding that OSM files do not use: save it as UTF-8") from None
         raise UserError(
             f"{path} is cut short, damaged or not OSM data ({error}): give a whole .osm.pbf, .osm, .osm.gz or .osm.bz2"
         ) from None

@@ -28,8 +28,9 @@ ROUNDS = 3
 TRIPS_PER_SEARCH = 250
 # A trip that is off by much more than this share counts less and less: a detour, a wait, a meter left on.
 TYPICAL_ERROR = 0.2
-# How firmly each term is held to the common scale. It decides only where the trips say little.
-PRIOR_WEIGHT = 0.3
+# How firmly each term is held to the common scale, for each trip. More trips do not loosen the hold, or a class that
+# is a sliver of every route, such as slip roads, would soak up the model's own errors and get an absurd speed.
+PRIOR_WEIGHT = 0.03
 # The least that a delay starts from. A factor could not move it from 0.
 SEED_DELAY_S = 0.5
 # Trips that typically take less or more than these multiples of their routes' times are in another unit.
@@ -57,7 +58,7 @@ def calibrate(db: Connection, trips: Sequence[Trip], random: Random, progress: P
     unrouted = len(sample) - len(routed)
     sample, amounts = [sample[k] for k in routed], amounts[routed]
     if len(sample) < FEWEST_TRIPS:
-        raise UserError(f"only {len(sample)} trips have a route on this map: give at least {FEWEST_TRIPS} that do")
+        raise UserError(f"{len(sample)} of the trips have a route on this map: give at least {FEWEST_TRIPS} that do")
     took = np.array([trip.duration_s for trip in sample])
     held = round(len(sample) * HELD_OUT_SHARE)
     predicted = amounts @ np.array(list(in_force.values()))
@@ -69,18 +70,21 @@ def calibrate(db: Connection, trips: Sequence[Trip], random: Random, progress: P
 
     set_timing(db, {}, is_fitted=True, adopted=adopted)
     prior = np.array([value or SEED_DELAY_S for value in _terms(db).values()])
+    amounts = amounts[held:]
     for round_number in range(1, ROUNDS + 1):
-        values = fit(amounts[held:], took[held:], prior)
+        if round_number > 1:
+            amounts = _route(db, sample[held:], names, progress, f"Fitting, round {round_number} of {ROUNDS}")
+        values = fit(amounts, took[held:], prior)
         terms = dict(zip(names, values.tolist(), strict=True))
         set_timing(db, terms, is_fitted=True, adopted=adopted)
         retime_arcs(db)
-        amounts = _route(db, sample, names, progress, f"Fitting, round {round_number} of {ROUNDS}")
+    held_amounts = _route(db, sample[:held], names, progress, "Checking the fit")
     return Calibration(
         fitted_trips=len(sample) - held,
         held_out_trips=held,
         unrouted_trips=unrouted,
         median_error_before=_median_error(predicted[:held], took[:held]),
-        median_error=_median_error(amounts[:held] @ values, took[:held]),
+        median_error=_median_error(held_amounts @ values, took[:held]),
         terms={name: terms[name] for column, name in enumerate(names) if amounts[:, column].any()},
     )
 
@@ -102,7 +106,7 @@ def fit(amounts: Vector, took: Vector, prior: Vector) -> Vector:
         return np.asarray(prior * np.exp(logs[0] + logs[1:]))
 
     def residuals(logs: Vector) -> Vector:
-        return np.concatenate([np.log(amounts @ values(logs) / took), PRIOR_WEIGHT * logs[1:]])
+        return np.concatenate([np.log(amounts @ values(logs) / took), PRIOR_WEIGHT * np.sqrt(len(took)) * logs[1:]])
 
     def loss(z: Vector, *_: Any, **__: Any) -> Vector:
         """Cauchy's for the trips, which all but ignores outliers; plain squares for the prior."""
