@@ -113,6 +113,8 @@ class _Reader:
                 self._progress("Reading ways", count, None)
             if element.is_way():
                 self._read_way(element)
+                if self._count_all_ways and element.id not in self._extract.ways:
+                    self._extract.side_nodes.extend(node.ref for node in element.nodes)
             elif element.tags.get("type", "").startswith("restriction"):
                 self._read_restriction(element)
         self._locate_new_nodes()
@@ -136,8 +138,6 @@ class _Reader:
         if road_class is None:
             if "highway" in tags:
                 extract.dropped_ways[f"highway={tags['highway']}"] += 1
-            if self._count_all_ways:
-                extract.side_nodes.extend(node.ref for node in way.nodes)
             return
         nodes, degrees = array("q"), array("d")
         for node in way.nodes:
@@ -152,7 +152,7 @@ class _Reader:
             extract.ways[way.id] = Way(road, nodes, degrees)
         else:
             extract.dropped_ways[road] += 1
-            if self._count_all_ways or not road_class.needs_permission:
+            if not (road_class.needs_permission or self._count_all_ways):
                 extract.side_nodes.extend(nodes)
 
     def _read_restriction(self, relation: Any) -> None:

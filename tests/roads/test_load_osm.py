@@ -90,9 +90,10 @@ def test_pgr_dijkstra_runs_unchanged_and_finds_the_same_times(monaco):
     assert ours == theirs
 
 
-def test_the_default_configuration_gives_footways_too(world, tmp_path):
-    osm = Osm(POINTS).way(1, [1, 2, 3], {"maxspeed": None}).way(2, [2, 4], {"highway": "footway"})
-    path = osm.way(3, [4, 5], {"highway": None, "tracktype": "grade1"}).write(tmp_path / "map.osm")
+def test_the_default_configuration_gives_footways_and_a_way_of_one_node_still_splits(world, tmp_path):
+    osm = Osm(POINTS).way(1, [1, 2, 3], {"maxspeed": None}).way(2, [2], {"highway": "path"})
+    osm.way(3, [3, 4], {"highway": "footway"}).way(4, [4, 5], {"highway": None, "tracktype": "grade1"})
+    path = osm.write(tmp_path / "map.osm")
 
     osm2pgrouting(world, "--file", path, "--prefix", "their_")
     load_osm(world, "--file", path, "--conf", EVERYTHING, "--prefix", "our_", "--clean")
