@@ -42,6 +42,7 @@ def restrict_turns(network: Network, restrictions: Sequence[Restriction]) -> Tur
         routes = list(roads.routes(restriction))
         if not restriction.rule.startswith("only_"):
             bans.update(routes)
+            bans.update(roads.turns_back(restriction) if routes else ())
         elif not routes and roads.lacks(restriction.to_ways):
             # The one way on is closed to taxis or off the map. That does not open the others.
             routes = list(roads.approaches(restriction))
@@ -110,6 +111,12 @@ class _Roads:
             is_u_turn = restriction.rule.endswith("u_turn")
             meant = [arc for arc in onward if arc.way_id != last.way_id or (arc.id == last.id ^ 1) == is_u_turn]
             yield from ((*approach, arc) for arc in meant or ([] if is_u_turn else onward))
+
+    def turns_back(self, restriction: Restriction) -> Iterator[Route]:
+        """U-turns on the via ways. Shuttling back and forth there would shake the restriction off."""
+        for approach in self.approaches(restriction):
+            for length, last in enumerate(approach[1:], 2):
+                yield from ((*approach[:length], arc) for arc in self.leaving[last.target] if arc.id == last.id ^ 1)
 
     def fault(self, restriction: Restriction) -> str:
         if not (restriction.from_ways and restriction.to_ways and (restriction.via_nodes or restriction.via_ways)):

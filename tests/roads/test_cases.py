@@ -138,6 +138,15 @@ def test_r7_a_ban_through_a_via_way_binds_only_those_who_drove_all_of_it(load, r
     assert world.travel_time((50, -50), LEFT) == about(20)
 
 
+def test_r7_a_ban_through_a_via_way_is_not_shaken_off_by_shuttling_on_it(load):
+    osm = Osm({1: (0, 0), 2: (100, 0), 3: (500, 0), 4: (500, 20), 5: (100, 20), 6: (0, 20)})
+    osm.way(1, [1, 2], ONE_WAY).way(2, [2, 3, 4, 5], ONE_WAY).way(3, [5, 6, 1], ONE_WAY).way(4, [2, 5])
+
+    world = load(osm.restriction("no_u_turn", 1, [4], 3))
+
+    assert world.travel_time((50, 0), (50, 20)) == about(5 + 82 + 5)
+
+
 def test_an_only_turn_onto_a_closed_road_does_not_open_the_others(load):
     osm = crossing().node(8, (50, -50)).way(6, [2, 8], {"access": "private"})
 

@@ -88,8 +88,9 @@ def test_a_real_map_loads_and_dispatches(imported, name):
     assert world.value("SELECT bool_and(greatest(cost_s, reverse_cost_s) > 0 IS TRUE) FROM roads.ways")
 
 
-def test_no_route_in_milan_makes_a_banned_turn(imported):
-    world = imported("milan.osm.pbf")
+@pytest.mark.parametrize("name", ["milan.osm.pbf", "manhattan-midtown.osm.pbf"])
+def test_no_route_between_1000_random_pairs_makes_a_banned_turn(imported, name):
+    world = imported(name)
     points = kerbs(world, 2000)
 
     steps = world.rows(
@@ -102,7 +103,7 @@ def test_no_route_in_milan_makes_a_banned_turn(imported):
     broken, obeyed = broken_and_obeyed(world, steps)
     assert len({number for number, *_ in steps}) == 1000
     assert broken == set()
-    assert len(obeyed) > 500
+    assert len(obeyed) > 0.4 * world.turns.kept
 
 
 def test_the_same_check_catches_a_router_that_ignores_restrictions(imported):
