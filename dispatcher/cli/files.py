@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from dispatcher.cli.common import note, pairs, progress_bar
 from dispatcher.errors import UserError
-from dispatcher.simulation import fleet_files, trip_files
+from dispatcher.simulation import fleet_files, trip_files, trip_rows
 from dispatcher.simulation.demand import warn_if_off_the_map
 from dispatcher.simulation.trip_files import FileOptions, TripLog
 from dispatcher.store.settings import read_settings
@@ -38,7 +38,7 @@ def file_options(
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
 ) -> FileOptions:
     columns = pairs("--column", "OURS=THEIRS", column)
-    known = [*trip_files.NAMES, *fleet_files.NAMES]
+    known = [*trip_rows.NAMES, *fleet_files.NAMES]
     if unknown := [name for name in columns if name not in known]:
         raise UserError(f"--column has no {unknown[0]!r} to set: OURS is one of {', '.join(known)}")
     order: Literal["day", "month"] | None = None if day_first is None else "day" if day_first else "month"
@@ -76,12 +76,17 @@ def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: boo
     for reason, lines in log.skipped.items():
         shown = ", ".join(map(str, lines[:SHOWN_LINES])) + (", ..." if len(lines) > SHOWN_LINES else "")
         plural = "s" * (len(lines) > 1)
-        note(f"Skipped {len(lines):,} row{plural} of {path.name}: {reason} (line{plural} {shown})")
+        note(f"Skipped {len(lines):,} row{plural} of {path.name}, line{plural} {shown}: {log.examples[reason]}")
     return log
 
 
 def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.Taxi]:
     taxis, warnings = fleet_files.read_fleet(path, files)
-    for warning in warnings + warn_if_off_the_map(db, path, [taxi.start for taxi in taxis]):
+    try:
+        warnings += warn_if_off_the_map(db, path, [taxi.start for taxi in taxis])
+    except UserError as swapped:
+        # The flag swaps both of a command's files.
+        raise UserError(f"{swapped}; for the fleet alone, give --column lon=THEIRS --column lat=THEIRS") from None
+    for warning in warnings:
         note(f"Warning: {warning}")
     return taxis

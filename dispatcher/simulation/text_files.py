@@ -1,0 +1,94 @@
+"""The lines of a text file, packed by gzip or not, in any of the usual encodings."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dispatcher.errors import UserError
+
+GZIP_MARK = b"\x1f\x8b"
+NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"PAR1": "a Parquet file: save it as CSV",
+    b"BZh": "packed by bzip2: unpack it",
+    b"\xfd7zXZ": "packed by xz: unpack it",
+    b"7z\xbc\xaf": "packed by 7-Zip: unpack it",
+    b"\x28\xb5\x2f\xfd": "packed by zstd: unpack it",
+    GZIP_MARK: "packed by gzip twice: unpack it once",
+}
+BYTE_ORDER_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
+
+
+@dataclass
+class TextFile:
+    path: Path
+    encoding: str | None = None  # for a file with no byte-order mark
+    is_cut_short: bool = False  # known once the last line has been read
+
+    def lines(self) -> Iterator[str]:
+        """Bytes that the encoding does not have are kept, for `repaired`."""
+        try:
+            with self.path.open("rb") as file:
+                data = io.BufferedReader(_Unpacker(file, self)) if file.peek().startswith(GZIP_MARK) else file
+                encoding = self._encoding(data.peek()[:200])
+                errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+                yield from io.TextIOWrapper(data, encoding, errors, newline="")
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise UserError(f"{self.path} is a damaged gzip file ({error}): fetch it again") from None
+        except LookupError:
+            raise UserError(f"there is no encoding {self.encoding!r}: try cp1250, cp1251 or the like") from None
+        except UnicodeError as error:
+            raise UserError(f"{self.path} is damaged, or in another encoding ({error}): give --encoding") from None
+        except OSError as error:
+            raise UserError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _encoding(self, start: bytes) -> str:
+        for mark, problem in NOT_TEXT.items():
+            if start.startswith(mark):
+                raise UserError(f"{self.path} is {problem}")
+        for mark, encoding in BYTE_ORDER_MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        # Before --encoding, which may be meant for the command's other file.
+        if start.count(0) > len(start) / 3:
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        return codecs.lookup(self.encoding or "utf-8").name
+
+
+class _Unpacker(io.RawIOBase):
+    """Gives every byte up to the cut in a gzip stream, where `gzip` alone raises and drops the last of them."""
+
+    def __init__(self, packed: io.BufferedReader, file: TextFile) -> None:
+        self._stream = gzip.GzipFile(fileobj=packed)
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return self._stream.readinto1(buffer)
+        except EOFError:
+            self._file.is_cut_short = True
+            return 0
+
+
+def repaired(text: str) -> str:
+    """Takes the bytes that could not be decoded to be Western European."""
+    return UNDECODED_BYTE.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"), text
+    )
