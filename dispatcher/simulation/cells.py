@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from dispatcher.simulation.text_files import repaired
 
@@ -51,6 +52,7 @@ def position(lon_cell: str, lat_cell: str) -> Point:
     raise BadRowError("a coordinate that is not in degrees", lon_cell, lat_cell)
 
 
+@lru_cache(maxsize=256)
 def count(cell: str, what: str, default: int) -> int:
     if not cell.strip():
         return default
