@@ -46,7 +46,8 @@ class TextFile:
                 data = io.BufferedReader(_Unpacker(file, self)) if file.peek().startswith(GZIP_MARK) else file
                 encoding = self._encoding(data.peek()[:200])
                 errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-                yield from io.TextIOWrapper(data, encoding, errors, newline="")
+                with io.TextIOWrapper(data, encoding, errors, newline="") as text:
+                    yield from text
         except (gzip.BadGzipFile, zlib.error) as error:
             raise UserError(f"{self.path} is a damaged gzip file ({error}): fetch it again") from None
         except LookupError:
