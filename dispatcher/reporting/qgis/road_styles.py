@@ -1,0 +1,55 @@
+"""How roads and traffic look: quiet, so that the taxis stand out."""
+
+from collections.abc import Callable, Sequence
+from xml.etree.ElementTree import Element
+
+from dispatcher.reporting.qgis.elements import element
+from dispatcher.reporting.qgis.sources import Shape
+from dispatcher.reporting.qgis.symbols import FONT, Kind, Rule, along, fill, line, marker, renderer
+
+PAPER = (248, 247, 244)
+MAIN_ROAD, STREET, LETTERING = "#c9c7c1", "#dedcd7", "120,120,116,255"
+CLOSED, SLOWED, NOT_IN_FORCE = "215,25,28", "240,150,20", "150,150,150"
+STREETS_UP_TO_SCALE, DETAIL_UP_TO_SCALE = 300_000, 8_000
+
+
+def roads(main_road_tags: Sequence[int]) -> Element:
+    def road(colour: str, width_mm: float) -> list[Element]:
+        return [line(colour, width_mm, {"outlineWidth": f"{width_mm} * clamp(0.3, (30000 / @map_scale) ^ 0.7, 3)"})]
+
+    is_main = f"tag_id IN ({', '.join(map(str, main_road_tags))})" if main_road_tags else "false"
+    arrow = marker("arrowhead", LETTERING, 1.6, {"angle": "if(cost_s < 0, 180, 0)"}, outline_color=LETTERING)
+    return renderer(
+        "line",
+        Rule("One way", "(cost_s < 0) <> (reverse_cost_s < 0)", [along(30, arrow)], DETAIL_UP_TO_SCALE),
+        Rule("Main road", is_main, road(MAIN_ROAD, 1)),
+        Rule("Street", f"NOT coalesce({is_main}, false)", road(STREET, 0.55), STREETS_UP_TO_SCALE),
+    )
+
+
+def street_names() -> Element:
+    settings = element(
+        "settings",
+        element("text-style", fieldName="name", fontFamily=FONT, fontSize=8, textColor=LETTERING, textOpacity=1),
+        element("placement", placement=2, placementFlags=2, dist=1, distUnits="MM"),  # Along the line, above it.
+        element("rendering", drawLabels=True, mergeLines=True, scaleVisibility=True, scaleMax=DETAIL_UP_TO_SCALE),
+    )
+    return element("labeling", settings, type="simple")
+
+
+def traffic(shape: Shape, moment: str) -> Element:
+    """`moment` is an expression for the time shown, in seconds since 1970."""
+    looks: dict[Shape, tuple[Kind, Callable[[str], Element]]] = {
+        "Polygon": ("fill", lambda rgb: fill(f"{rgb},45", f"{rgb},200")),
+        "LineString": ("line", lambda rgb: line(f"{rgb},130", 2.4)),
+        "Point": ("marker", lambda rgb: marker("diamond", f"{rgb},200", 4)),
+    }
+    kind, look = looks[shape]
+    has_begun, has_ended = (f"epoch({column}) / 1000 <= {moment}" for column in ("valid_from", "valid_until"))
+    in_force = f"(coalesce({has_begun}, true) AND NOT coalesce({has_ended}, false))"
+    return renderer(
+        kind,
+        Rule("Closed", f"{in_force} AND speed_factor = 0", [look(CLOSED)]),
+        Rule("Slowed", f"{in_force} AND speed_factor > 0", [look(SLOWED)]),
+        Rule("Still to come", f"NOT {has_begun}", [look(NOT_IN_FORCE)]),
+    )

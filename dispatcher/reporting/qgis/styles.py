@@ -1,0 +1,139 @@
+"""How taxis, routes, stops and requests look, in the live view and in the replay."""
+
+from xml.etree.ElementTree import Element
+
+from dispatcher.reporting.qgis.symbols import Rule, along, drawn_at, line, marker, renderer, text
+
+WHITE, INK, GREY, RED = "#ffffff", "#23272f", "#8a8f98", "#d7191c"
+# Dark enough for white figures. Red is left to rejections and closures.
+PALETTE = "#1f6fc0 #e07b00 #2a9147 #8a4fc7 #0b9aa8 #d6479b #8c5a33 #27357e #8a9412 #a01a58 #4f9be0 #0d5f56 #c29a00"
+SAMPLE = PALETTE.split()[0]  # In the legend, for any taxi's colour.
+# Symbols shrink as the map zooms out, so that a city's fleet does not hide the city.
+ZOOM = "clamp(0.45, (30000 / @map_scale) ^ 0.6, 1.15)"
+NAMES_UP_TO_SCALE = 10_000
+DEGREES_PER_METRE = 0.000009
+
+
+def live_taxis() -> Element:
+    colour = _colour_of("id")
+    working = "state NOT IN ('cut_off', 'off_network', 'out_of_service')"
+    return renderer(
+        "marker",
+        Rule("Cut off, or off the roads", "state IN ('cut_off', 'off_network')", _taxi(f"'{RED}'", RED, "'!'")),
+        Rule("Passengers on board", f"{working} AND passengers > 0", _taxi(colour, SAMPLE, "passengers")),
+        Rule("Empty", f"{working} AND passengers = 0", _taxi(colour, SAMPLE)),
+        Rule("Out of service", "state = 'out_of_service'", _taxi(f"'{GREY}'", GREY)),
+    )
+
+
+def live_routes() -> Element:
+    return renderer("line", Rule("In the taxi's colour", "", [_route("$geometry", DEGREES_PER_METRE)]))
+
+
+def live_stops() -> Element:
+    def numbered(shape: str, size_mm: float) -> list[Element]:
+        return [_stop(shape, size_mm), text("#", INK, 2.3, {"char": "seq", "size": _zoomed(2.3)}, offset="0,-0.1")]
+
+    return renderer(
+        "marker",
+        Rule("Pick-up", "kind = 'pickup'", numbered("circle", 3.7)),
+        Rule("Drop-off", "kind = 'dropoff'", numbered("square", 3.3)),
+    )
+
+
+def live_requests() -> Element:
+    # A ring, which shows around the pick-up's number.
+    ring = marker("circle", "0,0,0,0", 5.6, {"size": _zoomed(5.6)}, outline_color=GREY, outline_width=0.3)
+    return renderer(
+        "marker",
+        Rule("Rejected lately", "status = 'rejected'", _cross()),
+        Rule("Waiting for a decision", "status = 'pending'", [marker("circle", INK, 2.2, outline_color=WHITE)]),
+        Rule("Waiting for its taxi", "status = 'assigned'", [ring]),
+    )
+
+
+def replayed_taxis(moment: str) -> Element:
+    """`moment`, here and below, is an expression for the time shown, in seconds since 1970."""
+    leg, driven = "geometry($currentfeature)", _driven(moment)
+    place = f"coalesce(line_interpolate_point({leg}, {driven}), end_point({leg}))"
+    heading = f"if(length({leg}) > 0, line_interpolate_angle({leg}, {driven} * 0.999999), NULL)"
+    load = f"if({moment} < arrives_s, passengers, passengers_after)"
+    colour = _colour_of("taxi_id")
+    loaded, empty = _taxi(colour, SAMPLE, load, heading), _taxi(colour, SAMPLE, heading=heading)
+    return renderer(
+        "line",
+        Rule("Passengers on board", f"{_holds(moment)} AND {load} > 0", [drawn_at(place, "marker", *loaded)]),
+        Rule("Empty", f"{_holds(moment)} AND {load} = 0", [drawn_at(place, "marker", *empty)]),
+    )
+
+
+def replayed_legs(moment: str) -> Element:
+    ahead = f"line_substring($geometry, {_driven(moment)}, length($geometry))"
+    return renderer("line", Rule("Still to drive", _holds(moment), [_route(ahead)]))
+
+
+def replayed_requests(moment: str) -> Element:
+    return renderer(
+        "marker",
+        Rule("Rejected lately", f"{_holds(moment)} AND phase = 'rejected'", _cross()),
+        Rule("Waiting here", f"{_holds(moment)} AND phase = 'waiting'", [_stop("circle", 2.4)]),
+        Rule("On board, bound for here", f"{_holds(moment)} AND phase = 'onboard'", [_stop("square", 2.1)]),
+    )
+
+
+def _holds(moment: str) -> str:
+    """A frame has a length, so QGIS's own filter lets through both the leg that ends in it and the next."""
+    return f"coalesce(from_s <= {moment}, true) AND coalesce({moment} < until_s, true)"
+
+
+def _driven(moment: str) -> str:
+    """How far along its leg the taxi is, at an even speed."""
+    share = f"coalesce(clamp(0, ({moment} - from_s) / (arrives_s - from_s), 1), 1)"
+    return f"length(geometry($currentfeature)) * {share}"
+
+
+def _taxi(colour: str, sample: str, load: str = "", heading: str = "heading_deg") -> list[Element]:
+    """A drop whose tip points ahead. It shows its load, or is hollow."""
+
+    def drop(fixed: str, size_mm: float, **computed: str) -> list[Element]:
+        computed["size"] = _zoomed(size_mm)
+        turned = {"angle": f"{heading} + 45", "enabled": f"{heading} IS NOT NULL"}
+        return [marker("circle", fixed, size_mm, computed), marker("quarter_square", fixed, size_mm, computed | turned)]
+
+    if load:
+        centre = text("#", WHITE, 3.2, {"char": load, "size": _zoomed(3.2)}, offset="0,-0.15")
+    else:
+        centre = marker("circle", WHITE, 2.6, {"size": _zoomed(2.6)})
+    name = text("", INK, 2.6, {"char": "name", "enabled": f"@map_scale < {NAMES_UP_TO_SCALE}"}, offset="0,5")
+    return [*drop(WHITE, 5.8), *drop(sample, 5, fillColor=colour), centre, name]
+
+
+def _route(geometry: str, units_per_metre: float = 1) -> Element:
+    """Each taxi's line is shifted a little, so that those on one street lie side by side."""
+    lane = f"{_zoomed(0.65)} / 1000 * @map_scale * {units_per_metre}"
+    shifted = f"translate({geometry}, (taxi_id % 5 - 2) * {lane}, (2 * taxi_id % 5 - 2) * {lane})"
+    colour = _colour_of("taxi_id")
+    stroke = line(SAMPLE, 0.6, {"outlineColor": colour, "outlineWidth": _zoomed(0.6)})
+    arrow = marker("filled_arrowhead", SAMPLE, 3, {"fillColor": colour, "size": _zoomed(3)})
+    return drawn_at(shifted, "line", stroke, along(22, arrow))
+
+
+def _stop(shape: str, size_mm: float) -> Element:
+    computed = {
+        "outlineColor": f"if(taxi_id IS NULL, '{GREY}', {_colour_of('taxi_id')})",
+        "outlineWidth": _zoomed(0.5),
+        "size": _zoomed(size_mm),
+    }
+    return marker(shape, WHITE, size_mm, computed, outline_color=SAMPLE, outline_width=0.5)
+
+
+def _cross() -> list[Element]:
+    return [marker("cross_fill", RED, 3.8, {"size": _zoomed(3.8)}, angle=45, outline_color=WHITE, outline_width=0.2)]
+
+
+def _colour_of(taxi_id: str) -> str:
+    return f"string_to_array('{PALETTE}', ' ')[{taxi_id} % {len(PALETTE.split())}]"
+
+
+def _zoomed(millimetres: float) -> str:
+    return f"{millimetres} * {ZOOM}"

@@ -1,0 +1,117 @@
+-- Where and when a QGIS project opens, and the queries behind its layers.
+
+-- name: state
+SELECT current_database() AS database,
+    EXISTS (SELECT FROM roads.ways) AS has_roads,
+    EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
+    ARRAY(
+        SELECT tag_id FROM roads.configuration
+        WHERE tag_value IN ('motorway', 'trunk', 'primary', 'secondary') AND tag_id IS NOT NULL ORDER BY tag_id
+    ) AS main_road_tags;
+
+-- name: extent
+-- Around the taxis and the latest requests, but for the few that lie farthest out. Without any, the whole map.
+WITH map AS (
+    SELECT ST_SetSRID(ST_Extent(the_geom), 4326) AS box FROM roads.ways
+), place AS (
+    SELECT geom FROM taxi.fleet
+    UNION ALL
+    (SELECT unnest(ARRAY[pickup, dropoff]) FROM taxi.requests ORDER BY id DESC LIMIT 20000)
+), bulk AS (
+    SELECT percentile_disc(ARRAY[0.02, 0.98]) WITHIN GROUP (ORDER BY ST_X(geom)) AS x,
+        percentile_disc(ARRAY[0.02, 0.98]) WITHIN GROUP (ORDER BY ST_Y(geom)) AS y
+    FROM place JOIN map ON geom && ST_Expand(box, 0.001)
+)
+SELECT ST_XMin(shown) AS xmin, ST_YMin(shown) AS ymin, ST_XMax(shown) AS xmax, ST_YMax(shown) AS ymax
+FROM map, bulk,
+    ST_Transform(coalesce(ST_MakeEnvelope(x[1], y[1], x[2], y[2], 4326), box), 3857) AS action,
+    ST_Expand(action, greatest(ST_Perimeter(action) / 80, 300)) AS shown;
+
+-- name: period
+-- The whole of a simulation, or the last day of live service. It counts as busy from the first moment at which
+-- nine tenths of the most taxis ever driving are, so that most of the replay is still ahead.
+WITH leg AS (
+    SELECT departs_at, arrives_at FROM taxi.legs
+    WHERE %(is_simulation)s OR arrives_at > now() - interval '1 day' AND departs_at <= now()
+), tally AS (
+    SELECT at, sum(sum(change)) OVER (ORDER BY at) AS driving
+    FROM leg, LATERAL (VALUES (departs_at, 1), (arrives_at, -1)) AS changes (at, change)
+    GROUP BY at
+), moments AS (
+    SELECT min(at) AS first, max(at) AS last,
+        min(at) FILTER (WHERE driving >= 0.9 * (SELECT max(driving) FROM tally)) AS busy
+    FROM tally
+)
+SELECT date_trunc('minute', coalesce(first, now)) AS starts_at,
+    date_trunc('second', coalesce(busy, now) + interval '999999 microseconds') AS busy_at,
+    date_trunc('minute', coalesce(last, now)) + interval '2 minutes' AS ends_at
+FROM moments, taxi_internal.now() AS now;
+
+-- QGIS runs the rest, as whoever opens the project: so they take no parameters, and read only what is public.
+--
+-- Its temporal controller compares times without their zones. So a replay layer gives it UTC as plain timestamps,
+-- and gives the styles seconds since 1970 (from_s, until_s). Web Mercator keeps lengths and angles in proportion.
+
+-- name: live_requests
+-- The last event tells the time in a simulation too.
+SELECT id, id AS request_id, status, reason, taxi_id, passengers, requested_at, latest_pickup, pickup AS geom
+FROM taxi.requests
+WHERE status = 'assigned'
+    OR status = 'pending' AND requested_at <= now()
+    OR status = 'rejected' AND decided_at > (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1) - interval '5 minutes';
+
+-- name: traffic_on_ways
+-- An edge appears once for each row that names its way.
+SELECT (traffic.id << 32) + gid AS id, osm_id, speed_factor, valid_from, valid_until, note, the_geom AS geom
+FROM taxi.traffic JOIN roads.ways USING (osm_id);
+
+-- name: replayed_legs
+SELECT id, taxi_id, passengers,
+    departs_at AT TIME ZONE 'UTC' AS departs_at, arrives_at AT TIME ZONE 'UTC' AS arrives_at,
+    date_part('epoch', departs_at) AS from_s,
+    date_part('epoch', arrives_at) AS arrives_s,
+    date_part('epoch', arrives_at) AS until_s,
+    ST_Transform(geom, 3857) AS geom
+FROM taxi.legs;
+
+-- name: replayed_taxis
+-- A row is a leg and the halt after it, or the halt before a taxi's first leg: each moment has one for each taxi.
+-- During a halt, riders who get off no longer count, and those who get on do not yet.
+SELECT span.id, taxi_id, name, passengers, passengers_after,
+    departs_at AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,
+    date_part('epoch', departs_at) AS from_s,
+    date_part('epoch', arrives_at) AS arrives_s,
+    date_part('epoch', until) AS until_s,
+    ST_Transform(span.geom, 3857) AS geom
+FROM (
+    SELECT 2 * id AS id, taxi_id, departs_at, arrives_at, lead(departs_at) OVER journey AS until,
+        passengers, least(passengers, lead(passengers, 1, 0) OVER journey) AS passengers_after, geom
+    FROM taxi.legs
+    WINDOW journey AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
+    UNION ALL
+    SELECT 2 * id - 1, id, NULL, NULL, first.departs_at, 0, 0, ST_MakeLine(place, place)
+    FROM taxi.taxis
+    LEFT JOIN LATERAL (
+        SELECT departs_at, geom FROM taxi.legs WHERE taxi_id = taxis.id ORDER BY departs_at LIMIT 1
+    ) AS first ON true,
+    coalesce(ST_StartPoint(first.geom), taxis.geom) AS place
+) AS span
+JOIN taxi.taxis ON taxis.id = taxi_id;
+
+-- name: replayed_requests
+-- A row is a phase of a request. The promise tells when the wait began, which for a booking is after the request.
+SELECT 3 * id + number AS id, id AS request_id, phase, reason, taxi_id, passengers,
+    since AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,
+    date_part('epoch', since) AS from_s, date_part('epoch', until) AS until_s,
+    ST_Transform(geom, 3857) AS geom
+FROM taxi.requests,
+LATERAL (VALUES
+    (0, 'waiting', pickup, coalesce(latest_pickup - max_wait_s * interval '1 second', requested_at), CASE
+        WHEN picked_up_at IS NOT NULL OR status IN ('pending', 'assigned') THEN picked_up_at
+        WHEN status = 'rejected' THEN decided_at
+        ELSE coalesce((SELECT max(at) FROM taxi.events WHERE request_id = requests.id), requested_at)
+    END),
+    (1, 'onboard', dropoff, picked_up_at, dropped_off_at),
+    (2, 'rejected', pickup, CASE WHEN status = 'rejected' THEN decided_at END, decided_at + interval '5 minutes')
+) AS phases (number, phase, geom, since, until)
+WHERE since < coalesce(until, 'infinity') AND abs(ST_Y(geom)) < 89;
