@@ -26,6 +26,8 @@ class Desktop:
         self.controller = gui.QgsTemporalControllerWidget()
         self.canvas.setTemporalController(self.controller.temporalController())
         self.tree = self.project.layerTreeRoot()
+        self.log = []
+        core.QgsApplication.messageLog().messageReceived.connect(lambda message, *_: self.log.append(message))
 
     def open(self, path):
         """Whether each layer is valid."""
@@ -46,11 +48,12 @@ class Desktop:
         return start.toSecsSinceEpoch() if start.isValid() else None
 
     def go_to(self, epoch_s):
+        """Show the frame that starts then."""
         start = QDateTime.fromSecsSinceEpoch(int(epoch_s), Qt.UTC)
         self.canvas.setTemporalRange(core.QgsDateTimeRange(start, start.addSecs(5), True, False))
 
     def extent(self):
-        box = self._to_degrees(self.project.crs()).transformBoundingBox(self._first_view())
+        box = self._to_degrees().transformBoundingBox(self.canvas.mapSettings().extent())
         return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
     def drawn(self, name, column):
@@ -85,7 +88,7 @@ class Desktop:
         middle = settings.mapToPixel().toMapCoordinatesF(
             *(sum(axis) / len(pixels) for axis in zip(*pixels, strict=True))
         )
-        point = self._to_degrees(self.project.crs()).transform(middle)
+        point = self._to_degrees().transform(middle)
         return point.x(), point.y()
 
     def save_image(self, path, width, height, zoom=1):
@@ -107,8 +110,8 @@ class Desktop:
         layers = self.project.mapLayers().values()
         return {layer.name(): layer.autoRefreshInterval() for layer in layers if layer.hasAutoRefreshEnabled()}
 
-    def await_notification(self, name):
-        """Whether a NOTIFY, sent since the last call of `listen`, made the layer redraw."""
+    def redraws_unasked(self, name):
+        """Whether something other than its timer makes the layer redraw."""
         layer, loop = self._layer(name), QEventLoop()
         layer.setAutoRefreshEnabled(False)
         layer.repaintRequested.connect(lambda: loop.exit(1))
@@ -119,11 +122,9 @@ class Desktop:
         (layer,) = self.project.mapLayersByName(name)
         return layer
 
-    def _to_degrees(self, crs):
-        return core.QgsCoordinateTransform(crs, core.QgsCoordinateReferenceSystem("EPSG:4326"), self.project)
-
-    def _first_view(self):
-        return self.canvas.mapSettings().extent()
+    def _to_degrees(self):
+        degrees = core.QgsCoordinateReferenceSystem("EPSG:4326")
+        return core.QgsCoordinateTransform(self.project.crs(), degrees, self.project)
 
     def _settings(self, width=1200, height=800, zoom=1):
         settings = core.QgsMapSettings(self.canvas.mapSettings())
@@ -139,9 +140,13 @@ class Desktop:
         return settings
 
     def _render(self, settings):
+        self.log.clear()
         job = core.QgsMapRendererSequentialJob(settings)
         job.start()
         job.waitForFinished()
+        core.QgsApplication.processEvents()
+        # A filter that PostgreSQL refuses is only logged, and the layer is drawn more slowly.
+        assert not any("ERROR" in message for message in self.log), self.log
         assert not job.errors(), [error.message for error in job.errors()]
         return job.renderedImage()
 

@@ -102,7 +102,7 @@ def _request_caption(state: str) -> str:
 
 def _traffic_form() -> list[Element]:
     """What QGIS asks when a shape has been drawn."""
-    moment = {"allow_null": True, "calendar_popup": True, "field_iso_format": True}
+    moment: dict[str, object] = {"allow_null": True, "calendar_popup": True, "field_iso_format": True}
     widgets: dict[str, tuple[str, dict[str, object]]] = {
         "id": ("Hidden", {}),
         "osm_id": ("Hidden", {}),

@@ -11,26 +11,27 @@ PAPER = (248, 247, 244)
 MAIN_ROAD, STREET, LETTERING = "#c9c7c1", "#dedcd7", "120,120,116,255"
 CLOSED, SLOWED, NOT_IN_FORCE = "215,25,28", "240,150,20", "150,150,150"
 STREETS_UP_TO_SCALE, DETAIL_UP_TO_SCALE = 300_000, 8_000
+NO_TAG = -1  # For a network without classes: a list cannot be empty.
 
 
 def roads(main_road_tags: Sequence[int]) -> Element:
     def road(colour: str, width_mm: float) -> list[Element]:
         return [line(colour, width_mm, {"outlineWidth": f"{width_mm} * clamp(0.3, (30000 / @map_scale) ^ 0.7, 3)"})]
 
-    is_main = f"tag_id IN ({', '.join(map(str, main_road_tags))})" if main_road_tags else "false"
+    is_main = f"coalesce(tag_id, 0) IN ({', '.join(map(str, main_road_tags or [NO_TAG]))})"
     arrow = marker("arrowhead", LETTERING, 1.6, {"angle": "if(cost_s < 0, 180, 0)"}, outline_color=LETTERING)
     return renderer(
         "line",
         Rule("One way", "(cost_s < 0) <> (reverse_cost_s < 0)", [along(30, arrow)], DETAIL_UP_TO_SCALE),
         Rule("Main road", is_main, road(MAIN_ROAD, 1)),
-        Rule("Street", f"NOT coalesce({is_main}, false)", road(STREET, 0.55), STREETS_UP_TO_SCALE),
+        Rule("Street", f"NOT ({is_main})", road(STREET, 0.55), STREETS_UP_TO_SCALE),
     )
 
 
 def street_names() -> Element:
     settings = element(
         "settings",
-        element("text-style", fieldName="name", fontFamily=FONT, fontSize=8, textColor=LETTERING, textOpacity=1),
+        element("text-style", fieldName="name", fontFamily=FONT, fontSize=8, fontWeight=50, textColor=LETTERING),
         element("placement", placement=2, placementFlags=2, dist=1, distUnits="MM"),  # Along the line, above it.
         element("rendering", drawLabels=True, mergeLines=True, scaleVisibility=True, scaleMax=DETAIL_UP_TO_SCALE),
     )

@@ -10,8 +10,7 @@ PALETTE = "#1f6fc0 #e07b00 #2a9147 #8a4fc7 #0b9aa8 #d6479b #8c5a33 #27357e #8a94
 SAMPLE = PALETTE.split()[0]  # In the legend, for any taxi's colour.
 # Symbols shrink as the map zooms out, so that a city's fleet does not hide the city.
 ZOOM = "clamp(0.45, (30000 / @map_scale) ^ 0.6, 1.15)"
-NAMES_UP_TO_SCALE = 10_000
-DEGREES_PER_METRE = 0.000009
+NAMES_UP_TO_SCALE = 5_000
 
 
 def live_taxis() -> Element:
@@ -27,7 +26,9 @@ def live_taxis() -> Element:
 
 
 def live_routes() -> Element:
-    return renderer("line", Rule("In the taxi's colour", "", [_route("$geometry", DEGREES_PER_METRE)]))
+    shifted = _side_by_side("transform($geometry, 'EPSG:4326', 'EPSG:3857')")
+    route = _route(f"transform({shifted}, 'EPSG:3857', 'EPSG:4326')")
+    return renderer("line", Rule("In the taxi's colour", "", [route]))
 
 
 def live_stops() -> Element:
@@ -69,7 +70,7 @@ def replayed_taxis(moment: str) -> Element:
 
 def replayed_legs(moment: str) -> Element:
     ahead = f"line_substring($geometry, {_driven(moment)}, length($geometry))"
-    return renderer("line", Rule("Still to drive", _holds(moment), [_route(ahead)]))
+    return renderer("line", Rule("Still to drive", _holds(moment), [_route(_side_by_side(ahead))]))
 
 
 def replayed_requests(moment: str) -> Element:
@@ -108,14 +109,17 @@ def _taxi(colour: str, sample: str, load: str = "", heading: str = "heading_deg"
     return [*drop(WHITE, 5.8), *drop(sample, 5, fillColor=colour), centre, name]
 
 
-def _route(geometry: str, units_per_metre: float = 1) -> Element:
-    """Each taxi's line is shifted a little, so that those on one street lie side by side."""
-    lane = f"{_zoomed(0.65)} / 1000 * @map_scale * {units_per_metre}"
-    shifted = f"translate({geometry}, (taxi_id % 5 - 2) * {lane}, (2 * taxi_id % 5 - 2) * {lane})"
+def _side_by_side(line_in_metres: str) -> str:
+    """Each taxi's line is shifted by a few line widths, so that those on one street do not hide each other."""
+    lane = f"{_zoomed(0.55)} / 1000 * @map_scale"
+    return f"translate({line_in_metres}, (taxi_id % 5 - 2) * {lane}, (2 * taxi_id % 5 - 2) * {lane})"
+
+
+def _route(geometry: str) -> Element:
     colour = _colour_of("taxi_id")
     stroke = line(SAMPLE, 0.6, {"outlineColor": colour, "outlineWidth": _zoomed(0.6)})
     arrow = marker("filled_arrowhead", SAMPLE, 3, {"fillColor": colour, "size": _zoomed(3)})
-    return drawn_at(shifted, "line", stroke, along(22, arrow))
+    return drawn_at(geometry, "line", stroke, along(22, arrow))
 
 
 def _stop(shape: str, size_mm: float) -> Element:

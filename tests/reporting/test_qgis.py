@@ -1,0 +1,287 @@
+"""The QGIS project: as a file, and opened in a real QGIS."""
+
+import resource
+import subprocess
+import time
+from urllib.parse import quote
+from zipfile import ZipFile
+
+import pytest
+from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from dispatcher.errors import UserError
+from dispatcher.reporting.qgis import write_project
+from dispatcher.store.database import connect, open_database
+from tests.support.qgis_remote import is_installed, running_qgis
+from tests.support.world import PGTAXI, after, lon_lat
+
+SECRET = "open-sesame"
+LIVE = ["Taxis", "Stops", "Requests", "Routes"]
+REPLAY = ["Taxis then", "Requests then", "Legs"]
+GROUND = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Roads"]
+ALL_VALID = dict.fromkeys(LIVE + REPLAY + GROUND, True)
+
+
+@pytest.fixture(scope="module")
+def services(tmp_path_factory):
+    return tmp_path_factory.mktemp("qgis") / "pg_service.conf"
+
+
+@pytest.fixture(scope="module")
+def qgis(services):
+    """QGIS and its database sessions are in two zones, and neither is UTC."""
+    if not is_installed():
+        pytest.skip("PyQGIS is not installed: Debian's python3-qgis and qgis-providers")
+    with running_qgis(services.parent, TZ="Asia/Kolkata", PGTZ="America/New_York", PGSERVICEFILE=services) as desktop:
+        yield desktop
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fleet.qgz"
+
+
+@pytest.fixture
+def shift(world):
+    """One taxi drives to a pick-up until 100 s, halts until 130 s and sets down at 430 s. Another stands idle."""
+    world.street()
+    world.taxi((1000, 0), name="busy")
+    world.taxi((9000, 0), name="idle")
+    world.book((2000, 0), (5000, 0), passengers=3)
+    world.book((900, 0), (8000, 0), at=20, passengers=9)
+    return world
+
+
+@pytest.fixture
+def show(qgis, path):
+    def write_and_open(world):
+        write_project(world.engine, world.url, path)
+        assert qgis.open(path) == ALL_VALID
+
+    return write_and_open
+
+
+def write_through(conninfo, path):
+    engine = open_database(conninfo)
+    try:
+        write_project(engine, conninfo, path)
+    finally:
+        engine.dispose()
+    with ZipFile(path) as archive:
+        return "".join(archive.read(name).decode() for name in archive.namelist())
+
+
+def near(point):
+    return pytest.approx(lon_lat(point), abs=0.0005)  # 55 m, or three pixels
+
+
+def ring(world, *corners):
+    return world.line(*corners, corners[0]).replace("SRID=4326;LINESTRING", "")
+
+
+@pytest.mark.slow
+class TestInQgis:
+    def test_the_live_view_shows_the_plans(self, qgis, show, shift):
+        shift.request((3000, 0), (4000, 0), requested_at="2020-01-01Z")
+        shift.request((3000, 0), (4000, 0), requested_at="2999-01-01Z")
+        show(shift)
+        qgis.tick("Live")
+        assert qgis.shown() == LIVE + GROUND
+        assert qgis.count("Roads") == 10
+        assert qgis.drawn("Taxis", "name") == [["Empty", "busy"], ["Empty", "idle"]]
+        assert qgis.drawn("Stops", "seq") == [["Drop-off", 2], ["Pick-up", 1]]
+        assert qgis.drawn("Requests", "request_id") == [
+            ["Rejected lately", 2],
+            ["Waiting for a decision", 3],
+            ["Waiting for its taxi", 1],
+        ]
+        assert qgis.painted("Routes")[0] == pytest.approx(lon_lat((3100, 0))[0], abs=0.001)
+        assert all(qgis.painted(name) for name in [*LIVE, "Roads"])
+
+        shift.set_clock(200)
+        assert qgis.drawn("Taxis", "passengers") == [["Empty", 0], ["Passengers on board", 3]]
+
+    def test_a_change_of_plan_redraws_and_so_does_time(self, qgis, show, shift):
+        show(shift)
+        assert set(qgis.timers()) >= set(LIVE)
+        listening = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND query = 'LISTEN qgis'"
+        for _ in range(200):
+            if shift.value(listening) == len(LIVE):
+                break
+            time.sleep(0.05)
+        shift.book((8000, 0), (7000, 0))
+        assert qgis.redraws_unasked("Routes")
+        assert qgis.count("Routes") == 2
+
+    def test_a_live_database_opens_on_the_live_view(self, qgis, show, shift):
+        shift.rows("DELETE FROM taxi_internal.simulation")
+        show(shift)
+        assert qgis.shown() == LIVE + GROUND
+        assert qgis.frame() is None
+
+    def test_a_simulation_opens_on_its_replay_when_it_is_busy(self, qgis, show, shift):
+        shift.book((9000, 0), (6000, 0), at=150)
+        shift.run(at=1000)
+        show(shift)
+        assert qgis.shown() == REPLAY + GROUND
+        assert qgis.frame() == after(180).timestamp()
+        assert qgis.drawn("Legs", "passengers") == [["Still to drive", 1], ["Still to drive", 3]]
+        assert all(qgis.painted(name) for name in REPLAY)
+
+    def test_the_replay_follows_the_clock(self, qgis, show, shift):
+        shift.run(at=1000)
+        shift.rows("DELETE FROM taxi.taxis WHERE name = 'idle'")
+        show(shift)
+        waiting, aboard, rejected = ["Waiting here", 1], ["On board, bound for here", 1], ["Rejected lately", 2]
+        for at, x, taxi, legs, requests in [
+            (-60, 1000, "Empty", 0, []),
+            (10, 1100, "Empty", 1, [waiting]),
+            (98, 1980, "Empty", 1, [rejected, waiting]),
+            (128, 2000, "Empty", 0, [aboard, rejected]),
+            (280, 3500, "Passengers on board", 1, [aboard, rejected]),
+            (900, 5000, "Empty", 0, []),
+        ]:
+            qgis.go_to(after(at).timestamp())
+            assert qgis.drawn("Taxis then", "name") == [[taxi, "busy"]], at
+            assert qgis.painted("Taxis then") == near((x, 0)), at
+            assert len(qgis.drawn("Legs", "id")) == legs, at
+            assert qgis.drawn("Requests then", "request_id") == requests, at
+
+    def test_a_cancelled_request_stops_waiting(self, qgis, show, shift):
+        shift.rows("UPDATE taxi.requests SET status = 'cancelled' WHERE id = 1")
+        shift.insert("taxi.events", at=after(15), kind="cancelled", request_id=1)
+        show(shift)
+        for at, drawn in [(10, [["Waiting here", 1]]), (16, [])]:
+            qgis.go_to(after(at).timestamp())
+            assert qgis.drawn("Requests then", "request_id") == drawn
+
+    def test_traffic_drawn_on_the_map_slows_the_roads(self, qgis, show, shift):
+        show(shift)
+        area = ring(shift, (6400, -50), (6600, -50), (6500, 50))
+        assert qgis.draw("Traffic areas", f"POLYGON({area})", {"note": "market"}) is None
+        assert shift.row("SELECT speed_factor, valid_from, valid_until, note FROM taxi.traffic") == (
+            0.5,
+            None,
+            None,
+            "market",
+        )
+        assert shift.travel_time((6000, 0), (7000, 0)) == 200
+
+        street = shift.line((8000, 0), (9000, 0)).removeprefix("SRID=4326;")
+        assert qgis.draw("Traffic lines", street, {"speed_factor": 0}) is None
+        assert shift.travel_time((6000, 0), (8500, 0)) is None
+        assert qgis.drawn("Traffic areas", "id") + qgis.drawn("Traffic lines", "id") == [["Slowed", 1], ["Closed", 2]]
+        assert qgis.painted("Traffic areas") and qgis.painted("Traffic lines")
+        assert qgis.draw("Roads", street, {}) == "read-only"
+
+    def test_traffic_shows_while_it_is_in_force(self, qgis, show, shift):
+        shift.insert("taxi.traffic", osm_id=8, speed_factor=0, valid_from=after(100), valid_until=after(200))
+        show(shift)
+        for at, drawn in [(99, [["Still to come", 8]]), (100, [["Closed", 8]]), (200, [])]:
+            qgis.go_to(after(at).timestamp())
+            assert qgis.drawn("Traffic ways", "osm_id") == drawn
+
+    def test_an_unused_map_opens_whole(self, qgis, show, world):
+        world.street(blocks=100)
+        show(world)
+        west, _, east, _ = qgis.extent()
+        assert west < lon_lat((0, 0))[0] and lon_lat((100_000, 0))[0] < east
+
+    def test_it_opens_on_the_action(self, qgis, show, world):
+        world.street(blocks=100)
+        world.taxi((50_000, 0))
+        world.book((51_000, 0), (52_000, 0))
+        world.book((51_000, 0), (-2_000_000, 9_951_000))
+        show(world)
+        west, south, east, north = qgis.extent()
+        assert lon_lat((49_000, 0))[0] < west < lon_lat((50_000, 0))[0]
+        assert lon_lat((52_000, 0))[0] < east < lon_lat((53_000, 0))[0]
+        assert -0.01 < south < 0 < north < 0.01
+
+    @pytest.mark.parametrize("form", ["url", "pairs", "several hosts", "service", "service and host"])
+    def test_each_way_to_connect_opens_with_no_password(self, qgis, shift, path, services, monkeypatch, form):
+        options = conninfo_to_dict(shift.url)
+        secrets, nowhere = {"password": SECRET, "sslpassword": SECRET}, str(path.parent)
+        service = options | secrets | ({"host": nowhere} if form == "service and host" else {})
+        services.write_text("[fleet]\n" + "".join(f"{name}={value}\n" for name, value in service.items()))
+        monkeypatch.setenv("PGSERVICEFILE", str(services))
+        conninfo = {
+            "url": shift.url.replace("@", f":{SECRET}@") + f"&sslpassword={quote(SECRET)}",
+            "pairs": make_conninfo(shift.url, **secrets),
+            "several hosts": make_conninfo(shift.url, host=f"{nowhere},{options['host']}", **secrets),
+            "service": make_conninfo(service="fleet", **secrets),
+            "service and host": make_conninfo(service="fleet", host=options["host"]),
+        }[form]
+        document = write_through(conninfo, path)
+        assert SECRET not in document and "password" not in document
+        assert (options["host"] in document) == (form != "service")
+        assert qgis.open(path) == ALL_VALID
+
+    def test_odd_names_reach_the_database(self, qgis, server, shift, path):
+        name = """Zoë's "a\\b" <&> %s user=x"""
+        shift.close()
+        with connect(server.url("postgres"), autocommit=True) as db:
+            odd, template = sql.Identifier(name), sql.Identifier(conninfo_to_dict(shift.url)["dbname"])
+            db.execute(sql.SQL("CREATE ROLE {} LOGIN SUPERUSER").format(odd))
+            db.execute(sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(odd, template))
+        write_through(make_conninfo(shift.url, dbname=name, user=name), path)
+        assert qgis.open(path) == ALL_VALID
+        assert qgis.count("Taxis") == 2
+
+
+def test_layers_name_only_what_is_public(shift, path):
+    document = write_through(shift.url, path)
+    assert "taxi.legs" in document and "taxi_internal" not in document
+
+
+@pytest.mark.slow
+def test_the_command_replaces_an_older_file(shift, path):
+    path.write_text("older")
+    assert str(path) in shift.pgtaxi("qgis", path).stdout
+    assert ZipFile(path).testzip() is None
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_database_without_roads_is_refused(world, path):
+    with pytest.raises(UserError, match="no roads: run `pgtaxi import-osm FILE`"):
+        write_project(world.engine, world.url, path)
+    assert not path.exists()
+
+
+def test_a_bad_path_is_refused(shift, path):
+    path.mkdir()
+    for bad, cause in [
+        (path.with_suffix(".qgs"), r"end it in \.qgz"),
+        (path / "missing" / "fleet.qgz", "No such file or directory"),
+        (path, "Is a directory"),
+    ]:
+        with pytest.raises(UserError, match=cause):
+            write_project(shift.engine, shift.url, bad)
+    assert list(path.parent.rglob("*")) == [path]
+
+
+def test_a_socket_folder_that_qgis_cannot_name_is_refused(shift, path):
+    folder = path.with_name("a b")
+    folder.symlink_to(conninfo_to_dict(shift.url)["host"])
+    with pytest.raises(UserError, match="service=NAME"):
+        write_through(make_conninfo(shift.url, host=str(folder)), path)
+
+
+@pytest.mark.slow
+def test_a_write_that_fails_midway_leaves_the_older_file(shift, path):
+    path.write_text("older")
+    result = subprocess.run(
+        [*PGTAXI, "qgis", path],
+        env=shift.environment() | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert (result.returncode, result.stderr) == (
+        1,
+        f"pgtaxi: cannot write {path} (File too large): choose another place\n",
+    )
+    assert path.read_text() == "older"
+    assert list(path.parent.iterdir()) == [path]
