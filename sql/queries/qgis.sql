@@ -100,6 +100,7 @@ JOIN taxi.taxis ON taxis.id = taxi_id;
 
 -- name: replayed_requests
 -- A row is a phase of a request. The promise tells when the wait began, which for a booking is after the request.
+-- Web Mercator has no place for a request at a pole.
 SELECT 3 * id + number AS id, id AS request_id, phase, reason, taxi_id, passengers,
     since AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,
     date_part('epoch', since) AS from_s, date_part('epoch', until) AS until_s,

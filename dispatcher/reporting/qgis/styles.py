@@ -11,6 +11,8 @@ SAMPLE = PALETTE.split()[0]  # In the legend, for any taxi's colour.
 # Symbols shrink as the map zooms out, so that a city's fleet does not hide the city.
 ZOOM = "clamp(0.45, (30000 / @map_scale) ^ 0.6, 1.15)"
 NAMES_UP_TO_SCALE = 5_000
+# Without a rule for the rest, QGIS adds the others to the frame's filter, which it then cannot hand to PostgreSQL.
+OTHER_TIMES = Rule("Other times: hidden", "ELSE", [])
 
 
 def live_taxis() -> Element:
@@ -65,12 +67,13 @@ def replayed_taxis(moment: str) -> Element:
         "line",
         Rule("Passengers on board", f"{_holds(moment)} AND {load} > 0", [drawn_at(place, "marker", *loaded)]),
         Rule("Empty", f"{_holds(moment)} AND {load} = 0", [drawn_at(place, "marker", *empty)]),
+        OTHER_TIMES,
     )
 
 
 def replayed_legs(moment: str) -> Element:
     ahead = f"line_substring($geometry, {_driven(moment)}, length($geometry))"
-    return renderer("line", Rule("Still to drive", _holds(moment), [_route(_side_by_side(ahead))]))
+    return renderer("line", Rule("Still to drive", _holds(moment), [_route(_side_by_side(ahead))]), OTHER_TIMES)
 
 
 def replayed_requests(moment: str) -> Element:
@@ -79,6 +82,7 @@ def replayed_requests(moment: str) -> Element:
         Rule("Rejected lately", f"{_holds(moment)} AND phase = 'rejected'", _cross()),
         Rule("Waiting here", f"{_holds(moment)} AND phase = 'waiting'", [_stop("circle", 2.4)]),
         Rule("On board, bound for here", f"{_holds(moment)} AND phase = 'onboard'", [_stop("square", 2.1)]),
+        OTHER_TIMES,
     )
 
 

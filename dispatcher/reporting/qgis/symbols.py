@@ -27,14 +27,15 @@ def renderer(kind: Kind, *rules: Rule) -> Element:
     """Earlier rules are drawn on top."""
     conditions, symbols = element("rules", key="rules"), element("symbols")
     for number, rule in enumerate(rules):
-        scales = {"scalemaxdenom": rule.up_to_scale} if rule.up_to_scale else {}
-        conditions.append(
-            element("rule", key=f"rule{number}", symbol=number, label=rule.label, filter=rule.condition, **scales)
-        )
-        # The parts of one symbol share a pass, so that a marker never shows through the one that covers it.
-        drawn_in = {"pass": str(len(rules) - number)}
-        parts = (element(each.tag, *each, **each.attrib | drawn_in) for each in rule.parts)
-        symbols.append(_symbol(kind, str(number), *parts))
+        condition = element("rule", key=f"rule{number}", label=rule.label, filter=rule.condition)
+        condition.set("scalemaxdenom", str(rule.up_to_scale))
+        conditions.append(condition)
+        if rule.parts:
+            condition.set("symbol", str(number))
+            # The parts of one symbol share a pass, so that a marker never shows through the one that covers it.
+            drawn_in = {"pass": str(len(rules) - number)}
+            parts = (element(each.tag, *each, **each.attrib | drawn_in) for each in rule.parts)
+            symbols.append(_symbol(kind, str(number), *parts))
     return element("renderer-v2", conditions, symbols, type="RuleRenderer")
 
 
