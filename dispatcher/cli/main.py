@@ -11,7 +11,7 @@ import psycopg
 import typer
 from sqlalchemy.exc import DBAPIError
 
-from dispatcher.cli import calibrate, database, demo, qgis, roads, service, simulate
+from dispatcher.cli import calibrate, database, demo, qgis, report, roads, service, simulate
 from dispatcher.cli.common import Database, note
 from dispatcher.errors import UserError
 
@@ -25,6 +25,7 @@ app.command()(service.run)
 app.command()(simulate.simulate)
 app.command()(service.check)
 app.command()(service.status)
+app.command()(report.report)
 app.command()(qgis.qgis)
 app.add_typer(database.db, name="db")
 

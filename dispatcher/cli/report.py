@@ -1,0 +1,28 @@
+"""`pgtaxi report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.common import Database, engine_of, progress_bar
+from dispatcher.cli.files import zone_of
+from dispatcher.reporting.report import write_report
+from dispatcher.simulation.trip_files import parse_option_time
+
+
+def report(
+    path: Annotated[Path, typer.Argument(metavar="FILE.html", help="The page to write.")],
+    since: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Leave out what is earlier.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Leave out this time and what is later.")] = None,
+    database: Database = None,
+) -> None:
+    """Write one page that replays the service on a map and charts how it went. It works offline."""
+    engine = engine_of(database)
+    with engine.begin() as db:
+        zone = zone_of(db)
+    start = None if since is None else parse_option_time("--from", since, zone)
+    end = None if until is None else parse_option_time("--until", until, zone)
+    with progress_bar() as progress:
+        write_report(engine, path, start, end, progress)
+    print(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

@@ -1,0 +1,78 @@
+// Where the taxis and their riders are at a time, in seconds from the period's start.
+
+const REJECTION_SHOWN_S = 60;
+
+// The last of `count` rising times that is not after `now`, or -1.
+function lastUpTo(now, count, timeAt) {
+  let [low, high] = [0, count];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (timeAt(middle) <= now) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+class Taxi {
+  constructor({ name, lon, lat, legs }) {
+    this.name = name;
+    this.start = located(lon, lat);
+    this.legs = legs.map((leg) => unpack(leg, 3));
+  }
+
+  legAt(now) {
+    return lastUpTo(now, this.legs.length, (n) => this.legs[n][2]);
+  }
+
+  // The twin of taxi.position_at.
+  positionAt(now) {
+    const leg = this.legs[this.legAt(now)];
+    if (!leg) return { ...this.start, isMoving: false };
+    const i = 3 * lastUpTo(now, leg.length / 3, (n) => leg[3 * n + 2]);
+    if (i + 3 === leg.length) return { x: leg[i], y: leg[i + 1], isMoving: false };
+    const share = (now - leg[i + 2]) / (leg[i + 5] - leg[i + 2]);
+    return { x: leg[i] + share * (leg[i + 3] - leg[i]), y: leg[i + 1] + share * (leg[i + 4] - leg[i + 1]), isMoving: true };
+  }
+
+  // What it drives between two times: a line for each leg, since it may have been moved between them.
+  linesBetween(from, until) {
+    return this.legs.slice(Math.max(0, this.legAt(from)), this.legAt(until) + 1).map((leg) => {
+      const line = leg[2] <= from ? [this.positionAt(from)] : [];
+      for (let i = 0; i < leg.length && leg[i + 2] <= until; i += 3) {
+        if (leg[i + 2] > from) line.push({ x: leg[i], y: leg[i + 1] });
+      }
+      if (leg.at(-1) > until) line.push(this.positionAt(until));
+      return line;
+    });
+  }
+}
+
+class Fleet {
+  constructor({ taxis, riders, rejections }) {
+    const withId = new Map(taxis.map((taxi) => [taxi.id, new Taxi(taxi)]));
+    this.taxis = [...withId.values()];
+    // A rider who is cut off has no time to board or to leave.
+    this.riders = riders.map(([lon, lat, taxiId, passengers, waits, boards, leaves]) => ({
+      ...located(lon, lat),
+      taxi: withId.get(taxiId),
+      passengers,
+      waits,
+      boards: boards ?? Infinity,
+      leaves: leaves ?? Infinity,
+    }));
+    this.rejections = rejections.map(([lon, lat, at]) => ({ ...located(lon, lat), at }));
+  }
+
+  at(now) {
+    const present = this.riders.filter(({ waits, leaves }) => waits <= now && now < leaves);
+    const onBoard = new Map();
+    for (const { taxi, passengers, boards } of present) {
+      if (boards <= now) onBoard.set(taxi, (onBoard.get(taxi) ?? 0) + passengers);
+    }
+    return {
+      taxis: this.taxis.map((taxi) => ({ taxi, ...taxi.positionAt(now), passengers: onBoard.get(taxi) ?? 0 })),
+      waiting: present.filter(({ boards }) => now < boards),
+      rejected: this.rejections.filter(({ at }) => at <= now && now < at + REJECTION_SHOWN_S),
+    };
+  }
+}

@@ -1,0 +1,25 @@
+"""Lines as the page takes them: whole numbers, each point as its difference from the last, which keeps them short."""
+
+import numpy as np
+
+PER_DEGREE = 1_000_000
+WKB_HEADER_BYTES = 9
+
+
+def pack_road(wkb: bytes) -> list[int]:
+    """Longitude and latitude."""
+    return _differences(_points(wkb, 2) * PER_DEGREE)
+
+
+def pack_track(wkb: bytes, departs_ms: float) -> list[int]:
+    """Longitude, latitude, and milliseconds since the period's start."""
+    return _differences(_points(wkb, 3) * (PER_DEGREE, PER_DEGREE, 1) + (0, 0, departs_ms))
+
+
+def _points(wkb: bytes, dimensions: int) -> np.ndarray:
+    return np.frombuffer(wkb, "<f8", offset=WKB_HEADER_BYTES).reshape(-1, dimensions)
+
+
+def _differences(points: np.ndarray) -> list[int]:
+    numbers: list[int] = np.diff(points.round().astype(np.int64), axis=0, prepend=0).ravel().tolist()
+    return numbers

@@ -1,0 +1,41 @@
+"""What became of the requests, and how full the taxis were."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from dispatcher.reporting.report.period import Period, round_step_s
+from dispatcher.sqlfiles import run
+
+HISTOGRAM_BARS = 24
+FULL_LOAD = 4  # Larger loads are shown with this one.
+
+
+def outcomes(db: Connection, period: Period) -> dict[str, Any]:
+    whole, *steps = map(dict, run(db, "report.outcomes", **period.parameters).mappings())
+    by_step = {row["step"]: row for row in steps}
+    return {
+        "whole": whole,
+        "steps": [by_step.get(step) for step in range(len(period.steps))],
+        "statuses": [dict(row) for row in run(db, "report.statuses", **period.parameters).mappings()],
+        "histograms": {name: _histogram(db, period, name, whole[name]) for name in ("wait_s", "detour_s")},
+    }
+
+
+def occupancy(db: Connection, period: Period) -> list[list[float]]:
+    """For each load from 0 up, the mean number of taxis that have it in each step."""
+    lengths_s = [(end - start).total_seconds() for start, end in period.steps]
+    taxis = [[0.0] * len(lengths_s) for _ in range(FULL_LOAD + 1)]
+    for load, step, taxi_seconds in run(db, "report.occupancy", **period.parameters, full_load=FULL_LOAD):
+        taxis[load][step] = round(taxi_seconds / lengths_s[step], 3)
+    return taxis
+
+
+def _histogram(db: Connection, period: Period, measure: str, percentiles: list[float] | None) -> dict[str, Any] | None:
+    if percentiles is None:
+        return None
+    # Sized for all but the longest hundredth, so that one stranded rider does not squeeze the rest into a bar.
+    width_s = round_step_s(percentiles[-1], HISTOGRAM_BARS)
+    rows = run(db, "report.histogram", **period.parameters, measure=measure, width_s=width_s, last_bar=HISTOGRAM_BARS)
+    rides = {row.bar: row.rides for row in rows}
+    return {"width_s": width_s, "last_bar": HISTOGRAM_BARS, "rides": [rides.get(n, 0) for n in range(max(rides) + 1)]}

@@ -1,0 +1,83 @@
+"""The time that a report covers, and the round steps in which its charts divide it."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from sqlalchemy import Connection
+
+from dispatcher.errors import UserError
+from dispatcher.sqlfiles import run
+
+MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
+ROUND_STEPS_S = (
+    *(15, 30),
+    *(n * MINUTE for n in (1, 2, 5, 10, 15, 30)),
+    *(n * HOUR for n in (1, 2, 3, 6, 12)),
+    *(n * DAY for n in (1, 2)),
+)
+MOST_STEPS = 60
+
+
+def round_step_s(span_s: float, most_steps: int) -> int:
+    """The shortest round time of which so many cover the span."""
+    least_s = span_s / most_steps
+    return next((step_s for step_s in ROUND_STEPS_S if step_s >= least_s), math.ceil(least_s / WEEK) * WEEK)
+
+
+@dataclass(frozen=True)
+class Period:
+    start: datetime
+    end: datetime
+    midnight: datetime  # The local one before the start, from which round times are counted.
+
+    @property
+    def step_s(self) -> int:
+        return max(MINUTE, round_step_s((self.end - self.start).total_seconds(), MOST_STEPS))
+
+    @property
+    def first_step(self) -> datetime:
+        return self.start - (self.start - self.midnight) % timedelta(seconds=self.step_s)
+
+    @property
+    def steps(self) -> list[tuple[datetime, datetime]]:
+        """When each starts and ends. The first and the last may be cut short."""
+        step = timedelta(seconds=self.step_s)
+        inner = [self.first_step + n * step for n in range(1, math.ceil((self.end - self.first_step) / step))]
+        return list(pairwise([self.start, *inner, self.end]))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"start": self.start, "end": self.end, "first_step": self.first_step, "step_s": self.step_s}
+
+    def for_page(self) -> dict[str, Any]:
+        return {
+            "start": _ms(self.start),
+            "end": _ms(self.end),
+            "midnight": _ms(self.midnight),
+            "step_s": self.step_s,
+            "steps": [(_ms(start), _ms(end)) for start, end in self.steps],
+            "tick_s": round_step_s((self.end - self.start).total_seconds(), 5),
+        }
+
+
+def find_period(db: Connection, since: datetime | None, until: datetime | None) -> Period:
+    if since and until and since >= until:
+        raise UserError("--until is not after --from: give the earlier time as --from")
+    found = run(db, "report.period", since=since, until=until).one()
+    if found.start is not None:
+        # In UTC, because Python's arithmetic in a zone does not see the clocks change.
+        return Period(*(moment.astimezone(UTC) for moment in found))
+    if recorded := run(db, "report.recorded_times").one_or_none():
+        raise UserError(
+            "nothing happened in that period: the requests run from {} to {} ({}), so change --from or --until".format(
+                *recorded
+            )
+        )
+    raise UserError("there are no requests to report on: run `pgtaxi simulate`, or name another --database")
+
+
+def _ms(moment: datetime) -> float:
+    return moment.timestamp() * 1000

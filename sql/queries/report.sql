@@ -1,0 +1,224 @@
+-- `pgtaxi report`. A period runs from `start` up to `end`, and a request belongs to the one in which it was made.
+
+-- name: period
+-- The times asked for, narrowed to those at which something happened. What is only planned has not happened.
+WITH asked AS (
+    SELECT coalesce(%(since)s::timestamptz, '-infinity') AS since,
+        least(%(until)s::timestamptz, taxi_internal.now() + interval '1 microsecond') AS until
+), activity AS (
+    SELECT requested_at AS began, requested_at + interval '1 microsecond' AS ended FROM taxi.requests
+    UNION ALL
+    SELECT departs_at, arrives_at FROM taxi.legs
+)
+SELECT min(greatest(began, since)) AS start, max(least(ended, until)) AS end,
+    date_trunc('day', min(greatest(began, since)), (SELECT time_zone FROM taxi.settings)) AS midnight
+FROM activity, asked
+WHERE began < until AND ended > since AND since < until;
+
+-- name: recorded_times
+SELECT to_char(min(requested_at) AT TIME ZONE time_zone, 'YYYY-MM-DD HH24:MI'),
+    to_char(max(requested_at) AT TIME ZONE time_zone, 'YYYY-MM-DD HH24:MI'), time_zone
+FROM taxi.requests, taxi.settings
+WHERE requested_at <= taxi_internal.now()
+GROUP BY time_zone;
+
+-- name: origin
+SELECT EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
+    (SELECT source FROM taxi_internal.network) AS map;
+
+-- name: outcomes
+-- A row for each step of time that has requests, after one for the whole period.
+SELECT floor(taxi_internal.seconds_between(%(first_step)s, requested_at) / %(step_s)s)::integer AS step,
+    count(*) AS requests,
+    count(*) FILTER (WHERE rides.status IN ('assigned', 'onboard', 'completed')) AS served,
+    count(*) FILTER (WHERE rides.status = 'rejected') AS rejected,
+    count(*) FILTER (WHERE shared) AS shared,
+    count(*) FILTER (WHERE id IN (SELECT request_id FROM taxi_internal.missed_limits)) AS late,
+    avg(wait_s) AS mean_wait_s,
+    percentile_cont(ARRAY[0.5, 0.9, 0.99]) WITHIN GROUP (ORDER BY wait_s) AS wait_s,
+    avg(ride_s) AS mean_ride_s,
+    avg(ride_s - direct_s) AS mean_detour_s,
+    percentile_cont(ARRAY[0.5, 0.9, 0.99]) WITHIN GROUP (ORDER BY ride_s - direct_s) AS detour_s
+FROM taxi.rides JOIN taxi.requests USING (id)
+WHERE requested_at >= %(start)s AND requested_at < %(end)s
+GROUP BY ROLLUP (1)
+ORDER BY 1 NULLS FIRST;
+
+-- name: statuses
+SELECT status, CASE status WHEN 'rejected' THEN reason END AS reason, count(*) AS requests
+FROM taxi.requests
+WHERE requested_at >= %(start)s AND requested_at < %(end)s
+GROUP BY 1, 2
+ORDER BY 3 DESC, 1, 2;
+
+-- name: histogram
+-- Of waits or of detours. The first bar takes in what is below it, and the last what is above.
+SELECT least(greatest(floor(seconds / %(width_s)s), 0), %(last_bar)s)::integer AS bar, count(*) AS rides
+FROM taxi.rides JOIN taxi.requests USING (id),
+LATERAL (SELECT CASE %(measure)s WHEN 'wait_s' THEN wait_s ELSE ride_s - direct_s END AS seconds) AS measured
+WHERE requested_at >= %(start)s AND requested_at < %(end)s AND seconds IS NOT NULL
+GROUP BY 1;
+
+-- name: occupancy
+-- The time that taxis spent with each load, in each step of time. A taxi with nobody counts only while it drives.
+WITH change AS (
+    SELECT taxi_id, at, sum(change) AS change
+    FROM taxi_internal.timed_rides,
+    LATERAL (VALUES (pickup_at, passengers), (coalesce(dropoff_at, 'infinity'), -passengers)) AS visit (at, change)
+    WHERE pickup_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s
+    GROUP BY taxi_id, at
+), spell AS (
+    SELECT * FROM (
+        SELECT at AS began, lead(at) OVER in_turn AS ended, sum(change) OVER in_turn AS on_board
+        FROM change WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY at)
+    ) AS load
+    WHERE on_board > 0
+    UNION ALL
+    SELECT departs_at, arrives_at, 0 FROM taxi.legs WHERE passengers = 0
+), clipped AS (
+    SELECT least(on_board, %(full_load)s)::integer AS load,
+        taxi_internal.seconds_between(%(first_step)s, greatest(began, %(start)s)) / %(step_s)s AS began,
+        taxi_internal.seconds_between(%(first_step)s, least(ended, %(end)s)) / %(step_s)s AS ended
+    FROM spell
+    WHERE began < %(end)s AND ended > %(start)s
+)
+SELECT load, step, sum(least(ended, step + 1) - greatest(began, step)) * %(step_s)s AS taxi_seconds
+FROM clipped, generate_series(floor(began)::integer, ceil(ended)::integer - 1) AS step
+GROUP BY load, step;
+
+-- name: driven
+SELECT coalesce(sum(metres) FILTER (WHERE passengers > 0), 0) / 1000 AS with_riders_km,
+    coalesce(sum(metres) FILTER (WHERE passengers = 0), 0) / 1000 AS empty_km
+FROM taxi_internal.legs,
+LATERAL (SELECT ST_Length(ST_Force2D(CASE
+    WHEN departs_at >= %(start)s AND arrives_at <= %(end)s THEN track
+    ELSE taxi_internal.track_between(
+        track,
+        taxi_internal.seconds_between(departs_at, %(start)s) * 1000,
+        taxi_internal.seconds_between(departs_at, %(end)s) * 1000
+    )
+END)::geography) AS metres) AS part
+WHERE arcs IS NOT NULL AND departs_at < %(end)s AND arrives_at > %(start)s;
+
+-- name: carried
+-- The rides that this driving carried, each with the share of its time on board that lies in the period.
+SELECT id, direct_s, map_version IS DISTINCT FROM (SELECT map_version FROM taxi_internal.network) AS is_on_older_map,
+    taxi_internal.seconds_between(greatest(sets_off_at, %(start)s), least(dropoff_at, %(end)s))
+        / taxi_internal.seconds_between(sets_off_at, dropoff_at) AS share
+FROM taxi_internal.timed_rides JOIN taxi.requests USING (id),
+LATERAL (SELECT pickup_at + stop_ms * interval '1 millisecond' AS sets_off_at) AS boarded
+WHERE sets_off_at < %(end)s AND dropoff_at > %(start)s AND dropoff_at > sets_off_at
+ORDER BY id;
+
+-- name: count_arcs
+SELECT count(*) FROM taxi_internal.arcs;
+
+-- name: direct_lengths
+-- Places on an older map mean nothing on this one. Today's traffic says nothing of past rides, hence no moment.
+WITH ride AS MATERIALIZED (
+    SELECT row_number() OVER (ORDER BY id) AS number, id,
+        CASE WHEN is_current THEN promises.pickup ELSE taxi_internal.snap(requests.pickup, max_snap_m) END AS origin,
+        CASE WHEN is_current THEN promises.dropoff ELSE taxi_internal.snap(requests.dropoff, max_snap_m) END AS destination
+    FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
+    LATERAL (SELECT map_version = (SELECT map_version FROM taxi_internal.network) AS is_current) AS map
+    WHERE id = ANY (%(request_ids)s::bigint[])
+)
+SELECT id, ST_Length(ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))::geography) AS length_m
+FROM taxi_internal.quickest_paths(
+    ARRAY(SELECT origin FROM ride ORDER BY number), ARRAY(SELECT destination FROM ride ORDER BY number), NULL
+)
+JOIN ride USING (number);
+
+-- name: area
+-- Where the service was, with room around a single point. A pick-up at 0°, 0° must not shrink the town to a dot.
+SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
+FROM taxi_internal.box_around(coalesce(
+    (SELECT ST_Extent(geom) FROM (
+        SELECT track FROM taxi_internal.legs WHERE arcs IS NOT NULL AND departs_at < %(end)s AND arrives_at > %(start)s
+        UNION ALL
+        SELECT pickup FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s AND direct_s IS NOT NULL
+    ) AS reached (geom)),
+    (SELECT ST_Extent(the_geom) FROM roads.ways),
+    (SELECT ST_Extent(pickup) FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s)
+)::geometry, 150) AS box;
+
+-- name: roads
+-- The roads in and around the area, the main and the fast ones first, for as long as the points last.
+SELECT is_main, ST_AsBinary(line, 'NDR') AS line, roads
+FROM (
+    SELECT is_main, line, count(*) OVER () AS roads,
+        sum(ST_NPoints(line)) OVER (ORDER BY is_main DESC, speed DESC NULLS LAST, osm_id, gid) AS points
+    FROM roads.ways LEFT JOIN roads.configuration USING (tag_id),
+    LATERAL (
+        SELECT coalesce(tag_value ~ '^(motorway|trunk|primary|secondary)', false) AS is_main,
+            round(length_m / nullif(greatest(cost_s, reverse_cost_s), 0)) AS speed,
+            ST_Simplify(the_geom, 1e-5, true) AS line
+    ) AS drawn
+    WHERE the_geom && taxi_internal.box_around(
+        ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, 4326), %(margin_m)s
+    )
+) AS ranked
+WHERE points <= %(most_points)s;
+
+-- name: places
+-- Pick-ups by square of a grid, each square named after the street nearest to its middle.
+SELECT ST_X(middle) AS lon, ST_Y(middle) AS lat, requests, served, rejected, reason, (
+    SELECT name FROM roads.ways
+    WHERE name <> '' AND the_geom && ST_Expand(middle, %(width)s / 2, %(height)s / 2)
+    ORDER BY ST_Distance(the_geom, middle), gid LIMIT 1
+) AS street
+FROM (
+    SELECT ST_SnapToGrid(pickup, %(width)s, %(height)s) AS middle,
+        count(*) AS requests,
+        count(*) FILTER (WHERE status IN ('assigned', 'onboard', 'completed')) AS served,
+        count(*) FILTER (WHERE status = 'rejected') AS rejected,
+        mode() WITHIN GROUP (ORDER BY reason) FILTER (WHERE status = 'rejected') AS reason
+    FROM taxi.requests
+    WHERE requested_at >= %(start)s AND requested_at < %(end)s
+        AND pickup && ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, 4326)
+    GROUP BY 1
+) AS square
+ORDER BY rejected DESC, requests DESC, lon, lat;
+
+-- name: replay_end
+-- When the points run out, if they do.
+SELECT min(at) FROM (
+    SELECT at, sum(points) OVER (ORDER BY at) AS points
+    FROM (
+        SELECT departs_at, ST_NPoints(track) FROM taxi_internal.legs
+        UNION ALL
+        SELECT requested_at, %(points_per_request)s FROM taxi.requests
+    ) AS item (at, points)
+    WHERE at >= %(start)s AND at < %(end)s
+) AS so_far
+WHERE points > %(most_points)s;
+
+-- name: taxis
+-- Those in service, and those that have left it but drove in the period.
+SELECT id, name, ST_X(position) AS lon, ST_Y(position) AS lat
+FROM taxi.taxis, taxi.position_at(id, %(start)s) AS position
+WHERE in_service OR EXISTS (SELECT FROM taxi.legs WHERE taxi_id = taxis.id AND departs_at < %(end)s AND arrives_at > %(start)s)
+ORDER BY id;
+
+-- name: tracks
+-- In the order of taxi_internal.leg_at. Being put on the road moves a taxi too.
+SELECT taxi_id, taxi_internal.seconds_between(%(start)s, departs_at) * 1000 AS departs_ms, ST_AsBinary(track, 'NDR') AS track
+FROM taxi_internal.legs
+WHERE departs_at <= %(end)s AND arrives_at > %(start)s
+ORDER BY taxi_id, departs_at, arrives_at, id;
+
+-- name: riders
+-- Those who wait or ride at some time in the period, in seconds from its start.
+SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, timed_rides.taxi_id, passengers,
+    coalesce(
+        taxi_internal.seconds_between(%(start)s, pickup_at) - wait_s, taxi_internal.seconds_between(%(start)s, requested_at)
+    ) AS waits_s,
+    taxi_internal.seconds_between(%(start)s, pickup_at) AS boards_s,
+    taxi_internal.seconds_between(%(start)s, dropoff_at) AS leaves_s
+FROM taxi_internal.timed_rides JOIN taxi.rides USING (id)
+WHERE requested_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
+
+-- name: rejections
+SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, requested_at) AS at_s
+FROM taxi.requests
+WHERE status = 'rejected' AND requested_at >= %(start)s AND requested_at < %(end)s;
