@@ -52,8 +52,9 @@ GROUP BY 1, 2
 ORDER BY 3 DESC, 1, 2;
 
 -- name: histogram
--- Of waits or of detours. The first bar takes in what is below it, and the last what is above.
-SELECT least(greatest(floor(seconds / %(width_s)s), 0), %(last_bar)s)::integer AS bar, count(*) AS rides
+-- Of waits or of detours. A bar includes its upper end, as a limit does.
+-- The first bar takes in what is below it, and the last what is above.
+SELECT least(greatest(ceil(seconds / %(width_s)s) - 1, 0), %(last_bar)s)::integer AS bar, count(*) AS rides
 FROM taxi.rides JOIN taxi.requests USING (id),
 LATERAL (SELECT CASE %(measure)s WHEN 'wait_s' THEN wait_s ELSE ride_s - direct_s END AS seconds) AS measured
 WHERE requested_at >= %(start)s AND requested_at < %(end)s AND seconds IS NOT NULL
@@ -137,6 +138,9 @@ FROM taxi_internal.box_around(coalesce(
         SELECT track FROM taxi_internal.legs WHERE arcs IS NOT NULL AND departs_at < %(end)s AND arrives_at > %(start)s
         UNION ALL
         SELECT pickup FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s AND direct_s IS NOT NULL
+        UNION ALL
+        SELECT taxi.position_at(id, %(start)s) FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
+        WHERE in_service AND NOT plans.origin IS NULL
     ) AS reached (geom)),
     (SELECT ST_Extent(the_geom) FROM roads.ways),
     (SELECT ST_Extent(pickup) FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s)

@@ -38,9 +38,9 @@ def opened(browser, path, width=1280, height=860):
         page.on("request", lambda request: request.url == path.as_uri() or faults.append(f"request: {request.url}"))
         page.goto(path.as_uri())
         next_frame(page)
-        assert faults == []
+        assert not faults, faults
         yield page
-    assert faults == []
+    assert not faults, faults
 
 
 def next_frame(page):

@@ -28,16 +28,17 @@ def write_report(
         progress("Reading rides and roads", 0, None)
         period = find_period(db, since, until)
         area = maps.find_area(db, period)
+        requests = outcomes.outcomes(db, period)
         data = {
             "version": version("pgtaxi"),
             "origin": dict(run(db, "report.origin").mappings().one()),
             "settings": read_settings(db),
             "period": period.for_page(),
-            "outcomes": outcomes.outcomes(db, period),
+            "outcomes": requests,
             "occupancy": outcomes.occupancy(db, period),
             "area": area._asdict(),
             "roads": maps.roads(db, area),
-            "places": maps.places(db, period, area),
+            "places": maps.places(db, period, area, requests["whole"]["requests"]),
             "replay": replay.replay(db, period),
             "distance": distance.distance(db, period, progress),
         }

@@ -21,5 +21,4 @@ def _points(wkb: bytes, dimensions: int) -> np.ndarray:
 
 
 def _differences(points: np.ndarray) -> list[int]:
-    numbers: list[int] = np.diff(points.round().astype(np.int64), axis=0, prepend=0).ravel().tolist()
-    return numbers
+    return list(map(int, np.diff(points.round(), axis=0, prepend=0).flat))

@@ -11,7 +11,8 @@ from dispatcher.sqlfiles import run
 
 METRES_PER_DEGREE = 111_200
 MOST_ROAD_POINTS = 250_000
-SQUARES_ACROSS = 20
+FEWEST_SQUARES, MOST_SQUARES = 25, 900
+REQUESTS_PER_SQUARE = 2
 ROUND_SIDES_M = (100, 200, 250, 500, 1_000, 2_000, 5_000, 10_000, 20_000, 50_000)
 
 
@@ -44,8 +45,9 @@ def roads(db: Connection, area: Area) -> dict[str, Any]:
     }
 
 
-def places(db: Connection, period: Period, area: Area) -> dict[str, Any]:
-    side_m = next((side for side in ROUND_SIDES_M if side * SQUARES_ACROSS >= area.side_m), ROUND_SIDES_M[-1])
+def places(db: Connection, period: Period, area: Area, requests: int) -> dict[str, Any]:
+    across = math.sqrt(min(max(FEWEST_SQUARES, requests / REQUESTS_PER_SQUARE), MOST_SQUARES))
+    side_m = next((side for side in ROUND_SIDES_M if side * across >= area.side_m), ROUND_SIDES_M[-1])
     height = side_m / METRES_PER_DEGREE
     rows = run(db, "report.places", **period.parameters, **area._asdict(), width=height / area.lon_scale, height=height)
     return {"side_m": side_m, "squares": [dict(row) for row in rows.mappings()]}

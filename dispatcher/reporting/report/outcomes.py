@@ -14,21 +14,23 @@ FULL_LOAD = 4  # Larger loads are shown with this one.
 def outcomes(db: Connection, period: Period) -> dict[str, Any]:
     whole, *steps = map(dict, run(db, "report.outcomes", **period.parameters).mappings())
     by_step = {row["step"]: row for row in steps}
+    count = max(by_step, default=0) + 1  # The taxis drive on after the last request.
     return {
         "whole": whole,
-        "steps": [by_step.get(step) for step in range(len(period.steps))],
+        "steps": [by_step.get(step) for step in range(count)],
+        "axis": period.axis(count),
         "statuses": [dict(row) for row in run(db, "report.statuses", **period.parameters).mappings()],
         "histograms": {name: _histogram(db, period, name, whole[name]) for name in ("wait_s", "detour_s")},
     }
 
 
-def occupancy(db: Connection, period: Period) -> list[list[float]]:
+def occupancy(db: Connection, period: Period) -> dict[str, Any]:
     """For each load from 0 up, the mean number of taxis that have it in each step."""
     lengths_s = [(end - start).total_seconds() for start, end in period.steps]
     taxis = [[0.0] * len(lengths_s) for _ in range(FULL_LOAD + 1)]
     for load, step, taxi_seconds in run(db, "report.occupancy", **period.parameters, full_load=FULL_LOAD):
         taxis[load][step] = round(taxi_seconds / lengths_s[step], 3)
-    return taxis
+    return {"taxis": taxis, "axis": period.axis(len(lengths_s))}
 
 
 def _histogram(db: Connection, period: Period, measure: str, percentiles: list[float] | None) -> dict[str, Any] | None:

@@ -18,7 +18,7 @@ ROUND_STEPS_S = (
     *(n * HOUR for n in (1, 2, 3, 6, 12)),
     *(n * DAY for n in (1, 2)),
 )
-MOST_STEPS = 60
+MOST_STEPS, MOST_TICKS = 60, 5
 
 
 def round_step_s(span_s: float, most_steps: int) -> int:
@@ -38,14 +38,18 @@ class Period:
         return max(MINUTE, round_step_s((self.end - self.start).total_seconds(), MOST_STEPS))
 
     @property
+    def step(self) -> timedelta:
+        return timedelta(seconds=self.step_s)
+
+    @property
     def first_step(self) -> datetime:
-        return self.start - (self.start - self.midnight) % timedelta(seconds=self.step_s)
+        return self.start - (self.start - self.midnight) % self.step
 
     @property
     def steps(self) -> list[tuple[datetime, datetime]]:
         """When each starts and ends. The first and the last may be cut short."""
-        step = timedelta(seconds=self.step_s)
-        inner = [self.first_step + n * step for n in range(1, math.ceil((self.end - self.first_step) / step))]
+        count = math.ceil((self.end - self.first_step) / self.step)
+        inner = [self.first_step + n * self.step for n in range(1, count)]
         return list(pairwise([self.start, *inner, self.end]))
 
     @property
@@ -56,10 +60,20 @@ class Period:
         return {
             "start": _ms(self.start),
             "end": _ms(self.end),
-            "midnight": _ms(self.midnight),
+            "first_step": _ms(self.first_step),
             "step_s": self.step_s,
             "steps": [(_ms(start), _ms(end)) for start, end in self.steps],
-            "tick_s": round_step_s((self.end - self.start).total_seconds(), 5),
+        }
+
+    def axis(self, steps: int) -> dict[str, Any]:
+        """A chart's axis for the first so many steps, each at its full width."""
+        start, end = self.first_step, self.first_step + steps * self.step
+        tick = timedelta(seconds=max(MINUTE, round_step_s((end - start).total_seconds(), MOST_TICKS)))
+        numbers = range(math.ceil((start - self.midnight) / tick), (end - self.midnight) // tick + 1)
+        return {
+            "range": (_ms(start), _ms(end)),
+            "ticks": [_ms(self.midnight + n * tick) for n in numbers],
+            "is_in_days": tick.days > 0,
         }
 
 

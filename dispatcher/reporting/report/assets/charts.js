@@ -1,7 +1,7 @@
 // The charts, which Plotly draws.
 
 const MARGIN = { l: 48, r: 16, t: 30, b: 42 };
-const AXIS = { fixedrange: true, gridcolor: "#edf0f4", zerolinecolor: "#c9d0da" };
+const AXIS = { fixedrange: true, gridcolor: "#edf0f4", zerolinecolor: "#c9d0da", ticklabelstandoff: 3 };
 
 function plot(id, traces, { xaxis, yaxis, ...rest }) {
   const layout = {
@@ -24,61 +24,57 @@ function plotNothing(id, text) {
 }
 
 // Plotly's dates have no zone, and would fold over when the clocks go back. So x is a number, and the labels are ours.
-function timeAxis() {
-  const { start, end, midnight, tick_s } = data.period;
-  const tick = tick_s * 1000;
-  const tickvals = [];
-  for (let at = midnight + Math.ceil((start - midnight) / tick) * tick; at <= end; at += tick) tickvals.push(at);
-  const label = tick_s < 60 ? exactTimeOf : tick_s < 86400 ? timeFormat(HOUR) : timeFormat(DAY);
-  // Counted from midnight, a tick falls an hour short of a day once the clocks have gone back.
-  const ticktext = tickvals.map((at) => label(tick_s < 86400 ? at : at + 3600e3));
-  return { type: "linear", range: [start, Math.max(end, start + 1000)], tickvals, ticktext, tickangle: 0, ticks: "outside" };
+function timeAxis({ range, ticks, is_in_days }) {
+  // Counted from one midnight, a tick falls an hour short of another once the clocks have gone back.
+  const label = (at) => (is_in_days ? dayOf(at + 3600e3) : isOneDay ? hourOf(at) : `${hourOf(at)}<br>${dayOf(at)}`);
+  return { type: "linear", range, tickvals: ticks, ticktext: ticks.map(label), tickangle: 0, ticks: "outside" };
 }
 
 function overTime(name, y, valueFormat) {
-  const { steps } = data.period;
+  const { steps, first_step, step_s } = data.period;
   return {
     name,
     y,
-    x: steps.map(([start, end]) => (start + end) / 2),
+    x: y.map((_, step) => first_step + (step + 0.5) * step_s * 1000),
     customdata: steps.map(([start, end]) => `${timeOf(start)} to ${timeOf(end)}`),
     hovertemplate: `%{customdata}<br>${name}: ${valueFormat}<extra></extra>`,
   };
 }
 
-function barsOverTime(name, y, colour, valueFormat, fill) {
-  const width = data.period.steps.map(([start, end]) => fill * Math.max(end - start, 1000));
-  return { ...overTime(name, y, valueFormat), type: "bar", width, marker: { color: colour, line: { width: 0 } } };
+function barsOverTime(name, y, color, valueFormat, fill) {
+  const width = fill * data.period.step_s * 1000;
+  return { ...overTime(name, y, valueFormat), type: "bar", width, marker: { color, line: { width: 0 } } };
 }
 
-function plotOccupancy(occupancy) {
-  const traces = occupancy.map((taxis, load) =>
-    barsOverTime(LOADS[load].name, taxis, LOADS[load].colour, "%{y:,.1f} taxis", 1),
-  );
-  const margin = { ...MARGIN, t: 10, b: 26, autoexpand: false };
-  plot("occupancy", traces, { xaxis: timeAxis(), yaxis: { title: { text: "Taxis" } }, showlegend: false, margin });
+function plotOccupancy({ taxis, axis }) {
+  const traces = LOADS.map(({ name, colour }, load) => barsOverTime(name, taxis[load], colour, "%{y:,.1f} taxis", 1));
+  const margin = { ...MARGIN, t: 10, b: isOneDay ? 26 : 40, autoexpand: false };
+  plot("occupancy", traces, { xaxis: timeAxis(axis), yaxis: { title: { text: "Taxis" } }, showlegend: false, margin });
   Object.assign(byId("cursor").style, { top: `${margin.t}px`, bottom: `${margin.b}px` });
 }
 
-function moveCursor(share) {
+function moveCursor(time) {
+  const [start, end] = data.occupancy.axis.range;
+  const share = (time - start) / (end - start);
   byId("cursor").style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
 }
 
-function plotRequests({ whole, steps }) {
+function plotRequests({ whole, steps, axis }) {
   if (!whole.requests) return plotNothing("requests", "No request was made in this period.");
   byId("requests-caption").textContent = `By when they were made, a bar for every ${duration(data.period.step_s)}.`;
-  const bars = (name, colour, count) => barsOverTime(name, steps.map((step) => (step ? count(step) : 0)), colour, "%{y:,}", 0.85);
+  const bars = (name, colour, count) =>
+    barsOverTime(name, steps.map((step) => (step ? count(step) : 0)), colour, "%{y:,}", 0.85);
   const others = (step) => step.requests - step.served - step.rejected;
   const traces = [
     bars("Served", COLOURS.served, (step) => step.served),
     bars("Rejected", COLOURS.rejected, (step) => step.rejected),
     ...(others(whole) ? [bars("Other", COLOURS.other, others)] : []),
   ];
-  plot("requests", traces, { xaxis: timeAxis(), yaxis: { title: { text: "Requests" } } });
+  plot("requests", traces, { xaxis: timeAxis(axis), yaxis: { title: { text: "Requests" } } });
 }
 
 // Waits or detours: how they are spread, and how they changed.
-function plotDelays(id, measure, { steps, histograms }) {
+function plotDelays(id, measure, { steps, axis, histograms }) {
   if (!histograms[measure]) {
     byId(`${id}-over-time`).hidden = true;
     return plotNothing(id, "There is no ride to measure.");
@@ -91,8 +87,8 @@ function plotDelays(id, measure, { steps, histograms }) {
     y: rides,
     width: 0.9 * width,
     marker: { color: COLOURS.served },
-    customdata: rides.map((_, bar) => `${bar * width} ${bar < last_bar ? `to ${(bar + 1) * width} min` : "min or more"}`),
-    hovertemplate: "%{customdata}: %{y:,} rides<extra></extra>",
+    customdata: rides.map((_, n) => (n < last_bar ? `${n * width} to ${(n + 1) * width}` : `Over ${n * width}`)),
+    hovertemplate: "%{customdata} min: %{y:,} rides<extra></extra>",
   };
   const text = rides.length > last_bar ? "Minutes (the last bar holds all longer ones)" : "Minutes";
   plot(id, [histogram], { xaxis: { title: { text }, rangemode: "tozero" }, yaxis: { title: { text: "Rides" } } });
@@ -105,7 +101,7 @@ function plotDelays(id, measure, { steps, histograms }) {
     cliponaxis: false,
   });
   plot(`${id}-over-time`, [line("Median", 0, COLOURS.served), line("9 in 10 within", 1, COLOURS.ink)], {
-    xaxis: { ...timeAxis(), title: { text: "Time of request" } },
+    xaxis: { ...timeAxis(axis), title: { text: "Time of request" } },
     yaxis: { title: { text: "Minutes" } },
   });
 }

@@ -21,19 +21,39 @@ function unpack(differences, dimensions) {
 }
 
 const ROADS = [
-  { lines: data.roads.minor.map((line) => unpack(line, 2)), colour: "#303e56", width: 1 },
-  { lines: data.roads.main.map((line) => unpack(line, 2)), colour: "#465878", width: 2 },
+  { lines: data.roads.minor.map((line) => unpack(line, 2)), colour: "#364560", width: 1 },
+  { lines: data.roads.main.map((line) => unpack(line, 2)), colour: "#4f6386", width: 2 },
 ];
+
+const SIZE = project(data.area.east, data.area.south);
+
+// A view is the metres that it spans from west to east, and from north to south.
+const WHOLE_VIEW = SIZE.map((metres) => [0, metres]);
+
+// Where all but the outermost requests were made, since a few far rides would leave the rest too small to see.
+function busyView({ squares, side_m }) {
+  const total = sum(squares.map(({ requests }) => requests));
+  if (total < 1000) return WHOLE_VIEW;
+  return [0, 1].map((axis) => {
+    const along = squares.map(({ lon, lat, requests }) => ({ at: project(lon, lat)[axis], requests }));
+    along.sort((a, b) => a.at - b.at);
+    const percentile = (share) => {
+      let passed = 0;
+      return along.find(({ requests }) => (passed += requests) >= share * total).at;
+    };
+    return [percentile(0.02) - side_m, percentile(0.98) + side_m];
+  });
+}
 
 class RoadMap {
   // `draw(context)` paints over the roads, and `describe(x, y)` gives the text for a pixel, if there is any.
   constructor(box, { draw, describe }) {
     box.append(byId("map-parts").content.cloneNode(true));
     [this.below, this.above] = [...box.querySelectorAll("canvas")].map((canvas) => canvas.getContext("2d"));
-    Object.assign(this, { box, draw, describe, size: project(data.area.east, data.area.south) });
+    Object.assign(this, { box, draw, describe });
     this.listen();
-    this.fit();
-    new ResizeObserver(() => this.fit()).observe(box);
+    this.show(busyView(data.places));
+    new ResizeObserver(() => this.show(this.view)).observe(box);
   }
 
   x(metres) {
@@ -44,21 +64,27 @@ class RoadMap {
     return this.height / 2 + (metres - this.centre[1]) * this.scale;
   }
 
-  fit() {
+  show(view) {
+    this.view = view;
     [this.width, this.height] = [this.box.clientWidth, this.box.clientHeight];
     for (const context of [this.below, this.above]) {
       context.canvas.width = this.width * devicePixelRatio;
       context.canvas.height = this.height * devicePixelRatio;
       context.scale(devicePixelRatio, devicePixelRatio);
     }
-    this.centre = this.size.map((metres) => metres / 2);
-    this.scale = this.wholeScale = 0.96 * Math.min(this.width / this.size[0], this.height / this.size[1]);
+    this.centre = view.map(([from, to]) => (from + to) / 2);
+    this.scale = this.scaleFor(view);
     this.moved();
+  }
+
+  // Pixels for a metre.
+  scaleFor([[west, east], [north, south]]) {
+    return 0.95 * Math.min(this.width / (east - west), this.height / (south - north));
   }
 
   // The pixel (x, y) keeps its place.
   zoom(factor, x = this.width / 2, y = this.height / 2) {
-    const scale = Math.max(this.wholeScale / 2, Math.min(this.scale * factor, 5));
+    const scale = Math.max(this.scaleFor(WHOLE_VIEW) / 2, Math.min(this.scale * factor, 5));
     const shift = 1 / this.scale - 1 / scale;
     this.centre = [this.centre[0] + (x - this.width / 2) * shift, this.centre[1] + (y - this.height / 2) * shift];
     this.scale = scale;
@@ -116,7 +142,7 @@ class RoadMap {
     const [zoomIn, zoomOut, whole] = this.box.querySelectorAll(".zoom button");
     zoomIn.onclick = () => this.zoom(1.6);
     zoomOut.onclick = () => this.zoom(1 / 1.6);
-    whole.onclick = () => this.fit();
+    whole.onclick = () => this.show(WHOLE_VIEW);
     canvas.ondblclick = (event) => this.zoom(2, event.offsetX, event.offsetY);
     // The plain wheel scrolls the page. A pinch on a touchpad arrives as Ctrl and the wheel.
     canvas.onwheel = (event) => {

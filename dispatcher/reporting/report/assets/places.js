@@ -20,7 +20,7 @@ function showPlaces({ side_m, squares }, whole) {
     draw(context) {
       for (const circle of circles) {
         context.fillStyle = rampColour(circle.rejected / circle.requests / reddest);
-        map.circle(circle, Math.max(1.5, 0.52 * side_m * map.scale * Math.sqrt(circle.requests / most)));
+        map.circle(circle, Math.max(1.5, 0.46 * side_m * map.scale * Math.sqrt(circle.requests / most)));
         context.fill();
       }
     },

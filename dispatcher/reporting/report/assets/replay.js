@@ -1,7 +1,7 @@
 // The animated map, its controls and its legend.
 
-const TRAIL_S = 45;
-const IDLE = { name: "Idle", colour: "#5d6b84" };
+const TRAIL_S = 75;
+const IDLE = { name: "Standing empty", colour: "#5d6b84" };
 const WAITING = { name: "Waiting for a taxi", colour: "#ffffff" };
 const REJECTED = { name: "Rejected in the last minute", colour: COLOURS.rejected };
 
@@ -34,7 +34,7 @@ class Replay {
   busiestTime() {
     const { start, steps } = data.period;
     const times = steps.map(([from, until]) => Math.round(((from + until) / 2 - start) / 1000));
-    const riding = times.map((at, step) => (at <= this.length ? sum(data.occupancy.map((taxis, load) => load * taxis[step])) : 0));
+    const riding = times.map((at, step) => (at <= this.length ? sum(data.occupancy.taxis.map((taxis, load) => load * taxis[step])) : 0));
     return times[riding.indexOf(Math.max(...riding))];
   }
 
@@ -81,12 +81,12 @@ class Replay {
   }
 
   seek(seconds) {
-    const { start, end } = data.period;
     this.now = Math.min(seconds, this.length);
+    const time = data.period.start + 1000 * this.now;
     this.scene = this.fleet.at(this.now);
     byId("slider").value = seconds;
-    byId("clock").textContent = byId("slider").ariaValueText = exactTimeOf(start + 1000 * this.now);
-    moveCursor((1000 * this.now) / Math.max(end - start, 1000));
+    byId("clock").textContent = byId("slider").ariaValueText = exactTimeOf(time);
+    moveCursor(time);
     const { taxis, waiting, rejected } = this.scene;
     const kinds = [...taxis.map(kindOf), ...waiting.map(() => WAITING), ...rejected.map(() => REJECTED)];
     for (const [kind, count] of this.counts) count.textContent = kinds.filter((each) => each === kind).length;
@@ -102,7 +102,8 @@ class Replay {
     const { map, now } = this;
     const { taxis, waiting, rejected } = this.scene;
     // The more taxis share the screen, the smaller each is.
-    const radius = Math.max(2, Math.min((0.035 * map.scale * Math.sqrt(map.size[0] * map.size[1] / taxis.length)) + 1.8, 6));
+    const spacing = map.scale * Math.sqrt((SIZE[0] * SIZE[1]) / Math.max(taxis.length, 1));
+    const radius = Math.min(1.8 + spacing / 30, 6.5);
     Object.assign(context, { lineCap: "round", lineJoin: "round", globalAlpha: 0.55, lineWidth: radius / 2 });
     for (const each of taxis) this.stroke(context, each.taxi.linesBetween(now - TRAIL_S, now), kindOf(each).colour);
 

@@ -1,7 +1,6 @@
 // The heading, the main figures, and what the page says in words.
 
 function showHeading({ origin, period, replay, settings, version }) {
-  const hourOf = timeFormat(HOUR);
   const from = `${dateOf(period.start)}, ${hourOf(period.start)}`;
   const until = isOneDay ? hourOf(period.end) : `${dateOf(period.end)}, ${hourOf(period.end)}`;
   byId("title").textContent = origin.is_simulation ? "Simulation report" : "Service report";
@@ -21,7 +20,7 @@ function showFigures({ outcomes: { whole }, distance }) {
     ["Mean wait", minutes(whole.mean_wait_s), whole.wait_s ? `9 in 10 within ${minutes(whole.wait_s[1])}` : ""],
     ["Mean detour", minutes(whole.mean_detour_s), whole.detour_s ? `in a ride of ${minutes(whole.mean_ride_s)}` : ""],
     ["Driven", kilometres(driven), driven ? `${percent(distance.empty_km, driven)} of it empty` : ""],
-    ["Broken promises", number(whole.late), "rides past a promised limit"],
+    ["Broken promises", number(whole.late), "rides that ran late"],
   ];
   for (const [name, ...values] of figures) {
     byId("figures").append(element("div", {}, element("dt", {}, name), ...values.map((text) => element("dd", {}, text))));

@@ -74,6 +74,8 @@ const timeZone = (() => {
 const timeFormat = (parts) => new Intl.DateTimeFormat("en-GB", { timeZone, hourCycle: "h23", ...parts }).format;
 const DAY = { day: "numeric", month: "short" };
 const HOUR = { hour: "2-digit", minute: "2-digit" };
+const hourOf = timeFormat(HOUR);
+const dayOf = timeFormat(DAY);
 const dateOf = timeFormat({ ...DAY, year: "numeric" });
 const isOneDay = dateOf(data.period.start) === dateOf(data.period.end);
 const timeOf = timeFormat({ ...(isOneDay ? {} : DAY), ...HOUR });
