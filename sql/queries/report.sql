@@ -165,14 +165,16 @@ FROM (
 WHERE points <= %(most_points)s;
 
 -- name: places
--- Pick-ups by square of a grid, each square named after the street nearest to its middle.
+-- Pick-ups by square of a grid, each at their own middle, and named after the two streets nearest to that.
 SELECT ST_X(middle) AS lon, ST_Y(middle) AS lat, requests, served, rejected, reason, (
-    SELECT name FROM roads.ways
-    WHERE name <> '' AND the_geom && ST_Expand(middle, %(width)s / 2, %(height)s / 2)
-    ORDER BY ST_Distance(the_geom, middle), gid LIMIT 1
-) AS street
+    SELECT string_agg(name, ' / ') FROM (
+        SELECT name FROM roads.ways
+        WHERE name <> '' AND the_geom && ST_Expand(middle, %(width)s / 2, %(height)s / 2)
+        GROUP BY name ORDER BY min(ST_Distance(the_geom, middle)), name LIMIT 2
+    ) AS nearest
+) AS streets
 FROM (
-    SELECT ST_SnapToGrid(pickup, %(width)s, %(height)s) AS middle,
+    SELECT ST_Point(avg(ST_X(pickup)), avg(ST_Y(pickup)), 4326) AS middle,
         count(*) AS requests,
         count(*) FILTER (WHERE status IN ('assigned', 'onboard', 'completed')) AS served,
         count(*) FILTER (WHERE status = 'rejected') AS rejected,
@@ -180,7 +182,7 @@ FROM (
     FROM taxi.requests
     WHERE requested_at >= %(start)s AND requested_at < %(end)s
         AND pickup && ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, 4326)
-    GROUP BY 1
+    GROUP BY ST_SnapToGrid(pickup, %(width)s, %(height)s)
 ) AS square
 ORDER BY rejected DESC, requests DESC, lon, lat;
 

@@ -63,7 +63,13 @@ function plotRequests({ whole, steps, axis }) {
   if (!whole.requests) return plotNothing("requests", "No request was made in this period.");
   byId("requests-caption").textContent = `By when they were made, a bar for every ${duration(data.period.step_s)}.`;
   const bars = (name, colour, count) =>
-    barsOverTime(name, steps.map((step) => (step ? count(step) : 0)), colour, "%{y:,}", 0.85);
+    barsOverTime(
+      name,
+      steps.map((step) => (step ? count(step) : 0)),
+      colour,
+      "%{y:,}",
+      0.85,
+    );
   const others = (step) => step.requests - step.served - step.rejected;
   const traces = [
     bars("Served", COLOURS.served, (step) => step.served),
@@ -94,7 +100,11 @@ function plotDelays(id, measure, { steps, axis, histograms }) {
   plot(id, [histogram], { xaxis: { title: { text }, rangemode: "tozero" }, yaxis: { title: { text: "Rides" } } });
 
   const line = (name, percentile, color) => ({
-    ...overTime(name, steps.map((step) => (step?.[measure] ? step[measure][percentile] / 60 : null)), "%{y:.1f} min"),
+    ...overTime(
+      name,
+      steps.map((step) => (step?.[measure] ? step[measure][percentile] / 60 : null)),
+      "%{y:.1f} min",
+    ),
     mode: "lines+markers",
     line: { color },
     marker: { size: 4 },

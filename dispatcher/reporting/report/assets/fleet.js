@@ -31,7 +31,8 @@ class Taxi {
     const i = 3 * lastUpTo(now, leg.length / 3, (n) => leg[3 * n + 2]);
     if (i + 3 === leg.length) return { x: leg[i], y: leg[i + 1], isMoving: false };
     const share = (now - leg[i + 2]) / (leg[i + 5] - leg[i + 2]);
-    return { x: leg[i] + share * (leg[i + 3] - leg[i]), y: leg[i + 1] + share * (leg[i + 4] - leg[i + 1]), isMoving: true };
+    const between = (at) => leg[at] + share * (leg[at + 3] - leg[at]);
+    return { x: between(i), y: between(i + 1), isMoving: true };
   }
 
   // What it drives between two times: a line for each leg, since it may have been moved between them.

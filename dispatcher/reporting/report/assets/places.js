@@ -4,12 +4,13 @@ const RAMP = ["#3da5f4", "#f4efe2", COLOURS.rejected];
 const WORST_PLACES = 7;
 
 function rampColour(share) {
-  const [low, high, along] = share < 0.5 ? [RAMP[0], RAMP[1], 2 * share] : [RAMP[1], RAMP[2], Math.min(2 * share - 1, 1)];
+  const [low, high, along] =
+    share < 0.5 ? [RAMP[0], RAMP[1], 2 * share] : [RAMP[1], RAMP[2], Math.min(2 * share - 1, 1)];
   const channel = (hex, at) => parseInt(hex.slice(at, at + 2), 16);
   return `rgb(${[1, 3, 5].map((at) => channel(low, at) + along * (channel(high, at) - channel(low, at))).join(" ")})`;
 }
 
-const placeName = ({ street, lon, lat }) => street ?? `${lon.toFixed(4)}, ${lat.toFixed(4)}`;
+const placeName = ({ streets, lon, lat }) => streets ?? `${lon.toFixed(4)}, ${lat.toFixed(4)}`;
 
 function showPlaces({ side_m, squares }, whole) {
   const circles = squares.map((square) => ({ ...square, ...located(square.lon, square.lat) }));
@@ -18,9 +19,10 @@ function showPlaces({ side_m, squares }, whole) {
   const reddest = Math.min(Math.max(Math.ceil((20 * whole.rejected) / (whole.requests || 1)), 1), 10) / 10;
   const map = new RoadMap(byId("places-map"), {
     draw(context) {
+      context.globalAlpha = 0.85;
       for (const circle of circles) {
         context.fillStyle = rampColour(circle.rejected / circle.requests / reddest);
-        map.circle(circle, Math.max(1.5, 0.46 * side_m * map.scale * Math.sqrt(circle.requests / most)));
+        map.circle(circle, Math.max(1.5, 0.42 * side_m * map.scale * Math.sqrt(circle.requests / most)));
         context.fill();
       }
     },

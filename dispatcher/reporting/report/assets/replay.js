@@ -5,7 +5,9 @@ const IDLE = { name: "Standing empty", colour: "#5d6b84" };
 const WAITING = { name: "Waiting for a taxi", colour: "#ffffff" };
 const REJECTED = { name: "Rejected in the last minute", colour: COLOURS.rejected };
 
-const kindOf = ({ passengers, isMoving }) => (passengers || isMoving ? LOADS[Math.min(passengers, LOADS.length - 1)] : IDLE);
+function kindOf({ passengers, isMoving }) {
+  return passengers || isMoving ? LOADS[Math.min(passengers, LOADS.length - 1)] : IDLE;
+}
 
 class Replay {
   constructor(replay) {
@@ -22,11 +24,12 @@ class Replay {
       addNote(
         "replay-notes",
         `The period is too long to play whole, so the map stops at ${timeOf(data.period.start + 1000 * this.length)}. ` +
-          "The figures and charts cover all of it. To play a later part, make a report with --from.",
+          "The figures and charts cover all of it. Use --from to play a later part.",
       );
     }
     if (data.roads.left_out) {
-      addNote("replay-notes", `The map is too large to draw whole: it leaves out ${counted(data.roads.left_out, "minor road")}.`);
+      const leftOut = counted(data.roads.left_out, "minor road");
+      addNote("replay-notes", `The map is too large to draw whole: it leaves out ${leftOut}.`);
     }
   }
 
@@ -34,7 +37,8 @@ class Replay {
   busiestTime() {
     const { start, steps } = data.period;
     const times = steps.map(([from, until]) => Math.round(((from + until) / 2 - start) / 1000));
-    const riding = times.map((at, step) => (at <= this.length ? sum(data.occupancy.taxis.map((taxis, load) => load * taxis[step])) : 0));
+    const ridingIn = (step) => sum(data.occupancy.taxis.map((taxis, load) => load * taxis[step]));
+    const riding = times.map((at, step) => (at <= this.length ? ridingIn(step) : 0));
     return times[riding.indexOf(Math.max(...riding))];
   }
 
@@ -95,7 +99,8 @@ class Replay {
 
   describe(x, y) {
     const found = this.map.nearest(this.scene.taxis, x, y, 12);
-    return found && `${found.taxi.name}\n${found.passengers ? counted(found.passengers, "passenger") : kindOf(found).name}`;
+    if (!found) return null;
+    return `${found.taxi.name}\n${found.passengers ? counted(found.passengers, "passenger") : kindOf(found).name}`;
   }
 
   draw(context) {
@@ -116,7 +121,10 @@ class Replay {
     const arm = (0.8 * radius) / map.scale;
     for (const { x, y, at } of rejected) {
       context.globalAlpha = 1 - (0.7 * (now - at)) / REJECTION_SHOWN_S;
-      const strokes = [arm, -arm].map((rise) => [{ x: x - arm, y: y - rise }, { x: x + arm, y: y + rise }]);
+      const strokes = [arm, -arm].map((rise) => [
+        { x: x - arm, y: y - rise },
+        { x: x + arm, y: y + rise },
+      ]);
       this.stroke(context, strokes, REJECTED.colour);
     }
 

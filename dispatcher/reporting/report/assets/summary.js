@@ -15,7 +15,11 @@ function showHeading({ origin, period, replay, settings, version }) {
 function showFigures({ outcomes: { whole }, distance }) {
   const driven = distance.with_riders_km + distance.empty_km;
   const figures = [
-    ["Served", percent(whole.served, whole.requests), `${number(whole.served)} of ${counted(whole.requests, "request")}`],
+    [
+      "Served",
+      percent(whole.served, whole.requests),
+      `${number(whole.served)} of ${counted(whole.requests, "request")}`,
+    ],
     ["Shared a taxi", percent(whole.shared, whole.served), `${number(whole.shared)} of those served`],
     ["Mean wait", minutes(whole.mean_wait_s), whole.wait_s ? `9 in 10 within ${minutes(whole.wait_s[1])}` : ""],
     ["Mean detour", minutes(whole.mean_detour_s), whole.detour_s ? `in a ride of ${minutes(whole.mean_ride_s)}` : ""],
@@ -23,7 +27,9 @@ function showFigures({ outcomes: { whole }, distance }) {
     ["Broken promises", number(whole.late), "rides that ran late"],
   ];
   for (const [name, ...values] of figures) {
-    byId("figures").append(element("div", {}, element("dt", {}, name), ...values.map((text) => element("dd", {}, text))));
+    byId("figures").append(
+      element("div", {}, element("dt", {}, name), ...values.map((text) => element("dd", {}, text))),
+    );
   }
 }
 
@@ -55,8 +61,9 @@ function explainDistance({ with_riders_km, empty_km, alone_km, rides, routed, in
     [rides && !routed, "No ride has a route on today’s map, so there is nothing to compare with."],
     [
       routed && routed < rides,
-      `“Alone” is an estimate: ${number(routed)} of the ${number(rides)} rides were routed, and the rest scaled by their ` +
-        "direct times. There were too many to route, or some have no route on today’s map.",
+      `“Alone” is an estimate: ${number(routed)} of the ${number(rides)} rides were routed, ` +
+        "and the rest scaled by their direct times. " +
+        "There were too many to route, or some have no route on today’s map.",
     ],
   ];
   for (const [applies, text] of notes) if (applies) addNote("distance-notes", text);

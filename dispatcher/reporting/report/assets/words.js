@@ -58,7 +58,11 @@ const metres = (m) => (m < 1000 ? `${m} m` : `${m / 1000} km`);
 const outcomeName = (code) => OUTCOMES[code]?.[0] ?? code;
 
 function duration(seconds) {
-  const [unit, size] = [["day", 86400], ["hour", 3600], ["minute", 60]].find(([, each]) => seconds >= each);
+  const [unit, size] = [
+    ["day", 86400],
+    ["hour", 3600],
+    ["minute", 60],
+  ].find(([, each]) => seconds >= each);
   return seconds === size ? unit : counted(seconds / size, unit);
 }
 
