@@ -17,8 +17,12 @@ MIGRATIONS = _ROOT / "migrations"
 
 def run(db: Connection, query: str, /, **parameters: object) -> CursorResult[*tuple[Any, ...]]:
     """Run `topic.name`: the text under `-- name: name` in `sql/queries/topic.sql`."""
+    return db.exec_driver_sql(text_of(query), parameters)
+
+
+def text_of(query: str) -> str:
     topic, name = query.split(".")
-    return db.exec_driver_sql(_queries(topic)[name], parameters)
+    return _queries(topic)[name]
 
 
 def driver(db: Connection) -> psycopg.Connection[Any]:

@@ -12,6 +12,8 @@ from dispatcher.cli.files import zone_of
 from dispatcher.cli.simulate import print_result, run_loaded
 from dispatcher.errors import UserError
 from dispatcher.reporting.audit import audit
+from dispatcher.reporting.qgis import write_project
+from dispatcher.reporting.report import write_report
 from dispatcher.roads.import_osm import import_osm
 from dispatcher.roads.profile import read_profile
 from dispatcher.simulation import demand, replay
@@ -32,7 +34,7 @@ def demo(
     output: Annotated[Path, typer.Option(metavar="FOLDER", help="For the files that it makes.")] = Path("pgtaxi-demo"),
     database: Database = None,
 ) -> None:
-    """Load a map, dispatch a fleet on it and print the results, in a database of its own."""
+    """Load a map, dispatch a fleet on it, and write a report and a QGIS project. It has a database of its own."""
     try:
         output.mkdir(parents=True, exist_ok=True)
         if map_file is None:
@@ -64,7 +66,16 @@ def demo(
     print_result(result)
     with progress_bar() as progress:
         violations = [finding for finding in audit(engine, progress) if finding.is_violation]
-    print(f"\nAn audit against the roads found {len(violations) or 'no'} violations. See the rides in SQL:")
+    print(f"\nAn audit against the roads found {len(violations) or 'no'} violations.")
+    with progress_bar() as progress:
+        write_report(engine, output / "report.html", progress=progress)
+    write_project(engine, url, output / "pgtaxi.qgz")
     shown = shlex.quote(sibling_url(server, DATABASE, password=False))
-    print(f"  psql {shown} -c 'SELECT id, status, taxi_id, wait_s, ride_s, shared FROM taxi.rides LIMIT 10'")
+    print(f"""
+Open the report in a browser:
+  {(output / "report.html").absolute().as_uri()}
+Replay the fleet in QGIS:
+  qgis {shlex.quote(str(output / "pgtaxi.qgz"))}
+See the rides in SQL:
+  psql {shown} -c 'TABLE taxi.rides LIMIT 10'""")
     raise typer.Exit(1 if violations else 0)

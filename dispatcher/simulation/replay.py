@@ -13,7 +13,7 @@ from dispatcher.progress import Progress, silent
 from dispatcher.service.cycle import Dispatcher
 from dispatcher.simulation.fleet_files import Taxi
 from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import run
+from dispatcher.sqlfiles import driver, run, text_of
 from dispatcher.store import tables
 from dispatcher.store.settings import change_settings, read_settings
 
@@ -52,18 +52,10 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
         insert(tables.taxis),
         [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis],
     )
-    db.execute(
-        insert(tables.requests),
-        [
-            {
-                "requested_at": datetime.fromtimestamp(round(trip.at, 3), UTC),
-                "pickup": tables.point(*trip.pickup),
-                "dropoff": tables.point(*trip.dropoff),
-                "passengers": trip.passengers,
-            }
-            for trip in trips
-        ],
-    )
+    with driver(db).cursor().copy(text_of("simulation.copy_requests")) as copy:
+        for trip in trips:
+            ends = (f"SRID=4326;POINT({lon!r} {lat!r})" for lon, lat in (trip.pickup, trip.dropoff))
+            copy.write_row((datetime.fromtimestamp(round(trip.at, 3), UTC), *ends, trip.passengers))
     run(db, "simulation.mark_rows")
 
 

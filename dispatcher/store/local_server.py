@@ -18,6 +18,7 @@ from dispatcher.store.database import create_database
 NAME = "pgtaxi"  # of the superuser, and of the database
 PORT = 5432  # It only names the socket.
 LONGEST_SOCKET_FOLDER = 85  # A socket's whole path must fit in 104 bytes on macOS, 107 on Linux.
+AWKWARD = frozenset(", \\")  # in a socket's folder: PostgreSQL splits at a comma, and QGIS trips over the others
 INSTALL_HINT = "install PostgreSQL 15+ with PostGIS and pgRouting (scripts/demo does), or give --database"
 
 
@@ -26,7 +27,7 @@ class LocalServer:
         self.home = (home or _default_home()).absolute()
         self._data = self.home / "data"
         self._sockets = self.home / "run"
-        if len(os.fsencode(self._sockets)) > LONGEST_SOCKET_FOLDER or "," in str(self._sockets):
+        if len(os.fsencode(self._sockets)) > LONGEST_SOCKET_FOLDER or AWKWARD.intersection(str(self._sockets)):
             digest = hashlib.sha256(os.fsencode(self.home)).hexdigest()[:16]
             self._sockets = Path(f"/tmp/pgtaxi-{digest}")
 

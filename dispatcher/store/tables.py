@@ -1,7 +1,7 @@
 """The columns that Python itself reads or writes in the public tables. `migrations/` defines them all."""
 
 from geoalchemy2 import Geometry, WKTElement
-from sqlalchemy import BigInteger, Boolean, Column, DateTime, Double, Integer, MetaData, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, Table, Text
 
 metadata = MetaData(schema="taxi")
 
@@ -12,16 +12,6 @@ taxis = Table(
     Column("name", Text),
     Column("geom", Geometry("POINT", 4326)),
     Column("seats", Integer),
-)
-
-requests = Table(
-    "requests",
-    metadata,
-    Column("id", BigInteger, primary_key=True),
-    Column("pickup", Geometry("POINT", 4326)),
-    Column("dropoff", Geometry("POINT", 4326)),
-    Column("passengers", Integer),
-    Column("requested_at", DateTime(timezone=True)),
 )
 
 settings = Table(

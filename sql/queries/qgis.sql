@@ -53,10 +53,12 @@ FROM moments, taxi_internal.now() AS now;
 -- and gives the styles seconds since 1970 (from_s, until_s). Web Mercator keeps lengths and angles in proportion.
 
 -- name: live_requests
--- The last event tells the time in a simulation too.
+-- Bookings show from half an hour before their time. The last event tells the time in a simulation too.
 SELECT id, id AS request_id, status, reason, taxi_id, passengers, requested_at, latest_pickup, pickup AS geom
 FROM taxi.requests
-WHERE status = 'assigned'
+WHERE status = 'assigned' AND (
+        earliest_pickup > greatest(now(), (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1)) + interval '30 minutes'
+    ) IS NOT TRUE
     OR status = 'pending' AND requested_at <= now()
     OR status = 'rejected' AND decided_at > (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1) - interval '5 minutes';
 

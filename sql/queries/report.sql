@@ -216,13 +216,11 @@ ORDER BY taxi_id, departs_at, arrives_at, id;
 -- name: riders
 -- Those who wait or ride at some time in the period, in seconds from its start.
 SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, timed_rides.taxi_id, passengers,
-    coalesce(
-        taxi_internal.seconds_between(%(start)s, pickup_at) - wait_s, taxi_internal.seconds_between(%(start)s, requested_at)
-    ) AS waits_s,
+    taxi_internal.seconds_between(%(start)s, t0) AS waits_s,
     taxi_internal.seconds_between(%(start)s, pickup_at) AS boards_s,
     taxi_internal.seconds_between(%(start)s, dropoff_at) AS leaves_s
-FROM taxi_internal.timed_rides JOIN taxi.rides USING (id)
-WHERE requested_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
+FROM taxi_internal.timed_rides
+WHERE t0 < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
 
 -- name: rejections
 SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, requested_at) AS at_s

@@ -18,6 +18,9 @@ SELECT current_database() AS name,
 INSERT INTO taxi_internal.simulation (clock, settings_before, last_taxi_id, last_request_id)
 VALUES (now(), %(settings_before)s, 0, 0);
 
+-- name: copy_requests
+COPY taxi.requests (requested_at, pickup, dropoff, passengers) FROM STDIN
+
 -- name: mark_rows
 UPDATE taxi_internal.simulation
 SET clock = (SELECT min(requested_at) FROM taxi.requests),

@@ -23,4 +23,7 @@ def test_the_demo_runs_from_a_wheel(world, tmp_path):
     assert run("-c", "from dispatcher.sqlfiles import SQL; print(SQL)").startswith(str(site))
     output = run(site / "bin" / "pgtaxi", "demo")
     assert "found no violations" in output
+    for name in ("report.html", "pgtaxi.qgz"):
+        assert name in output
+        assert (tmp_path / "pgtaxi-demo" / name).stat().st_size > 1000
     assert world.rows("SELECT * FROM taxi.taxis") == []  # It has a database of its own.

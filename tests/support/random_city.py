@@ -55,6 +55,9 @@ class RandomCity:
                 via = [way for way, _ in streets[1:-1]] or ends[first][1]
                 osm.restriction(name, first[0], via, streets[-1][0])
                 restrictions.append((rule, tuple(streets)))
+                if rule == "no":  # Nor may a taxi turn round on a via way.
+                    for k, (way, forward) in enumerate(streets[1:-1], 2):
+                        restrictions.append(("no", (*streets[:k], (way, not forward))))
         return restrictions
 
     def _points(self, restrictions):

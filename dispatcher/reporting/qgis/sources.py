@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
 from dispatcher.reporting.qgis.elements import WGS_84
-from dispatcher.sqlfiles import _queries, driver
+from dispatcher.sqlfiles import driver, text_of
 
 Shape = Literal["Point", "LineString", "Polygon"]
 
@@ -36,7 +36,7 @@ def table(name: str) -> str:
 
 def query(name: str) -> str:
     """A query of qgis.sql, for QGIS to run."""
-    words = re.sub(r"--.*", "", _queries("qgis")[name]).split()
+    words = re.sub(r"--.*", "", text_of(f"qgis.{name}")).split()
     return _quoted(f"({' '.join(words).removesuffix(';')})", '"')
 
 
