@@ -17,7 +17,7 @@ from dispatcher.planning.roads import Place
 from dispatcher.routing.legs import reroute
 from dispatcher.routing.router import Router
 from dispatcher.service.rescue import Rescue
-from dispatcher.service.tracking import sight_taxis
+from dispatcher.service.tracking import at_observed_pace, sight_taxis
 from dispatcher.sqlfiles import run
 from dispatcher.store.fleet import Fleet
 
@@ -75,8 +75,8 @@ def _revise(
             plan = prediction.relocated(plan, sighting, now)
         plans.append(plan)
     stale = {row.taxi_id for row in news if row.is_stale}
-    revised = {taxi_id: _not_before(now, plan) for taxi_id, plan in reroute(router, plans, stale).items()}
-    return revised, _strand(db, displaced, now)
+    revised = at_observed_pace(db, reroute(router, plans, stale), sightings, now)
+    return {taxi_id: _not_before(now, plan) for taxi_id, plan in revised.items()}, _strand(db, displaced, now)
 
 
 def _not_before(now: int, plan: Plan) -> Plan:

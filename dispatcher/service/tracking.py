@@ -1,94 +1,138 @@
-"""From the new rows of `taxi.positions` to a sighting of each taxi that is not where it was thought to stand."""
+"""From the new rows of `taxi.positions` to a sighting of each taxi that is not where it was thought to be."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Mapping
 from itertools import groupby
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
 
-from dispatcher.planning.fixes import NOISE_M, Fix, Track, followed
-from dispatcher.planning.prediction import HORIZON, Arc, Match, Sighting, Spot, legs_in_sight, match
+from dispatcher.planning.fixes import NOISE_M, SAME_PLACE_M, SLOWEST, Fix, Track, followed
+from dispatcher.planning.matching import Arc, Match, Spot, legs_in_sight, match, stops_within_reach
+from dispatcher.planning.pace import HORIZON, paced, paths_to_pace
+from dispatcher.planning.plan import Plan
+from dispatcher.planning.prediction import Sighting
+from dispatcher.planning.roads import Path
 from dispatcher.sqlfiles import run
 from dispatcher.store.fleet import Fleet
 
-AnyRow = Row[*tuple[Any, ...]]
-
-AT_THE_STOP_M = 25
 ASSUMED_SPEED = 10  # m/s, for how much of the road ahead to fetch
+
+by_taxi = attrgetter("taxi_id")
+
+
+class Report(NamedTuple):
+    """A taxi's track, and the row of `tracking.take_fixes` that ends it."""
+
+    track: Track
+    row: Row[*tuple[Any, ...]]
+
+    @property
+    def is_as_predicted(self) -> bool:
+        """Standing where it was to stand, or keeping to the roads' own times. Then noise should move nothing."""
+        row = self.row
+        has_that_speed = row.speed is None or abs(row.speed - row.predicted_speed) < SLOWEST
+        if row.was_to_move:
+            return bool(row.is_timed_by_roads and row.off_m <= NOISE_M and has_that_speed)
+        is_there = row.off_m <= math.hypot(row.road_m, SAME_PLACE_M)
+        # Edging along the kerb does not end a stop. An idle taxi is wherever its first fix says.
+        return bool(is_there and (row.has_stops or (has_that_speed and row.track is not None)))
+
+    @property
+    def is_near_its_stop(self) -> bool:
+        return bool(self.row.has_stops and self.row.to_stop_m <= SAME_PLACE_M)
+
+    @property
+    def is_beyond_its_stop(self) -> bool:
+        """The stop lies between the prediction and the fix, round one corner at most."""
+        row = self.row
+        return bool(row.has_stops and row.predicted_to_stop_m + row.to_stop_m <= math.sqrt(2) * row.off_m)
 
 
 def sight_taxis(db: Connection, fleet: Fleet, now: int, *, confirm_stops: bool) -> dict[int, Sighting]:
-    believed = list(_believed_fixes(db, now))
-    if not believed:
+    reports = {taxi_id: report for taxi_id, report in _take_fixes(db, now).items() if not report.is_as_predicted}
+    if not reports:
         return {}
-    plans = fleet.read(db)
-    legs = {
-        row.taxi_id: legs_in_sight(plans[row.taxi_id], track.last.at, may_pass_a_stop=not confirm_stops)
-        for row, track in believed
+    plans, fixes = fleet.read(db), {taxi_id: report.track.last for taxi_id, report in reports.items()}
+    due = {
+        taxi_id: 0 if confirm_stops else stops_within_reach(plans[taxi_id], fix.at) for taxi_id, fix in fixes.items()
     }
-    arc_ids = list({arc_id for paths in legs.values() for path in paths.values() for arc_id in path.arcs})
-    arcs = {row.id: Arc(*row) for row in run(db, "tracking.arcs", arc_ids=arc_ids, now=now)}
-    matches = {row.taxi_id: match(track, _spots(row), legs[row.taxi_id], arcs) for row, track in believed}
-    ahead = _roads_ahead(db, [(row.taxi_id, track) for row, track in believed if not row.has_stops], matches, now)
+    legs = {taxi_id: legs_in_sight(plans[taxi_id], fix.at, due[taxi_id]) for taxi_id, fix in fixes.items()}
+    matches = _matches(db, fixes, legs, now)
+    idle = {taxi_id: fix for taxi_id, fix in fixes.items() if not reports[taxi_id].row.has_stops}
+    roads_ahead = _roads_ahead(db, idle, matches, now)
 
     sightings = {}
-    for row, track in believed:
-        plan, (spot, stop, onward) = plans[row.taxi_id], matches[row.taxi_id]
-        is_at_next_stop = row.to_stop_m is not None and row.to_stop_m <= AT_THE_STOP_M
-        if stop and not is_at_next_stop:
-            for passed in plan.stops[:stop]:
-                run(db, "tracking.pass_stop", request_id=passed.ride.id, kind=passed.kind, at=track.last.at)
-        sightings[row.taxi_id] = Sighting(
-            track,
-            spot,
-            is_at_next_stop,
-            stands_until=plan.starts_at if _stands_as_predicted(row, track) else 0,
-            bound_for=None if stop is None else plan.stops[stop].place,
-            onward=ahead.get(row.taxi_id, onward),
-            end_along=1 if stop is None else legs[row.taxi_id][stop].end_along,
-        )
+    for taxi_id, report in reports.items():
+        fix, (spot, leg, onward) = fixes[taxi_id], matches[taxi_id]
+        stops = plans[taxi_id].stops
+        at_stop = None
+        if report.is_near_its_stop and not (leg == 0 and fix.is_moving):
+            at_stop = next(stop.place for stop in stops if not stop.is_void)
+        elif leg or (leg is None and report.is_beyond_its_stop):
+            for stop in stops[: due[taxi_id]]:
+                run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fix.at)
+        bound_for = None if leg is None else stops[leg].place
+        sightings[taxi_id] = Sighting(report.track, spot, at_stop, bound_for, roads_ahead.get(taxi_id, onward))
     return sightings
 
 
-def _believed_fixes(db: Connection, now: int) -> Iterator[tuple[AnyRow, Track]]:
-    """Advance and store the tracks. Yields each taxi's last fix that is believed, if that changes anything."""
-    tracks = []
-    for taxi_id, fixes in groupby(run(db, "tracking.take_fixes", now=now).all(), key=lambda row: row.taxi_id):
-        rows = list(fixes)
-        before = track = rows[0].track and _track(*rows[0].track)
-        newest = None
+def at_observed_pace(
+    db: Connection, plans: Mapping[int, Plan], sightings: Mapping[int, Sighting], now: int
+) -> dict[int, Plan]:
+    arcs = _arcs(db, (path for taxi_id in sightings for path in paths_to_pace(plans[taxi_id])), now)
+    return {**plans, **{taxi_id: paced(plans[taxi_id], each.track, arcs) for taxi_id, each in sightings.items()}}
+
+
+def _take_fixes(db: Connection, now: int) -> dict[int, Report]:
+    """Advance and store the tracks. Returns each taxi's last fix that is believed."""
+    tracks, reports = [], {}
+    for taxi_id, group in groupby(run(db, "tracking.take_fixes", now=now, same_place_m=SAME_PLACE_M).all(), by_taxi):
+        rows = list(group)
+        track = rows[0].track and _track(*rows[0].track)
         for row in rows:
             fix = Fix(row.at, row.lon, row.lat, row.heading_deg, row.speed)
-            track, last = followed(track, fix, row.off_m, row.forget_after), track and track.last
-            newest = newest if track.last is last else row
+            before, track = track, followed(track, fix, row.off_m, row.forget_after)
+            if (before is None or track.last is not before.last) and not row.is_outdated:
+                reports[taxi_id] = Report(track, row)
         tracks.append({"taxi_id": taxi_id, "at": track.last.at, "track": track})
-        if newest and not newest.is_outdated and not (before and _stands_as_predicted(newest, track)):
-            yield newest, track
     if tracks:
         run(db, "tracking.store_tracks", tracks=json.dumps(tracks))
+    return reports
 
 
-def _stands_as_predicted(row: AnyRow, track: Track) -> bool:
-    return not (track.last.is_moving or row.was_to_move) and bool(row.off_m <= NOISE_M)
+def _track(last: list[Any], stride_from: list[Any], speed_before: float | None, doubted: list[Any] | None) -> Track:
+    return Track(Fix(*last), Fix(*stride_from), speed_before, Fix(*doubted) if doubted else None)
+
+
+def _matches(
+    db: Connection, fixes: Mapping[int, Fix], legs: Mapping[int, Mapping[int, Path]], now: int
+) -> dict[int, Match]:
+    arcs = _arcs(db, (path for paths in legs.values() for path in paths.values()), now)
+    points = [{"taxi_id": taxi_id, "lon": fix.lon, "lat": fix.lat} for taxi_id, fix in fixes.items()]
+    matches = {}
+    for taxi_id, rows in groupby(run(db, "tracking.spots", fixes=json.dumps(points), now=now), by_taxi):
+        spots = [Spot(Arc(*row[4:]), row.along, row.distance_m, row.bearing) for row in rows]
+        routes = {stop: [arcs[arc_id] for arc_id in path.arcs] for stop, path in legs[taxi_id].items()}
+        matches[taxi_id] = match(fixes[taxi_id], spots, routes, legs[taxi_id])
+    return matches
+
+
+def _arcs(db: Connection, paths: Iterable[Path], now: int) -> dict[int, Arc]:
+    arc_ids = list({arc_id for path in paths for arc_id in path.arcs})
+    return {row.id: Arc(*row) for row in run(db, "tracking.arcs", arc_ids=arc_ids, now=now)} if arc_ids else {}
 
 
 def _roads_ahead(
-    db: Connection, idle: list[tuple[int, Track]], matches: dict[int, Match], now: int
+    db: Connection, fixes: Mapping[int, Fix], matches: Mapping[int, Match], now: int
 ) -> dict[int, tuple[Arc, ...]]:
     wanted = []
-    for taxi_id, (fix, *_) in idle:
+    for taxi_id, fix in fixes.items():
         arc, along, *_ = matches[taxi_id].spot
         metres = (fix.speed or ASSUMED_SPEED) * HORIZON / 1000 - arc.length_m * (1 - along)
         if fix.is_moving and metres > 0:
             wanted.append({"taxi_id": taxi_id, "arc_id": arc.id, "metres": metres})
     rows = run(db, "tracking.roads_ahead", wanted=json.dumps(wanted), now=now).all() if wanted else []
-    return {taxi_id: tuple(Arc(*row[1:]) for row in arcs) for taxi_id, arcs in groupby(rows, key=lambda row: row[0])}
-
-
-def _spots(row: AnyRow) -> list[Spot]:
-    return [Spot(Arc(*arc), *rest) for arc, *rest in row.spots]
-
-
-def _track(last: list[Any], speed_before: float | None, doubted: list[Any] | None) -> Track:
-    return Track(Fix(*last), speed_before, Fix(*doubted) if doubted else None)
+    return {taxi_id: tuple(Arc(*row[1:]) for row in arcs) for taxi_id, arcs in groupby(rows, by_taxi)}

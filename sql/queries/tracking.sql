@@ -6,31 +6,49 @@ WITH fix AS (
     DELETE FROM taxi_internal.new_fixes WHERE recorded_at <= taxi_internal.from_ms(%(now)s) RETURNING *
 )
 SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(geom) AS lat, heading_deg,
-    speed_kmh / 3.6 AS speed, tracks.track, spots,
-    (max_fix_age_s * 1000)::bigint AS forget_after,
-    recorded_at < stopped_at AS is_outdated,
-    ST_DistanceSphere(geom, taxi_internal.point_at(leg.track, ms)) AS off_m,
+    speed_kmh / 3.6 AS speed, tracks.track, (max_fix_age_s * 1000)::bigint AS forget_after,
+    -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
+    recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_outdated,
+    ST_DistanceSphere(geom, predicted) AS off_m,
+    road_m,
+    CASE WHEN is_moving THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0 END
+        AS predicted_speed,
     is_moving AS was_to_move,
-    next.kind IS NOT NULL AS has_stops,
-    ST_DistanceSphere(geom, taxi_internal.point_of(next.place)) AS to_stop_m
+    next.point IS NOT NULL AS has_stops,
+    next.is_timed_by_roads,
+    ST_DistanceSphere(geom, next.point) AS to_stop_m,
+    ST_DistanceSphere(predicted, next.point) AS predicted_to_stop_m
 FROM fix
 JOIN taxi_internal.plans USING (taxi_id)
 LEFT JOIN taxi_internal.tracks USING (taxi_id)
 CROSS JOIN taxi.settings
 CROSS JOIN taxi_internal.leg_at(taxi_id, recorded_at) AS leg
+CROSS JOIN taxi_internal.point_at(leg.track, ms) AS predicted
+CROSS JOIN taxi_internal.distance_to_road(geom) AS road_m
 LEFT JOIN LATERAL (
-    SELECT kind, place FROM taxi_internal.planned_stops
+    SELECT taxi_internal.point_of(place) AS point,
+        (SELECT graph_version IS NOT NULL AND departs_at <= recorded_at FROM taxi_internal.legs WHERE id = leg_id)
+            AS is_timed_by_roads
+    FROM taxi_internal.planned_stops
     WHERE taxi_id = fix.taxi_id AND kind <> 'coast' AND NOT is_void AND eta IS NOT NULL
     ORDER BY after DESC LIMIT 1
 ) AS next ON true
-JOIN LATERAL (
-    SELECT json_agg(json_build_array(
-        json_build_array(id, edge_id, forward, source, target, cost_ms, length_m), along, distance_m, bearing
-    )) AS spots
-    FROM taxi_internal.spots_near(geom, max_snap_m)
-    JOIN taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) ON id = arc_id
-) AS near ON spots IS NOT NULL
-ORDER BY taxi_id, recorded_at;
+LEFT JOIN (
+    SELECT DISTINCT ON (taxi_id) taxi_id,
+        taxi_internal.point_of(CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END) AS point
+    FROM taxi_internal.news JOIN taxi_internal.promises USING (request_id)
+    WHERE stop_kind IS NOT NULL
+    ORDER BY taxi_id, at DESC, id DESC
+) AS confirmed USING (taxi_id)
+WHERE road_m <= max_snap_m
+ORDER BY taxi_id, recorded_at, fix.id;
+
+-- name: spots
+SELECT taxi_id, along, distance_m, bearing, arc.*
+FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8),
+    taxi_internal.spots_near(ST_Point(lon, lat, 4326)),
+    LATERAL (SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE id = arc_id OFFSET 0) AS arc
+ORDER BY taxi_id;
 
 -- name: store_tracks
 INSERT INTO taxi_internal.tracks (taxi_id, fix_at, track)
@@ -44,7 +62,7 @@ SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE 
 -- name: roads_ahead
 SELECT taxi_id, arc.*
 FROM json_to_recordset(%(wanted)s::json) AS wanted (taxi_id bigint, arc_id bigint, metres float8),
-    taxi_internal.road_ahead(wanted.arc_id, metres) AS ahead,
+    taxi_internal.road_ahead(wanted.arc_id, metres, taxi_internal.from_ms(%(now)s)) AS ahead,
     LATERAL (
         SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE id = ahead.arc_id OFFSET 0
     ) AS arc

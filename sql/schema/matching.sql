@@ -14,8 +14,17 @@ BEGIN ATOMIC
     FROM taxi_internal.arcs;
 END;
 
+-- To the road that is nearest by degrees, which is near enough.
+CREATE OR REPLACE FUNCTION taxi_internal.distance_to_road(point geometry) RETURNS float8
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (
+    SELECT ST_DistanceSphere(ST_ClosestPoint(the_geom, point), point) FROM roads.ways
+    WHERE (SELECT true FROM taxi_internal.edges WHERE id = gid)
+    ORDER BY the_geom <-> point LIMIT 1
+);
+
 -- The nearest point on each of the nearest few arcs, and the direction of travel there.
-CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry, max_m float8)
+CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry)
 RETURNS TABLE (arc_id bigint, along float8, distance_m float8, bearing float8)
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 12 SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
@@ -25,8 +34,7 @@ BEGIN
             ST_Distance(line, here) * 111200 AS metres
         FROM (
             SELECT gid, the_geom, length_m FROM roads.ways
-            WHERE the_geom && taxi_internal.box_around(point, max_m)
-                AND (SELECT true FROM taxi_internal.edges WHERE id = gid)
+            WHERE (SELECT true FROM taxi_internal.edges WHERE id = gid)
             ORDER BY the_geom <-> point LIMIT 8
         ) AS edge,
         ST_Scale(the_geom, taxi_internal.lon_scale(the_geom), 1) AS line,
@@ -37,12 +45,11 @@ BEGIN
             ST_LineInterpolatePoint(line, greatest(0, fraction - step)),
             ST_LineInterpolatePoint(line, least(1, fraction + step))
         )), 0)
-    FROM near, LATERAL (SELECT * FROM taxi_internal.arcs WHERE edge_id = gid AND NOT is_copy OFFSET 0) AS arc
-    WHERE metres <= max_m;
+    FROM near, LATERAL (SELECT * FROM taxi_internal.arcs WHERE edge_id = gid AND NOT is_copy OFFSET 0) AS arc;
 END $$;
 
--- The arcs after this one for so many metres: straight on, for as long as there is such a way or no other.
-CREATE OR REPLACE FUNCTION taxi_internal.road_ahead(first_arc bigint, metres float8)
+-- The open arcs after this one for so many metres: straight on, for as long as there is such a way or no other.
+CREATE OR REPLACE FUNCTION taxi_internal.road_ahead(first_arc bigint, metres float8, moment timestamptz)
 RETURNS TABLE (number integer, arc_id bigint)
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 8 SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -60,6 +67,7 @@ BEGIN
             LATERAL (SELECT * FROM taxi_internal.arcs WHERE edge_id = gid OFFSET 0) AS arcs,
             LATERAL (SELECT CASE WHEN forward THEN the_geom ELSE ST_Reverse(the_geom) END AS line) AS directed
         WHERE the_geom && ST_EndPoint(arc.line) AND arcs.source = arc.target AND edge_id <> arc.edge_id
+            AND NOT EXISTS (SELECT FROM taxi_internal.slowdowns WHERE edge_id = gid AND during @> moment AND speed_factor = 0)
         ORDER BY straightness DESC, id LIMIT 1;
         EXIT WHEN NOT FOUND OR (arc.choices > 1 AND arc.straightness < straight_on);
         RETURN QUERY SELECT n, arc.id;
