@@ -2,11 +2,12 @@
 
 import typer
 
-from benchmarks import road_import
+from benchmarks import prediction, road_import
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("import")(road_import.road_import)
+app.command("prediction")(prediction.prediction)
 
 
 @app.callback()

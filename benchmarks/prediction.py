@@ -1,0 +1,165 @@
+"""`scripts/bench prediction`: how far from real GPS traces `taxi.position_at` is, with later fixes hidden."""
+
+import csv
+import json
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from statistics import median
+from typing import Annotated, Any, NamedTuple
+
+import typer
+from sqlalchemy import Engine
+
+from benchmarks.server import fresh_database, private_server
+from dispatcher.planning.fixes import Fix
+from dispatcher.roads.import_osm import import_osm
+from dispatcher.roads.profile import read_profile
+from dispatcher.service.cycle import Dispatcher
+from dispatcher.simulation import replay
+from dispatcher.simulation.cells import Point
+from dispatcher.simulation.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
+from dispatcher.store.database import open_database
+
+HORIZONS_S = (15, 30, 60)
+START = datetime(2030, 1, 1, tzinfo=UTC)
+# With no wait allowed, only a taxi that stands at a trace's start can take its rider.
+SETTINGS = {"confirm_stops": True, "stop_duration_s": 0, "max_wait_s": 0, "sharing": False}
+
+Trace = Sequence[Point]
+
+
+class Sample(NamedTuple):
+    trace: int
+    last_seen: int  # the number of a fix in that trace
+    ahead_s: int
+
+
+def prediction(
+    map_file: Annotated[Path, typer.Argument(metavar="MAP", exists=True, dir_okay=False, help="An OSM file.")],
+    trips: Annotated[
+        Path, typer.Argument(metavar="TRIPS", exists=True, dir_okay=False, help="A Porto file, with POLYLINE.")
+    ],
+    first: Annotated[int, typer.Option(min=0, help="The first trace to use, counting from 0.")] = 0,
+    every: Annotated[int, typer.Option(min=1, help="Use only every so many traces.")] = 1,
+) -> None:
+    """Replay GPS traces as taxis, and print the median error of the predicted position, in metres."""
+    traces = read_traces(trips)[first::every]
+    samples = [sample for k, trace in enumerate(traces) for sample in _samples(k, trace)]
+    if not samples:
+        raise typer.BadParameter("it has no trace that is long enough", param_hint="TRIPS")
+
+    def report(label: str, guess: Callable[[Sample], Point], note: str = "") -> None:
+        errors = [median(_error_m(guess(s), s, traces) for s in samples if s.ahead_s == h) for h in HORIZONS_S]
+        _print_row(label, [f"{error:.0f}" for error in errors], note)
+
+    _print_row(f"{len(traces)} traces", [f"{horizon} s" for horizon in HORIZONS_S])
+    _print_row("samples", [f"{sum(s.ahead_s == horizon for s in samples):,}" for horizon in HORIZONS_S])
+    report("last fix", lambda s: traces[s.trace][s.last_seen])
+    report("straight line", lambda s: _extrapolated(traces[s.trace], s))
+    with private_server() as server:
+        for label, with_riders in (("no plan", False), ("destination known", True)):
+            with fresh_database(server) as url:
+                engine = open_database(url)
+                import_osm(engine, map_file, read_profile())
+                drive = Drive(engine, traces, with_riders=with_riders)
+                predicted = drive.predictions()
+                engine.dispose()
+            ms_per_fix = 1000 * drive.worked_s / sum(map(len, traces))
+            report(label, predicted.__getitem__, f"{len(drive.riders)} riders, {ms_per_fix:.1f} ms a fix")
+
+
+def read_traces(path: Path) -> list[Trace]:
+    """Those with no gap, and with a sample at every horizon."""
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row.get("MISSING_DATA") == "False"]
+    traces = ([(lon, lat) for lon, lat in json.loads(row["POLYLINE"])] for row in rows)
+    return [trace for trace in traces if len(trace) >= 2 + max(HORIZONS_S) // PERIOD_S]
+
+
+def _samples(number: int, trace: Trace) -> list[Sample]:
+    """From the second fix on, since a straight line needs two."""
+    return [Sample(number, k, horizon) for horizon in HORIZONS_S for k in range(1, len(trace) - horizon // PERIOD_S)]
+
+
+def _extrapolated(trace: Trace, sample: Sample) -> Point:
+    (x0, y0), (x1, y1) = trace[sample.last_seen - 1 : sample.last_seen + 1]
+    periods = sample.ahead_s / PERIOD_S
+    return x1 + (x1 - x0) * periods, y1 + (y1 - y0) * periods
+
+
+def _error_m(guess: Point, sample: Sample, traces: Sequence[Trace]) -> float:
+    truth = traces[sample.trace][sample.last_seen + sample.ahead_s // PERIOD_S]
+    return math.hypot(*Fix(0, *truth, None, None).offset_to(Fix(0, *guess, None, None)))
+
+
+def _print_row(label: str, cells: Sequence[str], note: str = "") -> None:
+    print(f"{label:<20}{''.join(f'{cell:>9}' for cell in cells)}   {note}".rstrip(), flush=True)
+
+
+class Drive:
+    """Every trace as a taxi, all side by side, through the public tables and the real dispatcher."""
+
+    def __init__(self, engine: Engine, traces: Sequence[Trace], *, with_riders: bool) -> None:
+        self._engine, self._traces = engine, traces
+        self._dispatcher = Dispatcher(engine, simulated=True)
+        self.worked_s = 0.0
+        self.riders: dict[int, int] = {}  # by trace
+        with engine.begin() as db:
+            replay.start(db, SETTINGS)
+        self._taxis = [self._add_taxi(k, trace) for k, trace in enumerate(traces)]
+        if with_riders:
+            self._board_riders()
+
+    def predictions(self) -> Mapping[Sample, Point]:
+        predicted = {}
+        for k in range(max(map(len, self._traces))):
+            now = START + timedelta(seconds=k * PERIOD_S)
+            driving = {self._taxis[number]: number for number, trace in enumerate(self._traces) if k < len(trace)}
+            self._query(
+                "INSERT INTO taxi.positions (taxi_id, geom, recorded_at)"
+                " SELECT *, %s FROM unnest(%s::bigint[], %s::text[])",
+                *(now, list(driving), [_ewkt(self._traces[number][k]) for number in driving.values()]),
+            )
+            self.worked_s += self._dispatch(now)
+            for taxi_id, ahead_s, lon, lat in self._query(
+                "SELECT id, s, ST_X(point), ST_Y(point) FROM unnest(%s::bigint[]) AS id, unnest(%s::integer[]) AS s,"
+                " taxi.position_at(id, %s + s * interval '1 second') AS point",
+                *(list(driving), list(HORIZONS_S), now),
+            ):
+                predicted[Sample(driving[taxi_id], k, ahead_s)] = lon, lat
+            arrived = [rider for number, rider in self.riders.items() if len(self._traces[number]) == k + 1]
+            self._query("SELECT taxi.confirm_dropoff(id) FROM unnest(%s::bigint[]) AS id", arrived)
+        return predicted
+
+    def _add_taxi(self, number: int, trace: Trace) -> int:
+        insert = "INSERT INTO taxi.taxis (name, geom) VALUES (%s, %s) RETURNING id"
+        return int(self._query(insert, f"trace {number}", _ewkt(trace[0]))[0][0])
+
+    def _board_riders(self) -> None:
+        """A trace whose rider is rejected, as when it ends off the map, is driven with no plan."""
+        insert = "INSERT INTO taxi.requests (pickup, dropoff, requested_at) VALUES (%s, %s, %s) RETURNING id"
+        requests = [self._query(insert, _ewkt(trace[0]), _ewkt(trace[-1]), START)[0][0] for trace in self._traces]
+        self._dispatch(START)
+        # Taxis that start at one place may have taken each other's riders.
+        taken = dict(self._query("SELECT id, taxi_id FROM taxi.requests WHERE status = 'assigned'"))
+        spare = (taxi_id for taxi_id in self._taxis if taxi_id not in taken.values())
+        self._taxis = [taken.get(request_id) or next(spare) for request_id in requests]
+        self.riders = {number: request_id for number, request_id in enumerate(requests) if request_id in taken}
+        self._query("SELECT taxi.confirm_pickup(id) FROM unnest(%s::bigint[]) AS id", list(taken))
+
+    def _dispatch(self, now: datetime) -> float:
+        started = time.perf_counter()
+        self._dispatcher.drain(round(now.timestamp() * 1000))
+        return time.perf_counter() - started
+
+    def _query(self, query: str, *parameters: object) -> list[Any]:
+        with self._engine.begin() as db:
+            result = db.exec_driver_sql(query, [parameters])
+            return list(result) if result.returns_rows else []
+
+
+def _ewkt(point: Point) -> str:
+    return "SRID=4326;POINT({!r} {!r})".format(*point)
