@@ -12,14 +12,13 @@ CREATE OR REPLACE FUNCTION taxi_internal.piece(
 ) RETURNS geometry
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
 DECLARE
-    part geometry := ST_LineSubstring(
-        ST_Affine(ST_Force3DZ(line), taxi_internal.lon_scale(line), 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0),
-        least(start_fraction, end_fraction),
-        greatest(start_fraction, end_fraction)
-    );
+    scaled geometry := ST_Affine(ST_Force3DZ(line), taxi_internal.lon_scale(line), 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0);
+    part geometry := ST_LineSubstring(scaled, least(start_fraction, end_fraction), greatest(start_fraction, end_fraction));
 BEGIN
-    IF ST_NPoints(part) = 1 THEN
-        part := ST_MakeLine(ST_StartPoint(part), ST_StartPoint(part));
+    -- Rounding can leave no point at all at the end of a line.
+    IF ST_NPoints(part) <= 1 THEN
+        part := ST_LineInterpolatePoint(scaled, start_fraction);
+        part := ST_MakeLine(part, part);
     ELSIF start_fraction > end_fraction THEN
         part := ST_Reverse(part);
     END IF;
