@@ -36,10 +36,18 @@ class Fix(NamedTuple):
         return east * METRES_PER_DEGREE, (other.lat - self.lat) * METRES_PER_DEGREE
 
 
+class Habit(NamedTuple):
+    """The speeds that a taxi was seen driving at, and those of the roads there, in sums that fade."""
+
+    at: int = 0
+    speeds: float = 0
+    road_speeds: float = 0
+
+
 class Track(NamedTuple):
     last: Fix  # that was believed, with its heading and speed worked out if it gave none
     stride_from: Fix
-    speed_before: float | None = None  # over the stride before the last
+    habit: Habit = Habit()
     doubted: Fix | None = None
 
 
@@ -70,5 +78,5 @@ def _extended(track: Track, fix: Fix) -> Track:
     if took < SHORTEST_STRIDE and metres < SAME_PLACE_M:
         return track._replace(last=fix.or_else(track.last.heading, track.last.speed), doubted=None)
     if metres < NOISE_M:
-        return Track(fix.or_else(None, 0), fix, track.last.speed)
-    return Track(fix.or_else(math.degrees(math.atan2(east, north)) % 360, 1000 * metres / took), fix, track.last.speed)
+        return Track(fix.or_else(None, 0), fix, track.habit)
+    return Track(fix.or_else(math.degrees(math.atan2(east, north)) % 360, 1000 * metres / took), fix, track.habit)

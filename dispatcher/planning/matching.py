@@ -24,6 +24,10 @@ class Arc(NamedTuple):
     cost: int
     length_m: float
 
+    @property
+    def speed(self) -> float:
+        return 1000 * self.length_m / self.cost
+
 
 class Spot(NamedTuple):
     """A point on an arc, near a fix."""

@@ -1,25 +1,32 @@
-"""The paper's "assumption on the taxi's speed": what GPS saw for a while, and then the roads' own times."""
+"""The paper's "assumption on the taxi's speed".
 
-from collections.abc import Mapping
+A taxi's last speed fades into its habit, which is the share of the roads' speeds that it has been driving at.
+Beyond a horizon, the roads' own times are the better guess.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
-from dispatcher.planning.fixes import Track
+from dispatcher.planning.fixes import SLOWEST, Habit, Track
 from dispatcher.planning.matching import Arc
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.roads import Path
 
-# The pace that GPS saw holds for this long. After that the roads' own times are the better guess.
 HORIZON = 60_000
-FASTEST_PACE, SLOWEST_PACE = 0.4, 3.0
-# How far the last speed is trusted against the road's, unless it is steady.
-TRUST = 0.4
+SPEED_FADES_IN = 45_000  # about one phase of a traffic light
+HABIT_FADES_IN = 150_000  # several junctions, so that no single one decides
+MOST_APART = 3  # A taxi is taken to be at most so many times faster, or slower, than its road.
 
 
-class Stretch(NamedTuple):
-    metres: float
-    road_time: int
+def with_habit(track: Track, arc: Arc) -> Track:
+    """After it was seen on an arc. Standing at a light says nothing of how it drives."""
+    fix, habit = track.last, track.habit
+    if fix.speed is None or fix.speed < SLOWEST:
+        return track
+    kept = math.exp((habit.at - fix.at) / HABIT_FADES_IN)
+    return track._replace(habit=Habit(fix.at, kept * habit.speeds + fix.speed, kept * habit.road_speeds + arc.speed))
 
 
 def paths_to_pace(plan: Plan) -> list[Path]:
@@ -34,7 +41,7 @@ def paced(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
     paths = paths_to_pace(plan)
     if not (paths and plan.correction):
         return plan
-    first, *rest = _times(track, [stretch for path in paths for stretch in _stretches(path, arcs)])
+    first, *rest = _times(track, paths, arcs)
     correction = plan.correction._replace(lead_in=replace(paths[0], elapsed=[first]))
     there, was_there = (correction.seen_at + took for took in (first, paths[0].duration))
     starts_at = there if plan.starts_at == was_there else max(there, plan.starts_at)
@@ -45,27 +52,22 @@ def paced(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
     return plan.retimed()
 
 
-def _stretches(path: Path, arcs: Mapping[int, Arc]) -> list[Stretch]:
-    times = [left - entered for entered, left in pairwise([0, *path.elapsed])]
-    return [Stretch(arcs[i].length_m * ms / arcs[i].cost, ms) for i, ms in zip(path.arcs, times, strict=True)]
+def _times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iterator[int]:
+    """How long the taxi takes over each arc of the paths."""
+    elapsed = 0
+    for path in paths:
+        for arc_id, (entered, left) in zip(path.arcs, pairwise([0, *path.elapsed]), strict=True):
+            took = left - entered
+            if elapsed < HORIZON:
+                halfway = elapsed + min(took, HORIZON) / 2
+                took = max(1, round(took / _share_of_road_speed(track, arcs[arc_id].speed, halfway)))
+            elapsed += took
+            yield took
 
 
-def _times(track: Track, stretches: list[Stretch]) -> list[int]:
-    entered = accumulate((stretch.road_time for stretch in stretches), initial=0)
-    soon = [stretch for stretch, at in zip(stretches, entered, strict=False) if at < HORIZON]
-    road_speed = 1000 * sum(s.metres for s in soon) / sum(s.road_time for s in soon)
-    pace = min(SLOWEST_PACE, max(FASTEST_PACE, road_speed / max(0.1, expected_speed(track, road_speed))))
-    times: list[int] = []
-    for stretch in stretches:
-        times.append(max(1, round(stretch.road_time * (pace if sum(times) < HORIZON else 1))))
-    return times
-
-
-def expected_speed(track: Track, road_speed: float) -> float:
-    """A steady speed is trusted. One that jumps says more of a red light than of the next minute."""
-    speed, before = track.last.speed, track.speed_before
-    if speed is None:
-        return road_speed
-    steadiness = min(speed, before) / max(speed, before, 1) if before is not None else 1
-    trust = TRUST + (1 - TRUST) * steadiness**4
-    return trust * speed + (1 - trust) * road_speed
+def _share_of_road_speed(track: Track, road_speed: float, ahead: float) -> float:
+    habit, speed = track.habit, track.last.speed
+    share = habit.speeds / habit.road_speeds if habit.road_speeds else 1
+    if speed is not None and road_speed:
+        share += (speed / road_speed - share) * math.exp(-ahead / SPEED_FADES_IN)
+    return min(MOST_APART, max(1 / MOST_APART, share))

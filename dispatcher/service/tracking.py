@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
 
-from dispatcher.planning.fixes import NOISE_M, SAME_PLACE_M, SLOWEST, Fix, Track, followed
+from dispatcher.planning.fixes import NOISE_M, SAME_PLACE_M, SLOWEST, Fix, Habit, Track, followed
 from dispatcher.planning.matching import Arc, Match, Spot, legs_in_sight, match, stops_within_reach
-from dispatcher.planning.pace import HORIZON, paced, paths_to_pace
+from dispatcher.planning.pace import HORIZON, paced, paths_to_pace, with_habit
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.prediction import Sighting
 from dispatcher.planning.roads import Path
@@ -52,10 +52,49 @@ class Report(NamedTuple):
 
 
 def sight_taxis(db: Connection, fleet: Fleet, now: int, *, confirm_stops: bool) -> dict[int, Sighting]:
-    reports = {taxi_id: report for taxi_id, report in _take_fixes(db, now).items() if not report.is_as_predicted}
-    if not reports:
-        return {}
-    plans, fixes = fleet.read(db), {taxi_id: report.track.last for taxi_id, report in reports.items()}
+    tracks, reports = _take_fixes(db, now)
+    reports = {taxi_id: report for taxi_id, report in reports.items() if not report.is_as_predicted}
+    sightings = _sightings(db, fleet.read(db), reports, now, confirm_stops) if reports else {}
+    for taxi_id, sighting in sightings.items():
+        tracks[taxi_id] = tracks[taxi_id]._replace(habit=sighting.track.habit)
+    rows = [{"taxi_id": taxi_id, "at": track.last.at, "track": track} for taxi_id, track in tracks.items()]
+    run(db, "tracking.store_tracks", tracks=json.dumps(rows))
+    return sightings
+
+
+def at_observed_pace(
+    db: Connection, plans: Mapping[int, Plan], sightings: Mapping[int, Sighting], now: int
+) -> dict[int, Plan]:
+    arcs = _arcs(db, (path for taxi_id in sightings for path in paths_to_pace(plans[taxi_id])), now)
+    return {**plans, **{taxi_id: paced(plans[taxi_id], each.track, arcs) for taxi_id, each in sightings.items()}}
+
+
+def _take_fixes(db: Connection, now: int) -> tuple[dict[int, Track], dict[int, Report]]:
+    """The tracks after the new fixes, and each taxi's last fix that is believed."""
+    tracks: dict[int, Track] = {}
+    reports = {}
+    for row in run(db, "tracking.take_fixes", now=now, same_place_m=SAME_PLACE_M):
+        before = tracks.get(row.taxi_id) or (_track(*row.track) if row.track else None)
+        track = followed(before, Fix(row.at, row.lon, row.lat, row.heading_deg, row.speed), row.off_m, row.forget_after)
+        is_believed = before is None or track.last is not before.last
+        if is_believed and before and row.is_timed_by_roads and row.at - before.stride_from.at > row.on_leg_for:
+            # The stride began before the taxi set off, so it would make the taxi seem slow.
+            track = track._replace(last=track.last._replace(speed=row.speed))
+        if is_believed and not row.is_outdated:
+            reports[row.taxi_id] = Report(track, row)
+        tracks[row.taxi_id] = track
+    return tracks, reports
+
+
+def _track(last: list[Any], stride_from: list[Any], habit: list[Any], doubted: list[Any] | None) -> Track:
+    return Track(Fix(*last), Fix(*stride_from), Habit(*habit), Fix(*doubted) if doubted else None)
+
+
+def _sightings(
+    db: Connection, plans: Mapping[int, Plan], reports: Mapping[int, Report], now: int, confirm_stops: bool
+) -> dict[int, Sighting]:
+    """Unless drivers confirm them, this also records the stops that taxis are seen to have passed."""
+    fixes = {taxi_id: report.track.last for taxi_id, report in reports.items()}
     due = {
         taxi_id: 0 if confirm_stops else stops_within_reach(plans[taxi_id], fix.at) for taxi_id, fix in fixes.items()
     }
@@ -75,36 +114,9 @@ def sight_taxis(db: Connection, fleet: Fleet, now: int, *, confirm_stops: bool) 
             for stop in stops[: due[taxi_id]]:
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fix.at)
         bound_for = None if leg is None else stops[leg].place
-        sightings[taxi_id] = Sighting(report.track, spot, at_stop, bound_for, roads_ahead.get(taxi_id, onward))
+        track = with_habit(report.track, spot.arc)
+        sightings[taxi_id] = Sighting(track, spot, at_stop, bound_for, roads_ahead.get(taxi_id, onward))
     return sightings
-
-
-def at_observed_pace(
-    db: Connection, plans: Mapping[int, Plan], sightings: Mapping[int, Sighting], now: int
-) -> dict[int, Plan]:
-    arcs = _arcs(db, (path for taxi_id in sightings for path in paths_to_pace(plans[taxi_id])), now)
-    return {**plans, **{taxi_id: paced(plans[taxi_id], each.track, arcs) for taxi_id, each in sightings.items()}}
-
-
-def _take_fixes(db: Connection, now: int) -> dict[int, Report]:
-    """Advance and store the tracks. Returns each taxi's last fix that is believed."""
-    tracks, reports = [], {}
-    for taxi_id, group in groupby(run(db, "tracking.take_fixes", now=now, same_place_m=SAME_PLACE_M).all(), by_taxi):
-        rows = list(group)
-        track = rows[0].track and _track(*rows[0].track)
-        for row in rows:
-            fix = Fix(row.at, row.lon, row.lat, row.heading_deg, row.speed)
-            before, track = track, followed(track, fix, row.off_m, row.forget_after)
-            if (before is None or track.last is not before.last) and not row.is_outdated:
-                reports[taxi_id] = Report(track, row)
-        tracks.append({"taxi_id": taxi_id, "at": track.last.at, "track": track})
-    if tracks:
-        run(db, "tracking.store_tracks", tracks=json.dumps(tracks))
-    return reports
-
-
-def _track(last: list[Any], stride_from: list[Any], speed_before: float | None, doubted: list[Any] | None) -> Track:
-    return Track(Fix(*last), Fix(*stride_from), speed_before, Fix(*doubted) if doubted else None)
 
 
 def _matches(

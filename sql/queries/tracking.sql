@@ -14,6 +14,7 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
     CASE WHEN is_moving THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0 END
         AS predicted_speed,
     is_moving AS was_to_move,
+    ms AS on_leg_for,
     next.point IS NOT NULL AS has_stops,
     next.is_timed_by_roads,
     ST_DistanceSphere(geom, next.point) AS to_stop_m,

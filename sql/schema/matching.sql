@@ -49,16 +49,19 @@ BEGIN
 END $$;
 
 -- The open arcs after this one for so many metres: straight on, for as long as there is such a way or no other.
+-- It never comes back to a junction, since a plan has no leg from a place to itself.
 CREATE OR REPLACE FUNCTION taxi_internal.road_ahead(first_arc bigint, metres float8, moment timestamptz)
 RETURNS TABLE (number integer, arc_id bigint)
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 8 SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     straight_on CONSTANT float8 := cosd(50);
     arc record;
+    passed bigint[];
 BEGIN
     SELECT id, edge_id, arcs.target, CASE WHEN forward THEN the_geom ELSE ST_Reverse(the_geom) END AS line INTO arc
     FROM taxi_internal.arcs JOIN roads.ways ON gid = edge_id WHERE id = first_arc;
     FOR n IN 1..50 LOOP
+        passed := passed || arc.target;
         SELECT id, edge_id, arcs.target, line, length_m, count(*) OVER () AS choices,
             coalesce(cos(ST_Azimuth(ST_PointN(arc.line, -2)::geography, ST_EndPoint(arc.line)::geography)
                 - ST_Azimuth(ST_StartPoint(line)::geography, ST_PointN(line, 2)::geography)), 0) AS straightness
@@ -69,7 +72,7 @@ BEGIN
         WHERE the_geom && ST_EndPoint(arc.line) AND arcs.source = arc.target AND edge_id <> arc.edge_id
             AND NOT EXISTS (SELECT FROM taxi_internal.slowdowns WHERE edge_id = gid AND during @> moment AND speed_factor = 0)
         ORDER BY straightness DESC, id LIMIT 1;
-        EXIT WHEN NOT FOUND OR (arc.choices > 1 AND arc.straightness < straight_on);
+        EXIT WHEN NOT FOUND OR arc.target = ANY (passed) OR (arc.choices > 1 AND arc.straightness < straight_on);
         RETURN QUERY SELECT n, arc.id;
         metres := metres - arc.length_m;
         EXIT WHEN metres <= 0;
