@@ -53,7 +53,7 @@ def stops_within_reach(plan: Plan, at: int) -> int:
     count = 0
     for stop in plan.stops:
         is_due = stop.is_for_a_rider and stop.earliest <= at and stop.eta <= at + EARLY
-        if stop.is_void or stop.place != plan.stops[0].place or not is_due:
+        if stop.place != plan.stops[0].place or not is_due:
             break
         count += 1
     return count

@@ -47,7 +47,7 @@ def paced(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
     starts_at = there if plan.starts_at == was_there else max(there, plan.starts_at)
     plan = replace(plan, correction=correction, starts_at=starts_at)
     if rest:
-        path = replace(paths[1], elapsed=list(accumulate(rest)), is_paced=True)
+        path = replace(paths[1], elapsed=list(accumulate(rest)), leg_id=None, is_paced=True)
         plan = replace(plan, stops=(replace(plan.stops[0], path=path, drive=path.duration), *plan.stops[1:]))
     return plan.retimed()
 
@@ -59,7 +59,7 @@ def _times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iter
         for arc_id, (entered, left) in zip(path.arcs, pairwise([0, *path.elapsed]), strict=True):
             took = left - entered
             if elapsed < HORIZON:
-                halfway = elapsed + min(took, HORIZON) / 2
+                halfway = elapsed + took / 2
                 took = max(1, round(took / _share_of_road_speed(track, arcs[arc_id].speed, halfway)))
             elapsed += took
             yield took

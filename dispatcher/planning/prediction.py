@@ -30,7 +30,7 @@ def relocated(plan: Plan, sighting: Sighting, now: int) -> Plan:
         return _along_its_road(plan, sighting)
     # A late fix must not have the taxi set off before it was told to.
     sets_off = min(now, plan.stops[0].departure)
-    plan = _along_its_route(plan, sighting, now)
+    plan = _along_its_route(plan, sighting)
     return replace(plan, starts_at=max(plan.starts_at, sets_off))
 
 
@@ -45,10 +45,10 @@ def _along_its_road(plan: Plan, sighting: Sighting) -> Plan:
     return replace(plan, stops=(_by_way_of(sighting.onward, coast),))
 
 
-def _along_its_route(plan: Plan, sighting: Sighting, now: int) -> Plan:
+def _along_its_route(plan: Plan, sighting: Sighting) -> Plan:
     """The second case: it takes the quickest path to its next stop. On its route, that is the rest of the route."""
     fix, first = sighting.track.last, plan.stops[0]
-    is_on_route = first.place == sighting.bound_for and first.departure <= now
+    is_on_route = first.place == sighting.bound_for and first.departure <= plan.starts_at
     if first.place == sighting.at_stop:
         return seen(plan, fix.at, first.place)
     if not (fix.is_moving or is_on_route):

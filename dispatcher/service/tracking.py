@@ -14,7 +14,7 @@ from dispatcher.planning.matching import Arc, Match, Spot, legs_in_sight, match,
 from dispatcher.planning.pace import HORIZON, paced, paths_to_pace, with_habit
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.prediction import Sighting
-from dispatcher.planning.roads import Path
+from dispatcher.planning.roads import Path, Place
 from dispatcher.sqlfiles import run
 from dispatcher.store.fleet import Fleet
 
@@ -109,7 +109,7 @@ def _sightings(
         stops = plans[taxi_id].stops
         at_stop = None
         if report.is_near_its_stop and not (leg == 0 and fix.is_moving):
-            at_stop = next(stop.place for stop in stops if not stop.is_void)
+            at_stop = Place(**report.row.next_stop)
         elif leg or (leg is None and report.is_beyond_its_stop):
             for stop in stops[: due[taxi_id]]:
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fix.at)

@@ -15,8 +15,12 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
         AS predicted_speed,
     is_moving AS was_to_move,
     ms AS on_leg_for,
+    is_moving AND next.point IS NOT NULL AND (
+        SELECT graph_version IS NOT NULL FROM taxi_internal.legs
+        WHERE taxi_id = fix.taxi_id AND departs_at <= recorded_at ORDER BY departs_at DESC, arrives_at DESC LIMIT 1
+    ) AS is_timed_by_roads,
     next.point IS NOT NULL AS has_stops,
-    next.is_timed_by_roads,
+    to_json(next.place) AS next_stop,
     ST_DistanceSphere(geom, next.point) AS to_stop_m,
     ST_DistanceSphere(predicted, next.point) AS predicted_to_stop_m
 FROM fix
@@ -27,9 +31,7 @@ CROSS JOIN taxi_internal.leg_at(taxi_id, recorded_at) AS leg
 CROSS JOIN taxi_internal.point_at(leg.track, ms) AS predicted
 CROSS JOIN taxi_internal.distance_to_road(geom) AS road_m
 LEFT JOIN LATERAL (
-    SELECT taxi_internal.point_of(place) AS point,
-        (SELECT graph_version IS NOT NULL AND departs_at <= recorded_at FROM taxi_internal.legs WHERE id = leg_id)
-            AS is_timed_by_roads
+    SELECT place, taxi_internal.point_of(place) AS point
     FROM taxi_internal.planned_stops
     WHERE taxi_id = fix.taxi_id AND kind <> 'coast' AND NOT is_void AND eta IS NOT NULL
     ORDER BY after DESC LIMIT 1

@@ -144,6 +144,30 @@ def test_exact_fixes_change_nothing(town, tells_speed):
     assert town.events(ride) == ["assigned", "picked_up", "dropped_off"]
 
 
+def test_an_exact_fix_changes_nothing_just_after_a_change_of_course(street):
+    taxi = street.taxi((0, 0))
+    street.book((3000, 0), (4000, 0))
+    street.book((2500, 0), (4000, 0), at=120)
+    report(street, taxi, 130, (1300, 0))
+    report(street, taxi, 145, (1435, 0))
+    assert etas(street, taxi) == [250, 330, 460, 460]
+
+
+def test_a_stride_that_began_at_a_stop_does_not_make_the_taxi_seem_slow(street):
+    taxi, _ = with_rider(street)
+    report(street, taxi, 25, (0, 0))
+    report(street, taxi, 40, (70, 0))
+    assert etas(street, taxi) == approx([533], abs=0.1)
+
+
+def test_a_coast_round_a_ring_ends_before_it_comes_back(town):
+    nodes = {1: (0, 0), 2: (100, 0), 3: (100, 100), 4: (0, 100)}
+    town.roads(nodes, [(n, n % 4 + 1, 10, None) for n in nodes])
+    taxi = town.taxi((0, 0))
+    report(town, taxi, 0, (50, 0), heading_deg=EAST, speed_kmh=36)
+    assert [town.position(taxi, at) for at in (10, 600)] == [(100, 50), (0, 0)]
+
+
 def test_off_its_route_it_is_routed_afresh_by_the_rules(town, tmp_path):
     """1 - 2 - 3 is the route. From 4 it may not turn right to 5, nor drive back to 2."""
     nodes = {1: (0, 0), 2: (500, 0), 3: (1500, 0), 4: (500, 500), 5: (1500, 500), 6: (500, 900), 7: (1500, 900)}
