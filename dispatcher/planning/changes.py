@@ -40,7 +40,7 @@ def brought_up_to(now: int, plan: Plan, confirmation: Confirmation | None) -> Pl
 
 def seen(plan: Plan, at: int, place: Place, lead_in: Path | None = None, since: int | None = None) -> Plan:
     """The taxi was at a place, which becomes the origin. Nor has it gone past a stop that it has not made."""
-    doubts = [at if since is None else since, *(stop.eta for stop in plan.stops[:1])]
+    doubts = [at if since is None else since, *(stop.eta for stop in plan.stops[:1] if stop.eta)]
     if plan.correction:
         doubts.append(plan.correction.legs_hold_until)
     stops = [replace(stop, drive=0, path=None) for stop in plan.stops[:1]]
