@@ -48,6 +48,7 @@ def with_rider(world, dropoff=(5000, 0), **columns):
     return taxi, world.book((0, 0), dropoff, **columns).id
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_placed", [True, False])
 @pytest.mark.parametrize("recorded_at", [100, 40, -20])
 def test_a_first_fix_is_believed(street, is_placed, recorded_at):
@@ -71,6 +72,7 @@ def test_a_taxi_with_no_plan_is_carried_along_its_road_and_comes_to_rest(street)
     assert (shown(street, taxi).state, street.stops(taxi)) == ("idle", [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 15])
 def test_earlier_fixes_give_direction_and_speed(street, period):
     taxi = street.taxi((0, 0))
@@ -109,6 +111,7 @@ def test_heading_earlier_fixes_and_the_plan_each_choose_the_carriageway(avenue):
     assert [avenue.position(taxi, 100) for taxi in (planned, headed, followed)] == [(600, 0), (600, 0), (400, 16)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_road", [0, 60])
 def test_a_parked_taxi_stays_put(street, from_road):
     taxi = street.taxi((0, 0))
@@ -117,6 +120,7 @@ def test_a_parked_taxi_stays_put(street, from_road):
         assert street.position(taxi, 15 * k + 60) == (2500, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "eta"), [(5, 630), (15, 30 + 2000 / 15 + 300)])
 def test_a_steady_pace_holds_for_a_while_and_then_the_roads_own(street, speed, eta):
     taxi, _ = with_rider(street)
@@ -128,6 +132,7 @@ def test_a_steady_pace_holds_for_a_while_and_then_the_roads_own(street, speed, e
     assert etas(street, taxi) == approx([eta], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tells_speed", [True, False])
 def test_exact_fixes_change_nothing(town, tells_speed):
     nodes = {1: (0, 0), 2: (300, 0), 3: (300, 400), 4: (900, 400)}
@@ -180,6 +185,7 @@ def test_off_its_route_it_is_routed_afresh_by_the_rules(town, tmp_path):
     assert etas(town, taxi) == approx([100 + 70 + 100 + 90], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("confirm_stops", [True, False])
 def test_noise_near_a_stop_does_not_send_it_round_the_block(avenue, confirm_stops):
     avenue.set(confirm_stops=confirm_stops)
@@ -198,6 +204,7 @@ def test_a_stop_on_the_other_carriageway_is_not_made_in_passing(avenue):
     assert etas(avenue, taxi)[0] == approx(60 + 50 + 2 + 50, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("confirm_stops", "status", "times"), [(False, "onboard", [180]), (True, "assigned", [130, 310])]
 )
@@ -237,6 +244,7 @@ def test_a_taxi_that_roams_still_leaves_just_in_time_for_tomorrows_booking(stree
     assert street.events(ride) == ["assigned"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fix_at", "x", "eta"), [(55, 400, 240), (60, 495, 240), (65, 510, 240), (80, 700, 210)])
 def test_a_fix_and_a_confirmation_in_one_cycle(street, fix_at, x, eta):
     street.set(confirm_stops=True)
@@ -258,11 +266,37 @@ def test_a_fix_and_a_cancellation_in_one_cycle(street):
     assert [street.position(taxi, at)[0] for at in (70, 600)] == [600, 1000]
 
 
+def test_a_fix_and_a_new_place_to_end_at_in_one_cycle_leave_the_past_alone(street):
+    taxi, _ = with_rider(street, (500, 0))
+    street.run(200)
+    street.rows("UPDATE taxi.taxis SET shift_end = %s, shift_end_geom = %s", after(3600), street.point((0, 0)))
+    report(street, taxi, 210, (700, 0))
+    assert [street.position(taxi, at)[0] for at in (50, 210, 3580)] == [200, 700, 200]
+
+
+def test_a_fix_cuts_short_the_leg_that_began_with_a_confirmation(street):
+    street.set(confirm_stops=True, stop_duration_s=0)
+    taxi, ride = with_rider(street)
+    street.rows("SELECT taxi.confirm_pickup(%s)", ride)
+    street.run()
+    report(street, taxi, 50, (300, 0), heading_deg=EAST, speed_kmh=36)
+    assert street.column("SELECT arrives_at FROM taxi.legs ORDER BY 1") == [after(50), after(120), after(520)]
+
+
+def test_a_taxi_can_be_seen_at_the_very_end_of_any_edge(world):
+    """PostGIS loses the end of a few lines to rounding."""
+    assert not world.value(
+        "SELECT bool_or(ST_IsEmpty(taxi_internal.piece(ST_MakeLine(ST_Point(-8, 41), ST_Point(-8 + x, 41 + y)), 1, 1)))"
+        " FROM generate_series(1e-4, 3e-3, 1e-4) AS x, generate_series(1e-4, 3e-3, 1e-4) AS y"
+    )
+
+
 # A main road of three 100 s edges, and a 300 s bypass round the middle one.
 NODES = {1: (0, 0), 2: (1000, 0), 3: (2000, 0), 4: (3000, 0)}
 EDGES = [(1, 2, 100, 100), (2, 3, 100, 100), (3, 4, 100, 100), (2, 3, 300, 300, (1000, 1000), (2000, 1000))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "factor", "eta"), [(3, 0.5, 480), (2, 0, 580), (1, 0, 380)])
 def test_a_fix_and_traffic_in_one_cycle(town, way, factor, eta):
     town.roads(NODES, EDGES)
@@ -285,6 +319,7 @@ def test_a_fix_and_a_new_map_in_one_cycle(town):
     assert [town.position(each, 110) for each in (taxi, idle)] == [(300, 0), (2250, 0)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_rider", [True, False])
 def test_all_readers_agree(street, has_rider):
     taxi = with_rider(street)[0] if has_rider else street.taxi((0, 0))
