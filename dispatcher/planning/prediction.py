@@ -1,5 +1,6 @@
 """Prediction, the paper's section 2: from where a taxi was seen, along its route or else along its road.
 
+`fixes` says which fix to believe, `matching` where on the roads it is, and `pace` how fast the taxi goes on.
 The result is a plan like any other. So the dispatcher and the views cannot disagree on where a taxi is.
 """
 

@@ -108,9 +108,10 @@ def _sightings(
         fix, (spot, leg, onward) = fixes[taxi_id], matches[taxi_id]
         stops = plans[taxi_id].stops
         at_stop = None
-        if report.is_near_its_stop and not (leg == 0 and fix.is_moving):
+        is_on_its_way, is_on_the_leg_after = leg == 0 and fix.is_moving, bool(leg)
+        if report.is_near_its_stop and not is_on_its_way:
             at_stop = Place(**report.row.next_stop)
-        elif leg or (leg is None and report.is_beyond_its_stop):
+        elif is_on_the_leg_after or (leg is None and report.is_beyond_its_stop):
             for stop in stops[: due[taxi_id]]:
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fix.at)
         bound_for = None if leg is None else stops[leg].place
