@@ -30,11 +30,11 @@ def in_trouble(plan: Plan, now: int) -> list[Ride]:
     return [stop.ride for stop in stops if now <= stop.ride.latest_pickup]
 
 
-def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event]:
+def consequences(old: Collection[Plan], new: Collection[Plan], new_shifts: Collection[int]) -> Iterator[Event]:
     """Who is cut off, who no longer is, and who is later than they knew."""
     was_cut_off = {stop.ride.id for plan in old for stop in plan.cut_off}
     known = {limit: by for plan in old for limit, by in _lateness(plan)}
-    known_overtime = {plan.taxi.id: _overtime(plan) for plan in old}
+    known_overtime = {plan.taxi.id: _overtime(plan) for plan in old if plan.taxi.id not in new_shifts}
     for plan in new:
         is_cut_off = {stop.ride.id for stop in plan.cut_off}
         goes_on = {stop.ride.id for stop in plan.stops} - is_cut_off
@@ -44,7 +44,7 @@ def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event
         for (request_id, limit), by in _lateness(plan):
             if _minutes(by) > _minutes(known.get((request_id, limit), 0)):
                 yield Event("late", request_id, plan.taxi.id, {"limit": limit, "late_s": by / 1000})
-        if _minutes(_overtime(plan)) > _minutes(known_overtime[plan.taxi.id]):
+        if _minutes(_overtime(plan)) > _minutes(known_overtime.get(plan.taxi.id, 0)):
             yield Event("late", None, plan.taxi.id, {"limit": "shift_end", "late_s": _overtime(plan) / 1000})
 
 

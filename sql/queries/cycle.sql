@@ -131,7 +131,7 @@ SET version = nextval('taxi_internal.versions'),
         THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
 FROM plan
 WHERE plans.taxi_id = plan.taxi_id
-RETURNING plans.taxi_id, is_stale, is_retry, was_troubled,
+RETURNING plans.taxi_id, is_stale, is_retry, was_troubled, has_changed,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
 
 -- name: retry_later

@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.leg_at(taxi bigint, moment timestamptz)
 RETURNS TABLE (track geometry, ms float8, is_moving boolean)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT track, taxi_internal.seconds_between(departs_at, moment) * 1000,
+    SELECT track, taxi_internal.seconds_between(departs_at, least(arrives_at, greatest(departs_at, moment))) * 1000,
         departs_at <= moment AND moment < arrives_at
     FROM (
         (SELECT track, departs_at, arrives_at FROM taxi_internal.legs

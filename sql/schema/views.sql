@@ -15,7 +15,7 @@ SELECT id, name,
     END AS state,
     coalesce(on_board, 0)::integer AS passengers,
     degrees(ST_Azimuth(
-        taxi_internal.point_at(leg.track, least(ms, ST_M(ST_EndPoint(leg.track))) - 200)::geography,
+        taxi_internal.point_at(leg.track, ms - 200)::geography,
         taxi_internal.point_at(leg.track, ms + 200)::geography
     )) AS heading_deg,
     taxi_internal.seconds_between(fix_at, now) AS fix_age_s,

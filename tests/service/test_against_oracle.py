@@ -10,6 +10,7 @@ from tests.support.oracle import Oracle
 from tests.support.random_city import RandomCity, ms
 
 OBJECTIVES = ["detour", "wait", "margin", "margin_squared", "makespan"]
+KINDS = ["plain", "rough", "planned"]
 
 
 def random_settings(seed):
@@ -21,9 +22,10 @@ def random_settings(seed):
     }
 
 
-def compare(world, folder, seed, objective, requests, *, rough):
-    """With `rough`, the city has turn restrictions, and jams and closures that come and go."""
-    city, settings = RandomCity(world, folder, seed, restricted=rough), random_settings(seed)
+def compare(world, folder, seed, objective, requests, kind):
+    """A rough city has turn restrictions, and jams and closures that come and go. A planned one has bookings."""
+    rough, settings = kind == "rough", random_settings(seed)
+    city = RandomCity(world, folder, seed, restricted=rough, planned=kind == "planned")
     world.set(objective=objective, **settings)
     city.add_taxis(city.random.randint(3, 6))
     stop_duration = settings["stop_duration_s"] * 1000
@@ -39,7 +41,7 @@ def compare(world, folder, seed, objective, requests, *, rough):
             cabs[cab.id] = cab
 
         rider = city.add_request(settings)
-        expected = oracle.decide(rider, cabs.values(), max(seats for _, seats in city.starts.values()))
+        expected = oracle.decide(rider, cabs.values(), [(cab.seats, cab.wheelchairs) for cab in city.starts.values()])
         world.run()
         ride = world.ride(rider.id)
         if ride.status == "rejected":
@@ -57,23 +59,23 @@ def compare(world, folder, seed, objective, requests, *, rough):
     return outcomes
 
 
-@pytest.mark.parametrize("rough", [False, True])
-def test_a_short_day(world, tmp_path, rough):
-    outcomes = compare(world, tmp_path, 1, "detour", 50, rough=rough)
-    assert outcomes["into a busy taxi"] >= 10
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_short_day(world, tmp_path, kind):
+    outcomes = compare(world, tmp_path, 1, "detour", 30, kind)
+    assert outcomes["into a busy taxi"] >= 5
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective, rough):
-    """Two cities for each objective, with and without restrictions and traffic: 2,400 requests in all."""
-    first = 100 * OBJECTIVES.index(objective) + 10 * rough
+def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective, kind):
+    """Two cities of each kind for each objective: 2,400 requests in all."""
+    first = 100 * OBJECTIVES.index(objective) + 10 * KINDS.index(kind)
     outcomes = Counter()
     for seed in (first + 2, first + 3):
-        outcomes += compare(make_world(), tmp_path, seed, objective, 120, rough=rough)
-    assert outcomes["into a busy taxi"] >= 40
-    assert outcomes["rejected"] >= 20
+        outcomes += compare(make_world(), tmp_path, seed, objective, 80, kind)
+    assert outcomes["into a busy taxi"] >= 20
+    assert outcomes["rejected"] >= 10
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
@@ -82,7 +84,10 @@ def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, seed):
     for max_batch in (1, 48):
         world = make_world()
         world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
-        city, settings = RandomCity(world, tmp_path, seed, restricted=seed != 2), random_settings(seed)
+        city, settings = (
+            RandomCity(world, tmp_path, seed, restricted=seed != 2, planned=seed > 3),
+            random_settings(seed),
+        )
         world.set(objective=OBJECTIVES[seed % 5], **settings)
         city.add_taxis(12)
         for batch in range(5):

@@ -5,22 +5,10 @@ Most are on `world.street()`: two-way, a junction every 1,000 m, 10 m/s. So x me
 
 import pytest
 
-from tests.support.world import after, seconds
+from tests.support.world import after, at, seconds
 
 SQUARE = {1: (0, 0), 2: (600, 0), 3: (600, 600), 4: (0, 600)}
 ONE_WAY_RING = [(1, 2, 60, None), (2, 3, 60, None), (3, 4, 60, None), (4, 1, 60, None)]
-
-
-@pytest.fixture
-def street(world):
-    world.street()
-    world.set(stop_duration_s=0)
-    yield world
-    assert world.violations() == []
-
-
-def at(x):
-    return x, 0
 
 
 def test_d1_the_nearest_taxi_is_the_one_that_can_drive_to_the_pickup(world):
@@ -96,6 +84,7 @@ def test_an_empty_fleet_has_no_taxi_in_reach(street):
     street.taxi(at(0), in_service=False)
     street.taxi((0, 9000))
     assert street.book(at(0), at(1000)).reason == "no_taxi_in_reach"
+    street.run(1)
     assert street.column("SELECT state FROM taxi.fleet ORDER BY id") == ["out_of_service", "off_network"]
 
 

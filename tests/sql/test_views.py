@@ -68,6 +68,7 @@ def test_legs_and_rides_tell_what_happened(busy):
 
 def test_position_at_knows_the_past_and_the_future(busy):
     assert [busy.position(1, t)[0] for t in (-60, 25, 115, 440, 9999)] == [0, 250, 1000, 3500, 4000]
+    assert busy.metres("SELECT taxi.position_at(1, 'infinity')") == [(4000, 0)]
     assert busy.value("SELECT taxi.position_at(99, now())") is None
 
 

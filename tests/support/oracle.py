@@ -101,6 +101,7 @@ class Rider:
     detour_factor: float
     limit_ride_time: bool
     max_ride: float
+    wheelchairs: int
     direct: float = math.inf
     picked_up_at: int | None = None
 
@@ -115,10 +116,20 @@ class Cab:
     place: tuple  # where it can next change course
     free_at: int
     stops: list  # (kind, rider)
+    wheelchairs: int = 0
+    shift_start: int = 0
+    shift_end: float = math.inf
+    end_place: tuple | None = None
 
 
 def is_same(a, b):
     return a[:2] == b[:2] if a[0] == "junction" else a == b
+
+
+def on_board(stops, position):
+    return [
+        rider for kind, rider in stops[position:] if kind == "dropoff" and ("pickup", rider) not in stops[position:]
+    ]
 
 
 class Oracle:
@@ -127,16 +138,33 @@ class Oracle:
         self.stop_duration = stop_duration
         self.objective = objective
 
-    def schedule(self, cab, stops):
-        """When each stop is made, and the driving in all."""
-        place, arrived, leaves, driven, times = cab.place, cab.free_at, cab.free_at, 0, []
-        for kind, rider in stops:
+    def drive(self, cab, stops, not_before):
+        """When each stop is made, the driving in all, and when the taxi is done."""
+        place, driven, times = cab.place, 0, []
+        arrived = leaves = max(cab.free_at, cab.shift_start)
+        for k, (kind, rider) in enumerate(stops):
             if not is_same(place, rider.place(kind)):
                 drive = self.roads.time(place, rider.place(kind))
-                place, arrived, driven = rider.place(kind), leaves + drive, driven + drive
+                arrived, driven = leaves + drive, driven + drive
+            arrived = max(arrived, not_before.get(k, 0))
             place, leaves = rider.place(kind), arrived + self.stop_duration
             times.append(arrived)
-        return times, driven
+        home = self.roads.time(place, cab.end_place) if cab.end_place and not is_same(place, cab.end_place) else 0
+        return times, driven + home, leaves + home
+
+    def schedule(self, cab, stops):
+        """As `drive`, putting off stops until no pick-up is early; and how long riders sit waiting meanwhile."""
+        not_before, idling = {}, 0
+        while True:
+            times, driven, done = self.drive(cab, stops, not_before)
+            early = [k for k, (kind, rider) in enumerate(stops) if kind == "pickup" and times[k] < rider.t0]
+            if not early:
+                return times, driven, done, idling
+            wait = stops[early[0]][1].t0 - times[early[0]]
+            empty = [k for k in range(early[0] + 1) if not on_board(stops, k)]
+            put_off = empty[-1] if empty else early[0]
+            not_before[put_off] = times[put_off] + wait
+            idling += 0 if empty else wait
 
     def overruns(self, stops, times):
         """By how much each limit is missed. Not above 0 where it is kept."""
@@ -156,23 +184,23 @@ class Oracle:
         return over
 
     def fits(self, cab, stops):
-        on_board = [rider for kind, rider in stops if kind == "dropoff" and ("pickup", rider) not in stops]
-        for kind, rider in stops:
-            if kind == "dropoff":
-                on_board.remove(rider)
-                continue
-            on_board.append(rider)
-            if sum(r.passengers for r in on_board) > cab.seats or (
-                len(on_board) > 1 and any(r.alone for r in on_board)
-            ):
-                return False
-        return True
+        return all(
+            sum(rider.passengers for rider in riders) <= cab.seats
+            and sum(rider.wheelchairs for rider in riders) <= cab.wheelchairs
+            and not (len(riders) > 1 and any(rider.alone for rider in riders))
+            for riders in (on_board(stops, position) for position in range(len(stops)))
+        )
 
     def rank(self, cab, stops, rider):
         """(cost, detour, pick-up time, taxi) of giving the taxi these stops; None if they are not admissible."""
-        old_times, old_driven = self.schedule(cab, cab.stops)
-        times, driven = self.schedule(cab, stops)
-        if driven == math.inf or not self.fits(cab, stops):
+        old_times, old_driven, old_done, old_idling = self.schedule(cab, cab.stops)
+        times, driven, done, idling = self.schedule(cab, stops)
+        if (
+            driven == math.inf
+            or done > max(cab.shift_end, old_done)
+            or idling > old_idling
+            or not self.fits(cab, stops)
+        ):
             return None
         already = self.overruns(cab.stops, old_times)
         if any(over > max(0, already.get(limit, 0)) for limit, over in self.overruns(stops, times).items()):
@@ -197,18 +225,18 @@ class Oracle:
         first = 0
         while cab.place[0] == "street" and first < len(cab.stops):
             kind, other = cab.stops[first]
-            if other.place(kind) != cab.place:
+            if other.place(kind) != cab.place or self.schedule(cab, cab.stops)[0][first] > cab.free_at:
                 break
             first += 1
         for i in range(first, len(cab.stops) + 1):
             for j in range(i, len(cab.stops) + 1):
                 yield [*cab.stops[:i], ("pickup", rider), *cab.stops[i:j], ("dropoff", rider), *cab.stops[j:]]
 
-    def decide(self, rider, cabs, most_seats):
+    def decide(self, rider, cabs, sizes):
         """The best rank, or the reason for a rejection."""
         if rider.pickup == rider.dropoff:
             return "same_place"
-        if rider.passengers > most_seats:
+        if not any(rider.passengers <= seats and rider.wheelchairs <= chairs for seats, chairs in sizes):
             return "party_too_large"
         rider.direct = self.roads.time(rider.pickup, rider.dropoff)
         if rider.direct == math.inf:
@@ -216,11 +244,13 @@ class Oracle:
         options = [(cab, stops) for cab in cabs for stops in self.options(cab, rider)]
         if ranks := [rank for cab, stops in options if (rank := self.rank(cab, stops, rider))]:
             return min(ranks)
-        timely = [
-            (cab, stops)
-            for cab, stops in options
-            if self.schedule(cab, stops)[0][stops.index(("pickup", rider))] <= rider.t0 + rider.max_wait
-        ]
+        timely = [(cab, stops) for cab, stops in options if self.can_come(cab, stops, rider)]
         if not timely:
             return "no_taxi_in_reach"
         return "would_break_promise" if any(self.fits(cab, stops) for cab, stops in timely) else "no_seat"
+
+    def can_come(self, cab, stops, rider):
+        """Whether the taxi would be at the pick-up in time if it made each stop as soon as it may."""
+        booked = {k: other.t0 for k, (kind, other) in enumerate(stops) if kind == "pickup"}
+        times, _, _ = self.drive(cab, stops, booked)
+        return times[stops.index(("pickup", rider))] <= min(rider.t0 + rider.max_wait, cab.shift_end)

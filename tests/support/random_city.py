@@ -1,6 +1,7 @@
 """A seeded city that the product and the oracle both know: random one-way streets, bans, jams and requests."""
 
 import math
+from dataclasses import replace
 from random import Random
 
 from tests.support import oracle
@@ -13,8 +14,9 @@ def ms(moment):
 
 
 class RandomCity:
-    def __init__(self, world, folder, seed, *, restricted):
-        self.world, self.random = world, Random(seed)
+    def __init__(self, world, folder, seed, *, restricted, planned=False):
+        """With `planned`, there are also bookings ahead, shifts and wheelchairs."""
+        self.world, self.random, self.planned = world, Random(seed), planned
         random = self.random
         nodes = {n: (random.uniform(0, 2000), random.uniform(0, 2000)) for n in range(1, random.randint(10, 18))}
         pairs = [(n, n % len(nodes) + 1) for n in nodes]  # A ring keeps it connected.
@@ -79,8 +81,17 @@ class RandomCity:
     def add_taxis(self, how_many):
         for number in range(how_many):
             place, seats = self.place(), self.random.choice([2, 3, 4, 4, 8])
-            taxi_id = self.world.insert("taxi.taxis", name=f"taxi {number}", seats=seats, geom=self.points[place])
-            self.starts[taxi_id] = place, seats
+            cab, columns = oracle.Cab(None, seats, place, 0, []), {}
+            if self.planned and self.random.random() < 0.7:
+                start, end = self.random.choice([0, 400, 1500]), self.random.choice([2000, 3500, 6000])
+                cab.wheelchairs, cab.shift_start, cab.shift_end = self.random.randint(0, 2), 1000 * start, 1000 * end
+                cab.end_place = self.random.choice([None, self.place(), self.place()])
+                columns = {"wheelchairs": cab.wheelchairs, "shift_start": after(start), "shift_end": after(end)}
+                columns["shift_end_geom"] = self.points.get(cab.end_place)
+            cab.id = self.world.insert(
+                "taxi.taxis", name=f"taxi {number}", seats=seats, geom=self.points[place], **columns
+            )
+            self.starts[cab.id] = cab
 
     def add_request(self, settings):
         random = self.random
@@ -92,6 +103,9 @@ class RandomCity:
             "detour_factor": random.choice([1, 1.2, 1.4, 2.5]),
             "max_ride_s": random.choice([None] * 6 + [300]),
         }
+        ahead = random.choice([0, 0, 100, 300, 700, 1500]) if self.planned else 0
+        columns["earliest_pickup"] = after(self.world.now + ahead) if ahead else None
+        columns["wheelchairs"] = int(self.planned and random.random() < 0.15)
         request_id = self.world.insert(
             "taxi.requests",
             pickup=self.points[pickup],
@@ -105,7 +119,8 @@ class RandomCity:
             dropoff=dropoff,
             passengers=columns["passengers"],
             alone=columns["exclusive"] or not settings["sharing"],
-            t0=self.world.now * 1000,
+            t0=(self.world.now + ahead) * 1000,
+            wheelchairs=columns["wheelchairs"],
             max_wait=columns["max_wait_s"] * 1000,
             detour_factor=columns["detour_factor"],
             limit_ride_time=settings["limit_ride_time"],
@@ -134,17 +149,17 @@ class RandomCity:
         }
         for request_id, at in world.rows("SELECT id, picked_up_at FROM taxi.requests WHERE status = 'onboard'"):
             self.riders[request_id].picked_up_at = ms(at)
-        for taxi_id, (place, seats) in self.starts.items():
+        for taxi_id, cab in self.starts.items():
             own = [row for row in planned if row.taxi_id == taxi_id]
-            if any(row.eta is None for row in own):
+            if any(row.eta is None for row in own) or (now > cab.shift_end and not own):
                 continue
-            stops, since = [(row.kind, self.riders[row.request_id]) for row in own], 0
+            stops, place, since = [(row.kind, self.riders[row.request_id]) for row in own], cab.place, 0
             if last := made.get(taxi_id):
                 place = self.riders[last.request_id].place("pickup" if last.kind == "picked_up" else "dropoff")
                 since = ms(last.at) + stop_duration
             etas = [ms(row.eta) for row in own]
             place, free_at = self._next_turn(taxi_id, place, since, now)
-            yield oracle.Cab(taxi_id, seats, place, max(free_at, now), stops), etas
+            yield replace(cab, place=place, free_at=max(free_at, now), stops=stops), etas
 
     def _next_turn(self, taxi_id, place, since, now):
         """Follow the streets that the taxi has driven since its last stop, up to the next junction."""

@@ -26,6 +26,10 @@ def lon_lat(point, origin=(20.0, 0.0)):
     return origin[0] + x / 111_319.5 / math.cos(math.radians(origin[1])), origin[1] + y / 110_574.3
 
 
+def at(x):
+    return x, 0
+
+
 def after(seconds):
     return START + timedelta(seconds=seconds)
 
