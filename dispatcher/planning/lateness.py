@@ -7,9 +7,6 @@ from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Ride
 from dispatcher.planning.stops import NOBODY, Kind, times_on_board
 
-# Lateness that grows is told again each time that it passes another minute. The audit knows this too.
-MINUTE = 60_000
-
 
 class Event(NamedTuple):
     kind: str
@@ -30,11 +27,9 @@ def in_trouble(plan: Plan, now: int) -> list[Ride]:
     return [stop.ride for stop in stops if now <= stop.ride.latest_pickup]
 
 
-def consequences(old: Collection[Plan], new: Collection[Plan], new_shifts: Collection[int]) -> Iterator[Event]:
-    """Who is cut off, who no longer is, and who is later than they knew."""
+def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event]:
+    """Who is cut off, who no longer is, and who is late."""
     was_cut_off = {stop.ride.id for plan in old for stop in plan.cut_off}
-    known = {limit: by for plan in old for limit, by in _lateness(plan)}
-    known_overtime = {plan.taxi.id: _overtime(plan) for plan in old if plan.taxi.id not in new_shifts}
     for plan in new:
         is_cut_off = {stop.ride.id for stop in plan.cut_off}
         goes_on = {stop.ride.id for stop in plan.stops} - is_cut_off
@@ -42,18 +37,14 @@ def consequences(old: Collection[Plan], new: Collection[Plan], new_shifts: Colle
             for request_id in sorted(request_ids - {NOBODY}):
                 yield Event(kind, request_id, plan.taxi.id, {})
         for (request_id, limit), by in _lateness(plan):
-            if _minutes(by) > _minutes(known.get((request_id, limit), 0)):
+            if by > 0:
                 yield Event("late", request_id, plan.taxi.id, {"limit": limit, "late_s": by / 1000})
-        if _minutes(_overtime(plan)) > _minutes(known_overtime.get(plan.taxi.id, 0)):
+        if _overtime(plan) > 0:
             yield Event("late", None, plan.taxi.id, {"limit": "shift_end", "late_s": _overtime(plan) / 1000})
 
 
 def _overtime(plan: Plan) -> int:
     return plan.ends_at - plan.taxi.shift_end if plan.stops and plan.stops[0].kind is not Kind.COAST else 0
-
-
-def _minutes(lateness: int) -> int:
-    return max(0, -(-lateness // MINUTE))
 
 
 def _lateness(plan: Plan) -> Iterator[tuple[tuple[int, str], int]]:

@@ -51,7 +51,7 @@ def catch_up(db: Connection, fleet: Fleet, router: Router, conditions: Condition
     if displaced:
         rescue.rehouse(displaced, conditions.max_wait)
     rescue.improve({row.taxi_id: _due_for_a_move(row, stored, rescue.plans, now) for row in news})
-    _commit(db, fleet, stored, rescue, conditions.graph_version, {row.taxi_id for row in news if row.has_changed})
+    _commit(db, fleet, stored, rescue, conditions.graph_version)
 
 
 def _revise(
@@ -105,9 +105,7 @@ def _due_for_a_move(
     return [ride for ride in lateness.in_trouble(plans[row.taxi_id], now) if ride.id not in tried]
 
 
-def _commit(
-    db: Connection, fleet: Fleet, stored: Mapping[int, Plan], rescue: Rescue, graph_version: str, new_shifts: set[int]
-) -> None:
+def _commit(db: Connection, fleet: Fleet, stored: Mapping[int, Plan], rescue: Rescue, graph_version: str) -> None:
     now = rescue.now
     touched = [plan for taxi_id, plan in rescue.plans.items() if plan is not stored[taxi_id]]
     fleet.write(db, [plan for plan in touched if changes.is_new(plan, stored[plan.taxi.id], now)], graph_version)
@@ -117,7 +115,7 @@ def _commit(
             for request_id, to in rescue.moves.items()
         ]
         run(db, "cycle.record_moves", moves=json.dumps(moves), now=now)
-    if events := list(lateness.consequences([stored[plan.taxi.id] for plan in touched], touched, new_shifts)):
+    if events := list(lateness.consequences([stored[plan.taxi.id] for plan in touched], touched)):
         run(db, "cycle.record_events", events=json.dumps([event._asdict() for event in events]), now=now)
     if troubled := [plan.taxi.id for plan in touched if lateness.in_trouble(plan, now)]:
         run(db, "cycle.retry_later", taxi_ids=troubled, at=now + RETRY_AFTER)

@@ -12,6 +12,9 @@ from dispatcher.routing.legs import reroute
 from dispatcher.routing.router import Router
 from dispatcher.service.batch import decide_batch
 
+# A rider who has lost their taxi would rather wait so many times the usual limit than be turned away.
+PATIENCE = 3
+
 
 @dataclass
 class Rescue:
@@ -25,9 +28,10 @@ class Rescue:
     moves: dict[int, int | Reason] = field(default_factory=dict)
 
     def rehouse(self, rides: Sequence[Ride], max_wait: int) -> None:
-        """Those in no plan: within their promise if that can be, else as if they had asked just now."""
+        """Those in no plan: within their promise if that can be, else as if they asked now, else with more patience."""
         left = self._insert(rides, self._fleet())
-        left = self._insert([ride.started_over(self.now, max_wait) for ride in rides if ride.id in left], self._fleet())
+        for wait in (max_wait, PATIENCE * max_wait):
+            left = self._insert([ride.started_over(self.now, wait) for ride in rides if ride.id in left], self._fleet())
         self.moves.update(left)
         real = {ride.id: ride for ride in rides}
         for taxi_id in {taxi_id for taxi_id in self.moves.values() if isinstance(taxi_id, int)}:

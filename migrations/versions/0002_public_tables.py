@@ -210,6 +210,8 @@ def _events() -> None:
         _required("detail", JSONB, "Further facts, which depend on the kind", "{}"),
         # A request's story.
         Index("events_by_request", "request_id"),
+        # A taxi's own.
+        Index("events_by_taxi", "taxi_id", postgresql_where=text("request_id IS NULL")),
         schema="taxi",
         comment="The append-only log of decisions and changes of state",
     )

@@ -51,8 +51,7 @@ SELECT 'out_of_order', id, taxi_id,
     CASE WHEN is_early THEN 'is picked up before its time' ELSE 'is dropped off before it was picked up' END
 FROM taxi_internal.timed_rides, LATERAL (
     SELECT pickup_at < date_trunc('milliseconds', t0) AND NOT EXISTS (
-        SELECT FROM taxi_internal.legs
-        WHERE taxi_id = timed_rides.taxi_id AND was_seen AND departs_at BETWEEN pickup_at AND pickup_at + interval '1 minute'
+        SELECT FROM taxi.events WHERE request_id = timed_rides.id AND kind = 'picked_up' AND detail ? 'confirmed'
     ) AS is_early
 ) AS pickup
 WHERE is_early OR dropoff_at < pickup_at;
@@ -73,21 +72,19 @@ FROM (
     WINDOW so_far AS (PARTITION BY taxi_id ORDER BY at, boarding, request_id)
 ) AS load
 JOIN taxi.taxis ON id = taxi_id
-LEFT JOIN (SELECT taxi_id, max(at) AS refitted_at FROM taxi.events WHERE kind = 'refitted' GROUP BY taxi_id) AS refit USING (taxi_id),
+LEFT JOIN (SELECT taxi_id, max(at) AS refitted_at FROM taxi.events WHERE request_id IS NULL AND kind = 'refitted' GROUP BY taxi_id) AS refit USING (taxi_id),
 LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS verdict
 WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
 
 -- name: shifts
-SELECT CASE WHEN is_recorded THEN 'recorded_lateness' ELSE 'outside_shift' END, NULL::bigint, id,
+SELECT CASE WHEN taxi_internal.is_told(NULL, id, 'shift_end', over_s) THEN 'recorded_lateness' ELSE 'outside_shift' END,
+    NULL::bigint, id,
     format('its plan runs %%s s past the end of its shift', round(over_s::numeric, 3))
 FROM taxi.taxis,
 LATERAL (
     SELECT taxi_internal.seconds_between(shift_end, max(eta + stop_ms * interval '1 millisecond')) AS over_s
     FROM taxi_internal.planned_stops WHERE taxi_id = id AND kind <> 'coast'
-) AS plan,
-LATERAL (
-    SELECT EXISTS (SELECT FROM taxi.events WHERE taxi_id = taxis.id AND detail->>'limit' = 'shift_end') AS is_recorded
-) AS told
+) AS plan
 WHERE over_s > 0.001;
 
 -- name: stops
@@ -105,8 +102,10 @@ LATERAL (
     OFFSET 0
 ) AS place
 WHERE asked_for IS NOT NULL AND NOT EXISTS (
+    SELECT FROM taxi.events WHERE request_id = visit.request_id AND at = visit.at AND detail ? 'confirmed'
+) AND NOT EXISTS (
     SELECT FROM taxi_internal.legs
-    WHERE taxi_id = visit.taxi_id AND was_seen AND at <= taxi_internal.now()
+    WHERE taxi_id = visit.taxi_id AND was_seen
         AND departs_at BETWEEN decided_at AND at + stop_ms * interval '1 millisecond' + interval '1 minute'
 ) AND (is_there IS NOT TRUE OR EXISTS (
     SELECT FROM taxi_internal.legs

@@ -131,7 +131,7 @@ SET version = nextval('taxi_internal.versions'),
         THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
 FROM plan
 WHERE plans.taxi_id = plan.taxi_id
-RETURNING plans.taxi_id, is_stale, is_retry, was_troubled, has_changed,
+RETURNING plans.taxi_id, is_stale, is_retry, was_troubled,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
 
 -- name: retry_later
@@ -167,6 +167,8 @@ SELECT taxi_internal.from_ms(%(now)s), CASE WHEN reason IS NULL THEN 'reassigned
 FROM moved ORDER BY id;
 
 -- name: record_events
+-- Lateness is left out if the log already has as many minutes of it.
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT taxi_internal.from_ms(%(now)s), *
-FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb);
+FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb)
+WHERE kind <> 'late' OR NOT taxi_internal.is_told(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8);

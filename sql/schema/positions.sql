@@ -75,7 +75,7 @@ BEGIN
     WHERE arrives_at > moment AND id = (
         SELECT id FROM taxi_internal.legs
         WHERE taxi_id = taxi AND departs_at < moment AND id <> ALL (kept)
-        ORDER BY departs_at DESC, id DESC LIMIT 1
+        ORDER BY departs_at DESC, arrives_at DESC LIMIT 1
     );
 END $$;
 

@@ -35,14 +35,27 @@ LATERAL (
     FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_void AND eta IS NOT NULL
 ) AS visit (taxi_id, kind, boarding, at, asked_for);
 
--- The limits that they miss, by more than the planner's rounding to milliseconds.
+-- Whether the log has this lateness, of a request or else of a taxi's present shift.
 -- Lateness that grows gets a new event only when it passes another whole minute.
+CREATE OR REPLACE FUNCTION taxi_internal.is_told(request bigint, taxi bigint, limit_name text, late_s float8)
+RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (
+    SELECT FROM (
+        SELECT detail FROM taxi.events WHERE request_id = request AND kind = 'late'
+        UNION ALL
+        SELECT detail FROM taxi.events
+        WHERE request IS NULL AND request_id IS NULL AND taxi_id = taxi AND kind = 'late' AND id > (
+            SELECT coalesce(max(id), 0) FROM taxi.events WHERE request_id IS NULL AND taxi_id = taxi AND kind = 'shift_changed'
+        )
+    ) AS told
+    WHERE detail->>'limit' = limit_name AND late_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.002
+);
+
+-- The limits that rides miss, by more than the planner's rounding to milliseconds.
 CREATE OR REPLACE VIEW taxi_internal.missed_limits AS
-SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s, EXISTS (
-    SELECT FROM taxi.events
-    WHERE request_id = timed_rides.id AND kind = 'late' AND detail->>'limit' = name
-        AND took_s - within_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.003
-) AS is_recorded
+SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s,
+    taxi_internal.is_told(id, taxi_id, name, took_s - within_s) AS is_recorded
 FROM taxi_internal.timed_rides,
 LATERAL (VALUES
     ('latest_pickup', taxi_internal.seconds_between(t0, pickup_at), pickup_within_s),

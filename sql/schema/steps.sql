@@ -15,8 +15,9 @@ BEGIN ATOMIC
     ), told AS (
         INSERT INTO taxi_internal.news (taxi_id, request_id, stop_kind, at) SELECT taxi_id, request, made, moment FROM served
     )
-    INSERT INTO taxi.events (at, kind, request_id, taxi_id)
-    SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id FROM served;
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
+    SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id, '{"confirmed": true}'
+    FROM served;
 
     INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
     SELECT moment, 'late', request, taxi_id, jsonb_build_object('limit', name, 'late_s', round(late_s::numeric, 3))

@@ -98,6 +98,10 @@ BEGIN
             taxi_internal.now(), 'refitted', NEW.id, jsonb_build_object('seats', NEW.seats, 'wheelchairs', NEW.wheelchairs)
         );
     END IF;
+    IF OLD.shift_end IS DISTINCT FROM NEW.shift_end THEN
+        INSERT INTO taxi.events (at, kind, taxi_id, detail)
+        VALUES (taxi_internal.now(), 'shift_changed', NEW.id, jsonb_build_object('shift_end', NEW.shift_end));
+    END IF;
     RETURN NULL;
 END $$;
 
