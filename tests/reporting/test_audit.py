@@ -15,6 +15,7 @@ TAMPERING = {
     "out_of_order": "UPDATE taxi_internal.stops SET eta = eta - interval '131 s'"
     " WHERE request_id = 2 AND kind = 'dropoff'",
     "over_capacity": "UPDATE taxi.requests SET passengers = 4 WHERE id = 2",
+    "outside_shift": "UPDATE taxi.taxis SET shift_end = '2030-05-06 08:05Z'; DELETE FROM taxi_internal.news",
     "not_alone": "UPDATE taxi.requests SET exclusive = true WHERE id = 1",
     "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0001, 0) WHERE id = 2",
     "stop_cut_short": "UPDATE taxi_internal.promises SET stop_ms = 31000",
