@@ -2,11 +2,13 @@
 
 import typer
 
-from benchmarks import road_import
+from benchmarks import bookings, road_import, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("import")(road_import.road_import)
+app.command()(bookings.bookings)
+app.command()(traffic.traffic)
 
 
 @app.callback()

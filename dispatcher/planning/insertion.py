@@ -60,11 +60,9 @@ def timely_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple
                 yield i, pickup
 
 
-def possible_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple[int, Call]]:
-    """Those of them that have room, and do not come too late for the next stop whatever the roads."""
-    for i, pickup in timely_pickups(plan, party, to_pickup):
-        if pickup.at <= plan.deadlines[i] and plan.has_room(party, i):
-            yield i, pickup
+def is_possible(plan: Plan, party: Party, i: int, pickup: Call) -> bool:
+    """Whether such a pick-up has room, and is not too late for the next stop whatever the roads."""
+    return plan.has_room(party, i) and pickup.at <= plan.deadlines[i]
 
 
 def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[Call, int]:
@@ -83,7 +81,9 @@ def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tu
 def insertions(plan: Plan, ride: Ride, times: TravelTimes) -> Iterator[Insertion]:
     """Algorithm 3, Insertion of a new customer: every pair of positions that keeps seats and deadlines."""
     dropoff_by = ride.dropoff_by
-    for i, pickup in possible_pickups(plan, ride, times.to_pickup):
+    for i, pickup in timely_pickups(plan, ride, times.to_pickup):
+        if not is_possible(plan, ride, i, pickup):
+            continue
         before, driven = pickup, times.to_pickup[plan.calls[i].place]
         for j in range(i, plan.open_positions.stop):
             if j > i:

@@ -80,6 +80,17 @@ class Plan:
             calls.append(calls[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
         return calls
 
+    def places_until(self, time: int) -> Iterator[Place]:
+        """Where the taxi may be by then."""
+        call = self.start
+        for stop in self.stops:
+            if call.at > time:
+                return
+            yield call.place
+            call = call.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
+        if call.at <= time:
+            yield call.place
+
     @cached_property
     def deadlines(self) -> list[int]:
         """The latest that each stop may be, for its own sake and that of those after it; then the shift's end.

@@ -3,125 +3,108 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
 
-from dispatcher.planning.insertion import possible_pickups, timely_pickups
+from dispatcher.planning.insertion import is_possible, timely_pickups
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Seeker
 from dispatcher.planning.roads import NEVER, Place, Times, TravelTimes
 from dispatcher.routing.router import Router
 
+# Until a ride's direct time is known, it is taken to be over this long after its pick-up. A longer one costs a search.
+LONG_RIDE = 7_200_000
+
 
 @dataclass
 class Search:
-    """One request's searches: the places that they are still to reach, and what they have found."""
+    """One request's searches: the places that they must reach, and what they have found."""
 
     request: Seeker
     times: TravelTimes = field(default_factory=TravelTimes)
     candidates: set[int] = field(default_factory=set)
     from_pickup: set[Place] = field(default_factory=set)
-    from_dropoff: set[tuple[Place, int]] = field(default_factory=set)  # each with its deadline
+    from_dropoff: set[Place] = field(default_factory=set)
     to_dropoff: set[Place] = field(default_factory=set)
 
-    def add_candidates(self, plans: Iterable[Plan]) -> list[tuple[Plan, int]]:
-        """The taxis that reach the pick-up in time. Returns those that may take it, each with its first position."""
-        takers = []
+    def add(self, plans: Iterable[Plan], over_by: int) -> None:
+        """The taxis that reach the pick-up in time, and the stops that can come next to the new ones."""
         for plan in plans:
-            if next(timely_pickups(plan, self.request, self.times.to_pickup), None):
-                self.candidates.add(plan.taxi.id)
-                if positions := [i for i, _ in possible_pickups(plan, self.request, self.times.to_pickup)]:
-                    self.from_pickup.update(plan.stops[i].place for i in positions if i < len(plan.stops))
-                    takers.append((plan, positions[0]))
-        return takers
-
-    def add_later_stops(self, takers: Iterable[tuple[Plan, int]]) -> None:
-        """Those that can come just before or after the drop-off. Nobody rides along to tomorrow's bookings."""
-        dropoff_by = self.dropoff_by()
-        for plan, first in takers:
-            for stop in plan.stops[first:]:
-                self.from_dropoff.add((stop.place, max(stop.due, stop.eta)))
-                if stop.earliest > dropoff_by:
-                    break
-                self.to_dropoff.add(stop.place)
-
-    def dropoff_by(self) -> int:
-        direct = self.times.from_pickup[self.request.dropoff]
-        return 0 if direct == NEVER else self.request.promised(direct).dropoff_by
+            if not (timely := list(timely_pickups(plan, self.request, self.times.to_pickup))):
+                continue
+            self.candidates.add(plan.taxi.id)
+            if positions := [i for i, pickup in timely if is_possible(plan, self.request, i, pickup)]:
+                self.from_pickup.update(plan.stops[i].place for i in positions if i < len(plan.stops))
+                for stop in plan.stops[positions[0] :]:
+                    self.from_dropoff.add(stop.place)
+                    if stop.earliest > over_by:
+                        break  # Nobody rides along to tomorrow's bookings.
+                    self.to_dropoff.add(stop.place)
 
 
 class Searches:
     def __init__(self, router: Router, requests: Sequence[Seeker], plans: Collection[Plan], now: int) -> None:
         self._router = router
-        self._now = now
-        self._searches = {request.id: Search(request) for request in requests}
-        searches = list(self._searches.values())
-        self._reverse_bounded_dijkstra(searches, plans)
-        takers = [search.add_candidates(plans) for search in searches]
-        # An earlier request that may get one of the same taxis would add its stops to that plan.
-        rivals = [[other for other in searches[:k] if other.candidates & s.candidates] for k, s in enumerate(searches)]
-
-        for search, earlier in zip(searches, rivals, strict=True):
-            stops = [place for other in earlier for place in (other.request.pickup, other.request.dropoff)]
-            search.from_pickup.update(stops, [search.request.dropoff])
-            search.to_dropoff.update(stops)
-        self._from_pickups(searches)
-
-        ends = {
-            s.request.id: [(s.request.pickup, s.request.pickup_by), (s.request.dropoff, s.dropoff_by())]
-            for s in searches
-        }
-        for search, own, earlier in zip(searches, takers, rivals, strict=True):
-            search.add_later_stops(own)
-            search.from_dropoff.update(end for other in earlier for end in ends[other.request.id])
-        self._around_dropoffs(searches)
+        searches = [Search(request) for request in requests]
+        self._searches = {search.request.id: search for search in searches}
+        near = self._reverse_bounded_dijkstra(searches, plans, now)
+        for k, search in enumerate(searches):
+            search.add(near[k], over_by=search.request.pickup_by + LONG_RIDE)
+            search.from_pickup.add(search.request.dropoff)
+            # An earlier request that may get one of the same taxis would add its stops to that plan.
+            rivals = [other.request for other in searches[:k] if not other.candidates.isdisjoint(search.candidates)]
+            for targets in (search.from_pickup, search.from_dropoff, search.to_dropoff):
+                targets.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
+        self._detour_searches(searches)
 
     def for_request(
         self, request: Seeker, plans: Mapping[int, Plan], changed: Collection[int]
     ) -> tuple[list[Plan], TravelTimes]:
         """The candidates' plans, and every time needed to try them, after the batch has `changed` some."""
         done = self._searches[request.id]
+        direct = done.times.from_pickup[request.dropoff]
+        over_by = 0 if direct == NEVER else request.promised(direct).dropoff_by
+        doubtful = done.candidates.union(changed) if over_by > request.pickup_by + LONG_RIDE else changed
         # Nearly always empty: a new stop can open a turn, and so bring in a taxi that was not foreseen.
         unforeseen = Search(request, done.times)
-        unforeseen.add_later_stops(unforeseen.add_candidates(plans[taxi_id] for taxi_id in changed))
+        unforeseen.add((plans[taxi_id] for taxi_id in doubtful), over_by)
         unforeseen.from_pickup -= done.from_pickup
         unforeseen.from_dropoff -= done.from_dropoff
         unforeseen.to_dropoff -= done.to_dropoff
-        self._from_pickups([unforeseen])
-        self._around_dropoffs([unforeseen])
+        self._detour_searches([unforeseen])
         return [plans[taxi_id] for taxi_id in done.candidates | unforeseen.candidates], done.times
 
-    def _reverse_bounded_dijkstra(self, searches: Sequence[Search], plans: Collection[Plan]) -> None:
-        """3.1, Algorithm 1, ReverseBoundedDijkstra: from the taxis and their stops to each pick-up."""
+    def _reverse_bounded_dijkstra(
+        self, searches: Sequence[Search], plans: Collection[Plan], now: int
+    ) -> list[list[Plan]]:
+        """3.1, Algorithm 1, ReverseBoundedDijkstra: from the taxis and their stops to each pick-up.
+
+        Returns the plans that each search came upon.
+        """
         requests = [search.request for search in searches]
-        latest = max((request.pickup_by for request in requests), default=self._now)
-        places = {plan.origin for plan in plans}
-        places.update(stop.place for plan in plans for stop in takewhile(lambda s: s.earliest <= latest, plan.stops))
-        places.update(place for request in requests for place in (request.pickup, request.dropoff))
-        found = self._router.driving_distance({r.pickup for r in requests}, places, latest - self._now, reverse=True)
+        latest = max((request.pickup_by for request in requests), default=now)
+        plans_at: dict[Place, list[Plan]] = {place: [] for r in requests for place in (r.pickup, r.dropoff)}
+        for plan in plans:
+            for place in plan.places_until(latest):
+                plans_at.setdefault(place, []).append(plan)
+        found = self._router.driving_distance({r.pickup for r in requests}, plans_at, latest - now, reverse=True)
         for search in searches:
             search.times.to_pickup = found[search.request.pickup]
+        return [list({p.taxi.id: p for place in found[r.pickup] for p in plans_at[place]}.values()) for r in requests]
 
-    def _from_pickups(self, searches: Sequence[Search]) -> None:
-        """3.2: from each pick-up to its drop-off, which gives δ, and to the stops that may follow it."""
-        found = self._router.a_star(_merged((s.request.pickup, s.from_pickup) for s in searches), reverse=False)
-        for search in searches:
-            request, times = search.request, search.times
-            _learn(times.from_pickup, found.get(request.pickup))
-            times.to_dropoff[request.pickup] = times.from_pickup[request.dropoff]
+    def _detour_searches(self, searches: Sequence[Search]) -> None:
+        """3.2: from each pick-up to its drop-off, which gives δ, and to the stops that may follow it.
 
-    def _around_dropoffs(self, searches: Sequence[Search]) -> None:
-        """3.3: from each drop-off to the stops that may follow it. 3.4: to it from those that may precede."""
-        deadlines = [stop for search in searches for stop in search.from_dropoff]
-        onward = self._router.driving_distance(
-            {search.request.dropoff for search in searches if search.from_dropoff},
-            {place for place, _ in deadlines},
-            limit=max([0, *(latest - self._now for _, latest in deadlines)]),
-            reverse=False,
-        )
+        3.3: from each drop-off to the stops that may follow it. 3.4: to it from those that may precede.
+        """
+        from_pickups = [(search.request.pickup, search.from_pickup) for search in searches]
+        from_dropoffs = [(search.request.dropoff, search.from_dropoff) for search in searches]
+        onward = self._router.a_star(_merged(from_pickups + from_dropoffs), reverse=False)
         inward = self._router.a_star(_merged((s.request.dropoff, s.to_dropoff) for s in searches), reverse=True)
         for search in searches:
-            _learn(search.times.from_dropoff, onward.get(search.request.dropoff))
-            _learn(search.times.to_dropoff, inward.get(search.request.dropoff))
+            request, times = search.request, search.times
+            times.from_pickup.update(onward.get(request.pickup, Times()))
+            times.from_dropoff.update(onward.get(request.dropoff, Times()))
+            times.to_dropoff.update(inward.get(request.dropoff, Times()))
+            times.to_dropoff[request.pickup] = times.from_pickup[request.dropoff]
 
 
 def _merged(targets: Iterable[tuple[Place, set[Place]]]) -> dict[Place, set[Place]]:
@@ -131,10 +114,3 @@ def _merged(targets: Iterable[tuple[Place, set[Place]]]) -> dict[Place, set[Plac
         if places:
             merged[start] |= places
     return merged
-
-
-def _learn(known: Times, found: Times | None) -> None:
-    # A search with a shorter bound can report a longer way to a place beyond that bound.
-    for place, time in (found or {}).items():
-        if time < known.get(place, NEVER):
-            known[place] = time

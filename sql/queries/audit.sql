@@ -2,8 +2,8 @@
 -- They work from the requests and the roads, and take from the plans only what is to be judged.
 
 -- name: unsettled
--- The taxis with news that no cycle has seen yet. Their plans cannot be judged until one has.
-SELECT taxi_id FROM taxi_internal.news;
+-- The taxis with a confirmation or a cancellation that no cycle has seen yet. They cannot be judged until one has.
+SELECT taxi_id FROM taxi_internal.news WHERE request_id IS NOT NULL;
 
 -- name: records
 -- A request's status, its times and its stops tell the same story.
@@ -57,7 +57,8 @@ FROM taxi_internal.timed_rides, LATERAL (
 WHERE is_early OR dropoff_at < pickup_at;
 
 -- name: seats
--- At one moment, those who get off do so first. Past rides may have had a taxi with more seats than it has now.
+-- At one moment, those who get off do so first. Rides from before a change of seats are excused,
+-- once a cycle has taken that change in.
 SELECT CASE WHEN is_over THEN 'over_capacity' ELSE 'not_alone' END, request_id, taxi_id,
     CASE WHEN is_over
         THEN format('its pick-up makes %%s on board and %%s wheelchair(s), with room for %%s and %%s', on_board, chairs, seats, wheelchairs)
@@ -72,7 +73,11 @@ FROM (
     WINDOW so_far AS (PARTITION BY taxi_id ORDER BY at, boarding, request_id)
 ) AS load
 JOIN taxi.taxis ON id = taxi_id
-LEFT JOIN (SELECT taxi_id, max(at) AS refitted_at FROM taxi.events WHERE request_id IS NULL AND kind = 'refitted' GROUP BY taxi_id) AS refit USING (taxi_id),
+LEFT JOIN (
+    SELECT taxi_id, max(at) AS refitted_at FROM taxi.events
+    WHERE request_id IS NULL AND kind = 'refitted' AND taxi_id NOT IN (SELECT taxi_id FROM taxi_internal.news)
+    GROUP BY taxi_id
+) AS refit USING (taxi_id),
 LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS verdict
 WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
 

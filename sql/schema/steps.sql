@@ -43,22 +43,24 @@ BEGIN
     RETURN found_status = ANY (follows);
 END $$;
 
-CREATE OR REPLACE FUNCTION taxi_internal.call_off(request bigint, outcome text) RETURNS void
-LANGUAGE sql
-BEGIN ATOMIC
-    WITH ended AS (
-        UPDATE taxi.requests SET status = outcome WHERE id = request RETURNING taxi_id
-    ), told AS (
-        INSERT INTO taxi_internal.news (taxi_id, request_id) SELECT taxi_id, request FROM ended WHERE taxi_id IS NOT NULL
-    )
-    INSERT INTO taxi.events (at, kind, request_id, taxi_id) SELECT taxi_internal.now(), outcome, request, taxi_id FROM ended;
-END;
+-- A trigger, so that setting the status by hand does the same as the functions below.
+CREATE OR REPLACE FUNCTION taxi_internal.call_off() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    INSERT INTO taxi_internal.news (taxi_id, request_id) SELECT NEW.taxi_id, NEW.id WHERE NEW.taxi_id IS NOT NULL;
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id) VALUES (taxi_internal.now(), NEW.status, NEW.id, NEW.taxi_id);
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER call_off AFTER UPDATE OF status ON taxi.requests
+FOR EACH ROW WHEN (OLD.status IN ('pending', 'assigned') AND NEW.status IN ('cancelled', 'no_show'))
+EXECUTE FUNCTION taxi_internal.call_off();
 
 CREATE OR REPLACE FUNCTION taxi.cancel(request_id bigint) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'cancelled', '{pending,assigned}', '{cancelled}') THEN
-        PERFORM taxi_internal.call_off(request_id, 'cancelled');
+        UPDATE taxi.requests SET status = 'cancelled' WHERE id = request_id;
     END IF;
 END $$;
 COMMENT ON FUNCTION taxi.cancel IS 'Calls off a request that is pending or assigned. Safe to repeat';
@@ -67,7 +69,7 @@ CREATE OR REPLACE FUNCTION taxi.no_show(request_id bigint) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'a no-show', '{assigned}', '{no_show}') THEN
-        PERFORM taxi_internal.call_off(request_id, 'no_show');
+        UPDATE taxi.requests SET status = 'no_show' WHERE id = request_id;
     END IF;
 END $$;
 COMMENT ON FUNCTION taxi.no_show IS 'The driver says that the party did not appear. Safe to repeat';

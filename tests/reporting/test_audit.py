@@ -15,7 +15,7 @@ TAMPERING = {
     "out_of_order": "UPDATE taxi_internal.stops SET eta = eta - interval '131 s'"
     " WHERE request_id = 2 AND kind = 'dropoff'",
     "over_capacity": "UPDATE taxi.requests SET passengers = 4 WHERE id = 2",
-    "outside_shift": "UPDATE taxi.taxis SET shift_end = '2030-05-06 08:05Z'; DELETE FROM taxi_internal.news",
+    "outside_shift": "UPDATE taxi.taxis SET shift_end = '2030-05-06 08:05Z'",
     "not_alone": "UPDATE taxi.requests SET exclusive = true WHERE id = 1",
     "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0001, 0) WHERE id = 2",
     "stop_cut_short": "UPDATE taxi_internal.promises SET stop_ms = 31000",
@@ -47,6 +47,13 @@ def busy(world):
 def test_it_is_found(busy, kind):
     busy.rows(TAMPERING[kind])
     assert kind in {finding.kind for finding in audit(busy.engine) if finding.is_violation}
+
+
+def test_too_few_seats_are_a_violation_until_a_cycle_has_taken_the_change_in(busy):
+    busy.rows("UPDATE taxi.taxis SET seats = 1")
+    assert {finding.kind for finding in audit(busy.engine)} == {"over_capacity"}
+    busy.run(151)
+    assert busy.violations() == []
 
 
 def test_the_command_names_the_ride_and_fails(busy):

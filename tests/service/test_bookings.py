@@ -89,6 +89,15 @@ def test_a_booking_is_served_later_if_a_cancellation_would_leave_a_rider_waiting
     assert street.stops(taxi)[:2] == [("dropoff", first.id, 200), ("pickup", booking.id, 480)]
 
 
+def test_a_ride_of_many_hours_can_take_a_booking_along(world):
+    nodes = {1: at(0), 2: at(1000), 3: at(2000), 4: at(3000)}
+    world.roads(nodes, [(1, 2, 4 * HOUR, 4 * HOUR), (2, 3, 100, 100), (3, 4, 100, 100)])
+    taxi = world.taxi(nodes[1])
+    booking = world.book(nodes[2], nodes[3], earliest_pickup=after(4 * HOUR))
+    ride = world.book(nodes[1], nodes[4])
+    assert [request for _, request, _ in world.stops(taxi)] == [ride.id, booking.id, booking.id, ride.id]
+
+
 def test_tomorrows_stops_are_not_rewritten_by_todays_rides(street):
     street.taxi(at(0))
     for hour in range(24, 30):

@@ -122,6 +122,14 @@ def test_a_taxi_whose_only_rider_cancels_stops_at_the_next_junction(street):
     assert street.position(taxi, 9999) == at(2000)
 
 
+def test_setting_the_status_by_hand_cancels_too(street):
+    taxi = street.taxi(at(0))
+    ride = street.book(at(5000), at(6000))
+    street.rows("UPDATE taxi.requests SET status = 'cancelled'")
+    street.run(10)
+    assert (street.events(ride.id), street.position(taxi, 9999)) == (["assigned", "cancelled"], at(1000))
+
+
 def test_a_cancellation_that_no_cycle_saw_in_time_picks_nobody_up(street):
     taxi = street.taxi(at(0))
     cancelled, other = street.book(at(1000), at(2000)), street.book(at(3000), at(4000))
