@@ -7,6 +7,9 @@ from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Ride
 from dispatcher.planning.stops import NOBODY, Kind, times_on_board
 
+# A rider whose taxi will be there this soon, and in time, keeps it.
+ARRIVING = 30_000
+
 
 class Event(NamedTuple):
     kind: str
@@ -23,7 +26,8 @@ def in_trouble(plan: Plan, now: int) -> list[Ride]:
         late.update(stop.ride.id for stop in waiting[-1:])
     if waiting and plan.timetable.idling:
         late.add(next(stop.ride.id for stop in waiting if stop.eta == stop.earliest))
-    stops = [stop for stop in waiting if stop.ride.id in late] + [stop for stop in plan.cut_off if stop.is_pickup]
+    movable = [stop for stop in waiting if stop.eta > now + ARRIVING or stop.eta > stop.ride.latest_pickup]
+    stops = [stop for stop in movable if stop.ride.id in late] + [stop for stop in plan.cut_off if stop.is_pickup]
     return [stop.ride for stop in stops if now <= stop.ride.latest_pickup]
 
 

@@ -15,6 +15,8 @@ from dispatcher.planning.rides import Party
 from dispatcher.planning.roads import NEVER, Hop, Path, Paths, Place
 from dispatcher.planning.stops import Call, Kind, Stop, Timetable, timetable
 
+SOON = 3_600_000
+
 
 class Taxi(NamedTuple):
     id: int
@@ -66,6 +68,10 @@ class Plan:
         node, there = first.path.nodes[arc], first.departure + first.path.elapsed[arc]
         stops = replace(first, drive=first.eta - there), *self.stops[1:]
         return replace(self, origin=first.place if node is None else Place(node=node), starts_at=there, stops=stops)
+
+    def is_held_up(self, now: int) -> bool:
+        """Whether a rider is cut off whom it must serve as soon as a road opens. It takes no others meanwhile."""
+        return any(stop.is_for_a_rider and stop.ride.earliest_pickup < now + SOON for stop in self.cut_off)
 
     @cached_property
     def start(self) -> Call:

@@ -50,6 +50,12 @@ class Ride(Party):
         """A promise that was made stands, whatever the direct time is now."""
         return self
 
+    def what_is_left(self) -> "Ride":
+        """Of a ride that has begun, only the drop-off's limits still count."""
+        if self.picked_up_at is None:
+            return self
+        return replace(self, direct=0, latest_pickup=self.latest_dropoff - self.stop_duration)
+
     def started_over(self, now: int, wait: int) -> "Ride":
         """The limits that it would have if it were requested now, for when the real ones cannot be kept."""
         delay = max(0, now + max(wait, self.latest_pickup - self.earliest_pickup) - self.latest_pickup)

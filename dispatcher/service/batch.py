@@ -21,7 +21,7 @@ def decide_batch(
     """Insert the requests in order, each seeing those before it. Also returns the plans that changed, with paths."""
     plans = {plan.taxi.id: plan.at(now) for plan in fleet}
     taxis = [plan.taxi for plan in plans.values()]
-    plans = {taxi_id: plan for taxi_id, plan in plans.items() if not plan.cut_off}
+    plans = {taxi_id: plan for taxi_id, plan in plans.items() if not plan.is_held_up(now)}
     rejections = {request.id: screen(request, taxis, now) for request in requests}
     searches = Searches(router, [r for r in requests if not rejections[r.id]], plans.values(), now)
 

@@ -47,11 +47,12 @@ def catch_up(db: Connection, fleet: Fleet, router: Router, conditions: Condition
 
     stored = fleet.read(db)
     revised, displaced = _revise(db, stored, sorted(news), sightings, router, now)
-    rescue = Rescue(stored | revised, fleet.available, router, OBJECTIVES[conditions.objective], now)
-    if displaced:
-        rescue.rehouse(displaced, conditions.max_wait)
-    rescue.improve({row.taxi_id: _due_for_a_move(row, stored, rescue.plans, now) for row in news})
-    _commit(db, fleet, stored, rescue, conditions.graph_version)
+    new = [plan for taxi_id, plan in revised.items() if changes.is_new(plan, stored[taxi_id], now)]
+    fleet.write(db, new, conditions.graph_version)
+    troubled = {row.taxi_id: rides for row in news if (rides := _due_for_a_move(row, stored, revised, now))}
+    if displaced or troubled:
+        revised |= _rescue(db, fleet, router, displaced, troubled, conditions, now)
+    _tell(db, [stored[taxi_id] for taxi_id in revised], list(revised.values()), now)
 
 
 def _revise(
@@ -105,17 +106,31 @@ def _due_for_a_move(
     return [ride for ride in lateness.in_trouble(plans[row.taxi_id], now) if ride.id not in tried]
 
 
-def _commit(db: Connection, fleet: Fleet, stored: Mapping[int, Plan], rescue: Rescue, graph_version: str) -> None:
-    now = rescue.now
-    touched = [plan for taxi_id, plan in rescue.plans.items() if plan is not stored[taxi_id]]
-    fleet.write(db, [plan for plan in touched if changes.is_new(plan, stored[plan.taxi.id], now)], graph_version)
-    if rescue.moves:
-        moves = [
-            {"request_id": request_id, "reason" if isinstance(to, Reason) else "taxi_id": to}
-            for request_id, to in rescue.moves.items()
-        ]
-        run(db, "cycle.record_moves", moves=json.dumps(moves), now=now)
-    if events := list(lateness.consequences([stored[plan.taxi.id] for plan in touched], touched)):
-        run(db, "cycle.record_events", events=json.dumps([event._asdict() for event in events]), now=now)
-    if troubled := [plan.taxi.id for plan in touched if lateness.in_trouble(plan, now)]:
+def _rescue(
+    db: Connection,
+    fleet: Fleet,
+    router: Router,
+    displaced: Sequence[Ride],
+    troubled: Mapping[int, Sequence[Ride]],
+    conditions: Conditions,
+    now: int,
+) -> dict[int, Plan]:
+    """Returns the plans that changed, as they are stored: with each rider's real promise."""
+    plans = {taxi_id: plan.at(now) for taxi_id, plan in fleet.read(db).items()}
+    rescue = Rescue(plans, fleet.available, router, OBJECTIVES[conditions.objective], now)
+    rescue.rehouse(displaced, conditions.max_wait)
+    rescue.improve(troubled)
+    fleet.write(db, [plans[taxi_id] for taxi_id in rescue.changed], conditions.graph_version)
+    moves = [
+        {"request_id": request_id, "reason" if isinstance(to, Reason) else "taxi_id": to}
+        for request_id, to in rescue.moves.items()
+    ]
+    run(db, "cycle.record_moves", moves=json.dumps(moves), now=now)
+    return {taxi_id: plan for taxi_id, plan in fleet.read(db).items() if taxi_id in rescue.changed}
+
+
+def _tell(db: Connection, old: Sequence[Plan], new: Sequence[Plan], now: int) -> None:
+    if events := [event._asdict() for event in lateness.consequences(old, new)]:
+        run(db, "cycle.record_events", events=json.dumps(events), now=now)
+    if troubled := [plan.taxi.id for plan in new if lateness.in_trouble(plan, now)]:
         run(db, "cycle.retry_later", taxi_ids=troubled, at=now + RETRY_AFTER)

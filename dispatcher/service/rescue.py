@@ -25,41 +25,36 @@ class Rescue:
     router: Router
     objective: Objective
     now: int
+    changed: set[int] = field(default_factory=set)
     moves: dict[int, int | Reason] = field(default_factory=dict)
 
     def rehouse(self, rides: Sequence[Ride], max_wait: int) -> None:
         """Those in no plan: within their promise if that can be, else as if they asked now, else with more patience."""
-        left = self._insert(rides, self._fleet())
+        left = self._insert([ride.what_is_left() for ride in rides], self._fleet())
         for wait in (max_wait, PATIENCE * max_wait):
             left = self._insert([ride.started_over(self.now, wait) for ride in rides if ride.id in left], self._fleet())
         self.moves.update(left)
-        real = {ride.id: ride for ride in rides}
-        for taxi_id in {taxi_id for taxi_id in self.moves.values() if isinstance(taxi_id, int)}:
-            plan = self.plans[taxi_id]
-            stops = (replace(stop, ride=real.get(stop.ride.id, stop.ride)) for stop in plan.stops)
-            self.plans[taxi_id] = replace(plan, stops=tuple(stops))
 
     def improve(self, troubled: Mapping[int, Sequence[Ride]]) -> None:
         """Those whose promise their taxi's plan breaks. They keep their place unless another keeps it."""
         owner = {ride.id: taxi_id for taxi_id, rides in troubled.items() for ride in rides}
-        if not owner:
-            return
         # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
-        firsts = [rides[0] for rides in troubled.values() if rides]
+        firsts = [rides[0] for rides in troubled.values()]
         without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
-        left = self._insert(firsts, without.values(), lambda taxi_id, request_id: taxi_id == owner[request_id])
-        settled = {ride.id for ride in firsts if ride.id not in left}
-        for request_id in settled:
-            del self.moves[request_id]
+        self._insert(firsts, without.values(), lambda taxi_id, request_id: taxi_id == owner[request_id])
+        self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
 
         rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
         left = self._insert(rides, self._fleet(), lambda taxi_id, request_id: taxi_id != owner[request_id])
-        gone = [ride.id for ride in rides if ride.id not in left]
-        donors = (
-            self.plans[taxi_id].without(*(r for r in gone if owner[r] == taxi_id))
-            for taxi_id in {owner[r] for r in gone}
-        )
-        self.plans.update(reroute(self.router, donors))
+        donors: dict[int, Plan] = {}
+        for request_id in (ride.id for ride in rides if ride.id not in left):
+            taxi_id = owner[request_id]
+            donors[taxi_id] = donors.get(taxi_id, self.plans[taxi_id]).without(request_id)
+        self._update(reroute(self.router, donors.values()))
+
+    def _update(self, plans: Mapping[int, Plan]) -> None:
+        self.plans.update(plans)
+        self.changed.update(plans)
 
     def _fleet(self) -> list[Plan]:
         return [self.plans[taxi_id] for taxi_id in self.available]
@@ -72,6 +67,6 @@ class Rescue:
             return {}
         seekers = [replace(ride, reserve=0) for ride in rides]
         decisions, changed = decide_batch(seekers, fleet, self.router, self.objective, self.now, may_take)
-        self.plans.update(changed)
+        self._update(changed)
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

@@ -149,8 +149,8 @@ class TestInQgis:
             assert qgis.drawn("Requests then", "request_id") == requests, at
 
     def test_a_cancelled_request_stops_waiting(self, qgis, show, shift):
-        shift.rows("UPDATE taxi.requests SET status = 'cancelled' WHERE id = 1")
-        shift.insert("taxi.events", at=after(15), kind="cancelled", request_id=1)
+        shift.set_clock(15)
+        shift.rows("SELECT taxi.cancel(1)")
         show(shift)
         for at, drawn in [(10, [["Waiting here", 1]]), (16, [])]:
             qgis.go_to(after(at).timestamp())
@@ -254,7 +254,7 @@ def test_a_bad_path_is_refused(shift, path):
     for bad, cause in [
         (path.with_suffix(".qgs"), r"end it in \.qgz"),
         (path / "missing" / "fleet.qgz", "No such file or directory"),
-        (path, "Is a directory"),
+        (path, "not a file"),
     ]:
         with pytest.raises(UserError, match=cause):
             write_project(shift.engine, shift.url, bad)

@@ -126,6 +126,18 @@ def test_a_rider_whose_stop_is_cut_off_waits_for_the_road_and_the_others_go_on(t
     assert town.events(far.id) == ["assigned", "picked_up", "cut_off", "resumed", "late", "dropped_off"]
 
 
+def test_a_closure_today_does_not_hold_up_a_taxi_with_a_booking_there_tomorrow(town):
+    taxi = town.taxi(NODES[1])
+    day = 86_400
+    cut_off = town.book((2500, 0), NODES[4], earliest_pickup=after(day))
+    later = town.book(NODES[1], NODES[2], earliest_pickup=after(day + 5000))
+    slow(town, 3, 0, valid_until=after(2000))
+    assert town.book(NODES[1], NODES[2], at=10).taxi_id == taxi
+    town.run(2000)
+    assert [request for _, request, _ in town.stops(taxi)] == [cut_off.id, cut_off.id, later.id, later.id]
+    assert town.events(cut_off.id) == ["assigned", "cut_off", "resumed"]
+
+
 def test_a_taxi_finishes_the_edge_that_closes_under_it(town):
     taxi = town.taxi(NODES[1])
     ride = town.book(NODES[1], NODES[4])

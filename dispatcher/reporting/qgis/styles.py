@@ -17,13 +17,14 @@ OTHER_TIMES = Rule("Other times: hidden", "ELSE", [])
 
 def live_taxis() -> Element:
     colour = _colour_of("id")
-    working = "state NOT IN ('cut_off', 'off_network', 'out_of_service')"
+    amiss, off_duty = "state IN ('cut_off', 'off_network', 'silent')", "state IN ('out_of_service', 'off_shift')"
+    working = f"NOT {amiss} AND NOT {off_duty}"
     return renderer(
         "marker",
-        Rule("Cut off, or off the roads", "state IN ('cut_off', 'off_network')", _taxi(f"'{RED}'", RED, "'!'")),
+        Rule("Cut off, silent or off the roads", amiss, _taxi(f"'{RED}'", RED, "'!'")),
         Rule("Passengers on board", f"{working} AND passengers > 0", _taxi(colour, SAMPLE, "passengers")),
         Rule("Empty", f"{working} AND passengers = 0", _taxi(colour, SAMPLE)),
-        Rule("Out of service", "state = 'out_of_service'", _taxi(f"'{GREY}'", GREY)),
+        Rule("Off duty", off_duty, _taxi(f"'{GREY}'", GREY)),
     )
 
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from sqlalchemy import Engine
 
+from dispatcher.errors import UserError
 from dispatcher.progress import Progress, silent
+from dispatcher.reporting.files import replacing
 from dispatcher.sqlfiles import run
 from dispatcher.store.settings import read_settings
 
@@ -23,8 +25,10 @@ def write_report(
     from dispatcher.reporting.report import distance, maps, outcomes, page, replay
     from dispatcher.reporting.report.period import find_period
 
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise UserError(f"{path} is not the name of a web page: end it in .html")
     # The file comes first, so that a bad path fails at once. One snapshot, so that the figures agree with each other.
-    with page.replacing(path) as file, engine.execution_options(isolation_level="REPEATABLE READ").begin() as db:
+    with replacing(path) as draft, engine.execution_options(isolation_level="REPEATABLE READ").begin() as db:
         progress("Reading rides and roads", 0, None)
         period = find_period(db, since, until)
         area = maps.find_area(db, period)
@@ -42,4 +46,4 @@ def write_report(
             "replay": replay.replay(db, period),
             "distance": distance.distance(db, period, progress),
         }
-        file.write(page.render(data))
+        draft.write_text(page.render(data), encoding="utf-8")
