@@ -70,8 +70,8 @@ def status(as_json: Json = False, database: Database = None) -> None:
             ),
             ("Network", _network(state["network"])),
             ("Traffic", "{rows:,} rows, {in_force:,} in force, {on_no_road:,} on no road".format(**traffic)),
-            ("Fleet", _tally(state["fleet"], "taxis")),
-            ("Requests", _tally(state["requests"], "in all")),
+            ("Fleet", _tally(state["fleet"])),
+            ("Requests", _tally(state["requests"])),
             (
                 "Queue",
                 "{pending:,} pending, the oldest for {oldest_s:,.1f} s".format(**queue)
@@ -91,9 +91,9 @@ def _network(network: dict[str, Any] | None) -> str:
     return "{edges:,} edges from {source}, {connected_edges:,} of them connected".format(**network) + calibrated
 
 
-def _tally(counts: Mapping[str, int], noun: str) -> str:
+def _tally(counts: Mapping[str, int]) -> str:
     parts = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-    return f"{sum(counts.values()):,} {noun}: {parts}" if counts else "none"
+    return f"{sum(counts.values()):,} in all: {parts}" if counts else "none"
 
 
 def _daemon(name: str, heartbeat_age_s: float) -> str:
