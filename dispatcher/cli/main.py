@@ -11,7 +11,7 @@ import psycopg
 import typer
 from sqlalchemy.exc import DBAPIError
 
-from dispatcher.cli import calibrate, database, demo, qgis, report, roads, service, simulate
+from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, roads, service, simulate
 from dispatcher.cli.common import Database, note
 from dispatcher.errors import UserError
 
@@ -27,6 +27,7 @@ app.command()(service.check)
 app.command()(service.status)
 app.command()(report.report)
 app.command()(qgis.qgis)
+app.add_typer(experiment.experiment, name="experiment")
 app.add_typer(database.db, name="db")
 
 

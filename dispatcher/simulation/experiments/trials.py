@@ -1,0 +1,75 @@
+"""Running an experiment: one simulation after another, each leaving the settings as it found them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Engine
+
+from dispatcher.errors import UserError
+from dispatcher.progress import Progress, silent
+from dispatcher.service.cycle import Dispatcher
+from dispatcher.simulation import replay
+from dispatcher.simulation.fleet_files import Taxi
+from dispatcher.simulation.trip_files import Trip
+from dispatcher.sqlfiles import run
+from dispatcher.store.settings import change_settings
+
+# The paper's drivers keep to their plans, and its limits have no reserve.
+FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0}
+# A cycle this long before the opening gets the fleet ready. Its requests and its time are not counted.
+READY_BEFORE_S = 1
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run of an experiment."""
+
+    settings: Mapping[str, object]
+    trips: Sequence[Trip]
+    taxis: Sequence[Taxi]
+    opens_at: float
+    amend: Callable[[Connection], object]  # writes what trips and taxis cannot say, once they are loaded
+
+
+@contextmanager
+def planning(engine: Engine, settings: Mapping[str, object], varied: Sequence[str]) -> Iterator[Connection]:
+    """The database as the trials will find it. Nothing is committed, so a mistake costs no earlier simulation."""
+    if taken := [name for name in settings if name in (*varied, *FIXED_SETTINGS)]:
+        raise UserError(f"the experiment sets {taken[0]} itself: leave it out of --set")
+    with engine.connect() as db:
+        replay.start(db, settings)
+        yield db
+
+
+def run_trials(
+    engine: Engine, trials: Sequence[Trial], settings: Mapping[str, object], tick_s: float, progress: Progress = silent
+) -> Iterator[Result]:
+    """The figures of each, while the tables hold it. They keep the last."""
+    for number, trial in enumerate(trials, 1):
+        with engine.begin() as db:
+            replay.start(db, {**settings, **FIXED_SETTINGS, **trial.settings})
+            replay.load(db, trial.trips, trial.taxis)
+            trial.amend(db)
+        try:
+            result = _dispatch(engine, trial, tick_s, _under_name(f"Run {number} of {len(trials)}", progress))
+        finally:
+            with engine.begin() as db:
+                change_settings(db, run(db, "experiments.take_settings_before").scalar_one())
+        yield result
+
+
+def _dispatch(engine: Engine, trial: Trial, tick_s: float, progress: Progress) -> Result:
+    Dispatcher(engine, simulated=True).drain(round((trial.opens_at - READY_BEFORE_S) * 1000))
+    worked_s = replay.replay(engine, tick_s, progress)
+    with engine.begin() as db:
+        figures = dict(run(db, "experiments.figures", opens_at=round(trial.opens_at, 3)).mappings().one())
+    figures["ms_per_request"] = 1000 * worked_s / figures["requests"]
+    return {name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}
+
+
+def _under_name(stage: str, progress: Progress) -> Progress:
+    return lambda _, done, total: progress(stage, done, total)
