@@ -85,7 +85,8 @@ def run_poisson(
         raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_REQUESTS:,} requests")
     engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
-        with planning(engine, given, poisson.VARIED) as db:
+        with planning(engine, given, poisson.VARIED) as db, progress_bar() as progress:
+            progress("Drawing trips", 0, None)
             scenario = poisson.draw(db, taxis, rate, minutes, demand.opening_time(zone_of(db)), Random(seed))
         if scenario.is_map_too_small:
             reached = f"{scenario.mean_direct_s / 60:.1f}"
