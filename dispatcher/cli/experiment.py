@@ -52,7 +52,7 @@ def run_matching(
     as_csv: Csv = False,
     database: Database = None,
 ) -> None:
-    """Match requests to drivers who have trips of their own, under nine pairs of limits."""
+    """Match requests to drivers who have trips of their own."""
     engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
         with planning(engine, given, matching.VARIED) as db:
@@ -80,7 +80,7 @@ def run_poisson(
     as_csv: Csv = False,
     database: Database = None,
 ) -> None:
-    """Send a busy fleet more ten-minute rides than it could serve one at a time."""
+    """Send a busy fleet random rides of ten minutes."""
     if not (rate > 0 and minutes > 0 and rate * minutes <= MOST_REQUESTS):
         raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_REQUESTS:,} requests")
     engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
