@@ -6,14 +6,16 @@ from random import Random
 from typing import Annotated, Any
 
 import typer
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 
 from dispatcher.cli.common import Database, Json, Seed, counted, engine_of, pairs, print_rows, progress_bar
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
 from dispatcher.reporting import figures
 from dispatcher.simulation import demand, replay
+from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.simulation.trip_files import FileOptions, TripLog
+from dispatcher.store.settings import read_settings
 
 MOST_MADE_UP_TRIPS = 5_000_000
 
@@ -35,14 +37,27 @@ def simulate(
     seats: Annotated[int, typer.Option(min=1, max=1000, help="In each of --taxis.")] = 4,
     settings: Settings = None,
     tick: Annotated[float, typer.Option(metavar="S", help="Seconds between cycles.")] = 1,
+    gps_period: Annotated[
+        float | None, typer.Option(metavar="S", help="A rough day: seconds between a taxi's fixes (15).")
+    ] = None,
+    gps_noise: Annotated[float | None, typer.Option(metavar="M", help="A fix's standard error, in metres.")] = None,
+    gps_loss: Annotated[float | None, typer.Option(metavar="SHARE", help="Of fixes, those that never arrive.")] = None,
+    pace_spread: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Each driver takes up to this much more or less time.")
+    ] = None,
+    cancellations: Annotated[float | None, typer.Option(metavar="SHARE", help="Of riders, those who cancel.")] = None,
+    no_shows: Annotated[float | None, typer.Option(metavar="SHARE", help="And those who do not turn up.")] = None,
     seed: Seed = 0,
     as_json: Json = False,
     clear: Annotated[bool, typer.Option("--clear", help="Only remove the last simulation.")] = False,
     database: Database = None,
 ) -> None:
     """Replay demand through the real dispatcher, on a simulated clock. The tables keep the result."""
+    flags = {"gps_period": gps_period, "gps_noise": gps_noise, "gps_loss": gps_loss}
+    flags |= {"pace_spread": pace_spread, "cancellations": cancellations, "no_shows": no_shows}
+    rough = {name: value for name, value in flags.items() if value is not None}
     if clear:
-        if any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings)):
+        if rough or any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings)):
             raise UserError("--clear runs no simulation: give it alone; a new simulation replaces the last anyway")
         _clear(engine_of(database))
         return
@@ -58,11 +73,12 @@ def simulate(
         raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_MADE_UP_TRIPS:,} requests")
     if not 0.001 <= tick <= 86_400:
         raise UserError("--tick must be from 0.001 to 86400 seconds")
+    roughness = Roughness(**rough, seed=seed)
 
     engine, random = engine_of(database), Random(seed)
     with replay.sole_simulator(engine):
         with engine.begin() as db:
-            replay.start(db, pairs("--set", "KEY=VALUE", settings))
+            _start(db, pairs("--set", "KEY=VALUE", settings), is_rough=bool(rough))
             if trips:
                 log = load_trips(db, trips, files)
             else:
@@ -76,16 +92,22 @@ def simulate(
                 else demand.fleet_near_demand(db, log.trips, taxis or 0, random, seats)
             )
             replay.load(db, log.trips, cabs)
-        result = run_loaded(engine, log, tick)
+        result = run_loaded(engine, log, tick, roughness)
     if as_json:
         print(json.dumps(result))
     else:
         print_result(result)
 
 
-def run_loaded(engine: Engine, log: TripLog, tick_s: float) -> dict[str, Any]:
+def _start(db: Connection, settings: dict[str, str], *, is_rough: bool) -> None:
+    replay.start(db, {"confirm_stops": "true"} | settings if is_rough else settings)
+    if is_rough and not read_settings(db)["confirm_stops"]:
+        raise UserError("on a rough day drivers confirm their stops: leave out --set confirm_stops")
+
+
+def run_loaded(engine: Engine, log: TripLog, tick_s: float, roughness: Roughness = PERFECT) -> dict[str, Any]:
     with progress_bar() as progress:
-        worked_s = replay.replay(engine, tick_s, progress)
+        worked_s = replay.replay(engine, tick_s, progress, roughness)
     with engine.begin() as db:
         return figures.summary(db) | {
             "skipped_rows": log.skipped_rows,
@@ -102,18 +124,27 @@ def print_result(result: dict[str, Any]) -> None:
     def minutes(name: str) -> str:
         return "-" if result[name] is None else f"{result[name] / 60:.1f} min"
 
+    def lateness(count: int, share: float, mean_s: float, p95_s: float, worst_s: float) -> str:
+        return f"{count:,} ({share:.1%}): mean {mean_s:,.0f} s, 95th percentile {p95_s:,.0f} s, worst {worst_s:,.0f} s"
+
+    called_off = {"Cancelled": "cancelled", "No-shows": "no_shows"}
+    late = {"  Late pick-ups": result["late_pickups"], "  Late drop-offs": result["late_dropoffs"]}
     rows = [
         ("Requests", f"{result['requests']:,}" + ", from a file that is cut short" * result["file_cut_short"]),
         ("Served", f"{share('served', 'requests')}, by {result['taxis']:,} taxis"),
         ("Shared a taxi", share("shared", "served")),
         ("Rejected", share("rejected", "requests")),
         *counted(result["rejected_by_reason"]),
+        *((label, share(name, "requests")) for label, name in called_off.items() if result[name]),
         ("Mean wait", minutes("mean_wait_s")),
         ("Mean ride", minutes("mean_ride_s")),
         ("Driven", f"{result['driven_km']:,.1f} km in {result['driven_h']:,.1f} h"),
         ("Broken promises", f"{result['broken_promises']:,}"),
+        *((label, lateness(**figure)) for label, figure in late.items() if figure["count"]),
         ("Time to decide", f"{result['ms_per_request']:,.1f} ms a request"),
     ]
+    if result["reassigned"]:
+        rows.append(("Moved", f"{result['reassigned']:,}, to another taxi"))
     if result["unfinished"]:
         rows.append(("Still cut off", f"{result['unfinished']:,}, by closures that never end"))
     if result["skipped_rows"]:

@@ -3,13 +3,17 @@
 from importlib.metadata import version
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, RowMapping
 
 from dispatcher.sqlfiles import run
 
 
 def summary(db: Connection) -> dict[str, Any]:
-    figures = run(db, "figures.summary").mappings().one()
+    lateness = map(_rounded, run(db, "figures.lateness").mappings())
+    return _rounded(run(db, "figures.summary").mappings().one()) | {row.pop("name"): row for row in lateness}
+
+
+def _rounded(figures: RowMapping) -> dict[str, Any]:
     return {name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}
 
 

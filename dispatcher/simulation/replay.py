@@ -12,6 +12,8 @@ from dispatcher.errors import UserError
 from dispatcher.progress import Progress, silent
 from dispatcher.service.cycle import Dispatcher
 from dispatcher.simulation.fleet_files import Taxi
+from dispatcher.simulation.rough_day import RoughDay
+from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.simulation.trip_files import Trip
 from dispatcher.sqlfiles import driver, run, text_of
 from dispatcher.store import tables
@@ -59,18 +61,28 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
     run(db, "simulation.mark_rows")
 
 
-def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent) -> float:
-    """Run until every rider has arrived. Returns the seconds that the dispatcher worked."""
+def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent, roughness: Roughness = PERFECT) -> float:
+    """Run until every rider has arrived. Returns the seconds that the dispatcher worked.
+
+    With `confirm_stops` somebody has to confirm them, so drivers are simulated too, as rough as `roughness` says.
+    """
     dispatcher = Dispatcher(engine, simulated=True)
     tick, worked, decided = round(tick_s * 1000), 0.0, 0
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
+    with engine.connect() as db:
         total = run(db, "simulation.count_pending").scalar_one()
-        while (due := run(db, "simulation.next_work").scalar_one()) is not None:
+        has_drivers = read_settings(db)["confirm_stops"]
+        for now in RoughDay(db, roughness).cycles(tick) if has_drivers else _cycles_as_planned(db, tick):
+            db.commit()
             started = time.perf_counter()
-            decided += len(dispatcher.drain(-(-due // tick) * tick))
+            decided += len(dispatcher.drain(now))
             worked += time.perf_counter() - started
             progress("Dispatching", decided, total)
     return worked
+
+
+def _cycles_as_planned(db: Connection, tick: int) -> Iterator[int]:
+    while (due := run(db, "simulation.next_work").scalar_one()) is not None:
+        yield -(-due // tick) * tick
 
 
 def clear(db: Connection) -> bool:

@@ -4,6 +4,9 @@
 SELECT count(*) AS requests,
     count(*) FILTER (WHERE status IN ('assigned', 'onboard', 'completed')) AS served,
     count(*) FILTER (WHERE status = 'rejected') AS rejected,
+    count(*) FILTER (WHERE status = 'cancelled') AS cancelled,
+    count(*) FILTER (WHERE status = 'no_show') AS no_shows,
+    (SELECT count(DISTINCT request_id) FROM taxi.events WHERE kind = 'reassigned') AS reassigned,
     count(*) FILTER (WHERE shared) AS shared,
     count(*) FILTER (WHERE status IN ('assigned', 'onboard')) AS unfinished,
     avg(wait_s) AS mean_wait_s,
@@ -17,6 +20,20 @@ SELECT count(*) AS requests,
         FROM (SELECT reason, count(*) AS n FROM taxi.requests WHERE status = 'rejected' GROUP BY reason) AS reasons
     ) AS rejected_by_reason
 FROM taxi.rides;
+
+-- name: lateness
+-- Of the stops made, those that missed their promise, and by how much.
+SELECT name, count(late_s) AS count, count(late_s)::float8 / nullif(count(made_at), 0) AS share,
+    avg(late_s) AS mean_s, percentile_cont(0.95) WITHIN GROUP (ORDER BY late_s) AS p95_s, max(late_s) AS worst_s
+FROM (VALUES ('late_pickups', true), ('late_dropoffs', false)) AS figure (name, is_pickup)
+LEFT JOIN taxi.requests ON true,
+LATERAL (
+    SELECT CASE WHEN is_pickup THEN picked_up_at ELSE dropped_off_at END AS made_at,
+        CASE WHEN is_pickup THEN latest_pickup ELSE latest_dropoff END AS latest
+) AS stop,
+LATERAL (SELECT CASE WHEN made_at > latest THEN taxi_internal.seconds_between(latest, made_at) END AS late_s) AS miss
+GROUP BY name
+ORDER BY name DESC;
 
 -- name: status
 SELECT

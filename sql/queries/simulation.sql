@@ -44,6 +44,9 @@ DELETE FROM taxi_internal.simulation;
 ALTER TABLE taxi.taxis ALTER id RESTART;
 ALTER TABLE taxi.requests ALTER id RESTART;
 
+-- name: clock
+SELECT taxi_internal.to_ms(clock) FROM taxi_internal.simulation;
+
 -- name: count_pending
 SELECT count(*) FROM taxi.requests WHERE status = 'pending';
 

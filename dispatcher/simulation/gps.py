@@ -1,0 +1,45 @@
+"""The simulated taxis' GPS: now and then, a little off, and not always received."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+
+from sqlalchemy import Connection
+
+from dispatcher.simulation.drivers import Driver
+from dispatcher.simulation.roughness import Roughness
+from dispatcher.sqlfiles import run
+
+# After a lull that the clock has skipped, only the last fixes are sent. They keep the taxis from counting as silent.
+MOST_AT_ONCE = 20
+
+
+class Gps:
+    def __init__(self, db: Connection, drivers: Mapping[int, Driver], roughness: Roughness, now: int) -> None:
+        self._db, self._drivers, self._roughness = db, drivers, roughness
+        self._random = roughness.random("gps")
+        self._period = round(1000 * roughness.gps_period)
+        self._due = {taxi_id: now + self._random.randrange(self._period) for taxi_id in drivers}
+
+    def send(self, now: int) -> None:
+        """All that is due. Call it before any driver changes course."""
+        if fixes := [fix for taxi_id, due in self._due.items() if due <= now for fix in self._fixes(taxi_id, now)]:
+            run(self._db, "rough_day.send_fixes", fixes=json.dumps(fixes))
+
+    def _fixes(self, taxi_id: int, now: int) -> Iterator[dict[str, float | None]]:
+        moments = range(self._due[taxi_id], now + 1, self._period)
+        self._due[taxi_id] = moments[-1] + self._period
+        for at in moments[-MOST_AT_ONCE:]:
+            east, north = (self._random.gauss(0, self._roughness.gps_noise) for _ in range(2))
+            if self._random.random() >= self._roughness.gps_loss:
+                (lon, lat), heading_deg, speed_kmh = self._drivers[taxi_id].drive.at(at)
+                yield {
+                    "taxi_id": taxi_id,
+                    "at": at,
+                    "lon": lon,
+                    "lat": lat,
+                    "error_m": math.hypot(east, north),
+                    "error_azimuth": math.atan2(east, north),
+                    "heading_deg": heading_deg,
+                    "speed_kmh": speed_kmh,
+                }

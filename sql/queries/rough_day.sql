@@ -1,0 +1,66 @@
+-- What simulated drivers and riders read and say. Like real apps, they use only the schemas taxi and roads.
+
+-- name: taxis
+-- Each starts on the road.
+SELECT id, ST_X(start), ST_Y(start)
+FROM taxi.taxis, coalesce(ST_StartPoint((taxi.route(geom, geom)).geom), geom) AS start
+ORDER BY id;
+
+-- name: requests
+SELECT id, floor(extract(epoch FROM requested_at) * 1000)::bigint, max_wait_s
+FROM taxi.requests WHERE status = 'pending' ORDER BY id;
+
+-- name: next_change
+-- The next request, or a change of traffic under a plan.
+SELECT ceil(extract(epoch FROM least(
+    (SELECT min(requested_at) FROM taxi.requests WHERE status = 'pending'),
+    (
+        SELECT min(boundary)
+        FROM taxi.traffic, LATERAL (VALUES (valid_from), (valid_until)) AS windows (boundary)
+        WHERE extract(epoch FROM boundary) * 1000 > %(now)s AND isfinite(boundary) AND EXISTS (SELECT FROM taxi.stops)
+    )
+)) * 1000)::bigint;
+
+-- name: next_stops
+SELECT taxi_id, request_id, kind, ST_X(geom) AS lon, ST_Y(geom) AS lat,
+    (extract(epoch FROM latest) * 1000)::bigint AS latest
+FROM taxi.stops
+WHERE seq = 1 AND eta IS NOT NULL;
+
+-- name: route
+-- Straight piece by straight piece. They share its duration by the speeds of their roads.
+WITH route AS MATERIALIZED (
+    SELECT * FROM taxi.route(ST_Point(%(from_lon)s, %(from_lat)s, 4326), ST_Point(%(to_lon)s, %(to_lat)s, 4326))
+), piece AS (
+    SELECT path, duration_s, ST_StartPoint(piece.geom) AS a, ST_EndPoint(piece.geom) AS b, metres, metres * (
+        SELECT greatest(abs(cost_s) / greatest(ways.length_m, 0.01), 0.001)
+        FROM roads.ways ORDER BY the_geom <-> ST_Centroid(piece.geom) LIMIT 1
+    ) AS weight
+    FROM route, ST_DumpSegments(route.geom) AS piece, ST_Length(piece.geom::geography) AS metres
+)
+SELECT ST_X(a) AS from_lon, ST_Y(a) AS from_lat, ST_X(b) AS to_lon, ST_Y(b) AS to_lat, metres,
+    degrees(ST_Azimuth(a::geography, b::geography)) AS heading_deg,
+    coalesce(duration_s * weight / nullif(sum(weight) OVER (), 0), 0) AS seconds
+FROM piece
+ORDER BY path;
+
+-- name: send_fixes
+INSERT INTO taxi.positions (taxi_id, recorded_at, geom, heading_deg, speed_kmh)
+SELECT taxi_id, timestamptz 'epoch' + at * interval '1 millisecond',
+    ST_Project(ST_Point(lon, lat, 4326)::geography, error_m, error_azimuth)::geometry, heading_deg, least(speed_kmh, 1000)
+FROM json_to_recordset(%(fixes)s::json) AS fix (
+    taxi_id bigint, at bigint, lon float8, lat float8, error_m float8, error_azimuth float8,
+    heading_deg float8, speed_kmh float8
+);
+
+-- name: confirm_pickup
+SELECT taxi.confirm_pickup(%(request_id)s);
+
+-- name: confirm_dropoff
+SELECT taxi.confirm_dropoff(%(request_id)s);
+
+-- name: no_show
+SELECT taxi.no_show(%(request_id)s);
+
+-- name: cancel
+SELECT taxi.cancel(id) FROM taxi.requests WHERE id = %(request_id)s AND status IN ('pending', 'assigned');
