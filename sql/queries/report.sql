@@ -9,6 +9,9 @@ WITH asked AS (
     SELECT requested_at AS began, requested_at + interval '1 microsecond' AS ended FROM taxi.requests
     UNION ALL
     SELECT departs_at, arrives_at FROM taxi.legs
+    UNION ALL
+    -- A slow driver confirms it after the leg has ended.
+    SELECT picked_up_at, dropped_off_at FROM taxi.requests WHERE dropped_off_at IS NOT NULL
 )
 SELECT min(greatest(began, since)) AS start, max(least(ended, until)) AS end,
     date_trunc('day', min(greatest(began, since)), (SELECT time_zone FROM taxi.settings)) AS midnight

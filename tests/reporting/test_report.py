@@ -10,6 +10,7 @@ import pytest
 
 from dispatcher.errors import UserError
 from dispatcher.reporting.report import distance, maps, replay, write_report
+from dispatcher.reporting.report.period import find_period
 from tests.support.browser import chromium, next_frame, opened
 from tests.support.world import PGTAXI, after
 
@@ -336,3 +337,16 @@ def test_a_report_replaces_the_file_behind_a_link_and_keeps_it_private(served, p
     assert link.is_symlink()
     assert data_of(path)["outcomes"]["whole"]["requests"] == 4
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_period_lasts_until_a_drop_off_that_is_confirmed_late(world):
+    world.street()
+    world.set(confirm_stops=True)
+    world.taxi(at(0))
+    ride = world.book(at(0), at(1000))
+    for step, moment in (("pickup", 0), ("dropoff", 200)):
+        world.set_clock(moment)
+        world.rows(f"SELECT taxi.confirm_{step}(%s)", ride.id)
+        world.run()
+    with world.engine.begin() as db:
+        assert find_period(db, None, None).end == after(200)
