@@ -2,13 +2,14 @@
 
 import typer
 
-from benchmarks import bookings, road_import, traffic
+from benchmarks import bookings, road_import, slack, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("import")(road_import.road_import)
 app.command()(bookings.bookings)
 app.command()(traffic.traffic)
+app.command()(slack.slack)
 
 
 @app.callback()
