@@ -10,8 +10,8 @@ from dispatcher.simulation.drivers import Driver
 from dispatcher.simulation.roughness import Roughness
 from dispatcher.sqlfiles import run
 
-# After a lull that the clock has skipped, only the last fixes are sent. They keep the taxis from counting as silent.
-MOST_AT_ONCE = 20
+# Of a lull that the clock has skipped, only this much gets fixes. They keep the taxis from counting as silent.
+RECENT = 300_000
 
 
 class Gps:
@@ -29,7 +29,7 @@ class Gps:
     def _fixes(self, taxi_id: int, now: int) -> Iterator[dict[str, float | None]]:
         moments = range(self._due[taxi_id], now + 1, self._period)
         self._due[taxi_id] = moments[-1] + self._period
-        for at in moments[-MOST_AT_ONCE:]:
+        for at in moments[-math.ceil(RECENT / self._period) :]:
             east, north = (self._random.gauss(0, self._roughness.gps_noise) for _ in range(2))
             if self._random.random() >= self._roughness.gps_loss:
                 (lon, lat), heading_deg, speed_kmh = self._drivers[taxi_id].drive.at(at)

@@ -22,11 +22,10 @@ class RoughDay:
         self._db = db
         self._now: int = run(db, "simulation.clock").scalar_one()
         self._riders = Riders(db, roughness)
-        stop_duration, paces = round(1000 * read_settings(db)["stop_duration_s"]), roughness.random("paces")
+        stop_duration = round(1000 * read_settings(db)["stop_duration_s"])
+        paces, spread = roughness.random("paces"), roughness.pace_spread
         self._drivers = {
-            taxi_id: Driver(
-                db, self._riders, (lon, lat), 1 + roughness.pace_spread * paces.uniform(-1, 1), stop_duration
-            )
+            taxi_id: Driver(db, self._riders, (lon, lat), 1 + spread * paces.uniform(-1, 1), stop_duration)
             for taxi_id, lon, lat in run(db, "rough_day.taxis")
         }
         self._gps = Gps(db, self._drivers, roughness, self._now)
