@@ -28,8 +28,20 @@ Database = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(help="For all that is drawn at random.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A column of taxi.settings, for this command.")
+]
 
 LOG_PROGRESS_EVERY_S = 10
+
+
+def _checked_tick(tick: float) -> float:
+    if not 0.001 <= tick <= 86_400:
+        raise UserError("--tick must be from 0.001 to 86400 seconds")
+    return tick
+
+
+Tick = Annotated[float, typer.Option(metavar="S", callback=_checked_tick, help="Seconds between cycles.")]
 
 
 def conninfo_of(database: str | None) -> str:

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
-from dispatcher.cli.common import Database, Seed, engine_of, note, pairs, progress_bar
+from dispatcher.cli.common import Database, Seed, Settings, Tick, engine_of, note, pairs, progress_bar
 from dispatcher.cli.experiment_tables import print_matching, print_poisson
 from dispatcher.cli.files import load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
@@ -25,17 +25,7 @@ MOST_REQUESTS = 1_000_000
 experiment = typer.Typer(help="The paper's two experiments, with sharing and without.", rich_markup_mode=None)
 
 
-def _checked_tick(tick: float) -> float:
-    if not 0.001 <= tick <= 86_400:
-        raise UserError("--tick must be from 0.001 to 86400 seconds")
-    return tick
-
-
-Tick = Annotated[float, typer.Option(metavar="S", callback=_checked_tick, help="Seconds between cycles.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Print a row a run, in place of the tables.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A column of taxi.settings, for every run.")
-]
 
 
 @experiment.command("matching")

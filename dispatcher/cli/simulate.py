@@ -8,7 +8,18 @@ from typing import Annotated, Any
 import typer
 from sqlalchemy import Connection, Engine
 
-from dispatcher.cli.common import Database, Json, Seed, counted, engine_of, pairs, print_rows, progress_bar
+from dispatcher.cli.common import (
+    Database,
+    Json,
+    Seed,
+    Settings,
+    Tick,
+    counted,
+    engine_of,
+    pairs,
+    print_rows,
+    progress_bar,
+)
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
 from dispatcher.reporting import figures
@@ -18,10 +29,6 @@ from dispatcher.simulation.trip_files import FileOptions, TripLog
 from dispatcher.store.settings import read_settings
 
 MOST_MADE_UP_TRIPS = 5_000_000
-
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A column of taxi.settings, for this run.")
-]
 
 
 @with_file_options
@@ -36,7 +43,7 @@ def simulate(
     ] = None,
     seats: Annotated[int, typer.Option(min=1, max=1000, help="In each of --taxis.")] = 4,
     settings: Settings = None,
-    tick: Annotated[float, typer.Option(metavar="S", help="Seconds between cycles.")] = 1,
+    tick: Tick = 1,
     gps_period: Annotated[
         float | None, typer.Option(metavar="S", help="A rough day: seconds between a taxi's fixes (15).")
     ] = None,
@@ -71,8 +78,6 @@ def simulate(
         and not (min(rate, minutes) > 0 and rate * minutes <= MOST_MADE_UP_TRIPS)
     ):
         raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_MADE_UP_TRIPS:,} requests")
-    if not 0.001 <= tick <= 86_400:
-        raise UserError("--tick must be from 0.001 to 86400 seconds")
     roughness = Roughness(**rough, seed=seed)
 
     engine, random = engine_of(database), Random(seed)
