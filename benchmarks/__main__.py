@@ -2,12 +2,15 @@
 
 import typer
 
-from benchmarks import prediction, road_import
+from benchmarks import bookings, prediction, road_import, slack, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("import")(road_import.road_import)
-app.command("prediction")(prediction.prediction)
+app.command()(bookings.bookings)
+app.command()(traffic.traffic)
+app.command()(slack.slack)
+app.command()(prediction.prediction)
 
 
 @app.callback()

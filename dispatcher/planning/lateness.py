@@ -7,8 +7,8 @@ from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Ride
 from dispatcher.planning.stops import NOBODY, Kind, times_on_board
 
-# Lateness that grows is told again each time that it passes another minute. The audit knows this too.
-MINUTE = 60_000
+# A rider whose taxi will be there this soon, and in time, keeps it.
+ARRIVING = 30_000
 
 
 class Event(NamedTuple):
@@ -26,15 +26,14 @@ def in_trouble(plan: Plan, now: int) -> list[Ride]:
         late.update(stop.ride.id for stop in waiting[-1:])
     if waiting and plan.timetable.idling:
         late.add(next(stop.ride.id for stop in waiting if stop.eta == stop.earliest))
-    stops = [stop for stop in waiting if stop.ride.id in late] + [stop for stop in plan.cut_off if stop.is_pickup]
+    movable = [stop for stop in waiting if stop.eta > now + ARRIVING or stop.eta > stop.ride.latest_pickup]
+    stops = [stop for stop in movable if stop.ride.id in late] + [stop for stop in plan.cut_off if stop.is_pickup]
     return [stop.ride for stop in stops if now <= stop.ride.latest_pickup]
 
 
 def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event]:
-    """Who is cut off, who no longer is, and who is later than they knew."""
+    """Who is cut off, who no longer is, and who is late."""
     was_cut_off = {stop.ride.id for plan in old for stop in plan.cut_off}
-    known = {limit: by for plan in old for limit, by in _lateness(plan)}
-    known_overtime = {plan.taxi.id: _overtime(plan) for plan in old}
     for plan in new:
         is_cut_off = {stop.ride.id for stop in plan.cut_off}
         goes_on = {stop.ride.id for stop in plan.stops} - is_cut_off
@@ -42,18 +41,14 @@ def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event
             for request_id in sorted(request_ids - {NOBODY}):
                 yield Event(kind, request_id, plan.taxi.id, {})
         for (request_id, limit), by in _lateness(plan):
-            if _minutes(by) > _minutes(known.get((request_id, limit), 0)):
+            if by > 0:
                 yield Event("late", request_id, plan.taxi.id, {"limit": limit, "late_s": by / 1000})
-        if _minutes(_overtime(plan)) > _minutes(known_overtime[plan.taxi.id]):
+        if _overtime(plan) > 0:
             yield Event("late", None, plan.taxi.id, {"limit": "shift_end", "late_s": _overtime(plan) / 1000})
 
 
 def _overtime(plan: Plan) -> int:
     return plan.ends_at - plan.taxi.shift_end if plan.stops and plan.stops[0].kind is not Kind.COAST else 0
-
-
-def _minutes(lateness: int) -> int:
-    return max(0, -(-lateness // MINUTE))
 
 
 def _lateness(plan: Plan) -> Iterator[tuple[tuple[int, str], int]]:

@@ -15,6 +15,8 @@ from dispatcher.planning.rides import Party
 from dispatcher.planning.roads import NEVER, Hop, Path, Paths, Place
 from dispatcher.planning.stops import Call, Kind, Stop, Timetable, timetable
 
+SOON = 3_600_000
+
 
 class Taxi(NamedTuple):
     id: int
@@ -67,6 +69,10 @@ class Plan:
         stops = replace(first, drive=first.eta - there), *self.stops[1:]
         return replace(self, origin=first.place if node is None else Place(node=node), starts_at=there, stops=stops)
 
+    def is_held_up(self, now: int) -> bool:
+        """Whether a rider is cut off whom it must serve as soon as a road opens. It takes no others meanwhile."""
+        return any(stop.is_for_a_rider and stop.ride.earliest_pickup < now + SOON for stop in self.cut_off)
+
     @cached_property
     def start(self) -> Call:
         is_empty = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
@@ -79,6 +85,17 @@ class Plan:
         for stop in self.stops:
             calls.append(calls[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
         return calls
+
+    def places_until(self, time: int) -> Iterator[Place]:
+        """Where the taxi may be by then."""
+        call = self.start
+        for stop in self.stops:
+            if call.at > time:
+                return
+            yield call.place
+            call = call.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
+        if call.at <= time:
+            yield call.place
 
     @cached_property
     def deadlines(self) -> list[int]:

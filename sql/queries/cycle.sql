@@ -167,6 +167,8 @@ SELECT taxi_internal.from_ms(%(now)s), CASE WHEN reason IS NULL THEN 'reassigned
 FROM moved ORDER BY id;
 
 -- name: record_events
+-- Lateness is left out if the log already has as many minutes of it.
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT taxi_internal.from_ms(%(now)s), *
-FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb);
+FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb)
+WHERE kind <> 'late' OR NOT taxi_internal.is_told(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8);
