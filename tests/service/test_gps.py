@@ -82,6 +82,7 @@ def test_earlier_fixes_give_direction_and_speed(street, period):
     assert street.position(taxi, 45) == approx((2140, 0), abs=3)
 
 
+@pytest.mark.slow
 def test_a_taxi_with_no_plan_stops_where_it_must_turn_or_the_road_is_closed(town):
     nodes = {1: (0, 0), 2: (200, 0), 3: (400, 0), 4: (400, 500), 5: (400, -500)}
     town.roads(nodes, [(1, 2, 20, 20), (2, 3, 20, 20), (3, 4, 50, 50), (3, 5, 50, 50)])
@@ -165,6 +166,7 @@ def test_a_stride_that_began_at_a_stop_does_not_make_the_taxi_seem_slow(street):
     assert etas(street, taxi) == approx([533], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_coast_round_a_ring_ends_before_it_comes_back(town):
     nodes = {1: (0, 0), 2: (100, 0), 3: (100, 100), 4: (0, 100)}
     town.roads(nodes, [(n, n % 4 + 1, 10, None) for n in nodes])
@@ -234,6 +236,7 @@ def test_a_stop_lasts_until_the_taxi_is_seen_to_have_left(street):
     assert etas(street, taxi) == approx([510], abs=1)
 
 
+@pytest.mark.slow
 def test_a_taxi_that_roams_still_leaves_just_in_time_for_tomorrows_booking(street):
     taxi = street.taxi((0, 0))
     ride = street.book((3000, 0), (4000, 0), earliest_pickup=after(86_400)).id
@@ -258,6 +261,7 @@ def test_a_fix_and_a_confirmation_in_one_cycle(street, fix_at, x, eta):
     assert etas(street, taxi) == approx([eta], abs=1)
 
 
+@pytest.mark.slow
 def test_a_fix_and_a_cancellation_in_one_cycle(street):
     taxi = street.taxi((0, 0))
     street.rows("SELECT taxi.cancel(%s)", street.book((3000, 0), (4000, 0)).id)
@@ -266,6 +270,7 @@ def test_a_fix_and_a_cancellation_in_one_cycle(street):
     assert [street.position(taxi, at)[0] for at in (70, 600)] == [600, 1000]
 
 
+@pytest.mark.slow
 def test_a_fix_and_a_new_place_to_end_at_in_one_cycle_leave_the_past_alone(street):
     taxi, _ = with_rider(street, (500, 0))
     street.run(200)
@@ -306,6 +311,7 @@ def test_a_fix_and_traffic_in_one_cycle(town, way, factor, eta):
     assert etas(town, taxi) == approx([eta], abs=1)
 
 
+@pytest.mark.slow
 def test_a_fix_and_a_new_map_in_one_cycle(town):
     town.roads(NODES, EDGES)
     taxi, _ = with_rider(town, NODES[4])
