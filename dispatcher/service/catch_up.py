@@ -68,13 +68,15 @@ def _revise(
     for row in news:
         confirmed = row.place and changes.Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms)
         plan = changes.brought_up_to(now, stored[row.taxi_id], confirmed)
+        sighting = sightings.get(row.taxi_id)
+        if sighting and confirmed and confirmed.last_at > sighting.track.last.at:
+            sighting = None
+        if sighting and plan.stops + plan.cut_off and not plan.taxi.in_service:
+            plan, sighting = changes.seen(plan, now, sighting.spot.place), None  # It has broken down there.
         if leaving := changes.displaced(plan):
             displaced += leaving
             plan = plan.without(*(ride.id for ride in leaving))
-        sighting = sightings.get(row.taxi_id)
-        if sighting and not (confirmed and confirmed.last_at > sighting.track.last.at):
-            plan = prediction.relocated(plan, sighting, now)
-        plans.append(plan)
+        plans.append(prediction.relocated(plan, sighting, now) if sighting else plan)
     stale = {row.taxi_id for row in news if row.is_stale}
     revised = at_observed_pace(db, reroute(router, plans, stale), sightings, now)
     return {taxi_id: _not_before(now, plan) for taxi_id, plan in revised.items()}, _strand(db, displaced, now)
@@ -83,7 +85,7 @@ def _revise(
 def _not_before(now: int, plan: Plan) -> Plan:
     """By an old fix a stop may seem to be behind the taxi. It has not been made, so it is about to be."""
     if plan.stops and plan.stops[0].eta < now:
-        return replace(plan, starts_at=plan.starts_at + now - plan.stops[0].eta).retimed()
+        return replace(plan, starts_at=now - plan.stops[0].drive).retimed()
     return plan
 
 
@@ -93,7 +95,8 @@ def _strand(db: Connection, displaced: list[Ride], now: int) -> list[Ride]:
         if ride.pickup == ride.dropoff:
             run(db, "tracking.pass_stop", request_id=ride.id, kind="dropoff", at=now)
     if rides := [ride for ride in displaced if ride.pickup != ride.dropoff]:
-        run(db, "cycle.strand", request_ids=[ride.id for ride in rides], now=now)
+        places = [{"request_id": ride.id, "place": ride.pickup._asdict()} for ride in rides]
+        run(db, "cycle.strand", rides=json.dumps(places), now=now)
     return rides
 
 

@@ -14,7 +14,7 @@ UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 
 -- name: make_stops
 -- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
--- None is made beyond one that is void, since the taxi will not have gone that way.
+-- None is made beyond one that is void, or after a confirmation, since the taxi will not have gone that way.
 WITH due AS MATERIALIZED (
     SELECT * FROM taxi_internal.planned_stops WHERE eta < taxi_internal.from_ms(%(now)s)
 ), made AS MATERIALIZED (
@@ -22,7 +22,7 @@ WITH due AS MATERIALIZED (
     WHERE NOT EXISTS (
         SELECT FROM due AS earlier
         WHERE taxi_id = due.taxi_id AND after >= due.after AND (is_void OR (%(confirm_stops)s AND request_id IS NOT NULL))
-    )
+    ) AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
 ), removed AS (
     DELETE FROM taxi_internal.stops USING made WHERE (stops.taxi_id, stops.after) = (made.taxi_id, made.after)
 ), served AS (
@@ -141,12 +141,16 @@ WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 -- name: strand
 -- These riders' taxis can go no further. They wait where each one stands.
 WITH left_behind AS (
-    UPDATE taxi_internal.promises SET pickup = origin, stranded_at = taxi.position_at(plans.taxi_id, 'infinity')
-    FROM taxi.requests JOIN taxi_internal.plans USING (taxi_id)
-    WHERE request_id = id AND id = ANY (%(request_ids)s::bigint[]) AND status = 'onboard'
-    RETURNING request_id
+    UPDATE taxi_internal.promises
+    SET pickup = place, stranded_at = coalesce(taxi_internal.point_of(place), taxi.position_at(taxi_id, 'infinity'))
+    FROM json_to_recordset(%(rides)s::json) AS ride (request_id bigint, place taxi_internal.place)
+    JOIN taxi.requests ON id = request_id
+    WHERE promises.request_id = id AND status = 'onboard'
+    RETURNING promises.request_id
 ), waiting AS (
     UPDATE taxi.requests SET status = 'assigned' FROM left_behind WHERE id = request_id RETURNING id, taxi_id
+), halted AS (
+    UPDATE taxi_internal.plans SET stopped_at = taxi_internal.from_ms(%(now)s) WHERE taxi_id IN (SELECT taxi_id FROM waiting)
 )
 INSERT INTO taxi.events (at, kind, request_id, taxi_id)
 SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDER BY id;

@@ -230,6 +230,13 @@ def test_d14_a_taxi_that_is_too_far_for_the_promise_comes_all_the_same(street, b
     assert street.ride(waiting.id).latest_pickup == waiting.latest_pickup
 
 
+def test_d14_the_last_fix_says_where_it_broke_down(street, breakdown):
+    street.insert("taxi.positions", taxi_id=1, geom=street.point(at(1200)), recorded_at=after(148), heading_deg=90)
+    street.taxi(at(500))
+    street.run(150)
+    assert street.metres("SELECT geom FROM taxi.stops WHERE seq = 1") == [at(1200)] == [street.position(1, 9999)]
+
+
 def test_d14_with_no_other_taxi_each_gets_a_reason(street, breakdown):
     street.run(150)
     assert street.rows("SELECT status, reason, taxi_id FROM taxi.rides") == [("rejected", "no_taxi_in_reach", None)] * 2

@@ -73,7 +73,6 @@ def test_d4_two_daemons_never_sell_one_seat_twice(world):
     world.set(max_wait_s=100)
     with running(world), running(world):
         for x in range(0, 9000, 1500):
-            world.rows("UPDATE taxi.taxis SET in_service = false")
             world.taxi((x, 0), seats=1)
             ids = [book(world, (x + 500, 0), (x + 1400, 0)) for _ in range(4)]
             assert sum(decided(world, request_id).status == "assigned" for request_id in ids) == 1
