@@ -10,6 +10,7 @@ from benchmarks.city import RADIUS_M, START, MapFile, city, execute, moment, sec
 from dispatcher.cli.common import print_rows
 from dispatcher.service.cycle import Dispatcher
 from dispatcher.simulation import demand
+from dispatcher.sqlfiles import text_of
 
 HOUR = 3600
 BOOK = """INSERT INTO taxi.requests (pickup, dropoff, requested_at, earliest_pickup)
@@ -21,10 +22,10 @@ def bookings(
     count: Annotated[int, typer.Option(min=1, help="Bookings, spread over 16 hours of tomorrow.")] = 1000,
     taxis: Annotated[int, typer.Option(min=1)] = 200,
 ) -> None:
-    """Time 20 minutes of lone requests, with no bookings and then with many."""
+    """Time 20 minutes of lone requests, with no bookings and with many: in turn, and the best of three."""
     with city(map_file) as engine:
-        without, _ = _day(engine, taxis, 0)
-        with_bookings, to_book = _day(engine, taxis, count)
+        days = [_day(engine, taxis, booked) for _ in range(3) for booked in (0, count)]
+    (without, _), (with_bookings, to_book) = min(days[::2]), min(days[1::2])
     print_rows(
         [
             ("No bookings", f"{without:.1f} ms a request"),
@@ -46,6 +47,7 @@ def _day(engine: Engine, taxis: int, count: int) -> tuple[float, float]:
     ]
     if rows:
         execute(engine, BOOK, rows)
+        execute(engine, text_of("simulation.mark_rows"))
     dispatcher = Dispatcher(engine, simulated=True)
     to_book = seconds_to_dispatch(dispatcher, [START - 60])
     execute(engine, "ANALYZE")  # as autovacuum would have done by now
