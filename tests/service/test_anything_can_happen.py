@@ -6,6 +6,10 @@ from contextlib import suppress
 import psycopg
 import pytest
 
+from dispatcher.roads.import_osm import import_osm
+from dispatcher.roads.osm_file import Box
+from dispatcher.service.cycle import Dispatcher
+from tests.support.osm import FREE_FLOW
 from tests.support.random_city import RandomCity
 from tests.support.world import after
 
@@ -26,11 +30,16 @@ class Day:
         self.city.add_taxis(6)
         world.run()
         self.accepted = set()
+        self.map_file = folder / "map.osm"
+        self.daemons = [Dispatcher(world.engine, simulated=True) for _ in range(2)]
 
     def step(self):
         """Up to three things happen before the next cycle."""
         actions = [self.cancel, self.no_show, self.confirm, self.fix, self.city.change_traffic, self.change_taxi]
-        for action in self.random.choices(actions, [2, 1, 12, 8, 1, 1.5], k=self.random.randint(0, 3)):
+        self.world.dispatcher = self.random.choice(self.daemons)  # Each has its own copy of the plans.
+        for action in self.random.choices(
+            [*actions, self.new_map], [2, 1, 12, 8, 1, 1.5, 0.2], k=self.random.randint(0, 3)
+        ):
             self.world.set_clock(self.world.now + self.random.choice([0, 0, 2, 20]))
             with suppress(psycopg.errors.ObjectNotInPrerequisiteState):
                 action()
@@ -46,9 +55,8 @@ class Day:
         self.city.add_request(self.settings)
         self.world.run()
         for stop in self.world.rows("SELECT * FROM taxi.stops"):
-            assert stop.eta == before.get(stop.id, "new") or stop.eta <= max(
-                stop.latest, before.get(stop.id, stop.latest)
-            )
+            if was := before.get(stop.id, stop.latest):  # One that was cut off has no time to compare.
+                assert stop.eta <= max(stop.latest, was)
 
     def some(self, query):
         rows = self.world.rows(query)
@@ -95,6 +103,12 @@ class Day:
         self.world.rows("UPDATE taxi.taxis SET in_service = true WHERE NOT in_service")
         self.world.rows(f"UPDATE taxi.taxis SET {change} WHERE id = %s", self.random.choice(list(self.city.starts)))
 
+    def new_map(self):
+        """The same town, perhaps without its northern end."""
+        import_osm(
+            self.world.engine, self.map_file, FREE_FLOW, self.random.choice([None, None, Box(19, -1, 21, 0.013)])
+        )
+
     def check(self):
         requests = {row.id: row for row in self.world.rows("SELECT * FROM taxi.requests")}
         stops = self.world.rows("SELECT * FROM taxi.stops ORDER BY taxi_id, seq")
@@ -116,7 +130,7 @@ class Day:
                     assert len(on_board) == 1 or not any(row.exclusive for row in on_board)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, 16, 18, 21, 24))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
     day = Day(world, tmp_path, seed)
     for step in range(1, 121 if seed else 61):
