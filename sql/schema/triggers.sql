@@ -60,6 +60,13 @@ FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.settings keeps it
 CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE ON taxi.events
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only');
 
+CREATE OR REPLACE TRIGGER keep_the_decision BEFORE UPDATE OF status, direct_s, latest_pickup, latest_dropoff ON taxi.requests
+FOR EACH ROW WHEN (OLD.status <> 'pending' AND (
+    NEW.status = 'pending'
+    OR num_nulls(NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff) > num_nulls(OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff)
+))
+EXECUTE FUNCTION taxi_internal.refuse('a request is decided only once: insert a new one, and cancel this one if it has a taxi');
+
 CREATE OR REPLACE FUNCTION taxi_internal.check_time_zone() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN

@@ -86,3 +86,12 @@ def test_a_busy_taxi_cannot_be_moved_or_removed(world):
         world.rows("UPDATE taxi.taxis SET geom = %s", world.point((5000, 0)))
     with pytest.raises(psycopg.IntegrityError):
         world.rows("DELETE FROM taxi.taxis")
+
+
+@pytest.mark.parametrize("change", ["status = 'pending'", "direct_s = NULL", "latest_pickup = NULL"])
+def test_a_decision_cannot_be_taken_back(world, change):
+    world.street()
+    world.taxi((0, 0))
+    world.book((1000, 0), (2000, 0))
+    with pytest.raises(psycopg.IntegrityError, match="decided only once"):
+        world.rows(f"UPDATE taxi.requests SET {change}")
