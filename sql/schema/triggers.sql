@@ -67,6 +67,20 @@ FOR EACH ROW WHEN (OLD.status <> 'pending' AND (
 ))
 EXECUTE FUNCTION taxi_internal.refuse('a request is decided only once: insert a new one, and cancel this one if it has a taxi');
 
+CREATE OR REPLACE FUNCTION taxi_internal.keep_planned_request() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF EXISTS (SELECT FROM taxi_internal.stops WHERE request_id = OLD.id) THEN
+        RAISE restrict_violation USING MESSAGE = format(
+            'request %s is in a taxi''s plan: cancel it or let it end, and delete it after the daemon''s next cycle', OLD.id
+        );
+    END IF;
+    RETURN OLD;
+END $$;
+
+CREATE OR REPLACE TRIGGER keep_planned_request BEFORE DELETE ON taxi.requests
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.keep_planned_request();
+
 CREATE OR REPLACE FUNCTION taxi_internal.check_time_zone() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN

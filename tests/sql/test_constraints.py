@@ -95,3 +95,14 @@ def test_a_decision_cannot_be_taken_back(world, change):
     world.book((1000, 0), (2000, 0))
     with pytest.raises(psycopg.IntegrityError, match="decided only once"):
         world.rows(f"UPDATE taxi.requests SET {change}")
+
+
+def test_a_request_can_be_deleted_once_it_is_out_of_the_plan(world):
+    world.street()
+    world.taxi((0, 0))
+    request = world.book((1000, 0), (2000, 0))
+    with pytest.raises(psycopg.IntegrityError, match="request 1 is in a taxi's plan: cancel it"):
+        world.rows("DELETE FROM taxi.requests")
+    world.rows("SELECT taxi.cancel(%s)", request.id)
+    world.run(1)
+    world.rows("DELETE FROM taxi.requests")
