@@ -131,6 +131,7 @@ FROM (
 WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
 
 -- name: loads
+-- A deleted ride leaves only its events. Its taxi's legs until then cannot be counted.
 SELECT 'wrong_load', NULL::bigint, taxi_id, format('leg %%s counts %%s on board, but the rides make it %%s', leg_id, stated, on_board)
 FROM (
     SELECT *, sum(change) OVER (PARTITION BY taxi_id ORDER BY at, leg_id NULLS FIRST) AS on_board
@@ -140,7 +141,12 @@ FROM (
         SELECT taxi_id, departs_at, id, passengers, 0 FROM taxi_internal.legs WHERE arrives_at > departs_at
     ) AS step (taxi_id, at, leg_id, stated, change)
 ) AS load
-WHERE stated <> on_board;
+LEFT JOIN (
+    SELECT taxi_id, max(at) AS deleted_until FROM taxi.events
+    WHERE kind IN ('dropped_off', 'stranded') AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id)
+    GROUP BY taxi_id
+) AS deleted USING (taxi_id)
+WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE;
 
 -- name: roads
 -- Legs planned on today's graph follow open arcs, one into the next, and take the time that those take.

@@ -62,3 +62,11 @@ def test_the_command_names_the_ride_and_fails(busy):
     result = busy.pgtaxi("check", check=False)
     assert result.returncode == 1
     assert result.stdout == "ride_too_long: request 1, taxi 1: 1.000 s past its time on board\n1 violation.\n"
+
+
+def test_deleting_a_past_ride_is_no_violation(busy):
+    busy.run(400)
+    busy.rows("DELETE FROM taxi.requests WHERE status = 'completed'")
+    assert busy.violations() == []
+    busy.rows("UPDATE taxi_internal.legs SET passengers = 0")
+    assert {finding.kind for finding in audit(busy.engine)} == {"wrong_load"}
