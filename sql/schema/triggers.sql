@@ -81,6 +81,24 @@ END $$;
 CREATE OR REPLACE TRIGGER keep_planned_request BEFORE DELETE ON taxi.requests
 FOR EACH ROW EXECUTE FUNCTION taxi_internal.keep_planned_request();
 
+-- TRUNCATE takes the stops with it, so the plans and legs must go too. Its RESTART IDENTITY hands out a simulation's ids
+-- again, to rows that `simulate --clear` must leave alone.
+CREATE OR REPLACE FUNCTION taxi_internal.start_afresh() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    DELETE FROM taxi_internal.plans;
+    DELETE FROM taxi_internal.legs;
+    DELETE FROM taxi_internal.tracks;
+    DELETE FROM taxi_internal.news;
+    DELETE FROM taxi_internal.new_fixes;
+    UPDATE taxi_internal.simulation
+    SET last_request_id = 0, last_taxi_id = CASE WHEN EXISTS (SELECT FROM taxi.taxis) THEN last_taxi_id ELSE 0 END;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER start_afresh AFTER TRUNCATE ON taxi.requests
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.start_afresh();
+
 CREATE OR REPLACE FUNCTION taxi_internal.check_time_zone() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN

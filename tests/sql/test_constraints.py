@@ -106,3 +106,24 @@ def test_a_request_can_be_deleted_once_it_is_out_of_the_plan(world):
     world.rows("SELECT taxi.cancel(%s)", request.id)
     world.run(1)
     world.rows("DELETE FROM taxi.requests")
+
+
+def test_truncating_the_requests_starts_the_fleet_afresh(world):
+    world.street()
+    taxi = world.taxi((0, 0))
+    world.book((1000, 0), (4000, 0))
+    world.book((2000, 0), (3000, 0), at=150)
+    world.rows("TRUNCATE taxi.requests RESTART IDENTITY CASCADE")
+    request = world.book((1000, 0), (2000, 0), at=160)
+    assert world.stops(taxi) == [("pickup", request.id, 260), ("dropoff", request.id, 390)]
+    assert world.violations() == []
+
+
+def test_clearing_a_truncated_simulation_keeps_the_rows_added_since(world):
+    world.street()
+    world.pgtaxi("simulate", "--rate", 5, "--minutes", 1, "--taxis", 1)
+    world.rows("TRUNCATE taxi.taxis RESTART IDENTITY CASCADE")
+    world.taxi((0, 0))
+    world.request((1000, 0), (2000, 0))
+    world.pgtaxi("simulate", "--clear")
+    assert world.column("SELECT count(*) FROM taxi.taxis UNION ALL SELECT count(*) FROM taxi.requests") == [1, 1]
