@@ -39,6 +39,8 @@ def import_ways(engine: Engine, tables: Tables, profile: Profile) -> tuple[Count
         )
         if duplicate := run(db, "staging.duplicate_edge").first():
             raise UserError(f"{source} has the id {duplicate.gid} on more than one row: give each its own")
+        if stray := run(db, "staging.edge_off_the_earth").first():
+            raise UserError(f"edge {stray.gid} of {source} is not in longitude and latitude: set its geometry's SRID")
         classes = [asdict(c) for c in profile.classes.values() if not c.needs_permission]
         run(db, "staging.classify_their_ways", classes=json.dumps(classes))
         run(db, "staging.from_their_ways")

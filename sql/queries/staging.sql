@@ -66,6 +66,12 @@ FROM (
 -- name: duplicate_edge
 SELECT gid FROM their_ways GROUP BY gid HAVING count(gid) > 1 LIMIT 1;
 
+-- name: edge_off_the_earth
+SELECT gid FROM their_ways
+WHERE ST_SRID(the_geom) IN (0, 4326)
+    AND (greatest(-ST_XMin(the_geom), ST_XMax(the_geom)) > 180 OR greatest(-ST_YMin(the_geom), ST_YMax(the_geom)) > 90)
+LIMIT 1;
+
 -- name: classify_their_ways
 -- osm2pgrouting files a road under `junction` or `cycleway` if it is a roundabout or has a cycle lane.
 CREATE TEMP TABLE classified AS

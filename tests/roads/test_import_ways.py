@@ -114,6 +114,10 @@ def test_an_unusable_edge_is_dropped_and_counted(given, damage, reason):
         ("DROP TABLE copy.ways", "there is no table copy.ways"),
         ("ALTER TABLE copy.ways DROP cost_s", "has no column cost_s"),
         ("UPDATE copy.ways SET gid = 7", "the id 7 on more than one row"),
+        (
+            "ALTER TABLE copy.ways ALTER the_geom TYPE geometry USING ST_SetSRID(ST_Transform(the_geom, 3857), 0)",
+            "not in longitude and latitude: set its geometry's SRID",
+        ),
         ("DELETE FROM copy.ways", "no road in copy.ways"),
     ],
 )
