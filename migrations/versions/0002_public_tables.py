@@ -130,7 +130,7 @@ def _requests() -> None:
         _in_our_time("requested_at"),
         _in_our_time("earliest_pickup"),
         CheckConstraint(
-            "earliest_pickup - requested_at <= interval '721 hours'", name="earliest_pickup_is_at_most_30_days_ahead"
+            "earliest_pickup <= requested_at + interval '721 hours'", name="earliest_pickup_is_at_most_30_days_ahead"
         ),
         CheckConstraint("length(reference) <= 200", name="reference_has_at_most_200_characters"),
         _one_of("status", "pending assigned onboard completed rejected cancelled no_show"),
