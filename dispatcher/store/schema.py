@@ -4,6 +4,7 @@ import hashlib
 import re
 from functools import cache
 
+from psycopg.errors import DuplicateTable
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
@@ -44,7 +45,15 @@ def install(engine: Engine) -> bool:
         db.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS taxi_internal")
         config = Config(attributes={"connection": db})
         config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except DBAPIError as error:
+            if not isinstance(error.orig, DuplicateTable):
+                raise
+            raise UserError(
+                f"pgTaxi needs the schemas `roads` and `taxi` for its own tables ({error.orig.diag.message_primary}): "
+                "rename yours with ALTER SCHEMA, or use another database"
+            ) from None
         db.exec_driver_sql(_definitions(), execution_options={"no_parameters": True})
         run(db, "database.set_installed", sql_digest=_digest())
     return True

@@ -71,3 +71,9 @@ def test_it_installs_and_runs_as_an_ordinary_owner_with_the_extensions_in_anothe
 def test_an_owner_who_cannot_create_the_extensions_is_told_whom_to_ask(make_world):
     owner = make_world("template0").login("CREATE")
     assert "have an administrator run `CREATE EXTENSION postgis`" in owner.refusal("init")
+
+
+def test_a_users_own_roads_table_is_named_as_the_obstacle(make_world):
+    world = make_world("template0")
+    world.rows("CREATE SCHEMA roads; CREATE TABLE roads.ways (gid bigint)")
+    assert '(relation "ways" already exists): rename yours' in world.refusal("init")
