@@ -71,6 +71,11 @@ def require_current(db: Connection) -> None:
 
 
 def _is_current(db: Connection) -> bool:
+    if dropped := run(db, "database.dropped_schema").scalar():
+        raise UserError(
+            f"pgTaxi's schema `{dropped}` is gone: restore it, or to start afresh drop what is left of "
+            "`taxi`, `taxi_internal` and `roads`, and run `pgtaxi init`"
+        )
     installed = run(db, "database.installed").one()
     newest = max(path.name[:4] for path in (MIGRATIONS / "versions").glob("*.py"))
     if installed.revision > newest:

@@ -21,6 +21,9 @@ SELECT pg_advisory_xact_lock(hashtext('pgtaxi init'));
 -- name: has_schema
 SELECT to_regclass('taxi_internal.installed') IS NOT NULL;
 
+-- name: dropped_schema
+SELECT name FROM unnest(ARRAY['taxi', 'roads']) AS name WHERE to_regnamespace(name) IS NULL;
+
 -- name: installed
 SELECT (SELECT version_num FROM taxi_internal.alembic_version) AS revision,
     (SELECT sql_digest FROM taxi_internal.installed) AS sql_digest;

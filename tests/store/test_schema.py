@@ -77,3 +77,10 @@ def test_a_users_own_roads_table_is_named_as_the_obstacle(make_world):
     world = make_world("template0")
     world.rows("CREATE SCHEMA roads; CREATE TABLE roads.ways (gid bigint)")
     assert '(relation "ways" already exists): rename yours' in world.refusal("init")
+
+
+def test_a_dropped_schema_is_not_taken_for_a_current_one(world):
+    world.rows("DROP SCHEMA taxi CASCADE")
+    assert "schema `taxi` is gone" in world.refusal("init")
+    world.rows("DROP SCHEMA taxi_internal, roads CASCADE")
+    assert world.pgtaxi("init").stdout == "The schema is installed.\n"
