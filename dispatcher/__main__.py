@@ -1,3 +1,15 @@
-from dispatcher.cli.main import main
+"""The `pgtaxi` command's entry."""
 
-main()
+import sys
+
+
+def main() -> None:
+    try:
+        from dispatcher.cli import main as cli  # Loading takes long enough to be interrupted.
+    except KeyboardInterrupt:
+        sys.exit(130)
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()
