@@ -46,9 +46,9 @@ class Report(NamedTuple):
 
     @property
     def is_beyond_its_stop(self) -> bool:
-        """The stop lies between the prediction and the fix, round one corner at most."""
+        """The stop lies between the prediction and the fix, round one right angle at most."""
         row = self.row
-        return bool(row.has_stops and row.predicted_to_stop_m + row.to_stop_m <= math.sqrt(2) * row.off_m)
+        return bool(row.has_stops and math.hypot(row.predicted_to_stop_m, row.to_stop_m) <= row.off_m + NOISE_M)
 
 
 def sight_taxis(db: Connection, fleet: Fleet, now: int, *, confirm_stops: bool) -> dict[int, Sighting]:

@@ -219,6 +219,14 @@ def test_a_taxi_seen_beyond_its_pickup(street, confirm_stops, status, times):
     assert etas(street, taxi) == approx(times, abs=1)
 
 
+def test_a_taxi_seen_far_on_the_other_side_of_its_pickup_has_not_made_it(street):
+    taxi = street.taxi((5000, 0))
+    ride = street.book((5200, 0), (7000, 0)).id
+    report(street, taxi, 5, (4000, 0))
+    assert street.ride(ride).status == "assigned"
+    assert etas(street, taxi)[0] == approx(125, abs=1)
+
+
 def test_a_taxi_seen_beyond_its_last_stop_has_made_it(street):
     taxi, ride = with_rider(street, (500, 0))
     report(street, taxi, 75, (650, 0), heading_deg=EAST, speed_kmh=54)
