@@ -19,6 +19,7 @@ from dispatcher.sqlfiles import run
 from dispatcher.store.fleet import Fleet
 
 ASSUMED_SPEED = 10  # m/s, for how much of the road ahead to fetch
+HASTE = 2  # Between two fixes, a taxi may have driven so many times as fast as its road or its last speed.
 
 by_taxi = attrgetter("taxi_id")
 
@@ -49,6 +50,15 @@ class Report(NamedTuple):
         """The stop lies between the prediction and the fix, round one right angle at most."""
         row = self.row
         return bool(row.has_stops and math.hypot(row.predicted_to_stop_m, row.to_stop_m) <= row.off_m + NOISE_M)
+
+    def had_time_for_its_stop(self, road_speed: float) -> bool:
+        """Whether it can have come by way of the stop since the fix that an earlier cycle believed."""
+        row, fix = self.row, self.track.last
+        if row.track is None or not row.has_stops:
+            return True
+        earlier = _track(*row.track).last
+        metres = math.hypot(*earlier.offset_to(fix._replace(lon=row.stop_lon, lat=row.stop_lat))) + row.to_stop_m
+        return bool(metres <= SAME_PLACE_M + HASTE * max(road_speed, fix.speed or 0) * (fix.at - earlier.at) / 1000)
 
 
 def sight_taxis(db: Connection, fleet: Fleet, now: int, *, confirm_stops: bool) -> dict[int, Sighting]:
@@ -108,10 +118,11 @@ def _sightings(
         fix, (spot, leg, onward) = fixes[taxi_id], matches[taxi_id]
         stops = plans[taxi_id].stops
         at_stop = None
-        is_on_its_way, is_on_the_leg_after = leg == 0 and fix.is_moving, bool(leg)
+        is_on_its_way = leg == 0 and fix.is_moving
+        is_past_its_stop = report.is_beyond_its_stop if leg is None else leg > 0
         if report.is_near_its_stop and not is_on_its_way:
             at_stop = Place(**report.row.next_stop)
-        elif is_on_the_leg_after or (leg is None and report.is_beyond_its_stop):
+        elif is_past_its_stop and report.had_time_for_its_stop(spot.arc.speed):
             for stop in stops[: due[taxi_id]]:
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fix.at)
         bound_for = None if leg is None else stops[leg].place

@@ -21,6 +21,7 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
     ) AS is_timed_by_roads,
     next.point IS NOT NULL AS has_stops,
     to_json(next.place) AS next_stop,
+    ST_X(next.point) AS stop_lon, ST_Y(next.point) AS stop_lat,
     ST_DistanceSphere(geom, next.point) AS to_stop_m,
     ST_DistanceSphere(predicted, next.point) AS predicted_to_stop_m
 FROM fix

@@ -227,6 +227,15 @@ def test_a_taxi_seen_far_on_the_other_side_of_its_pickup_has_not_made_it(street)
     assert etas(street, taxi)[0] == approx(125, abs=1)
 
 
+@pytest.mark.parametrize(("pickup", "status"), [(5800, "assigned"), (5490, "onboard")])
+def test_a_taxi_on_the_road_to_the_dropoff_has_made_the_pickup_only_if_it_had_time(street, pickup, status):
+    taxi = street.taxi((5500, 0))
+    report(street, taxi, 0, (5600, 0), heading_deg=WEST, speed_kmh=36)
+    ride = street.book((pickup, 0), (3000, 0)).id
+    report(street, taxi, 10, (5420, 0), heading_deg=WEST, speed_kmh=36)
+    assert street.ride(ride).status == status
+
+
 def test_a_taxi_seen_beyond_its_last_stop_has_made_it(street):
     taxi, ride = with_rider(street, (500, 0))
     report(street, taxi, 75, (650, 0), heading_deg=EAST, speed_kmh=54)
