@@ -104,8 +104,8 @@ COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel
 
 CREATE OR REPLACE VIEW taxi.rides AS
 SELECT id, status, reason, taxi_id,
-    taxi_internal.seconds_between(coalesce(earliest_pickup, requested_at), picked_up_at) AS wait_s,
-    taxi_internal.seconds_between(picked_up_at, dropped_off_at) - stop_ms / 1000::float8 AS ride_s,
+    CASE WHEN waited_s < 0 THEN 0 ELSE waited_s END AS wait_s,
+    CASE WHEN rode_s < 0 THEN 0 ELSE rode_s END AS ride_s,
     EXISTS (
         SELECT FROM taxi.requests AS other
         WHERE other.taxi_id = requests.taxi_id AND other.id <> requests.id
@@ -114,14 +114,18 @@ SELECT id, status, reason, taxi_id,
     ) AS shared,
     ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom
 FROM taxi.requests
-LEFT JOIN taxi_internal.promises ON request_id = id;
+LEFT JOIN taxi_internal.promises ON request_id = id,
+LATERAL (
+    SELECT taxi_internal.seconds_between(coalesce(earliest_pickup, requested_at), picked_up_at) AS waited_s,
+        taxi_internal.seconds_between(picked_up_at, dropped_off_at) - stop_ms / 1000::float8 AS rode_s
+) AS took;
 
 COMMENT ON VIEW taxi.rides IS 'Each request, and how it went';
 COMMENT ON COLUMN taxi.rides.id IS 'The request''s id';
 COMMENT ON COLUMN taxi.rides.status IS 'As in taxi.requests';
 COMMENT ON COLUMN taxi.rides.reason IS 'Why it was rejected';
 COMMENT ON COLUMN taxi.rides.taxi_id IS 'The taxi that serves it';
-COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request, or the time booked, to the start of boarding';
+COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request, or the time booked, to the start of boarding; 0 if that was earlier';
 COMMENT ON COLUMN taxi.rides.ride_s IS 'From the end of boarding to the drop-off';
 COMMENT ON COLUMN taxi.rides.shared IS 'Whether another party has been on board with it';
 COMMENT ON COLUMN taxi.rides.geom IS 'A straight line from pick-up to drop-off';

@@ -54,6 +54,15 @@ def test_an_early_confirmation_brings_the_rest_forward_and_a_second_changes_noth
     assert confirmed.events(ride.id) == ["assigned", "picked_up", "dropped_off"]
 
 
+def test_stops_that_are_confirmed_early_make_no_time_negative(confirmed):
+    confirmed.taxi(at(0))
+    ride = confirmed.book(at(0), at(100), earliest_pickup=after(600))
+    assert confirmed.row("SELECT wait_s, ride_s FROM taxi.rides") == (None, None)
+    say(confirmed, "confirm_pickup", ride, at=400)
+    say(confirmed, "confirm_dropoff", ride, at=420)
+    assert confirmed.row("SELECT wait_s, ride_s FROM taxi.rides") == (0, 0)
+
+
 def test_riders_who_share_a_stop_are_confirmed_one_by_one_at_no_cost(confirmed):
     taxi = confirmed.taxi(at(0))
     first, second = confirmed.book(at(1000), at(3000)), confirmed.book(at(1000), at(3000))
