@@ -102,15 +102,31 @@ COMMENT ON COLUMN taxi.legs.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.legs.length_m IS 'Its length';
 COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel';
 
+-- Each time that a party has been on board. Where its taxi broke down, only the log knows in which taxi and when.
+CREATE OR REPLACE VIEW taxi_internal.times_on_board AS
+SELECT id AS request_id, spell.taxi_id, began, coalesce(ended, 'infinity') AS ended
+FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
+LATERAL (
+    SELECT taxi_id, picked_up_at, dropped_off_at WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
+    UNION ALL
+    SELECT taxi_id, at, (
+        SELECT min(at) FROM taxi.events AS later
+        WHERE request_id = requests.id AND later.id > boarding.id AND kind IN ('stranded', 'dropped_off')
+    )
+    FROM taxi.events AS boarding WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind = 'picked_up'
+) AS spell (taxi_id, began, ended);
+
 CREATE OR REPLACE VIEW taxi.rides AS
 SELECT id, status, reason, taxi_id,
     CASE WHEN waited_s < 0 THEN 0 ELSE waited_s END AS wait_s,
     CASE WHEN rode_s < 0 THEN 0 ELSE rode_s END AS ride_s,
     EXISTS (
-        SELECT FROM taxi.requests AS other
-        WHERE other.taxi_id = requests.taxi_id AND other.id <> requests.id
-            AND other.picked_up_at < coalesce(requests.dropped_off_at, 'infinity')
-            AND requests.picked_up_at < coalesce(other.dropped_off_at, 'infinity')
+        SELECT FROM taxi_internal.times_on_board AS own
+        JOIN taxi.requests AS other ON other.taxi_id = own.taxi_id AND other.id <> own.request_id
+            AND other.picked_up_at < own.ended AND own.began < coalesce(other.dropped_off_at, 'infinity')
+        JOIN taxi_internal.times_on_board AS theirs ON theirs.request_id = other.id AND theirs.taxi_id = own.taxi_id
+            AND theirs.began < own.ended AND own.began < theirs.ended
+        WHERE own.request_id = requests.id
     ) AS shared,
     ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom
 FROM taxi.requests

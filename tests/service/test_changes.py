@@ -239,6 +239,20 @@ def test_d14_a_taxi_that_is_too_far_for_the_promise_comes_all_the_same(street, b
     assert street.ride(waiting.id).latest_pickup == waiting.latest_pickup
 
 
+def test_d14_a_stranded_rider_shares_nothing_with_those_whom_the_next_taxi_carries_meanwhile(street):
+    street.taxi(at(0))
+    stranded = street.book(at(0), at(5000))
+    street.taxi(at(3000))
+    street.book(at(3000), at(2500))
+    street.run(149)
+    street.rows("UPDATE taxi.taxis SET in_service = false WHERE id = 1")
+    street.run(150)
+    say(street, "cancel", stranded, at=160)
+    street.book(at(2000), at(1000), at=200)
+    street.run(1000)
+    assert street.rows("SELECT taxi_id, shared FROM taxi.rides") == [(2, False)] * 3
+
+
 def test_d14_the_last_fix_says_where_it_broke_down(street, breakdown):
     street.insert("taxi.positions", taxi_id=1, geom=street.point(at(1200)), recorded_at=after(148), heading_deg=90)
     street.taxi(at(500))
