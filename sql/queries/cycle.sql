@@ -160,7 +160,8 @@ SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDE
 WITH moved AS (
     UPDATE taxi.requests
     SET taxi_id = move.taxi_id, reason = move.reason,
-        status = CASE WHEN move.reason IS NULL THEN requests.status ELSE 'rejected' END
+        status = CASE WHEN move.reason IS NULL THEN requests.status ELSE 'rejected' END,
+        decided_at = CASE WHEN move.reason IS NULL THEN requests.decided_at ELSE taxi_internal.from_ms(%(now)s) END
     FROM json_to_recordset(%(moves)s::json) AS move (request_id bigint, taxi_id bigint, reason text), taxi.requests AS old
     WHERE requests.id = request_id AND old.id = request_id
     RETURNING requests.id, requests.taxi_id, requests.reason, old.taxi_id AS from_taxi_id

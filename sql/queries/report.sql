@@ -226,6 +226,6 @@ FROM taxi_internal.timed_rides
 WHERE t0 < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
 
 -- name: rejections
-SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, requested_at) AS at_s
+SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, decided_at) AS at_s
 FROM taxi.requests
-WHERE status = 'rejected' AND requested_at >= %(start)s AND requested_at < %(end)s;
+WHERE status = 'rejected' AND requested_at < %(end)s AND greatest(requested_at, decided_at) >= %(start)s;

@@ -263,6 +263,7 @@ def test_d14_the_last_fix_says_where_it_broke_down(street, breakdown):
 def test_d14_with_no_other_taxi_each_gets_a_reason(street, breakdown):
     street.run(150)
     assert street.rows("SELECT status, reason, taxi_id FROM taxi.rides") == [("rejected", "no_taxi_in_reach", None)] * 2
+    assert street.column("SELECT decided_at FROM taxi.requests") == [after(150)] * 2
     assert street.row("SELECT state, passengers FROM taxi.fleet") == ("out_of_service", 0)
     street.rows("UPDATE taxi.taxis SET in_service = true")
     ride = street.book(at(1000), at(2000), at=500)
