@@ -54,7 +54,12 @@ FROM moments, taxi_internal.now() AS now;
 
 -- name: live_requests
 -- Bookings show from half an hour before their time. The last event tells the time in a simulation too.
-SELECT id, id AS request_id, status, reason, taxi_id, passengers, requested_at, latest_pickup, pickup AS geom
+-- A party whose taxi broke down waits where that stands.
+SELECT id, id AS request_id, status, reason, taxi_id, passengers, requested_at, latest_pickup, (CASE
+    WHEN status = 'assigned' AND picked_up_at IS NOT NULL
+        THEN (SELECT geom FROM taxi.stops WHERE request_id = requests.id AND kind = 'pickup')
+    ELSE pickup
+END)::geometry(Point, 4326) AS geom
 FROM taxi.requests
 WHERE status = 'assigned' AND (
         earliest_pickup > greatest(now(), (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1)) + interval '30 minutes'
@@ -114,7 +119,10 @@ LATERAL (VALUES
         WHEN status = 'rejected' THEN decided_at
         ELSE coalesce((SELECT max(at) FROM taxi.events WHERE request_id = requests.id), requested_at)
     END),
-    (1, 'onboard', dropoff, picked_up_at, dropped_off_at),
+    (1, 'onboard', dropoff, picked_up_at, CASE
+        WHEN status IN ('onboard', 'completed') OR picked_up_at IS NULL THEN dropped_off_at
+        ELSE (SELECT max(at) FROM taxi.events WHERE request_id = requests.id AND kind = 'stranded')
+    END),
     (2, 'rejected', pickup, CASE WHEN status = 'rejected' THEN decided_at END, decided_at + interval '5 minutes')
 ) AS phases (number, phase, geom, since, until)
 WHERE since < coalesce(until, 'infinity') AND abs(ST_Y(geom)) < 89;

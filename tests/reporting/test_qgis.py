@@ -156,6 +156,15 @@ class TestInQgis:
             qgis.go_to(after(at).timestamp())
             assert qgis.drawn("Requests then", "request_id") == drawn
 
+    def test_a_stranded_rider_waits_where_the_taxi_stands_and_is_not_on_board(self, qgis, show, shift):
+        shift.run(at=329)
+        shift.rows("UPDATE taxi.taxis SET in_service = name <> 'busy'")
+        shift.run(at=330)
+        show(shift)
+        qgis.go_to(after(400).timestamp())
+        assert qgis.drawn("Requests then", "request_id") == []
+        assert qgis.painted("Requests") == near((4000, 0))
+
     def test_traffic_drawn_on_the_map_slows_the_roads(self, qgis, show, shift):
         show(shift)
         area = ring(shift, (6400, -50), (6600, -50), (6500, 50))
