@@ -66,14 +66,13 @@ GROUP BY 1;
 -- name: occupancy
 -- The time that taxis spent with each load, in each step of time. A taxi with nobody counts only while it drives.
 WITH change AS (
-    SELECT taxi_id, at, sum(change) AS change
-    FROM taxi_internal.timed_rides,
-    LATERAL (VALUES (pickup_at, passengers), (coalesce(dropoff_at, 'infinity'), -passengers)) AS visit (at, change)
-    WHERE pickup_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s
+    SELECT taxi_id, at, sum(boarding * passengers) AS change
+    FROM taxi_internal.visits
+    WHERE at < %(end)s AND request_id IN (SELECT id FROM taxi.requests WHERE coalesce(dropped_off_at, 'infinity') > %(start)s)
     GROUP BY taxi_id, at
 ), spell AS (
     SELECT * FROM (
-        SELECT at AS began, lead(at) OVER in_turn AS ended, sum(change) OVER in_turn AS on_board
+        SELECT at AS began, lead(at, 1, 'infinity') OVER in_turn AS ended, sum(change) OVER in_turn AS on_board
         FROM change WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY at)
     ) AS load
     WHERE on_board > 0
@@ -218,12 +217,30 @@ ORDER BY taxi_id, departs_at, arrives_at, id;
 
 -- name: riders
 -- Those who wait or ride at some time in the period, in seconds from its start.
-SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, timed_rides.taxi_id, passengers,
-    taxi_internal.seconds_between(%(start)s, t0) AS waits_s,
+-- A party whose taxi broke down has a row for each taxi that it boards.
+WITH stranded AS (
+    SELECT id, requests.pickup, coalesce(earliest_pickup, requested_at) AS t0, stranded_at
+    FROM taxi.requests JOIN taxi_internal.promises ON request_id = id
+    WHERE stranded_at IS NOT NULL
+), rider AS (
+    SELECT pickup, taxi_id, passengers, least(t0, pickup_at) AS waits_at, pickup_at, dropoff_at
+    FROM taxi_internal.timed_rides WHERE id NOT IN (SELECT id FROM stranded)
+    UNION ALL
+    SELECT CASE WHEN left_at IS NULL THEN pickup ELSE stranded_at END, taxi_id, passengers,
+        coalesce(left_at, least(t0, at)), at, leaves_at
+    FROM (
+        SELECT *, lag(at) OVER in_turn AS left_at, lead(at) OVER in_turn AS leaves_at
+        FROM stranded JOIN taxi_internal.visits ON request_id = id
+        WINDOW in_turn AS (PARTITION BY id ORDER BY at, boarding)
+    ) AS visit
+    WHERE boarding > 0
+)
+SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_id, passengers,
+    taxi_internal.seconds_between(%(start)s, waits_at) AS waits_s,
     taxi_internal.seconds_between(%(start)s, pickup_at) AS boards_s,
     taxi_internal.seconds_between(%(start)s, dropoff_at) AS leaves_s
-FROM taxi_internal.timed_rides
-WHERE t0 < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
+FROM rider
+WHERE waits_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
 
 -- name: rejections
 SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, decided_at) AS at_s

@@ -11,6 +11,7 @@ import pytest
 from dispatcher.errors import UserError
 from dispatcher.reporting.report import distance, maps, replay, write_report
 from dispatcher.reporting.report.period import find_period
+from dispatcher.sqlfiles import run
 from tests.support.browser import chromium, next_frame, opened
 from tests.support.world import PGTAXI, after
 
@@ -350,3 +351,23 @@ def test_the_period_lasts_until_a_drop_off_that_is_confirmed_late(world):
         world.run()
     with world.engine.begin() as db:
         assert find_period(db, None, None).end == after(200)
+
+
+def test_a_stranded_rider_is_in_each_taxi_only_while_it_carries_them(world, path):
+    world.street()
+    world.set(stop_duration_s=0)
+    world.taxi(at(0))
+    world.book(at(0), at(5000))
+    world.taxi(at(500))
+    world.run(149)
+    world.rows("UPDATE taxi.taxis SET in_service = false WHERE id = 1")
+    world.run(150)
+    world.run(1000)
+    write_report(world.engine, path)
+    data = data_of(path)
+    assert [rider[2:] for rider in data["replay"]["riders"]] == [[1, 1, 0, 0, 150], [2, 1, 150, 250, 600]]
+    with world.engine.connect() as db:
+        times = {"first_step": after(0), "start": after(0), "end": after(600), "step_s": 600}
+        assert {load: spent_s for load, _, spent_s in run(db, "report.occupancy", full_load=4, **times)} == (
+            pytest.approx({0: 100, 1: 150 + 350})
+        )
