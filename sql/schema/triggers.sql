@@ -67,6 +67,10 @@ FOR EACH ROW WHEN (OLD.status <> 'pending' AND (
 ))
 EXECUTE FUNCTION taxi_internal.refuse('a request is decided only once: insert a new one, and cancel this one if it has a taxi');
 
+CREATE OR REPLACE TRIGGER keep_the_ride BEFORE UPDATE OF status ON taxi.requests
+FOR EACH ROW WHEN (OLD.status IN ('onboard', 'completed') AND NEW.status IN ('cancelled', 'no_show'))
+EXECUTE FUNCTION taxi_internal.refuse('a party that has boarded cannot be called off: end its ride with taxi.confirm_dropoff');
+
 CREATE OR REPLACE FUNCTION taxi_internal.keep_planned_request() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN

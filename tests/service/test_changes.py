@@ -139,6 +139,14 @@ def test_setting_the_status_by_hand_cancels_too(street):
     assert (street.events(ride.id), street.position(taxi, 9999)) == (["assigned", "cancelled"], at(1000))
 
 
+def test_a_rider_on_board_cannot_be_cancelled_by_hand(street):
+    street.taxi(at(0))
+    street.book(at(0), at(6000))
+    street.run(10)
+    with pytest.raises(psycopg.IntegrityError, match="has boarded"):
+        street.rows("UPDATE taxi.requests SET status = 'cancelled'")
+
+
 def test_a_cancellation_that_no_cycle_saw_in_time_picks_nobody_up(street):
     taxi = street.taxi(at(0))
     cancelled, other = street.book(at(1000), at(2000)), street.book(at(3000), at(4000))
