@@ -18,6 +18,7 @@ TOPICS = (
     "geometry",
     "graph",
     "places",
+    "tracks",
     "stops",
     "rides",
     "positions",
