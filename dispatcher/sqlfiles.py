@@ -20,6 +20,11 @@ def run(db: Connection, query: str, /, **parameters: object) -> CursorResult[*tu
     return db.exec_driver_sql(text_of(query), parameters)
 
 
+def binary_rows(db: Connection, query: str, /, **parameters: object) -> list[tuple[Any, ...]]:
+    """As `run`, for megabytes of `bytea`, which would otherwise travel as hexadecimal text."""
+    return driver(db).execute(text_of(query).encode(), parameters, binary=True).fetchall()
+
+
 def text_of(query: str) -> str:
     topic, name = query.split(".")
     return _queries(topic)[name]

@@ -1,13 +1,13 @@
 """The answer to one request: the best insertion, or the true reason why there is none."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from dispatcher.planning.insertion import Insertion, Objective, best_insertion, timely_pickups
+from dispatcher.planning.insertion import Insertion, timely_pickups
 from dispatcher.planning.plan import Plan, Taxi
 from dispatcher.planning.rides import Seeker
-from dispatcher.planning.roads import NEVER, OFF_NETWORK, TravelTimes
+from dispatcher.planning.roads import OFF_NETWORK, Times
 
 
 class Reason(StrEnum):
@@ -44,17 +44,10 @@ def screen(request: Seeker, taxis: Collection[Taxi], now: int) -> Rejection | No
     return None
 
 
-def decide(request: Seeker, plans: Collection[Plan], times: TravelTimes, objective: Objective) -> Decision:
-    direct = times.from_pickup[request.dropoff]
-    if direct == NEVER:
-        return Rejection(request.id, Reason.UNREACHABLE)
-    if insertion := best_insertion(request.promised(direct), plans, times, objective):
-        return insertion
-    room = [
-        plan.has_room(request, position)
-        for plan in plans
-        for position, _ in timely_pickups(plan, request, times.to_pickup)
-    ]
-    if not room:
-        return Rejection(request.id, Reason.NO_TAXI_IN_REACH, direct)
-    return Rejection(request.id, Reason.WOULD_BREAK_PROMISE if any(room) else Reason.NO_SEAT, direct)
+def reason_for_none(party: Seeker, near: Iterable[Plan], with_room: Iterable[Plan], to_pickup: Times) -> Reason:
+    """Why no insertion is admissible, given the plans that may reach the party, and those that may have room then."""
+    if any(plan.has_room(party, i) for plan in with_room for i, _ in timely_pickups(plan, party, to_pickup)):
+        return Reason.WOULD_BREAK_PROMISE
+    if any(timely for plan in near for timely in timely_pickups(plan, party, to_pickup)):
+        return Reason.NO_SEAT
+    return Reason.NO_TAXI_IN_REACH

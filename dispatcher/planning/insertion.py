@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Party, Ride
@@ -44,7 +45,7 @@ class Insertion:
         return replace(self.plan, stops=tuple(self.stops)).retimed()
 
 
-Objective = Callable[[Insertion], int]
+Cost = tuple[int, int]  # the objective, and then the detour
 
 
 def timely_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple[int, Call]]:
@@ -54,15 +55,9 @@ def timely_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple
         before = plan.calls[i]
         if before.at > latest:
             return
-        if before.place in to_pickup:
-            pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place], party.earliest_pickup)
-            if pickup.at <= latest:
-                yield i, pickup
-
-
-def is_possible(plan: Plan, party: Party, i: int, pickup: Call) -> bool:
-    """Whether such a pick-up has room, and is not too late for the next stop whatever the roads."""
-    return plan.has_room(party, i) and pickup.at <= plan.deadlines[i]
+        pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place], party.earliest_pickup)
+        if pickup.at <= latest:
+            yield i, pickup
 
 
 def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[Call, int]:
@@ -82,7 +77,7 @@ def insertions(plan: Plan, ride: Ride, times: TravelTimes) -> Iterator[Insertion
     """Algorithm 3, Insertion of a new customer: every pair of positions that keeps seats and deadlines."""
     dropoff_by = ride.dropoff_by
     for i, pickup in timely_pickups(plan, ride, times.to_pickup):
-        if not is_possible(plan, ride, i, pickup):
+        if not plan.has_room(ride, i):
             continue
         before, driven = pickup, times.to_pickup[plan.calls[i].place]
         for j in range(i, plan.open_positions.stop):
@@ -123,19 +118,24 @@ def is_admissible(insertion: Insertion) -> bool:
     )
 
 
-def best_insertion(ride: Ride, plans: Iterable[Plan], times: TravelTimes, objective: Objective) -> Insertion | None:
-    """Algorithm 4, UpdateBest, over every candidate taxi."""
+def best_insertion(
+    ride: Ride, candidates: Iterable[tuple[Cost, Plan]], times: TravelTimes, objective: Callable[[Insertion], int]
+) -> Insertion | None:
+    """Algorithm 4, UpdateBest. The candidates come in the order of what they cost at least."""
 
     def tie_break(option: Insertion) -> tuple[int, ...]:
         return option.pickup_at, option.plan.taxi.id, option.i, option.j
 
-    options = [((objective(each), each.detour), each) for plan in plans for each in insertions(plan, ride, times)]
-    # Cheapest first, so that few need a timetable.
-    options.sort(key=lambda option: option[0])
-    best, best_cost = None, None
-    for cost, option in options:
-        if best and cost != best_cost:
+    best: Insertion | None = None
+    best_cost = (0, 0)
+    for at_least, plan in candidates:
+        if best and at_least > best_cost:
             break
-        if (best is None or tie_break(option) < tie_break(best)) and is_admissible(option):
-            best, best_cost = option, cost
+        # Cheapest first, so that few need a timetable.
+        options = [((objective(each), each.detour), each) for each in insertions(plan, ride, times)]
+        for cost, option in sorted(options, key=itemgetter(0)):
+            if best and cost > best_cost:
+                break
+            if (not best or cost < best_cost or tie_break(option) < tie_break(best)) and is_admissible(option):
+                best, best_cost = option, cost
     return best

@@ -1,9 +1,30 @@
 """What an insertion minimises: the paper's section 3.6."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from dispatcher.planning.insertion import Insertion, Objective
+import numpy as np
+
+from dispatcher.planning.insertion import Insertion
+from dispatcher.planning.landmarks import Integers
+from dispatcher.planning.rides import Ride
 from dispatcher.planning.stops import Kind, Stop
+
+NO_BOUND = np.iinfo(np.int64).min
+
+
+class Outlook(NamedTuple):
+    """Of many insertions, the least that each of these can be."""
+
+    detour: Integers
+    pickup_at: Integers
+    dropoff_at: Integers
+    is_idle: Integers  # 1 if the taxi has no other stop
+
+
+class Objective(NamedTuple):
+    cost: Callable[[Insertion], int]
+    at_least: Callable[[Outlook, Ride], Integers]
 
 
 def detour(insertion: Insertion) -> int:
@@ -41,6 +62,16 @@ def _rise_in_delays(insertion: Insertion, power: int) -> int:
     return penalty(insertion.stops, insertion.timetable.etas) - penalty(plan.stops, [stop.eta for stop in plan.stops])
 
 
-OBJECTIVES: dict[str, Objective] = {
-    objective.__name__: objective for objective in (detour, wait, margin, margin_squared, makespan)
+def _own_delay(outlook: Outlook, ride: Ride, power: int) -> Integers:
+    """It bounds the rise only in an idle taxi: a new stop can open a turn, and so make other riders earlier."""
+    delay = outlook.dropoff_at - ride.earliest_pickup - ride.direct
+    return np.where(outlook.is_idle, delay if power == 1 else delay.clip(0, 2**31) ** power, NO_BOUND)
+
+
+OBJECTIVES = {
+    "detour": Objective(detour, lambda outlook, _: outlook.detour),
+    "wait": Objective(wait, lambda outlook, _: outlook.pickup_at),
+    "margin": Objective(margin, lambda outlook, ride: _own_delay(outlook, ride, power=1)),
+    "margin_squared": Objective(margin_squared, lambda outlook, ride: _own_delay(outlook, ride, power=2)),
+    "makespan": Objective(makespan, lambda outlook, _: outlook.dropoff_at),
 }

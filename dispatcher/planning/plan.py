@@ -56,18 +56,24 @@ class Plan:
 
     def at(self, now: int) -> Self:
         """The plan from the first place where the taxi can change course. Every stop must lie ahead."""
-        plan = self._moved_on(now) if now > self.starts_at else self
-        is_coasting = plan.stops and plan.stops[0].kind is Kind.COAST
-        return replace(plan, stops=()) if is_coasting else plan
+        origin, starts_at, drive = self.next_turn(now)
+        stops = self.stops
+        if stops and stops[0].kind is Kind.COAST:
+            stops = ()
+        elif starts_at == self.starts_at:
+            return self
+        elif stops and drive != stops[0].drive:
+            stops = replace(stops[0], drive=drive), *stops[1:]
+        return replace(self, origin=origin, starts_at=starts_at, stops=stops)
 
-    def _moved_on(self, now: int) -> Self:
+    def next_turn(self, now: int) -> tuple[Place, int, int]:
+        """That place, when the taxi is there, and the drive that is left to its first stop."""
         first = self.stops[0] if self.stops else None
-        if first is None or first.path is None or now <= first.departure:
-            return replace(self, starts_at=now)
+        if first is None or first.path is None or now <= max(self.starts_at, first.departure):
+            return self.origin, max(self.starts_at, now), first.drive if first else 0
         arc = bisect_left(first.path.elapsed, now - first.departure)
         node, there = first.path.nodes[arc], first.departure + first.path.elapsed[arc]
-        stops = replace(first, drive=first.eta - there), *self.stops[1:]
-        return replace(self, origin=first.place if node is None else Place(node=node), starts_at=there, stops=stops)
+        return first.place if node is None else Place(node=node), there, first.eta - there
 
     def is_held_up(self, now: int) -> bool:
         """Whether a rider is cut off whom it must serve as soon as a road opens. It takes no others meanwhile."""
@@ -85,17 +91,6 @@ class Plan:
         for stop in self.stops:
             calls.append(calls[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
         return calls
-
-    def places_until(self, time: int) -> Iterator[Place]:
-        """Where the taxi may be by then."""
-        call = self.start
-        for stop in self.stops:
-            if call.at > time:
-                return
-            yield call.place
-            call = call.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
-        if call.at <= time:
-            yield call.place
 
     @cached_property
     def deadlines(self) -> list[int]:

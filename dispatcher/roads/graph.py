@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
+from dispatcher.roads.cells import store_cells
 from dispatcher.roads.staging import Tables, write_tables
 from dispatcher.roads.turns import Turns
 from dispatcher.sqlfiles import run
@@ -43,7 +44,7 @@ def install_network(db: Connection, source: str, turns: Turns, *, adopted: bool)
     if not run(db, "graph.has_a_stop").scalar_one():
         raise UserError(f"no road in {source} can be both reached and left by a taxi: import a larger area")
     run(db, "graph.set_network", source=source, adopted=adopted)
-    run(db, "graph.store_arcs")
+    _store_arcs(db)
     run(db, "graph.match_traffic")
     return GraphSize(*run(db, "graph.size").one())
 
@@ -56,4 +57,10 @@ def set_timing(db: Connection, terms: Mapping[str, float], *, is_fitted: bool, a
 def retime_arcs(db: Connection) -> None:
     """Apply the current timing to the graph as it stands."""
     run(db, "graph.restage_arcs")
+    _store_arcs(db)
+
+
+def _store_arcs(db: Connection) -> None:
+    run(db, "graph.time_arcs")
+    store_cells(db)
     run(db, "graph.store_arcs")

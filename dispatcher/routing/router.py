@@ -1,151 +1,172 @@
-"""pgRouting, asked about places instead of nodes."""
+"""pgRouting, asked about places instead of nodes.
 
-import json
+Each call builds its graph anew, and that is most of its cost. So many starts go into one call, and it gets only
+the cells that the landmarks cannot rule out.
+"""
+
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
 
-from sqlalchemy import Connection
+import numpy as np
+from sqlalchemy import Connection, Row
 
+from dispatcher.planning.landmarks import Flags, Integers, at_least, likely
 from dispatcher.planning.roads import NEVER, Hop, Path, Paths, Place, Times
+from dispatcher.routing.graph import Graph, as_json
+from dispatcher.routing.reach import Reach
 from dispatcher.sqlfiles import run
 
-MAX_CACHED_PLACES = 100_000
+Targets = Mapping[Place, Collection[Place]]
 
-
-class Link(NamedTuple):
-    """How a place hangs on one arc that passes it. See `taxi_internal.links`."""
-
-    arc_id: int | None
-    along: float
-    source: int
-    before_ms: int
-    target: int | None
-    after_ms: int
+# Beyond this share of the cells, working out which to leave away costs more than it saves.
+MOST_CELLS = 0.75
+# Where a search finds no way, the next allows for one so many times as long.
+WIDENING = 3
 
 
 class Router:
-    """Searches the graph as it is at `now`. Many starts go into one call, since each call loads the graph.
+    """Searches the graph as it is at `now`."""
 
-    `links` is a cache that may outlive the router, for as long as the graph's version stands.
-    """
-
-    def __init__(self, db: Connection, now: int, links: dict[Place, list[Link]] | None = None) -> None:
+    def __init__(self, db: Connection, now: int, graph: Graph) -> None:
+        self.graph = graph
+        self.now = now
         self._db = db
-        self._now = now
-        self._links = {} if links is None else links
-        if len(self._links) > MAX_CACHED_PLACES:
-            self._links.clear()
 
-    def driving_distance(
-        self, starts: Collection[Place], targets: Collection[Place], limit: int, *, reverse: bool
+    def load(self, places: Iterable[Place]) -> None:
+        self.graph.load(self._db, self.now, places)
+
+    def driving_distance(self, limits: Mapping[Place, int]) -> dict[Place, Reach]:
+        """On reversed edges: the times to each place, from everywhere within its limit."""
+        starts, longest, graph = list(limits), max(limits.values()), self.graph
+        self.load(starts)
+        cells = self._union(map(graph.landmarks.cells_to, graph.marks(starts), limits.values()))
+        # A call has one limit, so a start with a shorter one sets off late.
+        delays = [longest - limit for limit in limits.values()]
+        found = dict(map(tuple, self._search("driving_distance", starts, delays, cells, reverse=True, limit=longest)))
+        reaches = {}
+        for number, (start, delay) in enumerate(zip(starts, delays, strict=True)):
+            nodes, times = np.frombuffer(found.get(number, b""), ">i8").astype(np.int64).reshape(-1, 2).T
+            reaches[start] = Reach(graph, start, nodes, times - delay)
+        return reaches
+
+    def a_star(self, targets: Targets, *, reverse: bool) -> dict[Place, Times]:
+        """Times from each start to its own targets (with `reverse`, from them), for those that a way leads to."""
+        return self._exactly(lambda wanted, cells: self._a_star(wanted, cells, reverse), targets, reverse, {})
+
+    def paths(self, hops: Iterable[Hop], times: Mapping[Hop, int] | None = None) -> Paths:
+        """The quickest path for each hop that has one. Their `times`, where known, narrow the search."""
+        targets: dict[Place, dict[Place, None]] = defaultdict(dict)
+        expected: dict[Place, Times] = defaultdict(Times)
+        for origin, destination in hops:
+            if origin != destination:
+                targets[origin][destination] = None
+                expected[origin][destination] = (times or {}).get((origin, destination), NEVER)
+        paths: dict[Hop, Path] = {}
+
+        def search(wanted: Targets, cells: Flags) -> dict[Place, Times]:
+            paths.update(self._paths([(a, b) for a in wanted for b in wanted[a]], cells))
+            return {a: Times({b: paths[a, b].duration for b in wanted[a] if (a, b) in paths}) for a in wanted}
+
+        self._exactly(search, targets, False, expected)
+        return paths
+
+    def _exactly(
+        self,
+        search: Callable[[Targets, Flags], dict[Place, Times]],
+        targets: Targets,
+        reverse: bool,
+        expected: Mapping[Place, Times],
     ) -> dict[Place, Times]:
-        """Times from each start to the targets (with `reverse`, from the targets), all that are ≤ `limit`."""
-        if not starts or not targets:
-            return {start: Times() for start in starts}
-        self._load_links([*starts, *targets])
-        ends = self._by_end_node(targets, reverse)
-        found = self._search("driving_distance", starts, reverse, nodes=list(ends), limit=limit)
-        return {start: self._times(start, targets, ends, found[start], reverse) for start in starts}
-
-    def a_star(self, targets: Mapping[Place, Collection[Place]], *, reverse: bool) -> dict[Place, Times]:
-        """Times from each start to its own targets (with `reverse`, from them)."""
-        if not targets:
-            return {}
-        self._load_links([*targets, *(place for places in targets.values() for place in places)])
-        ends = {start: self._by_end_node(places, reverse) for start, places in targets.items()}
-        pairs = [(number, node) for number, start in enumerate(targets) for node in ends[start]]
-        found = self._search(
-            "a_star", targets, reverse, numbers=[n for n, _ in pairs], nodes=[node for _, node in pairs]
-        )
-        return {start: self._times(start, targets[start], ends[start], found[start], reverse) for start in targets}
-
-    def paths(self, hops: Iterable[Hop]) -> Paths:
-        """The quickest path for each hop that has one."""
-        wanted = list(dict.fromkeys(hop for hop in hops if hop[0] != hop[1]))
-        if not wanted:
-            return {}
-        origins, destinations = zip(*wanted, strict=True)
-        rows = run(self._db, "search.paths", origins=_json(origins), destinations=_json(destinations), now=self._now)
-        return {wanted[number - 1]: Path(*path) for number, *path in rows}
-
-    def _search(
-        self, query: str, starts: Collection[Place], reverse: bool, **parameters: object
-    ) -> dict[Place, dict[int, int]]:
-        """Each start joins the graph as a node of its own; the result maps it to the nodes that it reached."""
-        ordered = list(starts)
-        leads = [(n, *lead) for n, start in enumerate(ordered) for lead in self._leads(start, reverse)]
-        found: dict[Place, dict[int, int]] = defaultdict(dict)
-        if leads and parameters["nodes"]:
-            numbers, nodes, times = map(list, zip(*leads, strict=True))
-            rows = run(
-                self._db,
-                f"search.{query}",
-                lead_starts=numbers,
-                lead_nodes=nodes,
-                lead_times=times,
-                reverse=reverse,
-                now=self._now,
-                **parameters,
-            )
-            for number, reached, times in rows:
-                found[ordered[number]] = dict(zip(reached, times, strict=True))
+        """Search the cells that are likely to matter, and again wherever one outside them might give a quicker way."""
+        self.load(place for start, places in targets.items() for place in (start, *places))
+        is_open, found, stretch = self.graph.is_open, {start: Times({start: 0}) for start in targets}, 1
+        wanted = {a: ends for a in targets if is_open(a) and (ends := [b for b in targets[a] if b != a and is_open(b)])}
+        cells = self._union(self._cells(a, wanted[a], expected.get(a, Times()), stretch, reverse) for a in wanted)
+        while wanted:
+            for start, times in search(wanted, cells).items():
+                found[start].update(times)
+            if cells.all():
+                break
+            stretch *= WIDENING
+            needs = {start: self._cells(start, ends, found[start], stretch, reverse) for start, ends in wanted.items()}
+            wanted = {a: ends for a, ends in wanted.items() if (needs[a] > cells).any() or len(found[a]) <= len(ends)}
+            cells = self._union(needs[start] for start in wanted)
         return found
 
-    def _times(
-        self,
-        start: Place,
-        targets: Collection[Place],
-        ends: Mapping[int, list[tuple[Place, int]]],
-        reached: Mapping[int, int],
-        reverse: bool,
-    ) -> Times:
-        times = Times({start: 0})
-        for node, at_node in reached.items():
-            for place, rest in ends[node]:
-                times[place] = min(times[place], at_node + rest)
-        if start.edge_id is not None:
-            for place in targets:
-                if place.edge_id == start.edge_id:
-                    along = self._along_edge(place, start) if reverse else self._along_edge(start, place)
-                    if along < times[place]:
-                        times[place] = along
-        return times
-
-    def _along_edge(self, origin: Place, destination: Place) -> int:
-        return min(
-            (
-                b.before_ms - a.before_ms
-                for a in self._links[origin]
-                for b in self._links[destination]
-                if a.arc_id == b.arc_id and a.along <= b.along
-            ),
-            default=NEVER,
+    def _cells(self, start: Place, ends: Sequence[Place], times: Times, stretch: int, reverse: bool) -> Flags:
+        """Those that any way within these times must keep to. One that is not known is guessed."""
+        marks = self.graph.marks([start, *ends])
+        here, there = marks[0], marks[1:]
+        guesses = stretch * likely(at_least(there, here) if reverse else at_least(here, there))
+        limits: Integers = np.array([times[end] for end in ends])
+        return self.graph.landmarks.cells_between(
+            here, there, np.where(limits < NEVER, limits, guesses), reverse=reverse
         )
 
-    def _leads(self, place: Place, reverse: bool) -> list[tuple[int, int]]:
-        """The nodes that a place leads to (with `reverse`, is reached from), with the time between."""
-        if place.node is not None:
-            return [(place.node, 0)]
-        if reverse:
-            return [(link.source, link.before_ms) for link in self._links[place]]
-        return [(link.target, link.after_ms) for link in self._links[place] if link.target is not None]
+    def _union(self, parts: Iterable[Flags]) -> Flags:
+        cells = np.zeros(self.graph.landmarks.low.shape[1], np.bool_)
+        for part in parts:
+            cells |= part
+            if np.count_nonzero(cells) > MOST_CELLS * len(cells):
+                return np.ones_like(cells)
+        return cells
 
-    def _by_end_node(self, targets: Iterable[Place], reverse: bool) -> dict[int, list[tuple[Place, int]]]:
-        ends = defaultdict(list)
-        for place in targets:
-            for node, rest in self._leads(place, not reverse):
-                ends[node].append((place, rest))
-        return ends
+    def _a_star(self, targets: Targets, cells: Flags, reverse: bool) -> dict[Place, Times]:
+        graph, starts = self.graph, list(targets)
+        ends = [[(end, *lead) for end in targets[start] for lead in graph.leads(end, not reverse)] for start in starts]
+        pairs = sorted({(number, node) for number, leads in enumerate(ends) for _, node, _ in leads})
+        numbers, nodes = map(_array, zip(*pairs, strict=True))
+        rows = self._search("a_star", starts, [0] * len(starts), cells, reverse=reverse, numbers=numbers, nodes=nodes)
+        found = {start: Times() for start in starts}
+        for number, *reached in rows:
+            times, at_node = found[starts[number]], dict(zip(*reached, strict=True))
+            for end, node, rest in ends[number]:
+                if node in at_node and at_node[node] + rest < times[end]:
+                    times[end] = at_node[node] + rest
+        for start, times in found.items():
+            for end in (end for end in targets[start] if start.node is None and end.edge_id == start.edge_id):
+                if (along := graph.along_edge(end, start) if reverse else graph.along_edge(start, end)) < times[end]:
+                    times[end] = along
+        return found
 
-    def _load_links(self, places: Iterable[Place]) -> None:
-        unknown = list({place for place in places if place.node is None and place not in self._links})
-        if unknown:
-            links: list[list[Link]] = [[] for _ in unknown]
-            for number, *link in run(self._db, "search.links", places=_json(unknown), now=self._now):
-                links[number - 1].append(Link(*link))
-            self._links.update(zip(unknown, links, strict=True))
+    def _paths(self, hops: Sequence[Hop], cells: Flags) -> Paths:
+        origins, destinations = map(as_json, zip(*hops, strict=True))
+        rows = run(
+            self._db, "search.paths", origins=origins, destinations=destinations, now=self.now, cells=_runs(cells)
+        )
+        return {hops[number - 1]: Path(*path) for number, *path in rows.all()}
+
+    def _search(
+        self,
+        query: str,
+        starts: Sequence[Place],
+        delays: Sequence[int],
+        cells: Flags,
+        reverse: bool,
+        **parameters: object,
+    ) -> Sequence[Row[*tuple[Any, ...]]]:
+        """Each start joins the graph as a node of its own. Rows begin with its number."""
+        leads = [
+            (number, node, delays[number] + time)
+            for number, start in enumerate(starts)
+            for node, time in self.graph.leads(start, reverse)
+        ]
+        if not leads:
+            return []
+        lead_columns = zip(
+            ("lead_starts", "lead_nodes", "lead_times"), map(_array, zip(*leads, strict=True)), strict=True
+        )
+        parameters |= dict(lead_columns, reverse=reverse, now=self.now, cells=_runs(cells))
+        return run(self._db, f"search.{query}", **parameters).all()
 
 
-def _json(places: Sequence[Place]) -> str:
-    return json.dumps([place._asdict() for place in places])
+def _array(numbers: Iterable[int]) -> str:
+    """As text, which takes a tenth of the time that psycopg needs for a list."""
+    return f"{{{','.join(map(str, numbers))}}}"
+
+
+def _runs(cells: Flags) -> str:
+    """As an int4multirange."""
+    bounds = np.flatnonzero(np.diff(cells, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return f"{{{','.join(f'[{first},{after})' for first, after in bounds)}}}"

@@ -1,116 +1,159 @@
-"""The paper's four searches (sections 3.1 to 3.4), run for a whole batch of requests at once."""
+"""The paper's four searches (sections 3.1 to 3.4), run for a whole batch of requests at once.
+
+The detour searches reach only the stops of each request's best prospects. That is a guess, which `decide` makes good:
+it searches again while any other prospect might still win.
+"""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from dispatcher.planning.insertion import is_possible, timely_pickups
+import numpy as np
+
+from dispatcher.planning.decisions import Decision, Reason, Rejection, reason_for_none
+from dispatcher.planning.insertion import Cost, best_insertion
+from dispatcher.planning.landmarks import Integers, Marks, at_least, likely
+from dispatcher.planning.objectives import NO_BOUND, Objective
 from dispatcher.planning.plan import Plan
-from dispatcher.planning.rides import Seeker
+from dispatcher.planning.rides import Ride, Seeker
 from dispatcher.planning.roads import NEVER, Place, Times, TravelTimes
+from dispatcher.routing.openings import Openings
+from dispatcher.routing.prospects import Pickups, Prospects, pickups, prospects
+from dispatcher.routing.reach import Reach
 from dispatcher.routing.router import Router
 
-# Until a ride's direct time is known, it is taken to be over this long after its pick-up. A longer one costs a search.
-LONG_RIDE = 7_200_000
+# So many prospects are searched at first. More targets slow every search; fewer make a second one likelier.
+SHORTLIST = 40
+
+Targets = tuple[set[Place], set[Place], set[Place]]  # from the pick-up, from the drop-off, to the drop-off
 
 
 @dataclass
 class Search:
-    """One request's searches: the places that they must reach, and what they have found."""
+    """One request's searches, and what they have found."""
 
     request: Seeker
-    times: TravelTimes = field(default_factory=TravelTimes)
-    candidates: set[int] = field(default_factory=set)
-    from_pickup: set[Place] = field(default_factory=set)
-    from_dropoff: set[Place] = field(default_factory=set)
-    to_dropoff: set[Place] = field(default_factory=set)
-
-    def add(self, plans: Iterable[Plan], over_by: int) -> None:
-        """The taxis that reach the pick-up in time, and the stops that can come next to the new ones."""
-        for plan in plans:
-            if not (timely := list(timely_pickups(plan, self.request, self.times.to_pickup))):
-                continue
-            self.candidates.add(plan.taxi.id)
-            if positions := [i for i, pickup in timely if is_possible(plan, self.request, i, pickup)]:
-                self.from_pickup.update(plan.stops[i].place for i in positions if i < len(plan.stops))
-                for stop in plan.stops[positions[0] :]:
-                    self.from_dropoff.add(stop.place)
-                    if stop.earliest > over_by:
-                        break  # Nobody rides along to tomorrow's bookings.
-                    self.to_dropoff.add(stop.place)
+    marks: Marks
+    reach: Reach
+    times: TravelTimes
+    likely_direct: int
+    pickups: Pickups
+    prospects: Prospects
 
 
 class Searches:
-    def __init__(self, router: Router, requests: Sequence[Seeker], plans: Collection[Plan], now: int) -> None:
-        self._router = router
-        searches = [Search(request) for request in requests]
+    def __init__(self, router: Router, openings: Openings, requests: Sequence[Seeker], objective: Objective) -> None:
+        self._router, self._openings, self._objective = router, openings, objective
+        self._rows_at_first = len(openings)
+        router.load(place for request in requests for place in (request.pickup, request.dropoff))
+        reaches = self._reverse_bounded_dijkstra(requests)
+        searches = [self._begin(request, reaches[request.pickup]) for request in requests]
         self._searches = {search.request.id: search for search in searches}
-        near = self._reverse_bounded_dijkstra(searches, plans, now)
-        for k, search in enumerate(searches):
-            search.add(near[k], over_by=search.request.pickup_by + LONG_RIDE)
-            search.from_pickup.add(search.request.dropoff)
-            # An earlier request that may get one of the same taxis would add its stops to that plan.
-            rivals = [other.request for other in searches[:k] if not other.candidates.isdisjoint(search.candidates)]
-            for targets in (search.from_pickup, search.from_dropoff, search.to_dropoff):
-                targets.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
-        self._detour_searches(searches)
+        self._detour_searches(list(self._shortlists(searches)))
 
-    def for_request(
-        self, request: Seeker, plans: Mapping[int, Plan], changed: Collection[int]
-    ) -> tuple[list[Plan], TravelTimes]:
-        """The candidates' plans, and every time needed to try them, after the batch has `changed` some."""
-        done = self._searches[request.id]
-        direct = done.times.from_pickup[request.dropoff]
-        over_by = 0 if direct == NEVER else request.promised(direct).dropoff_by
-        doubtful = done.candidates.union(changed) if over_by > request.pickup_by + LONG_RIDE else changed
-        # Nearly always empty: a new stop can open a turn, and so bring in a taxi that was not foreseen.
-        unforeseen = Search(request, done.times)
-        unforeseen.add((plans[taxi_id] for taxi_id in doubtful), over_by)
-        unforeseen.from_pickup -= done.from_pickup
-        unforeseen.from_dropoff -= done.from_dropoff
-        unforeseen.to_dropoff -= done.to_dropoff
-        self._detour_searches([unforeseen])
-        return [plans[taxi_id] for taxi_id in done.candidates | unforeseen.candidates], done.times
+    def decide(self, request: Seeker, may_take: Callable[[int], bool]) -> Decision:
+        """On the plans as they are now, after the requests before it."""
+        search, openings = self._searches[request.id], self._openings
+        times = search.times
+        if (direct := times.from_pickup[request.dropoff]) == NEVER:
+            return Rejection(request.id, Reason.UNREACHABLE)
+        ride = request.promised(direct)
+        rows = np.unique(search.prospects.i) if direct <= search.likely_direct else search.pickups.rows
+        rows = np.append(rows, np.arange(self._rows_at_first, len(openings)))
+        fetching = pickups(openings, rows, ride, search.reach, self._router.now)
+        while True:
+            found = prospects(openings, fetching, ride, direct, search.marks, times)
+            costs, order = self._ranked(found, ride)
+            searched, unsearched = order[found.is_searched[order]], order[~found.is_searched[order]]
+            best = best_insertion(ride, self._candidates(found, costs, searched, may_take), times, self._objective.cost)
+            if best:
+                cost, detours = self._objective.cost(best), found.outlook.detour[unsearched]
+                own = costs[unsearched]
+                unsearched = unsearched[(own < cost) | ((own == cost) & (detours <= best.detour))]
+            if not unsearched.size:
+                return best or Rejection(request.id, self._reason(search, may_take), direct)
+            self._detour_searches([(search, found.targets(openings.places, unsearched))])
 
-    def _reverse_bounded_dijkstra(
-        self, searches: Sequence[Search], plans: Collection[Plan], now: int
-    ) -> list[list[Plan]]:
-        """3.1, Algorithm 1, ReverseBoundedDijkstra: from the taxis and their stops to each pick-up.
+    def _reverse_bounded_dijkstra(self, requests: Sequence[Seeker]) -> dict[Place, Reach]:
+        """3.1, Algorithm 1, ReverseBoundedDijkstra: to each pick-up, from wherever a taxi would be there in time."""
+        limits: dict[Place, int] = defaultdict(int)
+        for request in requests:
+            limits[request.pickup] = max(limits[request.pickup], request.pickup_by - self._router.now)
+        return self._router.driving_distance(limits) if limits else {}
 
-        Returns the plans that each search came upon.
-        """
-        requests = [search.request for search in searches]
-        latest = max((request.pickup_by for request in requests), default=now)
-        plans_at: dict[Place, list[Plan]] = {place: [] for r in requests for place in (r.pickup, r.dropoff)}
-        for plan in plans:
-            for place in plan.places_until(latest):
-                plans_at.setdefault(place, []).append(plan)
-        found = self._router.driving_distance({r.pickup for r in requests}, plans_at, latest - now, reverse=True)
-        for search in searches:
-            search.times.to_pickup = found[search.request.pickup]
-        return [list({p.taxi.id: p for place in found[r.pickup] for p in plans_at[place]}.values()) for r in requests]
-
-    def _detour_searches(self, searches: Sequence[Search]) -> None:
+    def _detour_searches(self, wanted: Sequence[tuple[Search, Targets]]) -> None:
         """3.2: from each pick-up to its drop-off, which gives δ, and to the stops that may follow it.
 
         3.3: from each drop-off to the stops that may follow it. 3.4: to it from those that may precede.
         """
-        from_pickups = [(search.request.pickup, search.from_pickup) for search in searches]
-        from_dropoffs = [(search.request.dropoff, search.from_dropoff) for search in searches]
-        onward = self._router.a_star(_merged(from_pickups + from_dropoffs), reverse=False)
-        inward = self._router.a_star(_merged((s.request.dropoff, s.to_dropoff) for s in searches), reverse=True)
-        for search in searches:
+        onward: dict[Place, set[Place]] = defaultdict(set)
+        inward: dict[Place, set[Place]] = defaultdict(set)
+        parts: list[tuple[Times, set[Place], Place, bool]] = []
+        for search, targets in wanted:
             request, times = search.request, search.times
-            times.from_pickup.update(onward.get(request.pickup, Times()))
-            times.from_dropoff.update(onward.get(request.dropoff, Times()))
-            times.to_dropoff.update(inward.get(request.dropoff, Times()))
-            times.to_dropoff[request.pickup] = times.from_pickup[request.dropoff]
+            kinds = (times.from_pickup, times.from_dropoff, times.to_dropoff)
+            starts = (request.pickup, request.dropoff, request.dropoff)
+            for known, places, start, reverse in zip(kinds, targets, starts, (False, False, True), strict=True):
+                if places := places - known.keys():
+                    (inward if reverse else onward)[start] |= places
+                    parts.append((known, places, start, reverse))
+        found = self._router.a_star(onward, reverse=False), self._router.a_star(inward, reverse=True)
+        for known, places, start, reverse in parts:
+            times_there = found[reverse][start]
+            known.update({place: times_there[place] for place in places})
+        for search, _ in wanted:
+            search.times.to_dropoff[search.request.pickup] = search.times.from_pickup[search.request.dropoff]
 
+    def _begin(self, request: Seeker, reach: Reach) -> Search:
+        """Its prospects, before its direct time is known."""
+        marks = self._router.graph.marks([request.pickup, request.dropoff])
+        bound = at_least(*marks)
+        direct = int(likely(bound))
+        fetching = pickups(self._openings, None, request, reach, self._router.now)
+        times = TravelTimes(to_pickup=reach)
+        found = prospects(self._openings, fetching, request.promised(direct), int(bound), marks, times)
+        return Search(request, marks, reach, times, direct, fetching, found)
 
-def _merged(targets: Iterable[tuple[Place, set[Place]]]) -> dict[Place, set[Place]]:
-    """One search for requests that start at the same place, and none where there is no target."""
-    merged: dict[Place, set[Place]] = defaultdict(set)
-    for start, places in targets:
-        if places:
-            merged[start] |= places
-    return merged
+    def _shortlists(self, searches: Sequence[Search]) -> Iterator[tuple[Search, Targets]]:
+        favourites: list[tuple[Seeker, set[int]]] = []
+        for search in searches:
+            request, found = search.request, search.prospects
+            costs, order = self._ranked(found, request.promised(search.likely_direct))
+            shortlist = order[: SHORTLIST + np.count_nonzero(costs == NO_BOUND)]
+            targets = found.targets(self._openings.places, shortlist)
+            targets[0].add(request.dropoff)
+            # An earlier request that gets one of the same taxis adds its stops to that plan.
+            taxi_ids = set(search.pickups.taxi_id.tolist()) if favourites else set()
+            rivals = [rival for rival, favoured in favourites if not favoured.isdisjoint(taxi_ids)]
+            for places in targets:
+                places.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
+            favourites.append((request, set(found.taxi_id[shortlist].tolist())))
+            yield search, targets
+
+    def _ranked(self, found: Prospects, ride: Ride) -> tuple[Integers, Integers]:
+        """What each costs at least, and their order by that and then by detour."""
+        costs = self._objective.at_least(found.outlook, ride)
+        return costs, np.lexsort((found.outlook.detour, costs))
+
+    def _candidates(
+        self, found: Prospects, costs: Integers, order: Integers, may_take: Callable[[int], bool]
+    ) -> Iterator[tuple[Cost, Plan]]:
+        tried = set()
+        for k in order:
+            if (taxi_id := int(found.taxi_id[k])) not in tried and may_take(taxi_id):
+                tried.add(taxi_id)
+                yield (int(costs[k]), int(found.outlook.detour[k])), self._plan(taxi_id)
+
+    def _reason(self, search: Search, may_take: Callable[[int], bool]) -> Reason:
+        near = pickups(self._openings, None, search.request, search.reach, self._router.now)
+
+        def plans(taxi_ids: Integers) -> Iterable[Plan]:
+            allowed = filter(may_take, dict.fromkeys(taxi_ids.tolist()))
+            return (self._plan(taxi_id) for taxi_id in allowed)
+
+        return reason_for_none(search.request, plans(near.taxi_id), plans(near.taxi_id[near.has_room]), search.reach)
+
+    def _plan(self, taxi_id: int) -> Plan:
+        plan = self._openings.plans[taxi_id].at(self._router.now)
+        self._router.load(call.place for call in plan.calls)
+        return plan

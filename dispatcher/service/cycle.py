@@ -9,8 +9,9 @@ from sqlalchemy.exc import DBAPIError
 from dispatcher.errors import UserError
 from dispatcher.planning.decisions import Decision
 from dispatcher.planning.objectives import OBJECTIVES
-from dispatcher.planning.roads import Place
-from dispatcher.routing.router import Link, Router
+from dispatcher.routing.graph import Graph
+from dispatcher.routing.openings import Openings
+from dispatcher.routing.router import Router
 from dispatcher.service.batch import decide_batch
 from dispatcher.service.catch_up import Conditions, catch_up
 from dispatcher.sqlfiles import run
@@ -32,7 +33,8 @@ class Dispatcher:
         self._simulated = simulated
         self._max_batch = max_batch
         self._fleet = Fleet()
-        self._links: dict[str, dict[Place, list[Link]]] = {}
+        self._graph: Graph | None = None
+        self._openings = Openings()
 
     def drain(self, now: int) -> list[Decision]:
         """Run cycles until no request that is due at `now` is left."""
@@ -64,15 +66,15 @@ class Dispatcher:
         if conditions.is_simulation and not self._simulated:
             raise UserError("this database holds a simulation: remove it with `pgtaxi simulate --clear`")
         version = conditions.graph_version
-        self._links = {version: self._links.get(version, {})}
-        router = Router(db, now, self._links[version])
+        self._graph = Graph.current(db, version, self._graph)
+        router = Router(db, now, self._graph)
 
         catch_up(db, self._fleet, router, conditions, now)
         requests = queue.claim(db, now, self._max_batch)
         if not requests:
             return []
         fleet = [plan for taxi_id, plan in self._fleet.read(db).items() if taxi_id in self._fleet.available]
-        decisions, plans = decide_batch(requests, fleet, router, OBJECTIVES[conditions.objective], now)
+        decisions, plans = decide_batch(requests, fleet, self._openings, router, OBJECTIVES[conditions.objective])
         queue.record_decisions(db, decisions, now, version)
         self._fleet.write(db, plans.values(), version)
         return decisions

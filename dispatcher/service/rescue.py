@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dispatcher.planning.decisions import Reason, Rejection
-from dispatcher.planning.insertion import Objective
 from dispatcher.planning.lateness import in_trouble
+from dispatcher.planning.objectives import Objective
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Ride
 from dispatcher.routing.legs import reroute
+from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
 from dispatcher.service.batch import decide_batch
 
@@ -41,11 +42,11 @@ class Rescue:
         # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
         firsts = [rides[0] for rides in troubled.values()]
         without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
-        self._insert(firsts, without.values(), lambda taxi_id, request_id: taxi_id == owner[request_id])
+        self._insert(firsts, without.values(), lambda request_id, taxi_id: taxi_id == owner[request_id])
         self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
 
         rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
-        left = self._insert(rides, self._fleet(), lambda taxi_id, request_id: taxi_id != owner[request_id])
+        left = self._insert(rides, self._fleet(), lambda request_id, taxi_id: taxi_id != owner[request_id])
         donors: dict[int, Plan] = {}
         for request_id in (ride.id for ride in rides if ride.id not in left):
             taxi_id = owner[request_id]
@@ -66,7 +67,7 @@ class Rescue:
         if not rides:
             return {}
         seekers = [replace(ride, reserve=0) for ride in rides]
-        decisions, changed = decide_batch(seekers, fleet, self.router, self.objective, self.now, may_take)
+        decisions, changed = decide_batch(seekers, list(fleet), Openings(), self.router, self.objective, may_take)
         self._update(changed)
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

@@ -2,7 +2,22 @@
 
 from alembic import op
 from geoalchemy2 import Geometry
-from sqlalchemy import CHAR, BigInteger, Boolean, Column, Double, Index, Integer, Numeric, Text, column, text
+from sqlalchemy import (
+    ARRAY,
+    CHAR,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    Numeric,
+    SmallInteger,
+    Text,
+    column,
+    text,
+)
 
 revision = "0001"
 down_revision = None
@@ -14,6 +29,7 @@ def upgrade() -> None:
     op.execute("COMMENT ON SCHEMA taxi_internal IS 'pgTaxi: machinery, which may change in any release'")
     _roads()
     _graph()
+    _bounds()
 
 
 def _roads() -> None:
@@ -112,10 +128,13 @@ def _graph() -> None:
         Column("duration_ms", Integer, nullable=False, comment="Without traffic"),
         Column("junctions", Integer, nullable=False, comment="1 if it ends at a junction that costs time"),
         Column("signals", Integer, nullable=False, comment="The traffic signals that it passes"),
+        Column("cell", Integer, nullable=False, comment="That of its edge's first vertex"),
         Column("forward", Boolean, nullable=False),
         Column("is_copy", Boolean, nullable=False, comment="Only for taxis that a turn restriction binds"),
         # A place finds the arcs that pass it.
         Index("arcs_edge_id_idx", "edge_id"),
+        # A search reads only the cells that can matter.
+        Index("arcs_cell_idx", "cell"),
         schema="taxi_internal",
         comment="The routing graph: an edge in one direction",
     )
@@ -129,3 +148,23 @@ def _graph() -> None:
         comment="How an arc's duration follows from its time at the speed limit",
     )
     op.create_check_constraint("not_negative", "timing", column("value") >= 0, schema="taxi_internal")
+
+
+def _bounds() -> None:
+    op.create_table(
+        "cells",
+        Column("id", Integer, primary_key=True, autoincrement=False),
+        Column("low", ARRAY(SmallInteger), nullable=False, comment="Its vertices' lowest mark from each landmark"),
+        Column("high", ARRAY(SmallInteger), nullable=False, comment="And their highest"),
+        schema="taxi_internal",
+        comment="Small groups of vertices, with the lower bounds of planning.landmarks",
+    )
+    op.create_table(
+        "landmarks",
+        Column("packed", LargeBinary, nullable=False),
+        Index("landmarks_has_one_row", text("(true)"), unique=True),
+        schema="taxi_internal",
+        comment="planning.landmarks.Landmarks, which a dispatcher reads whole",
+    )
+    # It would hardly shrink.
+    op.execute("ALTER TABLE taxi_internal.landmarks ALTER packed SET STORAGE EXTERNAL")

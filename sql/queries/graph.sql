@@ -90,19 +90,75 @@ ON CONFLICT ((true)) DO UPDATE
 SET (map_version, source, adopted) = (excluded.map_version, excluded.source, excluded.adopted);
 
 -- name: restage_arcs
-DROP TABLE IF EXISTS pg_temp.new_arcs;
+DROP TABLE IF EXISTS pg_temp.new_arcs, pg_temp.timed_arcs, pg_temp.plain_edges, pg_temp.new_cells;
 CREATE TEMP TABLE new_arcs AS TABLE taxi_internal.arcs;
 ANALYZE new_arcs;
 
+-- name: time_arcs
+CREATE TEMP TABLE timed_arcs AS
+SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, first_vertex, last_vertex,
+    taxi_internal.duration_ms(
+        CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
+    )
+FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id);
+
+-- name: stage_plain_edges
+-- The graph with no turn restrictions.
+CREATE TEMP TABLE plain_edges AS
+SELECT edge_id AS id, first_vertex, last_vertex,
+    coalesce(min(duration_ms) FILTER (WHERE forward), -1)::float8 AS cost,
+    coalesce(min(duration_ms) FILTER (WHERE NOT forward), -1)::float8 AS reverse_cost
+FROM timed_arcs GROUP BY edge_id, first_vertex, last_vertex;
+
+CREATE TEMP TABLE new_cells (id integer, vertices bigint[], low smallint[], high smallint[]);
+
+-- name: nodes
+-- Each with the vertex that it is, or is a copy of.
+SELECT string_agg(int8send(node), ''), string_agg(int8send(vertex), '')
+FROM (
+    SELECT source, CASE WHEN forward THEN first_vertex ELSE last_vertex END FROM timed_arcs
+    UNION
+    SELECT target, CASE WHEN forward THEN last_vertex ELSE first_vertex END FROM timed_arcs
+    ORDER BY 1
+) AS ends (node, vertex);
+
+-- name: marks
+-- For each landmark, the vertices within the limit and their whole seconds. Landmark n joins as an extra node.
+SELECT string_agg(int8send(node), '') FILTER (WHERE node <> start),
+    string_agg(int2send((time_ms / 1000)::smallint), '') FILTER (WHERE node <> start)
+FROM taxi_internal.driving_distance(
+    format(
+        'SELECT id, %%s, cost, reverse_cost FROM pg_temp.plain_edges UNION ALL '
+        'SELECT 0, taxi_internal.first_extra_node() + n, vertex, 0, -1 '
+        'FROM unnest(%%L::bigint[], %%L::bigint[]) AS member (n, vertex)',
+        CASE WHEN %(reverse)s THEN 'last_vertex AS source, first_vertex AS target'
+            ELSE 'first_vertex AS source, last_vertex AS target' END,
+        %(numbers)s::bigint[], %(vertices)s::bigint[]
+    ),
+    ARRAY(SELECT DISTINCT taxi_internal.first_extra_node() + unnest(%(numbers)s::bigint[])),
+    %(limit)s::float8 * 1000
+)
+GROUP BY start ORDER BY start;
+
+-- name: copy_cells
+COPY new_cells FROM STDIN
+
+-- name: store_cells
+DELETE FROM taxi_internal.cells;
+INSERT INTO taxi_internal.cells SELECT id, low, high FROM new_cells;
+DELETE FROM taxi_internal.landmarks;
+
+-- name: store_landmarks
+INSERT INTO taxi_internal.landmarks VALUES (%(packed)s);
+
 -- name: store_arcs
+-- In the order of their cells, so that a search reads few pages.
 DELETE FROM taxi_internal.arcs;
 
-INSERT INTO taxi_internal.arcs (id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms)
-SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, taxi_internal.duration_ms(
-    CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
-)
-FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id)
-ORDER BY id;
+INSERT INTO taxi_internal.arcs (id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms, cell)
+SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms, cell
+FROM timed_arcs JOIN (SELECT id AS cell, unnest(vertices) AS first_vertex FROM new_cells) AS cells USING (first_vertex)
+ORDER BY cell, id;
 
 ANALYZE taxi_internal.edges, taxi_internal.arcs;
 UPDATE taxi_internal.network SET speeds_version = nextval('taxi_internal.versions');
@@ -128,4 +184,5 @@ SELECT count(*), (SELECT count(*) FROM roads.ways_vertices_pgr), coalesce(sum(le
 FROM roads.ways;
 
 -- name: vacuum
-VACUUM (SKIP_LOCKED) roads.ways, roads.ways_vertices_pgr, taxi_internal.edges, taxi_internal.arcs;
+VACUUM (SKIP_LOCKED) roads.ways, roads.ways_vertices_pgr, taxi_internal.edges, taxi_internal.arcs, taxi_internal.cells,
+    taxi_internal.landmarks;

@@ -1,20 +1,23 @@
--- The dispatcher's searches. Start number n joins the graph as an extra node, by its "leads".
+-- The dispatcher's searches, each through some cells. Start number n joins the graph as an extra node, by its "leads".
+
+-- name: landmarks
+SELECT packed FROM taxi_internal.landmarks;
 
 -- name: driving_distance
--- For each start, the wanted nodes within the limit, and their times.
-SELECT start - taxi_internal.first_extra_node(), array_agg(node), array_agg(time_ms)
+-- On reversed edges: for each start, the nodes within the limit, and their times.
+SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node) || int8send(time_ms), '')
 FROM (
     SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
     FROM unnest(%(lead_starts)s::bigint[]) AS n
 ) AS lead,
 taxi_internal.driving_distance(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::int4multirange, true, starts, %(lead_nodes)s, %(lead_times)s
     ),
     ARRAY(SELECT DISTINCT unnest(starts)),
     %(limit)s
 )
-WHERE node IN (SELECT unnest(%(nodes)s::bigint[]))
+WHERE node <> start
 GROUP BY start;
 
 -- name: a_star
@@ -26,12 +29,12 @@ FROM (
 ) AS lead,
 pgr_aStarCost(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::int4multirange, %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
     ),
     format(
         'SELECT taxi_internal.first_extra_node() + n AS source, target '
         'FROM unnest(%%L::bigint[], %%L::bigint[]) AS pair (n, target)',
-        %(numbers)s::bigint[], %(nodes)s::bigint[]
+        %(numbers)s::text, %(nodes)s::text
     ),
     directed => true, heuristic => 0
 )
@@ -41,7 +44,8 @@ GROUP BY start_vid;
 SELECT * FROM taxi_internal.quickest_paths(
     ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(origins)s::json) AS place),
     ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(destinations)s::json) AS place),
-    taxi_internal.from_ms(%(now)s)
+    taxi_internal.from_ms(%(now)s),
+    %(cells)s::int4multirange
 );
 
 -- name: links

@@ -8,7 +8,7 @@ ORDER BY term, is_fitted DESC;
 
 -- What an edge's times rest on: its seconds each way at the speed limit, and the timing for its class.
 CREATE OR REPLACE VIEW taxi_internal.edge_timing AS
-SELECT gid AS edge_id, class, cost_s, reverse_cost_s, coalesce(value, 1) AS pace,
+SELECT gid AS edge_id, source AS first_vertex, target AS last_vertex, class, cost_s, reverse_cost_s, coalesce(value, 1) AS pace,
     coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'junction_s'), 0) AS junction_s,
     coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'signal_s'), 0) AS signal_s
 FROM (
@@ -39,12 +39,20 @@ RETURN CASE
     ELSE least(duration_ms / greatest(speed_factor, 1e-9), greatest(duration_ms, 86400000))::bigint
 END;
 
-CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz)
+CREATE OR REPLACE FUNCTION taxi_internal.all_cells() RETURNS int4multirange
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN '{[0, 2000000000)}'::int4multirange;
+
+CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz, cells int4multirange DEFAULT taxi_internal.all_cells())
 RETURNS TABLE (id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT id, edge_id, forward, source, target, taxi_internal.slowed(duration_ms, speed_factor)
-    FROM taxi_internal.arcs
+    FROM unnest(cells) AS run
+    CROSS JOIN LATERAL (
+        SELECT id, edge_id, forward, source, target, duration_ms
+        FROM taxi_internal.arcs WHERE cell >= lower(run) AND cell < upper(run) OFFSET 0
+    ) AS arcs
     LEFT JOIN (
         SELECT edge_id, min(speed_factor) AS speed_factor
         FROM taxi_internal.slowdowns
@@ -59,25 +67,26 @@ CREATE OR REPLACE FUNCTION taxi_internal.first_extra_node() RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 1::bigint << 60;
 
--- The open arcs, reversed or not, and some extra arcs as they are given. Only numbers go into the text.
+-- The open arcs of some cells, reversed or not, and some extra arcs as they are given. Only numbers go into the text.
 -- Extra arcs are numbered like extra nodes: given two arcs with one id, pgr_aStar drives both.
 --
 -- With several targets a start, pgr_aStar is exact only under `heuristic => 0`. That reads no coordinates,
 -- so those that it insists on are zeros.
 CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
-    moment timestamptz, reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
+    moment timestamptz, cells int4multirange, reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
 ) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN format(
     $$SELECT id, source, target, cost::float8, 0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2
     FROM (
-        SELECT id, %s, cost_ms FROM taxi_internal.open_arcs(timestamptz 'epoch' + %L::bigint * interval '1 microsecond')
+        SELECT id, %s, cost_ms
+        FROM taxi_internal.open_arcs(timestamptz 'epoch' + %L::bigint * interval '1 microsecond', %L)
         UNION ALL
         SELECT taxi_internal.first_extra_node() + n, source, target, cost
         FROM unnest(%L::bigint[], %L::bigint[], %L::bigint[]) WITH ORDINALITY AS extra (source, target, cost, n)
     ) AS arc (id, source, target, cost)$$,
     CASE WHEN reverse THEN 'target, source' ELSE 'source, target' END,
-    (extract(epoch FROM moment) * 1000000)::bigint, sources, targets, costs_ms
+    (extract(epoch FROM moment) * 1000000)::bigint, cells, sources, targets, costs_ms
 );
 
 -- pgr_drivingDistance, whatever its version calls the start: 3.6 renamed from_v to start_vid,

@@ -78,9 +78,10 @@ BEGIN ATOMIC
 END;
 
 -- The quickest path from each origin to the destination of the same number, as planning.roads.Path has it.
--- A pair with no path has no row.
+-- A pair with no path through those cells has no row.
 CREATE OR REPLACE FUNCTION taxi_internal.quickest_paths(
-    origins taxi_internal.place[], destinations taxi_internal.place[], moment timestamptz
+    origins taxi_internal.place[], destinations taxi_internal.place[], moment timestamptz,
+    cells int4multirange DEFAULT taxi_internal.all_cells()
 ) RETURNS TABLE (
     number bigint, arcs bigint[], nodes bigint[], elapsed_ms bigint[], start_along float8, end_along float8
 )
@@ -112,7 +113,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
                 THEN (SELECT arc_ids FROM extra)[edge - taxi_internal.first_extra_node()] ELSE edge END AS edge,
             nullif(lead(node) OVER (PARTITION BY start_vid ORDER BY path_seq), end_vid) AS node
         FROM pgr_aStar(
-            (SELECT taxi_internal.edge_query(moment, false, sources, targets, costs_ms) FROM extra),
+            (SELECT taxi_internal.edge_query(moment, cells, false, sources, targets, costs_ms) FROM extra),
             (SELECT format(
                 'SELECT * FROM unnest(%L::bigint[], %L::bigint[]) AS pair (source, target)',
                 array_agg(start), array_agg(finish)

@@ -18,7 +18,7 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('seconds must be from 0 to 604800, not %s', seconds);
     END IF;
     SELECT taxi_internal.edge_query(
-        moment, inbound, array_agg(start),
+        moment, taxi_internal.all_cells(), inbound, array_agg(start),
         array_agg(CASE WHEN inbound THEN source ELSE target END),
         array_agg(CASE WHEN inbound THEN before_ms ELSE after_ms END)
     ) INTO edge_query
