@@ -11,6 +11,7 @@ from sqlalchemy import Engine
 
 from dispatcher.planning.decisions import Decision, Rejection
 from dispatcher.service.cycle import Dispatcher
+from dispatcher.service.pruning import Pruner, pruning
 from dispatcher.sqlfiles import run
 from dispatcher.store.database import connect
 
@@ -20,10 +21,13 @@ HEARTBEAT_S = 2.0
 
 
 def run_once(engine: Engine, stop: Event) -> list[Decision]:
-    """Decide everything that is waiting."""
+    """Decide everything that is waiting, and then prune."""
     dispatcher, decisions = Dispatcher(engine), []
     while not stop.is_set() and (batch := dispatcher.cycle(_now(engine))):
         decisions += batch
+    pruner, now = Pruner(engine), _now(engine)
+    while not stop.is_set() and pruner.bite(now):
+        pass
     return decisions
 
 
@@ -31,7 +35,7 @@ def serve(engine: Engine, conninfo: str, stop: Event, poll_s: float = 0.5) -> No
     """Dispatch until `stop` is set. Polling finds all work; a notification only finds it sooner."""
     dispatcher = Dispatcher(engine)
     name = f"{socket.gethostname()}:{os.getpid()}"
-    with connect(conninfo, autocommit=True) as listener:
+    with connect(conninfo, autocommit=True) as listener, pruning(engine, lambda: _now(engine)):
         listener.execute("LISTEN taxi_internal_work")
         decisions = dispatcher.cycle(_now(engine))
         log.info("dispatching as %s", name)

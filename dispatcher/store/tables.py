@@ -28,6 +28,8 @@ settings = Table(
     Column("slack_s", Double),
     Column("max_fix_age_s", Double),
     Column("time_zone", Text),
+    Column("keep_positions_days", Double),
+    Column("keep_events_days", Double),
 )
 
 

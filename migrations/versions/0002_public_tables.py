@@ -54,12 +54,16 @@ def _settings() -> None:
         _required("slack_s", Double, "A reserve kept on every limit when planning", "0"),
         _required("max_fix_age_s", Double, "A taxi whose last GPS fix is older gets no new riders", "300"),
         _required("time_zone", Text, "The zone of times in files that give no offset", "UTC"),
+        Column("keep_positions_days", Double, server_default="30", comment="Older fixes go; NULL keeps them for ever"),
+        Column("keep_events_days", Double, comment="Older routine events of rides that are over go; NULL keeps them"),
         _between("max_wait_s", 0, 86_400),
         _between("detour_factor", 1, 100),
         _between("stop_duration_s", 0, 3_600),
         _between("max_snap_m", 0, 100_000),
         _between("slack_s", 0, 3_600),
         _between("max_fix_age_s", 1, 31_536_000),
+        _days_kept("keep_positions_days"),
+        _days_kept("keep_events_days"),
         _one_of("objective", "detour wait margin margin_squared makespan"),
         Index("settings_has_one_row", text("(true)"), unique=True),
         schema="taxi",
@@ -120,6 +124,8 @@ def _requests() -> None:
         Column("latest_dropoff", MOMENT, comment="Promised: latest_pickup + a stop + detour_factor × direct_s"),
         Column("picked_up_at", MOMENT, comment="When boarding started"),
         Column("dropped_off_at", MOMENT, comment="When the taxi reached the drop-off"),
+        _required("pickup_confirmed", Boolean, "Whether the driver or GPS reported a pick-up", "false"),
+        _required("dropoff_confirmed", Boolean, "Whether the driver or GPS reported the drop-off", "false"),
         _on_earth("pickup"),
         _on_earth("dropoff"),
         _between("passengers", 1, 1_000),
@@ -170,6 +176,8 @@ def _positions() -> None:
         _between("speed_kmh", 0, 1_000),
         # A taxi's trace.
         Index("positions_by_taxi", "taxi_id", "recorded_at"),
+        # The oldest, to prune them.
+        Index("positions_by_age", "recorded_at"),
         schema="taxi",
         comment="GPS fixes. Insert them as they come; the dispatcher reads each once",
     )
@@ -212,6 +220,15 @@ def _events() -> None:
         Index("events_by_request", "request_id"),
         # A taxi's own.
         Index("events_by_taxi", "taxi_id", postgresql_where=text("request_id IS NULL")),
+        # The oldest of those that pruning.events may delete.
+        Index(
+            "events_by_age",
+            "at",
+            postgresql_where=text(
+                "kind NOT IN ('late', 'stranded', 'reassigned', 'cancelled', 'no_show',"
+                " 'refitted', 'shift_changed', 'rides_deleted')"
+            ),
+        ),
         schema="taxi",
         comment="The append-only log of decisions and changes of state",
     )
@@ -233,6 +250,11 @@ def _required(name: str, kind: Any, comment: str, default: Any = None) -> Column
 # A constraint's name is all that its error says, so each name states the rule.
 def _between(name: str, low: int, high: int) -> CheckConstraint:
     return CheckConstraint(f"{name} BETWEEN {low} AND {high}", name=f"{name}_is_from_{low}_to_{high}")
+
+
+def _days_kept(name: str) -> CheckConstraint:
+    # Not 0, which many programs take to mean for ever.
+    return CheckConstraint(f"{name} > 0 AND {name} <= 36500", name=f"{name}_is_above_0_up_to_36500_or_null")
 
 
 def _in_our_time(name: str) -> CheckConstraint:

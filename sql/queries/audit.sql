@@ -50,9 +50,7 @@ FROM taxi_internal.missed_limits;
 SELECT 'out_of_order', id, taxi_id,
     CASE WHEN is_early THEN 'is picked up before its time' ELSE 'is dropped off before it was picked up' END
 FROM taxi_internal.timed_rides, LATERAL (
-    SELECT pickup_at < date_trunc('milliseconds', t0) AND NOT EXISTS (
-        SELECT FROM taxi.events WHERE request_id = timed_rides.id AND kind = 'picked_up' AND detail ? 'confirmed'
-    ) AS is_early
+    SELECT pickup_at < date_trunc('milliseconds', t0) AND NOT pickup_confirmed AS is_early
 ) AS pickup
 WHERE is_early OR dropoff_at < pickup_at;
 
@@ -106,9 +104,7 @@ LATERAL (
     END AS is_there
     OFFSET 0
 ) AS place
-WHERE asked_for IS NOT NULL AND NOT EXISTS (
-    SELECT FROM taxi.events WHERE request_id = visit.request_id AND at = visit.at AND detail ? 'confirmed'
-) AND NOT EXISTS (
+WHERE asked_for IS NOT NULL AND NOT is_confirmed AND NOT EXISTS (
     SELECT FROM taxi_internal.legs
     WHERE taxi_id = visit.taxi_id AND was_seen
         AND departs_at BETWEEN decided_at AND at + stop_ms * interval '1 millisecond' + interval '1 minute'
@@ -142,8 +138,8 @@ FROM (
     ) AS step (taxi_id, at, leg_id, stated, change)
 ) AS load
 LEFT JOIN (
-    SELECT taxi_id, max(at) AS deleted_until FROM taxi.events
-    WHERE kind IN ('dropped_off', 'stranded') AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id)
+    SELECT taxi_id, max(coalesce((detail->>'until')::timestamptz, at)) AS deleted_until FROM taxi.events
+    WHERE kind IN ('rides_deleted', 'stranded') AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id)
     GROUP BY taxi_id
 ) AS deleted USING (taxi_id)
 WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE;

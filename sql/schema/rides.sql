@@ -10,7 +10,8 @@ SELECT id, requests.taxi_id, passengers, requested_at, stop_ms, map_version, max
     max_wait_s AS pickup_within_s,
     max_wait_s + stop_ms / 1000.0 + detour_factor * direct_s AS dropoff_within_s,
     least(max_ride_s, CASE WHEN limit_ride_time THEN detour_factor * direct_s END) AS ride_within_s,
-    coalesce(earliest_pickup, requested_at) AS t0
+    coalesce(earliest_pickup, requested_at) AS t0,
+    pickup_confirmed
 FROM taxi.requests
 JOIN taxi_internal.promises ON request_id = id
 LEFT JOIN taxi_internal.stops AS first ON first.request_id = id AND first.kind = 'pickup'
@@ -24,16 +25,17 @@ SELECT id AS request_id, visit.*, passengers, wheelchairs, requests.exclusive OR
     stop_ms, map_version, max_snap_m, decided_at
 FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
 LATERAL (
-    SELECT taxi_id, 'pickup', 1, picked_up_at, requests.pickup WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
+    SELECT taxi_id, 'pickup', 1, picked_up_at, requests.pickup, pickup_confirmed
+    WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
     UNION ALL
-    SELECT taxi_id, 'dropoff', -1, dropped_off_at, requests.dropoff WHERE dropped_off_at IS NOT NULL
+    SELECT taxi_id, 'dropoff', -1, dropped_off_at, requests.dropoff, dropoff_confirmed WHERE dropped_off_at IS NOT NULL
     UNION ALL
-    SELECT taxi_id, kind, CASE kind WHEN 'picked_up' THEN 1 ELSE -1 END, at, NULL
+    SELECT taxi_id, kind, CASE kind WHEN 'picked_up' THEN 1 ELSE -1 END, at, NULL, detail ? 'confirmed'
     FROM taxi.events WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind IN ('picked_up', 'stranded')
     UNION ALL
-    SELECT taxi_id, kind, CASE kind WHEN 'pickup' THEN 1 ELSE -1 END, eta, asked_for
+    SELECT taxi_id, kind, CASE kind WHEN 'pickup' THEN 1 ELSE -1 END, eta, asked_for, false
     FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_void AND eta IS NOT NULL
-) AS visit (taxi_id, kind, boarding, at, asked_for);
+) AS visit (taxi_id, kind, boarding, at, asked_for, is_confirmed);
 
 -- Whether the log has this lateness, of a request or else of a taxi's present shift.
 -- Lateness that grows gets a new event only when it passes another whole minute.

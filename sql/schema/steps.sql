@@ -9,7 +9,9 @@ BEGIN ATOMIC
         UPDATE taxi.requests
         SET status = CASE made WHEN 'pickup' THEN 'onboard' ELSE 'completed' END,
             picked_up_at = coalesce(picked_up_at, moment),
-            dropped_off_at = CASE made WHEN 'dropoff' THEN greatest(moment, picked_up_at) END
+            dropped_off_at = CASE made WHEN 'dropoff' THEN greatest(moment, picked_up_at) END,
+            pickup_confirmed = pickup_confirmed OR made = 'pickup',
+            dropoff_confirmed = made = 'dropoff'
         WHERE id = request AND status = CASE made WHEN 'pickup' THEN 'assigned' ELSE 'onboard' END
         RETURNING taxi_id
     ), told AS (

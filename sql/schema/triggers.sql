@@ -58,7 +58,8 @@ CREATE OR REPLACE TRIGGER keep_the_row BEFORE DELETE OR TRUNCATE ON taxi.setting
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.settings keeps its one row: update it instead');
 
 CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE ON taxi.events
-FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only');
+FOR EACH STATEMENT WHEN (current_setting('pgtaxi.is_pruning', true) IS DISTINCT FROM 'on')
+EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only: to have old events deleted, set keep_events_days');
 
 CREATE OR REPLACE TRIGGER keep_the_decision BEFORE UPDATE OF status, direct_s, latest_pickup, latest_dropoff ON taxi.requests
 FOR EACH ROW WHEN (OLD.status <> 'pending' AND (
@@ -84,6 +85,20 @@ END $$;
 
 CREATE OR REPLACE TRIGGER keep_planned_request BEFORE DELETE ON taxi.requests
 FOR EACH ROW EXECUTE FUNCTION taxi_internal.keep_planned_request();
+
+-- The legs that carried them stay, and the audit must know why their loads no longer add up.
+CREATE OR REPLACE FUNCTION taxi_internal.tell_of_deleted_rides() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    INSERT INTO taxi.events (at, kind, taxi_id, detail)
+    SELECT taxi_internal.now(), 'rides_deleted', taxi_id, jsonb_build_object('until', max(dropped_off_at))
+    FROM old_rows WHERE dropped_off_at IS NOT NULL
+    GROUP BY taxi_id HAVING EXISTS (SELECT FROM taxi_internal.legs WHERE taxi_id = old_rows.taxi_id);
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER tell_of_deleted_rides AFTER DELETE ON taxi.requests
+REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.tell_of_deleted_rides();
 
 -- TRUNCATE takes the stops with it, so the plans and legs must go too. Its RESTART IDENTITY hands out a simulation's ids
 -- again, to rows that `simulate --clear` must leave alone.

@@ -1,0 +1,46 @@
+-- Old fixes and events. Each query deletes the oldest few from `since` on, and returns how many and the last one's time.
+-- Where a setting is NULL, or the tables hold a simulation, nothing is old.
+
+-- name: begin
+-- Lifts the log's append-only rule for this transaction. Sorting is off so that, whatever the statistics say,
+-- the oldest rows come from the index.
+SELECT set_config('pgtaxi.is_pruning', 'on', true), set_config('enable_sort', 'off', true);
+
+-- name: positions
+WITH pruned AS (
+    DELETE FROM taxi.positions WHERE id = ANY (ARRAY(
+        SELECT id FROM taxi.positions
+        WHERE recorded_at >= taxi_internal.from_ms(%(since)s) AND recorded_at < (
+            SELECT taxi_internal.from_ms(%(now)s) - keep_positions_days * interval '24 hours' FROM taxi.settings
+            WHERE NOT EXISTS (SELECT FROM taxi_internal.simulation)
+        )
+        ORDER BY recorded_at LIMIT %(most)s FOR UPDATE SKIP LOCKED
+    ))
+    RETURNING recorded_at
+)
+SELECT count(*), taxi_internal.to_ms(max(recorded_at)) FROM pruned;
+
+-- name: events
+-- What only the log knows stays: the kinds that the index events_by_age leaves out, and the story of a stranded rider.
+-- So does the last event, which tells QGIS the time.
+WITH pruned AS (
+    DELETE FROM taxi.events WHERE id = ANY (ARRAY(
+        SELECT id FROM taxi.events
+        WHERE at >= taxi_internal.from_ms(%(since)s) AND at < (
+            SELECT taxi_internal.from_ms(%(now)s) - keep_events_days * interval '24 hours' FROM taxi.settings
+            WHERE NOT EXISTS (SELECT FROM taxi_internal.simulation)
+        )
+            AND kind NOT IN (
+                'late', 'stranded', 'reassigned', 'cancelled', 'no_show', 'refitted', 'shift_changed', 'rides_deleted'
+            )
+            AND id <> (SELECT max(id) FROM taxi.events)
+            AND (
+                SELECT status IN ('pending', 'assigned', 'onboard') OR stranded_at IS NOT NULL
+                FROM taxi.requests LEFT JOIN taxi_internal.promises ON request_id = id
+                WHERE id = events.request_id
+            ) IS NOT TRUE
+        ORDER BY at LIMIT %(most)s FOR UPDATE SKIP LOCKED
+    ))
+    RETURNING at
+)
+SELECT count(*), taxi_internal.to_ms(max(at)) FROM pruned;
