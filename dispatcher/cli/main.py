@@ -1,5 +1,6 @@
 """The `pgtaxi` command, and the one place where errors become messages."""
 
+import gc
 import logging
 import os
 import sys
@@ -49,6 +50,8 @@ def main() -> NoReturn:
 
 
 def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
+    # At Python's default, each batch's short-lived objects set off collections that walk every plan and cache.
+    gc.set_threshold(50_000)
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("dispatcher").setLevel(logging.INFO)
     try:

@@ -1,4 +1,26 @@
 -- The five views that users read. Each starts with a stable id and has one typed geometry, as QGIS needs.
+--
+-- Three of them show the present, and work taxi by taxi through functions that STRICT keeps from being inlined. Planned
+-- for one taxi, those use indexes however long the history is, and never look costly enough for JIT compilation.
+
+CREATE OR REPLACE FUNCTION taxi_internal.pose_of(taxi bigint, now timestamptz)
+RETURNS TABLE (point geometry, heading_deg float8, is_moving boolean)
+LANGUAGE sql STABLE STRICT ROWS 1
+BEGIN ATOMIC
+    SELECT taxi_internal.point_at(track, ms),
+        degrees(ST_Azimuth(
+            taxi_internal.point_at(track, ms - 200)::geography, taxi_internal.point_at(track, ms + 200)::geography
+        )),
+        is_moving
+    FROM taxi_internal.leg_at(taxi, now);
+END;
+
+CREATE OR REPLACE FUNCTION taxi_internal.work_of(taxi bigint)
+RETURNS TABLE (request_id bigint, kind text, eta timestamptz, passengers integer, leg_id bigint)
+LANGUAGE sql STABLE STRICT ROWS 1
+BEGIN ATOMIC
+    SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND NOT is_void;
+END;
 
 CREATE OR REPLACE VIEW taxi.fleet AS
 SELECT id, name,
@@ -14,30 +36,26 @@ SELECT id, name,
         ELSE 'idle'
     END AS state,
     coalesce(on_board, 0)::integer AS passengers,
-    degrees(ST_Azimuth(
-        taxi_internal.point_at(leg.track, ms - 200)::geography,
-        taxi_internal.point_at(leg.track, ms + 200)::geography
-    )) AS heading_deg,
+    heading_deg,
     taxi_internal.seconds_between(fix_at, now) AS fix_age_s,
-    coalesce(taxi_internal.point_at(leg.track, ms), taxis.geom)::geometry(Point, 4326) AS geom
+    coalesce(point, taxis.geom)::geometry(Point, 4326) AS geom
 FROM taxi.taxis
 CROSS JOIN taxi_internal.now() AS now
 LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
 LEFT JOIN taxi_internal.tracks AS gps ON gps.taxi_id = id
-LEFT JOIN taxi_internal.leg_at(id, now) AS leg ON true
-LEFT JOIN (
-    SELECT taxi_id,
-        sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
+LEFT JOIN taxi_internal.pose_of(id, now) ON true
+LEFT JOIN LATERAL (
+    SELECT sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
         bool_or(request_id IS NOT NULL) AS has_riders,
         bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id)) AS ends_shift,
         bool_or(eta IS NULL) AS is_cut_off,
         min(eta) FILTER (WHERE is_ahead AND request_id IS NOT NULL) AS stops_at,
-        max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE NOT is_ahead) AS stopped_until
-    FROM taxi_internal.planned_stops, taxi_internal.now() AS now,
+        max(eta + interval '1 millisecond' * coalesce(
+            (SELECT stop_ms FROM taxi_internal.promises WHERE request_id = stop.request_id), 0
+        )) FILTER (WHERE NOT is_ahead) AS stopped_until
+    FROM taxi_internal.work_of(taxis.id) AS stop,
         LATERAL (SELECT eta >= now OR eta IS NULL OR (SELECT confirm_stops FROM taxi.settings) AS is_ahead) AS timing
-    WHERE NOT is_void
-    GROUP BY taxi_id
-) AS work ON work.taxi_id = id;
+) AS work ON true;
 
 COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
 COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
@@ -48,18 +66,27 @@ COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it
 COMMENT ON COLUMN taxi.fleet.fix_age_s IS 'Since the last GPS fix that was believed; NULL if there is none';
 COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
 
-CREATE OR REPLACE VIEW taxi.routes AS
-SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
-FROM (
-    SELECT stops.taxi_id, max(arrives_at) AS ends_at, ST_MakeLine(ST_Force2D(CASE
+-- Legs do not overlap, so none before the last that has begun is still under way.
+CREATE OR REPLACE FUNCTION taxi_internal.route_of(taxi bigint, now timestamptz)
+RETURNS TABLE (ends_at timestamptz, line geometry)
+LANGUAGE sql STABLE STRICT ROWS 1
+BEGIN ATOMIC
+    SELECT max(arrives_at), ST_Force2D(ST_MakeLine(CASE
         WHEN departs_at >= now THEN track
         ELSE taxi_internal.track_between(track, taxi_internal.seconds_between(departs_at, now) * 1000, 'infinity')
-    END) ORDER BY departs_at, arrives_at, legs.id) AS line
-    FROM (SELECT DISTINCT taxi_id FROM taxi_internal.planned_stops WHERE kind <> 'coast' AND NOT is_void) AS stops
-    CROSS JOIN taxi_internal.now() AS now
-    JOIN taxi_internal.legs ON legs.taxi_id = stops.taxi_id AND arrives_at > now AND arcs IS NOT NULL
-    GROUP BY stops.taxi_id
-) AS remaining
+    END ORDER BY departs_at, arrives_at, id))
+    FROM taxi_internal.legs
+    WHERE taxi_id = taxi AND arrives_at > now AND arcs IS NOT NULL
+        AND departs_at >= (
+            SELECT coalesce(max(departs_at), now) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= now
+        )
+        AND EXISTS (SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_void);
+END;
+
+CREATE OR REPLACE VIEW taxi.routes AS
+SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
+FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS busy, taxi_internal.now() AS now,
+    taxi_internal.route_of(taxi_id, now)
 WHERE line IS NOT NULL;
 
 COMMENT ON VIEW taxi.routes IS 'Each busy taxi''s remaining route';
@@ -69,13 +96,21 @@ COMMENT ON COLUMN taxi.routes.ends_at IS 'When it reaches its last stop';
 COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
 COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
 
+CREATE OR REPLACE FUNCTION taxi_internal.stops_of(taxi bigint)
+RETURNS TABLE (
+    seq integer, request_id bigint, kind text, eta timestamptz, latest timestamptz, place taxi_internal.place, asked_for geometry
+)
+LANGUAGE sql STABLE STRICT ROWS 4
+BEGIN ATOMIC
+    SELECT (row_number() OVER (ORDER BY after DESC))::integer, request_id, kind, eta, latest, place, asked_for
+    FROM taxi_internal.planned_stops
+    WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_void;
+END;
+
 CREATE OR REPLACE VIEW taxi.stops AS
-SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id,
-    (row_number() OVER (PARTITION BY taxi_id ORDER BY after DESC))::integer AS seq,
-    request_id, kind, eta, latest,
+SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id, seq, request_id, kind, eta, latest,
     coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
-FROM taxi_internal.planned_stops
-WHERE request_id IS NOT NULL AND NOT is_void;
+FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS busy, taxi_internal.stops_of(taxi_id);
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
