@@ -27,11 +27,6 @@ def at_least(origins: Marks, destinations: Marks) -> Integers:
     return 1000 * np.maximum(seconds - ROUNDING_S, 0)
 
 
-def likely(bounds: Integers) -> Integers:
-    """A time that the true one seldom exceeds. A wrong guess costs another search, and never changes an answer."""
-    return bounds + bounds // 4 + 240_000
-
-
 @dataclass(frozen=True)
 class Landmarks:
     """The nodes' marks, and for each *cell* of nodes with similar marks the lowest and the highest."""

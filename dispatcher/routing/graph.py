@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from dispatcher.planning.landmarks import Landmarks, Marks
 from dispatcher.planning.roads import NEVER, Place
+from dispatcher.routing.guesses import Guesses
 from dispatcher.sqlfiles import binary_rows, run
 
 MAX_CACHED_PLACES = 50_000
@@ -28,9 +29,10 @@ class Link(NamedTuple):
 class Graph:
     """Good for one version of the graph. Places on edges must be loaded before they are asked about."""
 
-    def __init__(self, version: str, landmarks: Landmarks) -> None:
+    def __init__(self, version: str, landmarks: Landmarks, guesses: Guesses) -> None:
         self.version = version
         self.landmarks = landmarks
+        self.guesses = guesses
         self._links: dict[Place, list[Link]] = {}
 
     @classmethod
@@ -41,8 +43,8 @@ class Graph:
             return known
         # Traffic, which comes after the slash, leaves the landmarks as they are.
         if known and known.version.split("/")[0] == version.split("/")[0]:
-            return cls(version, known.landmarks)
-        return cls(version, Landmarks.from_bytes(binary_rows(db, "search.landmarks")[0][0]))
+            return cls(version, known.landmarks, known.guesses)
+        return cls(version, Landmarks.from_bytes(binary_rows(db, "search.landmarks")[0][0]), Guesses())
 
     def load(self, db: Connection, now: int, places: Iterable[Place]) -> None:
         if unknown := list({place for place in places if place.node is None and place not in self._links}):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row
 
-from dispatcher.planning.landmarks import Flags, Integers, at_least, likely
+from dispatcher.planning.landmarks import Flags, Integers, at_least
 from dispatcher.planning.roads import NEVER, Hop, Path, Paths, Place, Times
 from dispatcher.routing.graph import Graph, as_json
 from dispatcher.routing.reach import Reach
@@ -98,7 +98,7 @@ class Router:
         """Those that any way within these times must keep to. One that is not known is guessed."""
         marks = self.graph.marks([start, *ends])
         here, there = marks[0], marks[1:]
-        guesses = stretch * likely(at_least(there, here) if reverse else at_least(here, there))
+        guesses = stretch * self.graph.guesses.likely(at_least(there, here) if reverse else at_least(here, there))
         limits: Integers = np.array([times[end] for end in ends])
         return self.graph.landmarks.cells_between(
             here, there, np.where(limits < NEVER, limits, guesses), reverse=reverse
@@ -133,7 +133,7 @@ class Router:
     def _paths(self, hops: Sequence[Hop], cells: Flags) -> Paths:
         origins, destinations = map(as_json, zip(*hops, strict=True))
         rows = run(
-            self._db, "search.paths", origins=origins, destinations=destinations, now=self.now, cells=_runs(cells)
+            self._db, "search.paths", origins=origins, destinations=destinations, now=self.now, cells=_numbers(cells)
         )
         return {hops[number - 1]: Path(*path) for number, *path in rows.all()}
 
@@ -157,7 +157,7 @@ class Router:
         lead_columns = zip(
             ("lead_starts", "lead_nodes", "lead_times"), map(_array, zip(*leads, strict=True)), strict=True
         )
-        parameters |= dict(lead_columns, reverse=reverse, now=self.now, cells=_runs(cells))
+        parameters |= dict(lead_columns, reverse=reverse, now=self.now, cells=_numbers(cells))
         return run(self._db, f"search.{query}", **parameters).all()
 
 
@@ -166,7 +166,5 @@ def _array(numbers: Iterable[int]) -> str:
     return f"{{{','.join(map(str, numbers))}}}"
 
 
-def _runs(cells: Flags) -> str:
-    """As an int4multirange."""
-    bounds = np.flatnonzero(np.diff(cells, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return f"{{{','.join(f'[{first},{after})' for first, after in bounds)}}}"
+def _numbers(cells: Flags) -> str | None:
+    return None if cells.all() else _array(np.flatnonzero(cells).tolist())

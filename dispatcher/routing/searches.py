@@ -12,7 +12,7 @@ import numpy as np
 
 from dispatcher.planning.decisions import Decision, Reason, Rejection, reason_for_none
 from dispatcher.planning.insertion import Cost, best_insertion
-from dispatcher.planning.landmarks import Integers, Marks, at_least, likely
+from dispatcher.planning.landmarks import Integers, Marks, at_least
 from dispatcher.planning.objectives import NO_BOUND, Objective
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Ride, Seeker
@@ -23,7 +23,7 @@ from dispatcher.routing.reach import Reach
 from dispatcher.routing.router import Router
 
 # So many prospects are searched at first. More targets slow every search; fewer make a second one likelier.
-SHORTLIST = 40
+SHORTLIST = 20
 
 Targets = tuple[set[Place], set[Place], set[Place]]  # from the pick-up, from the drop-off, to the drop-off
 
@@ -57,6 +57,7 @@ class Searches:
         times = search.times
         if (direct := times.from_pickup[request.dropoff]) == NEVER:
             return Rejection(request.id, Reason.UNREACHABLE)
+        self._router.graph.guesses.learn(int(self._router.graph.guesses.likely(at_least(*search.marks))), direct)
         ride = request.promised(direct)
         rows = np.unique(search.prospects.i) if direct <= search.likely_direct else search.pickups.rows
         rows = np.append(rows, np.arange(self._rows_at_first, len(openings)))
@@ -108,7 +109,7 @@ class Searches:
         """Its prospects, before its direct time is known."""
         marks = self._router.graph.marks([request.pickup, request.dropoff])
         bound = at_least(*marks)
-        direct = int(likely(bound))
+        direct = int(self._router.graph.guesses.likely(bound))
         fetching = pickups(self._openings, None, request, reach, self._router.now)
         times = TravelTimes(to_pickup=reach)
         found = prospects(self._openings, fetching, request.promised(direct), int(bound), marks, times)
@@ -119,7 +120,9 @@ class Searches:
         for search in searches:
             request, found = search.request, search.prospects
             costs, order = self._ranked(found, request.promised(search.likely_direct))
-            shortlist = order[: SHORTLIST + np.count_nonzero(costs == NO_BOUND)]
+            bounded = costs[costs != NO_BOUND]
+            close = bounded.min(initial=NEVER) + int(self._router.graph.guesses.shortfall)
+            shortlist = order[: max(SHORTLIST, np.count_nonzero(costs <= close))]
             targets = found.targets(self._openings.places, shortlist)
             targets[0].add(request.dropoff)
             # An earlier request that gets one of the same taxis adds its stops to that plan.

@@ -21,7 +21,7 @@ from dispatcher.store.fleet import Fleet, PlanConflictError
 log = logging.getLogger(__name__)
 
 # Larger batches share the graph's loading between more requests, but keep the first one waiting longer.
-MAX_BATCH = 48
+MAX_BATCH = 96
 
 
 class Dispatcher:

@@ -17,6 +17,7 @@ TOPICS = (
     "clock",
     "geometry",
     "graph",
+    "bounds",
     "places",
     "tracks",
     "stops",

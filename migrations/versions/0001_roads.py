@@ -154,8 +154,11 @@ def _bounds() -> None:
     op.create_table(
         "cells",
         Column("id", Integer, primary_key=True, autoincrement=False),
+        Column("vertices", ARRAY(BigInteger), nullable=False),
         Column("low", ARRAY(SmallInteger), nullable=False, comment="Its vertices' lowest mark from each landmark"),
         Column("high", ARRAY(SmallInteger), nullable=False, comment="And their highest"),
+        # A vertex's cell.
+        Index("cells_by_vertex", "vertices", postgresql_using="gin"),
         schema="taxi_internal",
         comment="Small groups of vertices, with the lower bounds of planning.landmarks",
     )

@@ -145,7 +145,7 @@ COPY new_cells FROM STDIN
 
 -- name: store_cells
 DELETE FROM taxi_internal.cells;
-INSERT INTO taxi_internal.cells SELECT id, low, high FROM new_cells;
+INSERT INTO taxi_internal.cells TABLE new_cells;
 DELETE FROM taxi_internal.landmarks;
 
 -- name: store_landmarks
@@ -160,7 +160,7 @@ SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, durati
 FROM timed_arcs JOIN (SELECT id AS cell, unnest(vertices) AS first_vertex FROM new_cells) AS cells USING (first_vertex)
 ORDER BY cell, id;
 
-ANALYZE taxi_internal.edges, taxi_internal.arcs;
+ANALYZE taxi_internal.edges, taxi_internal.arcs, taxi_internal.cells;
 UPDATE taxi_internal.network SET speeds_version = nextval('taxi_internal.versions');
 
 -- name: match_traffic

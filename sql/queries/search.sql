@@ -12,7 +12,7 @@ FROM (
 ) AS lead,
 taxi_internal.driving_distance(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(cells)s::int4multirange, true, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], true, starts, %(lead_nodes)s, %(lead_times)s
     ),
     ARRAY(SELECT DISTINCT unnest(starts)),
     %(limit)s
@@ -29,7 +29,7 @@ FROM (
 ) AS lead,
 pgr_aStarCost(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(cells)s::int4multirange, %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
     ),
     format(
         'SELECT taxi_internal.first_extra_node() + n AS source, target '
@@ -45,7 +45,7 @@ SELECT * FROM taxi_internal.quickest_paths(
     ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(origins)s::json) AS place),
     ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(destinations)s::json) AS place),
     taxi_internal.from_ms(%(now)s),
-    %(cells)s::int4multirange
+    %(cells)s::integer[]
 );
 
 -- name: links

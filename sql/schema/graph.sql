@@ -39,27 +39,20 @@ RETURN CASE
     ELSE least(duration_ms / greatest(speed_factor, 1e-9), greatest(duration_ms, 86400000))::bigint
 END;
 
-CREATE OR REPLACE FUNCTION taxi_internal.all_cells() RETURNS int4multirange
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN '{[0, 2000000000)}'::int4multirange;
-
-CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz, cells int4multirange DEFAULT taxi_internal.all_cells())
+-- Those of some cells, or else all.
+CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz, cells integer[] DEFAULT NULL)
 RETURNS TABLE (id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT id, edge_id, forward, source, target, taxi_internal.slowed(duration_ms, speed_factor)
-    FROM unnest(cells) AS run
-    CROSS JOIN LATERAL (
-        SELECT id, edge_id, forward, source, target, duration_ms
-        FROM taxi_internal.arcs WHERE cell >= lower(run) AND cell < upper(run) OFFSET 0
-    ) AS arcs
+    FROM taxi_internal.arcs
     LEFT JOIN (
         SELECT edge_id, min(speed_factor) AS speed_factor
         FROM taxi_internal.slowdowns
         WHERE during @> moment
         GROUP BY edge_id
     ) AS slowest USING (edge_id)
-    WHERE speed_factor IS NULL OR speed_factor > 0;
+    WHERE (cells IS NULL OR cell = ANY (cells)) AND (speed_factor IS NULL OR speed_factor > 0);
 END;
 
 -- Places join a search as nodes numbered from here, far above those of any map.
@@ -73,31 +66,38 @@ RETURN 1::bigint << 60;
 -- With several targets a start, pgr_aStar is exact only under `heuristic => 0`. That reads no coordinates,
 -- so those that it insists on are zeros.
 CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
-    moment timestamptz, cells int4multirange, reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
+    moment timestamptz, cells integer[], reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
 ) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN format(
-    $$SELECT id, source, target, cost::float8, 0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2
-    FROM (
-        SELECT id, %s, cost_ms
-        FROM taxi_internal.open_arcs(timestamptz 'epoch' + %L::bigint * interval '1 microsecond', %L)
-        UNION ALL
-        SELECT taxi_internal.first_extra_node() + n, source, target, cost
-        FROM unnest(%L::bigint[], %L::bigint[], %L::bigint[]) WITH ORDINALITY AS extra (source, target, cost, n)
-    ) AS arc (id, source, target, cost)$$,
-    CASE WHEN reverse THEN 'target, source' ELSE 'source, target' END,
-    (extract(epoch FROM moment) * 1000000)::bigint, cells, sources, targets, costs_ms
+    $$SELECT id, %s, %s
+    UNION ALL
+    SELECT %s + n, source, target, cost, 0, 0, 0, 0
+    FROM unnest(%L::bigint[], %L::bigint[], %L::float8[]) WITH ORDINALITY AS extra (source, target, cost, n)$$,
+    CASE WHEN reverse THEN 'target AS source, source AS target' ELSE 'source, target' END,
+    format(
+        -- Where there is no traffic, leaving its join away saves a quarter of the call.
+        CASE WHEN EXISTS (SELECT FROM taxi_internal.slowdowns WHERE during @> moment)
+            THEN $$cost_ms::float8 AS cost, %s FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L)$$
+            ELSE $$duration_ms::float8 AS cost, %s FROM taxi_internal.arcs WHERE %L::integer[] IS NULL OR cell = ANY (%2$L::integer[])$$
+        END,
+        '0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2', cells, (extract(epoch FROM moment) * 1000000)::bigint
+    ),
+    taxi_internal.first_extra_node(), sources, targets, costs_ms
 );
 
 -- pgr_drivingDistance, whatever its version calls the start: 3.6 renamed from_v to start_vid,
 -- and the name that it lacks is found in the outer query instead.
 CREATE OR REPLACE FUNCTION taxi_internal.driving_distance(edge_query text, starts bigint[], limit_ms float8)
 RETURNS TABLE (start bigint, node bigint, time_ms bigint)
-LANGUAGE sql STRICT SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STRICT SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     SELECT reached.*
     FROM (SELECT NULL::bigint AS from_v, NULL::bigint AS start_vid) AS fallback,
     LATERAL (
         SELECT coalesce(start_vid, from_v), node, agg_cost::bigint
         FROM pgr_drivingDistance(edge_query, starts, limit_ms, directed => true)
-    ) AS reached
-$$;
+    ) AS reached;
+END $$;

@@ -81,13 +81,16 @@ END;
 -- A pair with no path through those cells has no row.
 CREATE OR REPLACE FUNCTION taxi_internal.quickest_paths(
     origins taxi_internal.place[], destinations taxi_internal.place[], moment timestamptz,
-    cells int4multirange DEFAULT taxi_internal.all_cells()
+    cells integer[] DEFAULT NULL
 ) RETURNS TABLE (
     number bigint, arcs bigint[], nodes bigint[], elapsed_ms bigint[], start_along float8, end_along float8
 )
-LANGUAGE sql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
     WITH pair AS (
-        SELECT n AS number, origins[n] AS origin, destinations[n] AS destination,
+        SELECT n::bigint AS number, origins[n] AS origin, destinations[n] AS destination,
             taxi_internal.first_extra_node() + 2 * n AS start,
             taxi_internal.first_extra_node() + 2 * n + 1 AS finish
         FROM generate_subscripts(origins, 1) AS n
@@ -132,5 +135,5 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT path.*, coalesce(leaving.along, 0), coalesce(arriving.along, 1)
     FROM path
     LEFT JOIN leaving ON (leaving.number, leaving.arc_id) = (path.number, arcs[1])
-    LEFT JOIN arriving ON (arriving.number, arriving.arc_id) = (path.number, arcs[cardinality(arcs)])
-$$;
+    LEFT JOIN arriving ON (arriving.number, arriving.arc_id) = (path.number, arcs[cardinality(arcs)]);
+END $$;

@@ -18,7 +18,9 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('seconds must be from 0 to 604800, not %s', seconds);
     END IF;
     SELECT taxi_internal.edge_query(
-        moment, taxi_internal.all_cells(), inbound, array_agg(start),
+        moment,
+        taxi_internal.cells_between(CASE WHEN NOT inbound THEN place END, CASE WHEN inbound THEN place END, seconds),
+        inbound, array_agg(start),
         array_agg(CASE WHEN inbound THEN source ELSE target END),
         array_agg(CASE WHEN inbound THEN before_ms ELSE after_ms END)
     ) INTO edge_query
@@ -37,6 +39,8 @@ LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     start taxi_internal.place := taxi_internal.place_of(origin);
     finish taxi_internal.place := taxi_internal.place_of(destination);
+    within_s float8;
+    cells integer[];
 BEGIN
     IF start IS NULL OR finish IS NULL THEN
         RETURN;
@@ -44,10 +48,17 @@ BEGIN
         duration_s := 0;
         geom := ST_MakeLine(taxi_internal.point_of(start), taxi_internal.point_of(start));
     ELSE
-        SELECT elapsed_ms[cardinality(elapsed_ms)] / 1000::float8,
-            ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))
-        INTO duration_s, geom
-        FROM taxi_internal.quickest_paths(ARRAY[start], ARRAY[finish], taxi_internal.now());
+        -- The first limit is a guess. A way that is found within it is the quickest; any other sets the next.
+        within_s := 1.25 * taxi_internal.seconds_at_least(start, finish) + 480;
+        LOOP
+            cells := CASE WHEN within_s < 14400 THEN taxi_internal.cells_between(start, finish, within_s) END;
+            SELECT elapsed_ms[cardinality(elapsed_ms)] / 1000::float8,
+                ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))
+            INTO duration_s, geom
+            FROM taxi_internal.quickest_paths(ARRAY[start], ARRAY[finish], taxi_internal.now(), cells);
+            EXIT WHEN cells IS NULL OR duration_s <= within_s;
+            within_s := coalesce(duration_s, 3 * within_s);
+        END LOOP;
     END IF;
     length_m := ST_Length(geom::geography);
 END $$;
