@@ -2,10 +2,11 @@
 
 import typer
 
-from benchmarks import bookings, prediction, road_import, slack, traffic
+from benchmarks import bookings, dispatch, prediction, road_import, slack, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(dispatch.dispatch)
 app.command("import")(road_import.road_import)
 app.command()(bookings.bookings)
 app.command()(traffic.traffic)

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from psycopg import sql
+from sqlalchemy import Connection
 
 from dispatcher.store import schema
 from dispatcher.store.database import connect, open_database
@@ -30,7 +31,7 @@ def private_server() -> Iterator[LocalServer]:
 
 @contextmanager
 def fresh_database(server: LocalServer, name: str = "bench") -> Iterator[str]:
-    """The URL of a database with the schema and no data. Dropping it leaves the next run no cleaning up to pay for."""
+    """The URL of a copy of the server's own database. Dropping it leaves the next run no cleaning up to pay for."""
     with connect(server.url("postgres"), autocommit=True) as db:
         db.execute(sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(sql.Identifier(name), sql.Identifier(NAME)))
         db.execute("CHECKPOINT")
@@ -38,3 +39,14 @@ def fresh_database(server: LocalServer, name: str = "bench") -> Iterator[str]:
             yield server.url(name)
         finally:
             db.execute(sql.SQL("DROP DATABASE {} WITH (FORCE)").format(sql.Identifier(name)))
+
+
+@contextmanager
+def transaction(url: str) -> Iterator[Connection]:
+    """It leaves no connection open, which would keep the database from being copied."""
+    engine = open_database(url)
+    try:
+        with engine.begin() as db:
+            yield db
+    finally:
+        engine.dispose()

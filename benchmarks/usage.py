@@ -26,19 +26,27 @@ def measure(command: Sequence[str | Path], server: LocalServer) -> Usage:
     postmaster = int((server.home / "data" / "postmaster.pid").read_text().split()[0])
     idle_mb = _server_mb(postmaster)
     client_mb = total_mb = 0.0
-    cpu_before_s, started = _cpu_s(postmaster), time.monotonic()
+    cpu_before_s, started = _total_cpu_s(postmaster), time.monotonic()
     with TemporaryFile("w+") as output, subprocess.Popen(command, stdout=output, stderr=output) as process:
         while process.poll() is None:
-            client_mb = max(client_mb, _memory_mb(process.pid, "VmHWM"))
-            total_mb = max(total_mb, _memory_mb(process.pid, "VmRSS") + _server_mb(postmaster) - idle_mb)
+            client_mb = max(client_mb, memory_mb(process.pid, "VmHWM"))
+            total_mb = max(total_mb, memory_mb(process.pid, "VmRSS") + _server_mb(postmaster) - idle_mb)
             time.sleep(SAMPLE_EVERY_S)
         if process.returncode:
             output.seek(0)
             raise UserError(f"a measured command failed: {output.read()[-300:].strip()}")
-    return Usage(time.monotonic() - started, _cpu_s(postmaster) - cpu_before_s, client_mb, max(client_mb, total_mb))
+    return Usage(
+        time.monotonic() - started, _total_cpu_s(postmaster) - cpu_before_s, client_mb, max(client_mb, total_mb)
+    )
 
 
-def _cpu_s(postmaster: int) -> float:
+def cpu_s(pid: int) -> float:
+    """Of a running process with all its threads, to the nanosecond."""
+    threads = Path(f"/proc/{pid}/task").glob("*")
+    return sum(int(_read(pid, f"task/{thread.name}/schedstat").partition(" ")[0] or 0) for thread in threads) / 1e9
+
+
+def _total_cpu_s(postmaster: int) -> float:
     """Of the commands that have ended, and of the server's processes, running or ended."""
     commands = resource.getrusage(resource.RUSAGE_CHILDREN)
     stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
@@ -47,10 +55,10 @@ def _cpu_s(postmaster: int) -> float:
 
 
 def _server_mb(postmaster: int) -> float:
-    return sum(_memory_mb(pid, "RssAnon") for pid in _children(postmaster))
+    return sum(memory_mb(pid, "RssAnon") for pid in _children(postmaster))
 
 
-def _memory_mb(pid: int, name: str) -> float:
+def memory_mb(pid: int, name: str) -> float:
     lines = _read(pid, "status").splitlines()
     return sum(int(line.split()[1]) for line in lines if line.startswith(name)) / 1024
 

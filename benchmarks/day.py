@@ -1,0 +1,94 @@
+"""The fleet and the demand of a benchmark, from files or made up, and the flags that describe them."""
+
+import functools
+import inspect
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from random import Random
+from typing import Annotated, Any, Self
+
+import typer
+
+from benchmarks.city import RADIUS_M, START
+from benchmarks.server import transaction
+from dispatcher.cli.common import Seed, Settings, pairs
+from dispatcher.cli.files import load_fleet, load_trips
+from dispatcher.errors import UserError
+from dispatcher.simulation import demand, replay
+from dispatcher.simulation.fleet_files import Taxi
+from dispatcher.simulation.trip_files import FileOptions, Trip
+
+TripFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A log of trips; else they are made up.")]
+FleetFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Taxis: name, seats, lon, lat.")]
+Taxis = Annotated[int, typer.Option(min=1, max=100_000, help="Without --fleet: so many, starting where trips do.")]
+
+
+@dataclass(frozen=True)
+class Day:
+    trips: list[Trip]
+    taxis: list[Taxi]
+    settings: Mapping[str, object]
+
+    def load(self, url: str) -> None:
+        """In place of the last one. The requests' ids count from 1, in the order of the trips."""
+        with transaction(url) as db:
+            replay.start(db, self.settings)
+            replay.load(db, self.trips, self.taxis)
+
+    def cycles(self, tick_s: float) -> dict[int, list[int]]:
+        """The milliseconds at which there is work, each with the ids of its requests."""
+        tick, due = round(tick_s * 1000), defaultdict(list)
+        for request_id, trip in enumerate(self.trips, 1):
+            due[-(-round(trip.at * 1000) // tick) * tick].append(request_id)
+        return dict(due)
+
+    def one_at_a_time(self) -> Self:
+        """No two requests in the same millisecond."""
+        trips = self.trips[:1]
+        for trip in self.trips[1:]:
+            trips.append(trip._replace(at=max(trip.at, round(trips[-1].at + 0.001, 3))))
+        return replace(self, trips=trips)
+
+
+@dataclass(frozen=True)
+class DayOptions:
+    trips: TripFile = None
+    fleet: FleetFile = None
+    taxis: Taxis = 500
+    rate: Annotated[float, typer.Option(min=0.1, max=100_000, help="Without --trips: requests a minute.")] = 60
+    minutes: Annotated[float, typer.Option(min=0.1, max=1440, help="Of demand; of a file, the first so many.")] = 15
+    settings: Settings = None
+    seed: Seed = 0
+
+    def day_on(self, url: str) -> Day:
+        random = Random(self.seed)
+        with transaction(url) as db:
+            if self.trips:
+                trips = load_trips(db, self.trips, FileOptions()).trips
+                trips = [trip for trip in trips if trip.at < trips[0].at + 60 * self.minutes]
+            else:
+                times = demand.arrivals(self.rate, self.minutes, START, random)
+                trips = demand.random_trips(db, times, random, RADIUS_M)
+            if not trips:
+                raise UserError("no request fell in that time: raise --rate or --minutes")
+            if self.fleet:
+                taxis = load_fleet(db, self.fleet, FileOptions())
+            else:
+                taxis = demand.fleet_near_demand(db, trips, self.taxis, random)
+        return Day(trips, taxis, pairs("--set", "KEY=VALUE", self.settings))
+
+
+def with_day_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the fields of `DayOptions` as flags, in place of its parameter `options`."""
+    flags = inspect.signature(DayOptions).parameters
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(options=DayOptions(**{name: values.pop(name) for name in flags}), **values)
+
+    wrapper.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in (*own, *flags.values())}
+    return wrapper

@@ -1,0 +1,131 @@
+"""`scripts/bench dispatch`: the dispatcher beside the textbook use of pgRouting, on the same requests."""
+
+import os
+from enum import StrEnum, auto
+from random import Random
+from typing import Annotated
+
+import typer
+
+from benchmarks.baseline import Baseline
+from benchmarks.day import Day, DayOptions, with_day_options
+from benchmarks.plain_roads import PlainRoads
+from benchmarks.results import Answer, answers, by_quarter, print_columns, require_no_violation, share_served
+from benchmarks.roads import Roads, count_edges, load_roads
+from benchmarks.server import private_server
+from benchmarks.stopwatch import TimedDispatcher
+from benchmarks.traffic import FEED
+from benchmarks.usage import memory_mb
+from dispatcher.cli.common import Tick, note
+from dispatcher.errors import UserError
+
+MINUTE = 60_000
+JAMMED_SHARE = 0.1  # of the ways, drawn afresh each minute
+
+
+class Condition(StrEnum):
+    COLD = auto()
+    WARM = auto()
+    RESTARTED = auto()
+    TRAFFIC = auto()
+
+
+@with_day_options
+def dispatch(
+    options: DayOptions,
+    roads: Roads,
+    tick: Tick = 30,
+    alone: Annotated[bool, typer.Option("--alone", help="In place of --tick: a cycle for each request.")] = False,
+    conditions: Annotated[
+        list[Condition] | None, typer.Option("--condition", help="May be repeated. Else cold, warm and traffic.")
+    ] = None,
+    sample: Annotated[int, typer.Option(min=1, help="The requests on which the baseline is timed.")] = 40,
+    queries: Annotated[bool, typer.Option("--queries", help="Print the time of each query too.")] = False,
+) -> None:
+    """Time the dispatcher, whole, beside the SQL time of five plain pgRouting calls a request.
+
+    Cold: a new dispatcher on new connections, its start included. Warm: the same day again, on that dispatcher; so
+    the best that caches can do. Restarted: a new dispatcher for every cycle. Traffic: cold, and other roads are slow
+    each minute.
+    """
+    chosen = set(conditions or (Condition.COLD, Condition.WARM, Condition.TRAFFIC))
+    if Condition.WARM in chosen:
+        chosen.add(Condition.COLD)
+    with private_server() as server:
+        load_roads(url := server.url(), roads)
+        day = options.day_on(url).one_at_a_time() if alone else options.day_on(url)
+        race = _Race(url, day, day.cycles(0.001 if alone else tick), sample, Random(options.seed))
+        print(
+            f"{race.edges:,} edges, {len(day.taxis):,} taxis, {len(day.trips):,} requests, {len(race.cycles):,} cycles"
+        )
+        print_columns({str(each): race.run(each, with_queries=queries) for each in Condition if each in chosen})
+
+
+class _Race:
+    def __init__(self, url: str, day: Day, cycles: dict[int, list[int]], sample: int, random: Random) -> None:
+        self._url, self._day, self.cycles = url, day, cycles
+        self._sample = set(random.sample(range(1, len(day.trips) + 1), min(sample, len(day.trips))))
+        self._roads = PlainRoads(url)
+        self._ours = TimedDispatcher(url)
+        self._cold_answers: list[Answer] = []
+        self.edges = count_edges(url)
+
+    def run(self, condition: Condition, *, with_queries: bool) -> dict[str, str]:
+        note(f"Running {condition}...")
+        self._day.load(self._url)
+        self._roads.db.execute("VACUUM taxi.requests, taxi.taxis")  # of the run before
+        if condition == Condition.WARM:
+            self._ours.reset()
+        else:
+            self._ours.close()
+            self._ours = TimedDispatcher(self._url)
+        ours, baseline = self._ours, Baseline(self._roads)
+        megabytes = self._replay(condition, baseline)
+        peak_mb, backend_mb = ours.peaks_mb()
+
+        require_no_violation(self._url)
+        given = answers(self._url, len(self._day.trips))
+        if condition == Condition.COLD:
+            self._cold_answers = given
+        elif condition != Condition.TRAFFIC and self._cold_answers not in ([], given):
+            raise UserError(f"the {condition} dispatcher answered otherwise than the cold one, so a cache is wrong")
+        by_query = {f"  {name}": f"{1000 * s / ours.decided:.2f}" for name, s in sorted(ours.by_query.items())}
+        return {
+            "pgTaxi, ms a request": f"{ours.ms:.2f}",
+            **{f"  {stage}": f"{ms:.2f}" for stage, ms in ours.ms_by_stage().items()},
+            "Baseline, ms a request": f"{baseline.ms:.2f}",
+            **baseline.details(),
+            "Times as fast": f"{baseline.ms / ours.ms:.2f}",
+            "  by CPU time": f"{baseline.cpu_ms / ours.cpu_ms:.2f}",
+            "  pgTaxi's CPU, ms a request": f"{ours.cpu_ms:.2f}",
+            "Served": share_served(given),
+            "Peak MB, with the benchmark's own": f"{peak_mb:.0f}",
+            "  at the start and each quarter": by_quarter(megabytes),
+            "Peak MB of the backend": f"{backend_mb:.0f}",
+            **({"By query, ms a request": "", **by_query} if with_queries else {}),
+        }
+
+    def _replay(self, condition: Condition, baseline: Baseline) -> list[float]:
+        """The two take turns, so that both meet the same machine. Returns the memory in use after each cycle."""
+        first, last = min(self.cycles), max(self.cycles)
+        feeds = range(first, last + 1, MINUTE) if condition == Condition.TRAFFIC else range(0)
+        megabytes = []
+        for now in sorted({*self.cycles, *feeds}):
+            if now in feeds:
+                self._change_traffic(seed=feeds.index(now) / len(feeds))
+            if condition == Condition.RESTARTED:
+                self._ours.restart()
+            sampled = [request_id for request_id in self.cycles.get(now, ()) if request_id in self._sample]
+            fleet = baseline.fleet_at(now) if sampled else []
+            self._ours.drain(now)
+            for request_id in sampled:
+                baseline.search(request_id, fleet, now)
+            megabytes.append(memory_mb(os.getpid(), "VmRSS"))
+        return megabytes
+
+    def _change_traffic(self, seed: float) -> None:
+        ((ways,),) = self._roads.db.execute("SELECT count(DISTINCT osm_id) FROM roads.ways")
+        self._roads.db.execute(
+            FEED.format(seed=seed, column="osm_id", value="osm_id", rows=1 + int(JAMMED_SHARE * ways))
+        )
+        self._roads.refresh()
