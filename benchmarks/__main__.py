@@ -2,11 +2,15 @@
 
 import typer
 
-from benchmarks import bookings, dispatch, prediction, road_import, slack, traffic
+from benchmarks import bookings, dispatch, live, prediction, road_import, route, scale, slack, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(dispatch.dispatch)
+app.command()(live.live)
+app.command()(live.idle)
+app.add_typer(scale.app, name="scale")
+app.command()(route.route)
 app.command("import")(road_import.road_import)
 app.command()(bookings.bookings)
 app.command()(traffic.traffic)

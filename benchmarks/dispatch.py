@@ -84,7 +84,7 @@ class _Race:
         peak_mb, backend_mb = ours.peaks_mb()
 
         require_no_violation(self._url)
-        given = answers(self._url, len(self._day.trips))
+        given = answers(self._url)
         if condition == Condition.COLD:
             self._cold_answers = given
         elif condition != Condition.TRAFFIC and self._cold_answers not in ([], given):

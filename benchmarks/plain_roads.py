@@ -68,10 +68,11 @@ class PlainRoads:
         return list(map(int, self._ids[np.asarray(found)]))
 
     def timed(self, query: str, *parameters: object) -> list[Any]:
-        """Making Python's objects of the rows is not counted."""
+        """Python's work on the lists that go in, and on the rows that come out, is not counted."""
+        values = [f"{{{','.join(map(str, each))}}}" if isinstance(each, list) else each for each in parameters]
         backend = self.db.info.backend_pid
         cpu_before_s, started = cpu_s(backend), time.perf_counter()
-        cursor = self.db.execute(query, parameters)
+        cursor = self.db.execute(query, values)
         self.wall_s += time.perf_counter() - started
         self.cpu_s += cpu_s(backend) - cpu_before_s
         self.calls += 1

@@ -14,10 +14,10 @@ class Answer(NamedTuple):
     direct_s: float | None
 
 
-def answers(url: str, count: int) -> list[Answer]:
-    """To the first so many requests."""
+def answers(url: str) -> list[Answer]:
+    """A made-up past, whose ids are negative, is left out."""
     with connect(url) as db:
-        rows = db.execute("SELECT taxi_id, reason, direct_s FROM taxi.requests WHERE id <= %s ORDER BY id", [count])
+        rows = db.execute("SELECT taxi_id, reason, direct_s FROM taxi.requests WHERE id > 0 ORDER BY id")
         return list(map(Answer._make, rows))
 
 

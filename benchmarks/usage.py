@@ -23,10 +23,10 @@ class Usage(NamedTuple):
 
 
 def measure(command: Sequence[str | Path], server: LocalServer) -> Usage:
-    postmaster = int((server.home / "data" / "postmaster.pid").read_text().split()[0])
+    postmaster = _postmaster(server)
     idle_mb = _server_mb(postmaster)
     client_mb = total_mb = 0.0
-    cpu_before_s, started = _total_cpu_s(postmaster), time.monotonic()
+    cpu_before_s, started = _total_cpu_s(server), time.monotonic()
     with TemporaryFile("w+") as output, subprocess.Popen(command, stdout=output, stderr=output) as process:
         while process.poll() is None:
             client_mb = max(client_mb, memory_mb(process.pid, "VmHWM"))
@@ -35,9 +35,7 @@ def measure(command: Sequence[str | Path], server: LocalServer) -> Usage:
         if process.returncode:
             output.seek(0)
             raise UserError(f"a measured command failed: {output.read()[-300:].strip()}")
-    return Usage(
-        time.monotonic() - started, _total_cpu_s(postmaster) - cpu_before_s, client_mb, max(client_mb, total_mb)
-    )
+    return Usage(time.monotonic() - started, _total_cpu_s(server) - cpu_before_s, client_mb, max(client_mb, total_mb))
 
 
 def cpu_s(pid: int) -> float:
@@ -46,12 +44,22 @@ def cpu_s(pid: int) -> float:
     return sum(int(_read(pid, f"task/{thread.name}/schedstat").partition(" ")[0] or 0) for thread in threads) / 1e9
 
 
-def _total_cpu_s(postmaster: int) -> float:
-    """Of the commands that have ended, and of the server's processes, running or ended."""
-    commands = resource.getrusage(resource.RUSAGE_CHILDREN)
+def server_cpu_s(server: LocalServer) -> float:
+    """Of its processes, running or ended."""
+    postmaster = _postmaster(server)
     stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
     ticks = sum(int(field) for stat in stats for field in stat[11:15])  # utime, stime, cutime, cstime
-    return commands.ru_utime + commands.ru_stime + ticks / os.sysconf("SC_CLK_TCK")
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
+def _total_cpu_s(server: LocalServer) -> float:
+    """Of the commands that have ended, and of the server."""
+    commands = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return commands.ru_utime + commands.ru_stime + server_cpu_s(server)
+
+
+def _postmaster(server: LocalServer) -> int:
+    return int((server.home / "data" / "postmaster.pid").read_text().split()[0])
 
 
 def _server_mb(postmaster: int) -> float:

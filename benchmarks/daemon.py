@@ -1,0 +1,86 @@
+"""A real `pgtaxi run` for the length of a benchmark, and what it costs."""
+
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryFile
+from typing import IO, NamedTuple
+
+from psycopg.conninfo import make_conninfo
+
+from benchmarks.roads import PGTAXI
+from benchmarks.usage import cpu_s, memory_mb, server_cpu_s
+from dispatcher.errors import UserError
+from dispatcher.store.database import connect
+from dispatcher.store.local_server import LocalServer
+
+APPLICATION = "measured-daemon"
+PATIENCE_S = 120  # for it to start, and to stop
+
+
+class Reading(NamedTuple):
+    """Seconds on the clock, and of CPU time."""
+
+    wall: float
+    daemon: float
+    backends: float
+    server: float
+    client: float
+
+
+class Daemon:
+    def __init__(self, server: LocalServer, url: str, process: subprocess.Popen[bytes], log: IO[str]) -> None:
+        self._server, self._process, self._log = server, process, log
+        self.db = connect(url, autocommit=True)
+
+    def wait_for_heartbeat(self) -> None:
+        deadline = time.monotonic() + PATIENCE_S
+        while not self.db.execute("SELECT 1 FROM taxi_internal.daemons").fetchone():
+            self.require_running()
+            if time.monotonic() > deadline:
+                raise UserError(f"the daemon gave no heartbeat in {PATIENCE_S} s")
+            time.sleep(0.1)
+
+    def require_running(self) -> None:
+        if self._process.poll() is not None:
+            self._log.seek(0)
+            raise UserError(f"the daemon ended: {self._log.read()[-300:].strip()}")
+
+    def memory_mb(self, name: str = "VmRSS") -> float:
+        return memory_mb(self._process.pid, name)
+
+    def reading(self) -> Reading:
+        self.require_running()
+        backends = self.db.execute("SELECT pid FROM pg_stat_activity WHERE application_name = %s", [APPLICATION])
+        backends_s = sum(cpu_s(pid) for (pid,) in backends)
+        return Reading(
+            time.monotonic(), cpu_s(self._process.pid), backends_s, server_cpu_s(self._server), time.process_time()
+        )
+
+    def cpu_since(self, before: Reading) -> dict[str, str]:
+        spent = Reading(*(now - then for now, then in zip(self.reading(), before, strict=True)))
+        return {
+            "Share of a core: daemon and its backends": f"{(spent.daemon + spent.backends) / spent.wall:.1%}",
+            "  the daemon": f"{spent.daemon / spent.wall:.1%}",
+            "  its backends": f"{spent.backends / spent.wall:.1%}",
+            "  the whole server": f"{spent.server / spent.wall:.1%}",
+            "  the client": f"{spent.client / spent.wall:.1%}",
+        }
+
+
+@contextmanager
+def running_daemon(server: LocalServer, url: str) -> Iterator[Daemon]:
+    command = [*PGTAXI, "run", "--database", make_conninfo(url, application_name=APPLICATION)]
+    with TemporaryFile("w+") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
+        try:
+            daemon = Daemon(server, url, process, log)
+            with daemon.db:
+                daemon.wait_for_heartbeat()
+                yield daemon
+        finally:
+            process.terminate()
+            try:
+                process.wait(PATIENCE_S)
+            except subprocess.TimeoutExpired:
+                process.kill()

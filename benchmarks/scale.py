@@ -1,0 +1,209 @@
+"""`scripts/bench scale`: how the time for a request grows with the fleet, the map, the plans and the past."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, NamedTuple
+
+import typer
+
+from benchmarks.day import Day, DayOptions, with_day_options
+from benchmarks.grid_map import write_grid
+from benchmarks.past import write_past
+from benchmarks.results import answers, print_columns, require_no_violation, share_served
+from benchmarks.roads import Roads, count_edges, load_roads
+from benchmarks.server import fresh_database, private_server
+from benchmarks.stopwatch import TimedDispatcher
+from dispatcher.cli.common import Tick, note
+from dispatcher.errors import UserError
+from dispatcher.roads.osm_file import Box
+from dispatcher.store.database import connect
+
+app = typer.Typer(
+    rich_markup_mode=None,
+    help="Two runs that take turns, and the ratio of their times. The first third of each only fills the fleet.",
+)
+
+Growth = Annotated[int, typer.Option(min=1, help="How many times larger the second is.")]
+
+# So loose that a bus can take nearly anybody, and its plan grows long.
+BUS_SETTINGS = {"max_wait_s": 3600, "detour_factor": 6}
+STOPS_PLANNED = "SELECT count(*)::float8 / (SELECT count(*) FROM taxi.taxis) FROM taxi.stops"
+# The square around the middle of the map that holds a share of its edges.
+MIDDLE = """WITH middle AS (
+        SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY x1) AS x,
+            percentile_cont(0.5) WITHIN GROUP (ORDER BY y1) AS y
+        FROM roads.ways
+    ), square AS (
+        SELECT percentile_cont(%s::float8) WITHIN GROUP (ORDER BY greatest(abs(x1 - x) * cosd(y), abs(y1 - y))) AS half
+        FROM roads.ways, middle
+    )
+    SELECT x - half / cosd(y), y - half, x + half / cosd(y), y + half FROM middle, square"""
+
+
+class Side(NamedTuple):
+    url: str
+    day: Day
+    is_audited: bool = True
+
+
+@app.command()
+@with_day_options
+def fleet(options: DayOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+    """The given taxis and requests, against every tenth of each."""
+    with _twins(roads, options) as (first, second, day):
+        few = replace(day, trips=day.trips[::growth], taxis=day.taxis[::growth])
+        _compare({"few": _loaded(first, few), "many": _loaded(second, day)}, tick)
+
+
+@app.command("map")
+@with_day_options
+def larger_map(
+    options: DayOptions,
+    map_file: Annotated[
+        Path | None, typer.Argument(metavar="[MAP]", exists=True, dir_okay=False, help="An OSM file; else a grid.")
+    ] = None,
+    edges: Annotated[int, typer.Option(min=100, help="Of the whole grid.")] = 80_000,
+    growth: Growth = 10,
+    tick: Tick = 30,
+) -> None:
+    """The same trips on a whole map, and on the tenth in its middle. Trips and taxis outside that are left out."""
+    with private_server() as server, fresh_database(server, "part") as part, fresh_database(server, "whole") as whole:
+        if map_file is None:
+            write_grid(map_file := server.home / "grid.osm.pbf", edges)
+        load_roads(whole, map_file)
+        with connect(whole) as db:
+            (box,) = map(Box._make, db.execute(MIDDLE, [1 / growth]))
+        load_roads(part, map_file, box)
+        day = _inside(box, options.day_on(part))
+        _compare({"part": _loaded(part, day), "whole": _loaded(whole, day)}, tick)
+
+
+@app.command()
+@with_day_options
+def buses(
+    options: DayOptions,
+    roads: Roads,
+    stops: Annotated[int, typer.Option(min=2, help="That a bus should have planned, on average.")] = 60,
+    tick: Tick = 30,
+) -> None:
+    """The same requests for the given taxis, and for a few 50-seat buses with loose limits."""
+    with _twins(roads, options) as (first, second, day):
+        # Half-way through the timed part, two thirds of the requests have brought two stops each. Some are made.
+        count = max(1, round(0.8 * 2 * 2 / 3 * len(day.trips) / stops))
+        vehicles = [taxi._replace(seats=50) for taxi in day.taxis[:count]]
+        by_bus = Day(day.trips, vehicles, {**day.settings, **BUS_SETTINGS})
+        _compare({"taxis": _loaded(first, day), "buses": _loaded(second, by_bus)}, tick)
+
+
+@app.command()
+@with_day_options
+def past(
+    options: DayOptions,
+    roads: Roads,
+    rides: Annotated[
+        int, typer.Option(min=0, max=10_000_000, help="Each with a promise, legs and events.")
+    ] = 1_000_000,
+    fixes: Annotated[int, typer.Option(min=0, max=100_000_000)] = 10_000_000,
+    tick: Tick = 30,
+) -> None:
+    """The same day in a new database, and in one with a long past."""
+    with _twins(roads, options) as (first, second, day):
+        # The past is made up, and would not pass an audit. Equal answers take its place.
+        sides = {"new": _loaded(first, day), "old": _loaded(second, day)._replace(is_audited=False)}
+        note("Writing the past...")
+        write_past(second, day.trips[0].at, rides, fixes)
+        _compare(sides, tick)
+        if answers(first) != answers(second):
+            raise UserError("the past changed the answers, so the run is void")
+
+
+@contextmanager
+def _twins(roads: Path, options: DayOptions) -> Iterator[tuple[str, str, Day]]:
+    """Two databases with the same roads."""
+    with private_server() as server:
+        load_roads(server.url(), roads)
+        day = options.day_on(server.url())
+        with fresh_database(server, "first") as first, fresh_database(server, "second") as second:
+            yield first, second, day
+
+
+def _loaded(url: str, day: Day) -> Side:
+    day.load(url)
+    return Side(url, day)
+
+
+def _inside(box: Box, day: Day) -> Day:
+    def has(lon: float, lat: float) -> bool:
+        return box.west <= lon <= box.east and box.south <= lat <= box.north
+
+    trips = [trip for trip in day.trips if has(*trip.pickup) and has(*trip.dropoff)]
+    taxis = [taxi for taxi in day.taxis if has(*taxi.start)]
+    if not (trips and taxis):
+        raise UserError("no trip, or no taxi, lies in the middle of the map: leave out --trips and --fleet")
+    return replace(day, trips=trips, taxis=taxis)
+
+
+def _compare(sides: Mapping[str, Side], tick_s: float) -> None:
+    runs = {name: _Run(side, tick_s) for name, side in sides.items()}
+    moments = sorted({now for run in runs.values() for now in run.cycles})
+    filling, timed = moments[: len(moments) // 3], moments[len(moments) // 3 :]
+    with ExitStack() as stack:
+        for run in runs.values():
+            stack.callback(run.close)
+            run.fill(filling)
+        for now in timed:
+            for run in runs.values():
+                run.step(now)
+    columns = {name: run.figures() for name, run in runs.items()}
+
+    (first, second), last = runs.values(), columns[list(columns)[-1]]
+    last["Times as long"] = f"{second.ours.ms / first.ours.ms:.2f}"
+    last["  by CPU time"] = f"{second.ours.cpu_ms / first.ours.cpu_ms:.2f}"
+    if first.side.day == second.side.day:
+        both = list(zip(*(answers(side.url) for side in sides.values()), strict=True))
+        last["The same direct time"] = f"{fmean(a.direct_s == b.direct_s for a, b in both):.1%}"
+        last["The same taxi"] = f"{fmean(a.taxi_id == b.taxi_id for a, b in both):.1%}"
+    print_columns(columns)
+
+
+class _Run:
+    def __init__(self, side: Side, tick_s: float) -> None:
+        self.side, self.cycles = side, side.day.cycles(tick_s)
+        self.ours = TimedDispatcher(side.url)
+        self._db = connect(side.url, autocommit=True)
+        self._stops: list[float] = []
+
+    def fill(self, moments: list[int]) -> None:
+        for now in moments:
+            if now in self.cycles:
+                self.ours.drain(now)
+        self._db.execute("ANALYZE")  # as autovacuum would have done by now
+        self.ours.reset()
+
+    def step(self, now: int) -> None:
+        if now in self.cycles:
+            self.ours.drain(now)
+            self._stops += [stops for (stops,) in self._db.execute(STOPS_PLANNED)]
+
+    def close(self) -> None:
+        self.ours.close()
+        self._db.close()
+
+    def figures(self) -> dict[str, str]:
+        url, day, is_audited = self.side
+        if not self.ours.decided:
+            raise UserError("no request fell in the timed part: raise --rate or --minutes")
+        if is_audited:
+            require_no_violation(url)
+        return {
+            "Edges": f"{count_edges(url):,}",
+            "Vehicles": f"{len(day.taxis):,}",
+            "  mean stops planned": f"{fmean(self._stops):.1f}",
+            "Requests timed": f"{self.ours.decided:,}",
+            "Served": share_served(answers(url)),
+            "ms a request": f"{self.ours.ms:.2f}",
+            **{f"  {stage}": f"{ms:.2f}" for stage, ms in self.ours.ms_by_stage().items()},
+        }
