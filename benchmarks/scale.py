@@ -29,8 +29,11 @@ app = typer.Typer(
 Growth = Annotated[int, typer.Option(min=1, help="How many times larger the second is.")]
 
 # So loose that a bus can take nearly anybody, and its plan grows long.
-BUS_SETTINGS = {"max_wait_s": 3600, "detour_factor": 6}
-STOPS_PLANNED = "SELECT count(*)::float8 / (SELECT count(*) FROM taxi.taxis) FROM taxi.stops"
+BUS_SETTINGS = {"max_wait_s": 7200, "detour_factor": 6}
+STOPS_PLANNED = """SELECT avg(stops)::float8, max(stops)
+    FROM (
+        SELECT count(stops.id) AS stops FROM taxi.taxis LEFT JOIN taxi.stops ON taxi_id = taxis.id GROUP BY taxis.id
+    ) AS plan"""
 # The square around the middle of the map that holds a share of its edges.
 MIDDLE = """WITH middle AS (
         SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY x1) AS x,
@@ -91,8 +94,8 @@ def buses(
 ) -> None:
     """The same requests for the given taxis, and for a few 50-seat buses with loose limits."""
     with _twins(roads, options) as (first, second, day):
-        # Half-way through the timed part, two thirds of the requests have brought two stops each. Some are made.
-        count = max(1, round(0.8 * 2 * 2 / 3 * len(day.trips) / stops))
+        # Half-way through the timed part, two thirds of the requests have brought two stops each.
+        count = max(1, round(2 * 2 / 3 * len(day.trips) / stops))
         vehicles = [taxi._replace(seats=50) for taxi in day.taxis[:count]]
         by_bus = Day(day.trips, vehicles, {**day.settings, **BUS_SETTINGS})
         _compare({"taxis": _loaded(first, day), "buses": _loaded(second, by_bus)}, tick)
@@ -174,7 +177,7 @@ class _Run:
         self.side, self.cycles = side, side.day.cycles(tick_s)
         self.ours = TimedDispatcher(side.url)
         self._db = connect(side.url, autocommit=True)
-        self._stops: list[float] = []
+        self._stops: list[tuple[float, int]] = []
 
     def fill(self, moments: list[int]) -> None:
         for now in moments:
@@ -186,7 +189,7 @@ class _Run:
     def step(self, now: int) -> None:
         if now in self.cycles:
             self.ours.drain(now)
-            self._stops += [stops for (stops,) in self._db.execute(STOPS_PLANNED)]
+            self._stops += self._db.execute(STOPS_PLANNED)
 
     def close(self) -> None:
         self.ours.close()
@@ -201,7 +204,8 @@ class _Run:
         return {
             "Edges": f"{count_edges(url):,}",
             "Vehicles": f"{len(day.taxis):,}",
-            "  mean stops planned": f"{fmean(self._stops):.1f}",
+            "  mean stops planned": f"{fmean(mean for mean, _ in self._stops):.1f}",
+            "  in the longest plan": f"{max(most for _, most in self._stops)}",
             "Requests timed": f"{self.ours.decided:,}",
             "Served": share_served(answers(url)),
             "ms a request": f"{self.ours.ms:.2f}",
