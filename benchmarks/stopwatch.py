@@ -1,4 +1,7 @@
-"""Where a dispatcher's time goes, seen from outside it: by SQLAlchemy's events and the names of the queries."""
+"""Where a dispatcher's time goes, seen from outside it: by SQLAlchemy's events and the names of the queries.
+
+A query that goes straight to the driver raises no event, and so counts as Python.
+"""
 
 import os
 import re
@@ -19,7 +22,6 @@ STAGES = {
     "tracking": "catching up",
     "queue.claim": "claim",
     "search": "search",
-    "graph": "search",
     "search.paths": "paths",
     "python": "insertion and other Python",
     "plans": "reading and writing plans",

@@ -7,7 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.day import DayOptions
 from benchmarks.grid_map import write_grid
+from benchmarks.results import require_no_violation
+from dispatcher.errors import UserError
+from dispatcher.roads.import_osm import import_osm
+from dispatcher.roads.profile import read_profile
+from dispatcher.simulation.replay import replay
 
 pytestmark = pytest.mark.slow
 
@@ -55,3 +61,13 @@ def test_the_plain_roads_have_the_dispatchers_times(grid):
     rows = bench("route", grid, "--count", "9")
     ours, plain = (list(map(float, rows[f"seconds by {name}"])) for name in ("taxi.route", "pgr_dijkstra"))
     assert plain == pytest.approx(ours, rel=0.25)
+
+
+def test_a_violation_makes_a_run_void(grid, world):
+    import_osm(world.engine, grid, read_profile())
+    DayOptions(taxis=3, rate=5, minutes=1).day_on(world.url).load(world.url)
+    replay(world.engine, 30)
+    require_no_violation(world.url)
+    world.db.execute("UPDATE taxi.requests SET direct_s = direct_s + 100")
+    with pytest.raises(UserError, match="void"):
+        require_no_violation(world.url)
