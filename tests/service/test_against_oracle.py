@@ -5,6 +5,9 @@ from random import Random
 
 import pytest
 
+from dispatcher.roads import cells
+from dispatcher.routing import graph, searches
+from dispatcher.routing.guesses import Guesses
 from dispatcher.service.cycle import Dispatcher
 from tests.support.oracle import Oracle
 from tests.support.random_city import RandomCity, ms
@@ -22,12 +25,12 @@ def random_settings(seed):
     }
 
 
-def compare(world, folder, seed, objective, requests, kind):
+def compare(world, folder, seed, objective, requests, kind, taxis=None):
     """A rough city has turn restrictions, and jams and closures that come and go. A planned one has bookings."""
     rough, settings = kind == "rough", random_settings(seed)
     city = RandomCity(world, folder, seed, restricted=rough, planned=kind == "planned")
     world.set(objective=objective, **settings)
-    city.add_taxis(city.random.randint(3, 6))
+    city.add_taxis(taxis or city.random.randint(3, 6))
     stop_duration = settings["stop_duration_s"] * 1000
     oracle = Oracle(city.roads, stop_duration, objective)
     outcomes = Counter()
@@ -78,10 +81,30 @@ def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective
     assert outcomes["rejected"] >= 10
 
 
+@pytest.fixture
+def poor_guesses(monkeypatch):
+    """Two landmarks, a shortlist of one, and times guessed too short: every shortcut has to make good its mistakes."""
+    monkeypatch.setattr(cells, "ONE_VERTEX_IN", (1000,))
+    monkeypatch.setattr(cells, "ROUNDS", 1)
+    monkeypatch.setattr(searches, "SHORTLIST", 1)
+    monkeypatch.setattr(graph, "Guesses", lambda: Guesses(shortfall=1000))
+    monkeypatch.setattr(Guesses, "learn", lambda *_: None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_poor_guesses_change_no_answer(world, tmp_path, poor_guesses, objective):
+    number = OBJECTIVES.index(objective)
+    outcomes = compare(world, tmp_path, 900 + number, objective, 60, KINDS[(number + 1) % 3], taxis=12)
+    assert outcomes["assigned"] >= 20
+
+
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
-def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, seed):
+def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, seed):
     results = []
     for max_batch in (1, 48):
+        if max_batch > 1 and seed % 2:
+            request.getfixturevalue("poor_guesses")
         world = make_world()
         world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
         city, settings = (
