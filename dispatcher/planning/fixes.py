@@ -35,6 +35,9 @@ class Fix(NamedTuple):
         east = (other.lon - self.lon) * math.cos(math.radians(self.lat))
         return east * METRES_PER_DEGREE, (other.lat - self.lat) * METRES_PER_DEGREE
 
+    def metres_to(self, lon: float, lat: float) -> float:
+        return math.hypot(*self.offset_to(Fix(self.at, lon, lat, None, None)))
+
 
 class Habit(NamedTuple):
     """The speeds that a taxi was seen driving at, and those of the roads there, in sums that fade."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from dispatcher.planning import changes, lateness, prediction
 from dispatcher.planning.decisions import Reason
@@ -17,39 +17,75 @@ from dispatcher.planning.roads import Place
 from dispatcher.routing.legs import reroute
 from dispatcher.routing.router import Router
 from dispatcher.service.rescue import Rescue
-from dispatcher.service.tracking import at_observed_pace, sight_taxis
+from dispatcher.service.tracking import Sighted, at_observed_pace, sight_taxis
 from dispatcher.sqlfiles import run
+from dispatcher.store.conditions import Conditions
 from dispatcher.store.fleet import Fleet
+from dispatcher.store.road_cache import RoadCache
 
 # How long before another taxi is sought again for a rider who is late.
 RETRY_AFTER = 15_000
 
 
-class Conditions(NamedTuple):
-    map_version: int | None
-    graph_version: str
-    is_simulation: bool
-    objective: str
-    confirm_stops: bool
-    max_wait: int
-    has_fixes: bool
+class News(NamedTuple):
+    """Why a plan needs looking at, as `cycle.take_news` says. A sighting needs none of it."""
+
+    taxi_id: int
+    is_stale: bool = False
+    is_retry: bool = False
+    first_at: int = 0
+    last_at: int = 0
+    place: dict[str, Any] | None = None
+    stop_ms: int = 0
 
 
-def catch_up(db: Connection, fleet: Fleet, router: Router, conditions: Conditions, now: int) -> None:
-    run(db, "cycle.make_stops", now=now, confirm_stops=conditions.confirm_stops)
+def catch_up(db: Connection, fleet: Fleet, roads: RoadCache, router: Router, conditions: Conditions, now: int) -> bool:
+    """Returns whether it has left work for another cycle."""
+    confirm_stops = conditions.confirm_stops
+    is_overdue = conditions.due_stops and fleet.make_stops(db, now, confirm_stops=confirm_stops) < conditions.due_stops
+    has_placed = (conditions.has_unplaced or conditions.has_news) and _place_taxis(db, fleet, conditions, now)
+    roads.keep_to(conditions.graph_version)
+    sighted = sight_taxis(db, fleet, roads, now, confirm_stops=confirm_stops) if conditions.has_fixes else Sighted({})
+    news = {taxi_id: News(taxi_id) for taxi_id in sighted.sightings}
+    if conditions.has_news or is_overdue or has_placed or sighted.has_passed_stops:
+        rows = run(db, "cycle.take_news", graph_version=conditions.graph_version, now=now).all()
+        news |= {row.taxi_id: News(*row) for row in rows}
+        if rows:
+            fleet.expect_changes()
+    if news:
+        _act_on(db, fleet, roads, router, sorted(news.values()), sighted.sightings, conditions, now)
+    return sighted.has_more
+
+
+def _place_taxis(db: Connection, fleet: Fleet, conditions: Conditions, now: int) -> bool:
+    """Returns whether there were any to place."""
     if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=conditions.map_version).scalars().all():
         run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=conditions.map_version, now=now)
         run(db, "cycle.place_stops", taxi_ids=taxi_ids)
-    sightings = sight_taxis(db, fleet, now, confirm_stops=conditions.confirm_stops) if conditions.has_fixes else {}
-    news = run(db, "cycle.take_news", graph_version=conditions.graph_version, sighted=list(sightings), now=now).all()
-    if not news:
-        return
+        fleet.expect_changes()
+    return bool(taxi_ids)
 
+
+def _act_on(
+    db: Connection,
+    fleet: Fleet,
+    roads: RoadCache,
+    router: Router,
+    news: Sequence[News],
+    sightings: Mapping[int, Sighting],
+    conditions: Conditions,
+    now: int,
+) -> None:
     stored = fleet.read(db)
-    revised, displaced = _revise(db, stored, sorted(news), sightings, router, now)
+    revised, displaced = _revise(db, stored, news, sightings, roads, router, now)
     new = [plan for taxi_id, plan in revised.items() if changes.is_new(plan, stored[taxi_id], now)]
     fleet.write(db, new, conditions.graph_version)
-    troubled = {row.taxi_id: rides for row in news if (rides := _due_for_a_move(row, stored, revised, now))}
+    tried = set(conditions.troubled) - {row.taxi_id for row in news if row.is_retry}
+    troubled = {
+        taxi_id: rides
+        for taxi_id, plan in revised.items()
+        if (rides := _due_for_a_move(plan, stored[taxi_id] if taxi_id in tried else None, now))
+    }
     if displaced or troubled:
         revised |= _rescue(db, fleet, router, displaced, troubled, conditions, now)
     _tell(db, [stored[taxi_id] for taxi_id in revised], list(revised.values()), now)
@@ -58,15 +94,18 @@ def catch_up(db: Connection, fleet: Fleet, router: Router, conditions: Condition
 def _revise(
     db: Connection,
     stored: Mapping[int, Plan],
-    news: Sequence[Row[*tuple[Any, ...]]],
+    news: Sequence[News],
     sightings: Mapping[int, Sighting],
+    roads: RoadCache,
     router: Router,
     now: int,
 ) -> tuple[dict[int, Plan], list[Ride]]:
     """The plans as they now stand, and the riders who had to leave them."""
     plans, displaced = [], []
     for row in news:
-        confirmed = row.place and changes.Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms)
+        confirmed = None
+        if row.place:
+            confirmed = changes.Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms)
         plan = changes.brought_up_to(now, stored[row.taxi_id], confirmed)
         sighting = sightings.get(row.taxi_id)
         if sighting and confirmed and confirmed.last_at > sighting.track.last.at:
@@ -78,7 +117,7 @@ def _revise(
             plan = plan.without(*(ride.id for ride in leaving))
         plans.append(prediction.relocated(plan, sighting, now) if sighting else plan)
     stale = {row.taxi_id for row in news if row.is_stale}
-    revised = at_observed_pace(db, reroute(router, plans, stale), sightings, now)
+    revised = at_observed_pace(db, reroute(router, plans, stale), roads, sightings, now)
     return {taxi_id: _not_before(now, plan) for taxi_id, plan in revised.items()}, _strand(db, displaced, now)
 
 
@@ -100,13 +139,10 @@ def _strand(db: Connection, displaced: list[Ride], now: int) -> list[Ride]:
     return rides
 
 
-def _due_for_a_move(
-    row: Row[*tuple[Any, ...]], stored: Mapping[int, Plan], plans: Mapping[int, Plan], now: int
-) -> list[Ride]:
-    tried = (
-        () if row.is_retry or not row.was_troubled else {r.id for r in lateness.in_trouble(stored[row.taxi_id], now)}
-    )
-    return [ride for ride in lateness.in_trouble(plans[row.taxi_id], now) if ride.id not in tried]
+def _due_for_a_move(plan: Plan, tried: Plan | None, now: int) -> list[Ride]:
+    """Not those who were in trouble already when moves were last `tried`."""
+    in_vain = {ride.id for ride in lateness.in_trouble(tried, now)} if tried else ()
+    return [ride for ride in lateness.in_trouble(plan, now) if ride.id not in in_vain]
 
 
 def _rescue(
@@ -119,11 +155,15 @@ def _rescue(
     now: int,
 ) -> dict[int, Plan]:
     """Returns the plans that changed, as they are stored: with each rider's real promise."""
-    plans = {taxi_id: plan.at(now) for taxi_id, plan in fleet.read(db).items()}
+    plans = fleet.read(db)
+    plans |= {taxi_id: plans[taxi_id].at(now) for taxi_id in troubled}
     rescue = Rescue(plans, fleet.available, router, OBJECTIVES[conditions.objective], now)
     rescue.rehouse(displaced, conditions.max_wait)
     rescue.improve(troubled)
+    if not (rescue.changed or rescue.moves):
+        return {}
     fleet.write(db, [plans[taxi_id] for taxi_id in rescue.changed], conditions.graph_version)
+    fleet.forget(rescue.changed)
     moves = [
         {"request_id": request_id, "reason" if isinstance(to, Reason) else "taxi_id": to}
         for request_id, to in rescue.moves.items()

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Identity,
     Index,
     Integer,
+    PrimaryKeyConstraint,
     Text,
     text,
 )
@@ -51,6 +52,7 @@ def _plans() -> None:
         Column("stopped_at", MOMENT, comment="When it made its last stop: a GPS fix from before then is out of date"),
         Column("end_place", Place, comment="taxis.shift_end_geom on the road"),
         Column("reserve_ms", Integer, nullable=False, server_default="0", comment="Kept on the shift's end"),
+        Column("is_busy", Boolean, nullable=False, server_default="false", comment="It has stops, other than a coast"),
         Column("retry_at", MOMENT, comment="When to seek another taxi again for a rider who is late"),
         schema="taxi_internal",
     )
@@ -96,14 +98,14 @@ def _plans() -> None:
             comment="M is the milliseconds since departure. It outlives the map that it was made on",
         ),
         # Where a taxi is at a time.
-        Index("legs_by_taxi", "taxi_id", "departs_at", "id"),
+        Index("legs_by_taxi", "taxi_id", "departs_at", "arrives_at", "id"),
         schema="taxi_internal",
         comment="What taxis drove and will drive. The arrays are those of planning.roads.Path",
     )
     op.create_table(
         "stops",
-        Column("taxi_id", BigInteger, ForeignKey("taxi_internal.plans.taxi_id", ondelete="CASCADE"), primary_key=True),
-        Column("after", Integer, primary_key=True, comment="How many stops come after it"),
+        Column("taxi_id", BigInteger, ForeignKey("taxi_internal.plans.taxi_id", ondelete="CASCADE")),
+        Column("after", Integer, comment="How many stops come after it"),
         Column("version", BigInteger, nullable=False, comment="That of the plan when this row was written"),
         Column("kind", Text, nullable=False, comment="planning.stops.Kind"),
         Column("request_id", BigInteger, ForeignKey("taxi_internal.promises.request_id")),
@@ -111,6 +113,8 @@ def _plans() -> None:
         Column("due", MOMENT, comment="Likewise"),
         Column("eta", MOMENT, comment="NULL while it is cut off"),
         Column("leg_id", BigInteger, comment="The leg that leads here, if the taxi comes from elsewhere"),
+        # Checked when a statement ends, so that one statement can renumber a plan's stops.
+        PrimaryKeyConstraint("taxi_id", "after", deferrable=True),
         # A rider is in one plan.
         Index("stops_by_request", "request_id", "kind", unique=True),
         # The stops that are due.
@@ -139,6 +143,9 @@ def _inboxes() -> None:
         Column("recorded_at", MOMENT, nullable=False),
         Column("heading_deg", Double),
         Column("speed_kmh", Double),
+        # Which taxis have waited longest, and then all the fixes of each.
+        Index("new_fixes_by_age", "recorded_at", "id"),
+        Index("new_fixes_by_taxi", "taxi_id", "recorded_at", "id"),
         schema="taxi_internal",
         comment="The rows of taxi.positions that no cycle has read yet",
     )
@@ -163,6 +170,12 @@ def _slowdowns() -> None:
         Index("slowdowns_by_edge", "edge_id"),
         schema="taxi_internal",
         comment="taxi.traffic matched to the edges, kept in step by triggers",
+    )
+    op.create_table(
+        "traffic_writes",
+        Column("version", BigInteger, primary_key=True, autoincrement=False),
+        schema="taxi_internal",
+        comment="Its rows change whenever slowdowns is written",
     )
 
 

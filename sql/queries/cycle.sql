@@ -1,13 +1,46 @@
--- The first step of a cycle: what has happened since the last one.
+-- The first step of a cycle: what has happened since the last one. See plans.sql on OFFSET 0 and ANY.
 
 -- name: conditions
-SELECT
-    (SELECT map_version FROM taxi_internal.network) AS map_version,
-    taxi_internal.graph_version(taxi_internal.from_ms(%(now)s)) AS graph_version,
+SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
-    EXISTS (SELECT FROM taxi_internal.new_fixes) AS has_fixes
-FROM taxi.settings;
+    concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS graph_written,
+    (SELECT count(*) FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < now) AS due_stops,
+    (SELECT min(recorded_at) FROM taxi_internal.new_fixes) <= now IS TRUE AS has_fixes,
+    has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
+    troubled,
+    retry_at <= now IS TRUE OR EXISTS (SELECT FROM taxi_internal.news) AS has_news,
+    ARRAY(SELECT DISTINCT graph_version FROM taxi_internal.plans WHERE is_busy) AS timed_on,
+    -- In steps of four times as large.
+    ARRAY(
+        SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
+        FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
+            taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
+    ) AS table_sizes
+FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
+CROSS JOIN (SELECT taxi_internal.from_ms(%(now)s) AS now OFFSET 0) AS clock
+LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
+CROSS JOIN LATERAL (
+    SELECT count(*) AS plans, min(retry_at) AS retry_at,
+        coalesce(array_agg(taxi_id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS troubled,
+        bool_or(map_version IS DISTINCT FROM network.map_version OR origin IS NULL) IS TRUE AS has_unplaced
+    FROM taxi_internal.plans
+) AS fleet;
+
+-- name: graph_version
+-- With the times between which no window of traffic opens or closes, rounded up as `now` meets them.
+SELECT taxi_internal.graph_version(now),
+    coalesce(ceil(extract(epoch FROM since) * 1000)::bigint, 0),
+    coalesce(ceil(extract(epoch FROM until) * 1000)::bigint, 1e15::bigint)
+FROM taxi_internal.from_ms(%(now)s) AS now, LATERAL (
+    SELECT max(boundary) FILTER (WHERE boundary <= now) AS since, min(boundary) FILTER (WHERE boundary > now) AS until
+    FROM taxi.traffic, LATERAL (VALUES (valid_from), (valid_until)) AS edge (boundary)
+    WHERE isfinite(boundary)
+) AS calm;
+
+-- name: plan_queries_afresh
+-- A query planned on a small table scans it, and would go on doing so until the table is next analysed.
+DISCARD PLANS;
 
 -- name: set_clock
 UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
@@ -15,16 +48,23 @@ UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 -- name: make_stops
 -- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
 -- None is made beyond one that is void, or after a confirmation, since the taxi will not have gone that way.
-WITH due AS MATERIALIZED (
-    SELECT * FROM taxi_internal.planned_stops WHERE eta < taxi_internal.from_ms(%(now)s)
+-- The twin of store.plan_rows.after_stops.
+WITH due AS (
+    SELECT stops.ctid AS stop, taxi_id, after, kind, request_id, eta, coalesce(stop_ms, 0) AS stop_ms,
+        CASE kind WHEN 'pickup' THEN pickup WHEN 'dropoff' THEN dropoff ELSE place END AS place,
+        bool_or(taxi_internal.is_void(kind, status) OR ((SELECT %(confirm_stops)s) AND request_id IS NOT NULL))
+            OVER (PARTITION BY taxi_id ORDER BY after DESC) AS is_held
+    FROM taxi_internal.stops
+    LEFT JOIN LATERAL (
+        SELECT pickup, dropoff, stop_ms, (SELECT status FROM taxi.requests WHERE id = stops.request_id)
+        FROM taxi_internal.promises WHERE request_id = stops.request_id OFFSET 0
+    ) AS ride ON true
+    WHERE eta > '-infinity' AND eta < (SELECT taxi_internal.from_ms(%(now)s))
 ), made AS MATERIALIZED (
     SELECT * FROM due
-    WHERE NOT EXISTS (
-        SELECT FROM due AS earlier
-        WHERE taxi_id = due.taxi_id AND after >= due.after AND (is_void OR (%(confirm_stops)s AND request_id IS NOT NULL))
-    ) AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
+    WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
 ), removed AS (
-    DELETE FROM taxi_internal.stops USING made WHERE (stops.taxi_id, stops.after) = (made.taxi_id, made.after)
+    DELETE FROM taxi_internal.stops WHERE ctid = ANY (ARRAY(SELECT stop FROM made))
 ), served AS (
     UPDATE taxi.requests
     SET status = CASE WHEN got_off IS NULL THEN 'onboard' ELSE 'completed' END,
@@ -34,28 +74,36 @@ WITH due AS MATERIALIZED (
         SELECT request_id, min(eta) FILTER (WHERE kind = 'pickup') AS got_on, min(eta) FILTER (WHERE kind = 'dropoff') AS got_off
         FROM made GROUP BY request_id
     ) AS ride
-    WHERE id = request_id
-), moved AS (
-    UPDATE taxi_internal.plans
-    SET version = nextval('taxi_internal.versions'), origin = place,
-        starts_at = eta + stop_ms * interval '1 millisecond',
-        stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END
-    FROM (SELECT DISTINCT ON (taxi_id) * FROM made ORDER BY taxi_id, after) AS last
-    WHERE plans.taxi_id = last.taxi_id
+    WHERE id = ANY (ARRAY(SELECT request_id FROM made)) AND id = request_id
+), logged AS (
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id)
+    SELECT eta, CASE kind WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
+    FROM made WHERE request_id IS NOT NULL ORDER BY eta, taxi_id, after DESC
 )
-INSERT INTO taxi.events (at, kind, request_id, taxi_id)
-SELECT eta, CASE kind WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
-FROM made WHERE request_id IS NOT NULL ORDER BY eta, taxi_id, after DESC;
+UPDATE taxi_internal.plans
+SET version = nextval('taxi_internal.versions'), origin = place,
+    starts_at = eta + stop_ms * interval '1 millisecond',
+    stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END,
+    is_busy = after > 0
+FROM (
+    SELECT DISTINCT ON (taxi_id) *, count(*) OVER (PARTITION BY taxi_id) AS stops_made,
+        (SELECT version FROM taxi_internal.plans WHERE taxi_id = made.taxi_id) AS old_version
+    FROM made ORDER BY taxi_id, after
+) AS last
+WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM made)) AND plans.taxi_id = last.taxi_id
+RETURNING plans.taxi_id, old_version, version, stops_made;
 
 -- name: unplaced_taxis
 -- New taxis, moved ones, those on an older map, those that were too far from a road to be placed,
 -- and those that have just been taken out of service.
-SELECT id
-FROM taxi.taxis LEFT JOIN taxi_internal.plans ON taxi_id = id
+(SELECT id FROM taxi.taxis EXCEPT SELECT taxi_id FROM taxi_internal.plans)
+UNION
+SELECT taxi_id FROM taxi_internal.plans
 WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
-    WHEN NOT in_service THEN EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = id AND kind <> 'coast')
-    WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(id, 'infinity')) IS NULL
-END;
+    WHEN taxi_id IN (SELECT id FROM taxi.taxis WHERE NOT in_service) THEN is_busy
+    WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(taxi_id, 'infinity')) IS NULL
+END
+ORDER BY 1;
 
 -- name: place_taxis
 -- Puts taxis on today's map: where they start, where they broke down, or where they could next change course.
@@ -97,29 +145,28 @@ WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 
 -- name: take_news
 -- The plans to look at: those with news, an overdue stop, times from another graph, or a rider who needs another taxi.
+-- Their versions rise, so that they are read again.
 WITH told AS (
     DELETE FROM taxi_internal.news RETURNING *
 ), confirmed AS (
     SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
-    FROM told JOIN taxi_internal.promises USING (request_id)
+    FROM told, LATERAL (SELECT * FROM taxi_internal.promises WHERE request_id = told.request_id OFFSET 0) AS promise
     WHERE stop_kind IS NOT NULL
     ORDER BY taxi_id, at DESC, id DESC
 ), plan AS (
-    SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry, retry_at IS NOT NULL AS was_troubled,
+    SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry,
         taxi_id IN (SELECT taxi_id FROM told WHERE request_id IS NULL) AS has_changed
     FROM taxi_internal.plans LEFT JOIN confirmed USING (taxi_id), LATERAL (
         SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
-            retry_at <= taxi_internal.from_ms(%(now)s)
+            retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
                 OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM told WHERE request_id IS NULL)) AS is_retry
     ) AS state
-    WHERE is_retry
-        OR (is_stale AND taxi_id IN (SELECT taxi_id FROM taxi_internal.stops WHERE kind <> 'coast'))
-        OR taxi_id IN (
-            SELECT taxi_id FROM told
-            UNION ALL SELECT unnest(%(sighted)s::bigint[])
-            UNION ALL SELECT taxi_id FROM taxi_internal.stops WHERE eta < taxi_internal.from_ms(%(now)s)
-        )
+    WHERE is_retry OR (is_busy AND is_stale) OR taxi_id IN (
+        SELECT taxi_id FROM told
+        UNION ALL
+        SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < (SELECT taxi_internal.from_ms(%(now)s))
+    )
 )
 UPDATE taxi_internal.plans
 SET version = nextval('taxi_internal.versions'),
@@ -131,12 +178,12 @@ SET version = nextval('taxi_internal.versions'),
         THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
 FROM plan
 WHERE plans.taxi_id = plan.taxi_id
-RETURNING plans.taxi_id, is_stale, is_retry, was_troubled,
+RETURNING plans.taxi_id, is_stale, is_retry,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
 
 -- name: retry_later
-UPDATE taxi_internal.plans SET retry_at = coalesce(retry_at, taxi_internal.from_ms(%(at)s))
-WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
+UPDATE taxi_internal.plans SET retry_at = taxi_internal.from_ms(%(at)s)
+WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND retry_at IS NULL;
 
 -- name: strand
 -- These riders' taxis can go no further. They wait where each one stands.

@@ -1,13 +1,32 @@
 -- Reading and writing plans. A plan's stops are numbered from its end, so a change at the front leaves the rest alone.
+--
+-- These statements are planned once, and must suit tables of any size. So rows are fetched by key: in a subquery
+-- with OFFSET 0, which the planner cannot turn into a scan of the table, or else by `= ANY`.
+
+-- name: survey
+-- Enough to tell which plans have changed, without listing them all. A taxi whose fix is waiting is not silent.
+SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(version), 0) AS newest,
+    coalesce(array_agg(ARRAY[taxi_id, version]) FILTER (WHERE version > %(newer_than)s::bigint), '{}') AS newer,
+    ARRAY(
+        SELECT id FROM taxi.taxis WHERE NOT in_service
+        UNION ALL
+        SELECT taxi_id FROM taxi_internal.tracks
+        WHERE fix_at < (SELECT taxi_internal.silent_before()) AND NOT EXISTS (
+            SELECT FROM taxi_internal.new_fixes
+            WHERE taxi_id = tracks.taxi_id
+                AND recorded_at BETWEEN (SELECT taxi_internal.silent_before()) AND (SELECT taxi_internal.now())
+            OFFSET 0
+        )
+    ) AS unavailable
+FROM taxi_internal.plans;
 
 -- name: versions
--- Every taxi that a cycle has placed. A plan is read again only when its version has changed.
-SELECT taxi_id, version, id IS NOT NULL AS is_available
-FROM taxi_internal.plans LEFT JOIN taxi_internal.available_taxis ON id = taxi_id;
+-- Every taxi that a cycle has placed.
+SELECT taxi_id, version FROM taxi_internal.plans;
 
 -- name: read
 -- Of the stops, only those that may have changed since the version that the caller knows.
-SELECT taxi_id, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
+SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
     seats, wheelchairs, in_service,
     taxi_internal.to_ms(shift_start) AS shift_start, taxi_internal.to_ms(shift_end) AS shift_end,
     to_json(end_place) AS end_place, reserve_ms,
@@ -45,31 +64,36 @@ SELECT taxi_id, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS sta
         ) AS requests ON true
         WHERE stops.taxi_id = plans.taxi_id AND (stops.version > known.version OR status <> 'assigned')
     ) AS stops
-FROM unnest(%(taxi_ids)s::bigint[], %(versions)s::bigint[]) AS known (taxi_id, version)
-JOIN taxi_internal.plans USING (taxi_id)
-JOIN taxi.taxis ON id = taxi_id;
+FROM json_to_recordset(%(known)s::json) AS known (taxi_id bigint, version bigint),
+    LATERAL (SELECT * FROM taxi_internal.plans WHERE taxi_id = known.taxi_id OFFSET 0) AS plans,
+    LATERAL (SELECT * FROM taxi.taxis WHERE id = known.taxi_id OFFSET 0) AS taxis;
 
--- name: advance_versions
--- The version check. Returns a row for each plan that is still as it was read.
-UPDATE taxi_internal.plans
-SET version = nextval('taxi_internal.versions'),
-    graph_version = %(graph_version)s,
-    origin = new.origin,
-    starts_at = taxi_internal.from_ms(new.starts_at)
-FROM json_to_recordset(%(plans)s::json)
-    AS new (taxi_id bigint, version bigint, origin taxi_internal.place, starts_at bigint)
-WHERE plans.taxi_id = new.taxi_id AND plans.version = new.version
-RETURNING plans.taxi_id;
-
--- name: clear
--- The stops that change, and the legs that these plans no longer lead along.
-WITH change AS (
-    SELECT * FROM json_to_recordset(%(plans)s::json)
-        AS change (taxi_id bigint, stops_kept integer, legs_kept bigint[], legs_hold_until bigint)
+-- name: advance
+-- The version check: returns a row for each plan that is still as it was read.
+-- It also removes the stops that leave those plans, and the legs that they no longer lead along.
+WITH new AS MATERIALIZED (
+    SELECT * FROM json_to_recordset(%(plans)s::json) AS new (
+        taxi_id bigint, version bigint, origin taxi_internal.place, starts_at bigint, is_busy boolean,
+        stops_gone integer[], legs_kept bigint[], legs_hold_until bigint
+    )
+), advanced AS (
+    UPDATE taxi_internal.plans
+    SET version = nextval('taxi_internal.versions'),
+        graph_version = %(graph_version)s,
+        origin = new.origin,
+        starts_at = taxi_internal.from_ms(new.starts_at),
+        is_busy = new.is_busy
+    FROM new
+    WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM new)) AND (plans.taxi_id, plans.version) = (new.taxi_id, new.version)
+    RETURNING plans.taxi_id, plans.version, stops_gone, legs_kept, legs_hold_until
 ), cleared AS (
-    DELETE FROM taxi_internal.stops USING change WHERE stops.taxi_id = change.taxi_id AND after >= stops_kept
+    DELETE FROM taxi_internal.stops WHERE ctid = ANY (ARRAY(
+        SELECT (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = advanced.taxi_id AND after = gone)
+        FROM advanced, unnest(stops_gone) AS gone
+    ))
 )
-SELECT taxi_internal.abandon_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept) FROM change;
+SELECT taxi_id, version, taxi_internal.abandon_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
+FROM advanced;
 
 -- name: mark_sightings
 -- Each as a leg: the way from there to the next junction, or else one of no length.
@@ -87,23 +111,30 @@ FROM json_to_recordset(%(sightings)s::json) AS sighting (
 WHERE NOT place IS NULL;
 
 -- name: write_stops
--- A stop's leg is new if it comes with arcs, and else only moves in time.
+-- A stop is new unless it was in the plan under some number. Its leg is new if it comes with arcs, and else
+-- only moves in time. Returns the new legs.
 WITH stop AS MATERIALIZED (
     SELECT *,
         CASE WHEN arcs IS NULL THEN kept_leg_id ELSE nextval('taxi_internal.legs_id_seq') END AS leg_id,
         taxi_internal.from_ms(departs) AS leaves_at,
-        taxi_internal.from_ms(arrives) AS eta
+        taxi_internal.from_ms(arrives) AS eta,
+        (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = stop.taxi_id AND after = was_after) AS old_stop,
+        (
+            SELECT ctid FROM taxi_internal.legs
+            WHERE id = kept_leg_id AND (departs_at, passengers) <> (taxi_internal.from_ms(departs), on_board)
+        ) AS moved_leg
     FROM json_to_recordset(%(stops)s::json) AS stop (
-        taxi_id bigint, after integer, kind text, request_id bigint, place taxi_internal.place, due bigint,
+        taxi_id bigint, version bigint, after integer, was_after integer,
+        kind text, request_id bigint, place taxi_internal.place, due bigint,
         departs bigint, arrives bigint, on_board integer, kept_leg_id bigint, is_paced boolean,
         arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
     )
-), moved AS (
+), moved_legs AS (
     UPDATE taxi_internal.legs
     SET departs_at = leaves_at, arrives_at = eta, passengers = on_board
     FROM stop
-    WHERE id = kept_leg_id AND (departs_at, passengers) <> (leaves_at, on_board)
-), added AS (
+    WHERE legs.ctid = ANY (ARRAY(SELECT moved_leg FROM stop)) AND id = kept_leg_id
+), new_legs AS (
     INSERT INTO taxi_internal.legs (
         id, taxi_id, departs_at, arrives_at, passengers, graph_version,
         arcs, nodes, elapsed_ms, start_along, end_along, track
@@ -112,8 +143,15 @@ WITH stop AS MATERIALIZED (
         arcs, nodes, elapsed, start_along, end_along, taxi_internal.track(arcs, elapsed, start_along, end_along)
     FROM stop
     WHERE arcs IS NOT NULL
+), moved_stops AS (
+    UPDATE taxi_internal.stops
+    SET after = stop.after, version = stop.version, eta = stop.eta, leg_id = stop.leg_id
+    FROM stop
+    WHERE stops.ctid = ANY (ARRAY(SELECT old_stop FROM stop)) AND (stops.taxi_id, stops.after) = (stop.taxi_id, was_after)
+), new_stops AS (
+    INSERT INTO taxi_internal.stops (taxi_id, after, version, kind, request_id, place, due, eta, leg_id)
+    SELECT taxi_id, after, version, kind, request_id, place, taxi_internal.from_ms(due), eta, leg_id
+    FROM stop
+    WHERE was_after IS NULL
 )
-INSERT INTO taxi_internal.stops (taxi_id, after, version, kind, request_id, place, due, eta, leg_id)
-SELECT taxi_id, after, (SELECT version FROM taxi_internal.plans WHERE taxi_id = stop.taxi_id),
-    kind, request_id, place, taxi_internal.from_ms(due), eta, leg_id
-FROM stop;
+SELECT taxi_id, after, leg_id FROM stop WHERE arcs IS NOT NULL;

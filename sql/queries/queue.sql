@@ -5,9 +5,9 @@
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
+    WHERE status = 'pending' AND requested_at <= (SELECT taxi_internal.from_ms(%(now)s))
     ORDER BY requested_at, id
-    LIMIT %(limit)s
+    LIMIT (SELECT %(limit)s::integer)
     FOR NO KEY UPDATE SKIP LOCKED
 )
 SELECT claimed.id,
@@ -43,7 +43,7 @@ WITH decision AS (
         latest_pickup = coalesce(earliest_pickup, requested_at) + pickup_within * interval '1 millisecond',
         latest_dropoff = coalesce(earliest_pickup, requested_at) + dropoff_within * interval '1 millisecond'
     FROM decision
-    WHERE id = request_id
+    WHERE id = ANY (ARRAY(SELECT request_id FROM decision)) AND id = request_id
     RETURNING number, id, status, requests.taxi_id, decided_at, detail
 ), promised AS (
     INSERT INTO taxi_internal.promises (

@@ -1,76 +1,105 @@
--- GPS fixes, and the roads around them.
+-- GPS fixes, and the roads around them. See plans.sql on OFFSET 0.
 
 -- name: take_fixes
--- The new fixes that are near a road, in order, each beside what was predicted for its time.
-WITH fix AS (
-    DELETE FROM taxi_internal.new_fixes WHERE recorded_at <= taxi_internal.from_ms(%(now)s) RETURNING *
-)
-SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(geom) AS lat, heading_deg,
-    speed_kmh / 3.6 AS speed, tracks.track, (max_fix_age_s * 1000)::bigint AS forget_after,
-    -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
-    recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_outdated,
-    ST_DistanceSphere(geom, predicted) AS off_m,
-    road_m,
-    CASE WHEN is_moving THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0 END
-        AS predicted_speed,
-    is_moving AS was_to_move,
-    ms AS on_leg_for,
-    is_moving AND next.point IS NOT NULL AND (
-        SELECT graph_version IS NOT NULL FROM taxi_internal.legs
-        WHERE taxi_id = fix.taxi_id AND departs_at <= recorded_at ORDER BY departs_at DESC, arrives_at DESC LIMIT 1
-    ) AS is_timed_by_roads,
-    next.point IS NOT NULL AS has_stops,
-    to_json(next.place) AS next_stop,
-    ST_X(next.point) AS stop_lon, ST_Y(next.point) AS stop_lat,
-    ST_DistanceSphere(geom, next.point) AS to_stop_m,
-    ST_DistanceSphere(predicted, next.point) AS predicted_to_stop_m
-FROM fix
-JOIN taxi_internal.plans USING (taxi_id)
-LEFT JOIN taxi_internal.tracks USING (taxi_id)
-CROSS JOIN taxi.settings
-CROSS JOIN taxi_internal.leg_at(taxi_id, recorded_at) AS leg
-CROSS JOIN taxi_internal.point_at(leg.track, ms) AS predicted
-CROSS JOIN taxi_internal.distance_to_road(geom) AS road_m
-LEFT JOIN LATERAL (
-    SELECT place, taxi_internal.point_of(place) AS point
-    FROM taxi_internal.planned_stops
-    WHERE taxi_id = fix.taxi_id AND kind <> 'coast' AND NOT is_void AND eta IS NOT NULL
-    ORDER BY after DESC LIMIT 1
-) AS next ON true
-LEFT JOIN (
-    SELECT DISTINCT ON (taxi_id) taxi_id,
-        taxi_internal.point_of(CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END) AS point
-    FROM taxi_internal.news JOIN taxi_internal.promises USING (request_id)
+-- The new fixes of the taxis that have waited longest: those near a road, in order, each beside what was predicted.
+WITH oldest AS (
+    SELECT taxi_id, recorded_at FROM taxi_internal.new_fixes
+    WHERE recorded_at <= (SELECT taxi_internal.from_ms(%(now)s))
+    ORDER BY recorded_at, id LIMIT (SELECT %(fixes)s::integer)
+), turn AS (
+    SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT (SELECT %(taxis)s::integer)
+), fix AS (
+    DELETE FROM taxi_internal.new_fixes
+    WHERE ctid = ANY (ARRAY(
+        SELECT own.ctid FROM turn, LATERAL (
+            SELECT ctid FROM taxi_internal.new_fixes
+            WHERE taxi_id = turn.taxi_id AND recorded_at <= (SELECT taxi_internal.from_ms(%(now)s))
+            ORDER BY recorded_at, id LIMIT (SELECT %(fixes)s::integer)
+        ) AS own
+        LIMIT (SELECT %(fixes)s::integer)
+    ))
+    RETURNING *
+), confirmed AS MATERIALIZED (
+    SELECT DISTINCT ON (taxi_id) taxi_id, (
+        SELECT taxi_internal.point_of(CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END)
+        FROM taxi_internal.promises WHERE request_id = news.request_id
+    ) AS point
+    FROM taxi_internal.news
     WHERE stop_kind IS NOT NULL
     ORDER BY taxi_id, at DESC, id DESC
-) AS confirmed USING (taxi_id)
-WHERE road_m <= max_snap_m
+)
+SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(geom) AS lat, heading_deg,
+    speed_kmh / 3.6 AS speed,
+    (SELECT track FROM taxi_internal.tracks WHERE taxi_id = fix.taxi_id) AS track,
+    (SELECT (max_fix_age_s * 1000)::bigint FROM taxi.settings) AS forget_after,
+    -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
+    recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_outdated,
+    off_m, road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
+    CASE WHEN is_moving AND speed_kmh IS NOT NULL
+        THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0
+    END AS predicted_speed,
+    is_moving AS was_to_move,
+    ms AS on_leg_for,
+    is_moving AND is_timed_by_roads AND next.after IS NOT NULL AS is_timed_by_roads,
+    next.after AS stops_after_next
+FROM fix
+CROSS JOIN LATERAL (
+    SELECT stopped_at, is_busy, origin IS NULL AS is_off_network FROM taxi_internal.plans WHERE taxi_id = fix.taxi_id OFFSET 0
+) AS plan
+CROSS JOIN LATERAL (SELECT * FROM taxi_internal.leg_at(taxi_id, recorded_at) OFFSET 0) AS leg
+CROSS JOIN LATERAL (SELECT taxi_internal.point_at(leg.track, ms) AS predicted OFFSET 0) AS prediction
+CROSS JOIN LATERAL (SELECT ST_DistanceSphere(geom, predicted) AS off_m OFFSET 0) AS error
+-- The prediction is on a road, so a fix near it is too. Then how near the road is makes no difference.
+CROSS JOIN LATERAL (
+    SELECT CASE
+        WHEN is_off_network OR off_m > (SELECT max_snap_m FROM taxi.settings) OR (off_m > %(same_place_m)s AND NOT is_moving)
+        THEN taxi_internal.distance_to_road(geom) ELSE 0
+    END AS road_m OFFSET 0
+) AS road
+LEFT JOIN LATERAL (
+    SELECT after FROM taxi_internal.stops
+    LEFT JOIN LATERAL (SELECT status FROM taxi.requests WHERE id = request_id OFFSET 0) AS request ON true
+    WHERE is_busy AND taxi_id = fix.taxi_id AND eta IS NOT NULL AND NOT taxi_internal.is_void(kind, status)
+    ORDER BY after DESC LIMIT 1
+) AS next ON true
+LEFT JOIN confirmed USING (taxi_id)
+WHERE road_m <= (SELECT max_snap_m FROM taxi.settings)
 ORDER BY taxi_id, recorded_at, fix.id;
 
 -- name: spots
-SELECT taxi_id, along, distance_m, bearing, arc.*
-FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8),
-    taxi_internal.spots_near(ST_Point(lon, lat, 4326)),
-    LATERAL (SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE id = arc_id OFFSET 0) AS arc
-ORDER BY taxi_id;
+SELECT taxi_id, taxi_internal.spots_near(ST_Point(lon, lat, 4326)) AS spots
+FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8);
 
 -- name: store_tracks
-INSERT INTO taxi_internal.tracks (taxi_id, fix_at, track)
-SELECT taxi_id, taxi_internal.from_ms(at), track
-FROM json_to_recordset(%(tracks)s::json) AS new (taxi_id bigint, at bigint, track json)
-ON CONFLICT (taxi_id) DO UPDATE SET (fix_at, track) = (excluded.fix_at, excluded.track);
+WITH stored AS (
+    INSERT INTO taxi_internal.tracks (taxi_id, fix_at, track)
+    SELECT taxi_id, taxi_internal.from_ms(at), track
+    FROM json_to_recordset(%(tracks)s::json) AS new (taxi_id bigint, at bigint, track json)
+    ON CONFLICT (taxi_id) DO UPDATE SET (fix_at, track) = (excluded.fix_at, excluded.track)
+    RETURNING fix_at
+)
+SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_silent,
+    EXISTS (SELECT FROM taxi_internal.news) AS has_news,
+    (SELECT min(recorded_at) FROM taxi_internal.new_fixes) <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
 
 -- name: arcs
-SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE id = ANY (%(arc_ids)s::bigint[]);
+SELECT arc.*
+FROM json_array_elements_text(%(arc_ids)s::json) AS arc_id,
+    taxi_internal.from_ms(%(now)s) AS now,
+    LATERAL (SELECT * FROM taxi_internal.measured_arcs(now) WHERE id = arc_id::bigint OFFSET 0) AS arc;
 
--- name: roads_ahead
-SELECT taxi_id, arc.*
-FROM json_to_recordset(%(wanted)s::json) AS wanted (taxi_id bigint, arc_id bigint, metres float8),
-    taxi_internal.road_ahead(wanted.arc_id, metres, taxi_internal.from_ms(%(now)s)) AS ahead,
-    LATERAL (
-        SELECT * FROM taxi_internal.measured_arcs(taxi_internal.from_ms(%(now)s)) WHERE id = ahead.arc_id OFFSET 0
-    ) AS arc
-ORDER BY taxi_id, number;
+-- name: straight_on
+SELECT arc_id::bigint, arc.*
+FROM json_array_elements_text(%(arc_ids)s::json) AS arc_id,
+    taxi_internal.from_ms(%(now)s) AS now,
+    taxi_internal.straight_on(arc_id::bigint, now) AS next_id,
+    LATERAL (SELECT * FROM taxi_internal.measured_arcs(now) WHERE id = next_id OFFSET 0) AS arc;
+
+-- name: points
+SELECT ST_X(point), ST_Y(point)
+FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json) WITH ORDINALITY AS place,
+    taxi_internal.point_of((edge_id, fraction, node)::taxi_internal.place) AS point
+ORDER BY ordinality;
 
 -- name: pass_stop
 SELECT taxi_internal.record_stop(%(request_id)s, %(kind)s, taxi_internal.from_ms(%(at)s));

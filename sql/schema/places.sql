@@ -8,25 +8,30 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cach
 DECLARE
     same_point_m CONSTANT float8 := 0.1;
     scale float8 := taxi_internal.lon_scale(point);
-    radius_m float8;
+    here geometry := ST_Scale(point, scale, 1);
+    radius_m float8 := 25;
     nearest record;
     fraction float8;
 BEGIN
-    -- The index finds the nearest road by degrees. The nearest by metres is no farther than that one.
-    SELECT ST_Distance(ST_ClosestPoint(the_geom, point)::geography, point::geography) INTO radius_m
-    FROM roads.ways
-    WHERE (SELECT may_stop OR NOT to_stop FROM taxi_internal.edges WHERE id = gid)
-    ORDER BY the_geom <-> point
-    LIMIT 1;
+    -- A road within the radius is the nearest of all. These metres are a tenth short, like those of box_around.
+    LOOP
+        radius_m := least(radius_m, max_m + same_point_m);
+        SELECT gid AS id, the_geom, length_m, source_node, target_node, degrees * 100000 AS metres INTO nearest
+        FROM (
+            SELECT gid, the_geom, length_m, ST_Distance(ST_Scale(the_geom, scale, 1), here) AS degrees
+            FROM roads.ways WHERE the_geom && taxi_internal.box_around(point, radius_m) OFFSET 0
+        ) AS way,
+        LATERAL (SELECT * FROM taxi_internal.edges WHERE id = gid OFFSET 0) AS edge
+        WHERE may_stop OR NOT to_stop
+        ORDER BY round(degrees * 1e11), gid
+        LIMIT 1;
+        EXIT WHEN nearest.metres < radius_m OR (radius_m < max_m) IS NOT TRUE;
+        radius_m := coalesce(nearest.metres + same_point_m, 4 * radius_m);
+    END LOOP;
 
-    SELECT edges.*, the_geom, length_m INTO nearest
-    FROM roads.ways JOIN taxi_internal.edges ON id = gid
-    WHERE the_geom && taxi_internal.box_around(point, least(radius_m, max_m) + same_point_m)
-        AND (may_stop OR NOT to_stop)
-    ORDER BY round(ST_Distance(ST_Scale(the_geom, scale, 1), ST_Scale(point, scale, 1)) * 1e11), gid
-    LIMIT 1;
-
-    IF NOT FOUND OR ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m THEN
+    IF nearest.id IS NULL OR (
+        nearest.metres > max_m / 2 AND ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m
+    ) THEN
         RETURN (NULL::bigint, NULL::float8, NULL::bigint);
     END IF;
 

@@ -2,16 +2,16 @@
 
 -- The leg that a taxi is on at a moment, or drove last before it. Before its first leg, that leg.
 CREATE OR REPLACE FUNCTION taxi_internal.leg_at(taxi bigint, moment timestamptz)
-RETURNS TABLE (track geometry, ms float8, is_moving boolean)
+RETURNS TABLE (track geometry, ms float8, is_moving boolean, is_timed_by_roads boolean)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT track, taxi_internal.seconds_between(departs_at, least(arrives_at, greatest(departs_at, moment))) * 1000,
-        departs_at <= moment AND moment < arrives_at
+        departs_at <= moment AND moment < arrives_at, graph_version IS NOT NULL
     FROM (
-        (SELECT track, departs_at, arrives_at FROM taxi_internal.legs
+        (SELECT track, departs_at, arrives_at, graph_version FROM taxi_internal.legs
          WHERE taxi_id = taxi AND departs_at <= moment ORDER BY departs_at DESC, arrives_at DESC, id DESC LIMIT 1)
         UNION ALL
-        (SELECT track, departs_at, arrives_at FROM taxi_internal.legs
+        (SELECT track, departs_at, arrives_at, graph_version FROM taxi_internal.legs
          WHERE taxi_id = taxi AND departs_at > moment ORDER BY departs_at, id LIMIT 1)
         LIMIT 1
     ) AS leg;

@@ -1,20 +1,27 @@
 -- The stops of the plans, each with its place and its deadline.
 
--- One that is void was confirmed or called off, and goes at the next cycle.
+-- A stop that is void was confirmed or called off, and goes at the next cycle.
+CREATE OR REPLACE FUNCTION taxi_internal.is_void(kind text, status text) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE kind WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard') ELSE false END;
+
 CREATE OR REPLACE VIEW taxi_internal.planned_stops AS
 SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, 0) AS stop_ms, passengers,
     CASE kind WHEN 'pickup' THEN promises.pickup WHEN 'dropoff' THEN promises.dropoff ELSE stops.place END AS place,
     CASE kind WHEN 'pickup' THEN coalesce(stranded_at, requests.pickup) ELSE requests.dropoff END AS asked_for,
     CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff END AS latest,
-    CASE kind WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard')
-        ELSE false END AS is_void
+    taxi_internal.is_void(kind, status) AS is_void
 FROM taxi_internal.stops
 LEFT JOIN taxi_internal.promises USING (request_id)
 LEFT JOIN taxi.requests ON id = request_id;
+
+-- A taxi whose last fix is older than this is silent.
+CREATE OR REPLACE FUNCTION taxi_internal.silent_before() RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings);
 
 -- The taxis that may be given new riders, as far as their shifts allow.
 CREATE OR REPLACE VIEW taxi_internal.available_taxis AS
 SELECT id
 FROM taxi.taxis LEFT JOIN taxi_internal.tracks ON taxi_id = id
-WHERE in_service
-    AND (fix_at < (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings)) IS NOT TRUE;
+WHERE in_service AND (fix_at < (SELECT taxi_internal.silent_before())) IS NOT TRUE;

@@ -85,3 +85,19 @@ REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_inter
 
 CREATE OR REPLACE TRIGGER match_truncated AFTER TRUNCATE ON taxi.traffic
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
+
+-- Lets a cycle see at a glance that the traffic stands. Each writer replaces the rows that no other holds, so none waits.
+CREATE OR REPLACE FUNCTION taxi_internal.note_traffic_write() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    -- Under a stricter isolation, a row that another has just deleted would fail the transaction.
+    IF current_setting('transaction_isolation') = 'read committed' THEN
+        DELETE FROM taxi_internal.traffic_writes
+        WHERE version IN (SELECT version FROM taxi_internal.traffic_writes FOR UPDATE SKIP LOCKED);
+    END IF;
+    INSERT INTO taxi_internal.traffic_writes VALUES (nextval('taxi_internal.versions'));
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER note_write AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi_internal.slowdowns
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.note_traffic_write();

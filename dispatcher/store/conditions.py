@@ -1,0 +1,50 @@
+"""What a cycle finds when it starts: the settings, the graph, and which of its steps have anything to do."""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from dispatcher.sqlfiles import run
+
+
+class Conditions(NamedTuple):
+    map_version: int | None
+    graph_version: str
+    is_simulation: bool
+    objective: str
+    confirm_stops: bool
+    max_wait: int
+    due_stops: int
+    has_fixes: bool
+    has_unplaced: bool
+    has_news: bool
+    troubled: list[int]  # the taxis with a rider for whom another was sought in vain
+
+
+class GraphVersion(NamedTuple):
+    """It holds while neither the speeds nor the traffic are written, between the times of two windows."""
+
+    version: str = ""
+    written: str = ""
+    since: int = 0
+    until: int = 0
+
+
+class Lookout:
+    def __init__(self) -> None:
+        self._graph = GraphVersion()
+        self._table_sizes: list[int] = []
+
+    def conditions(self, db: Connection, now: int) -> Conditions:
+        row = run(db, "cycle.conditions", now=now).one()
+        if row.graph_written != self._graph.written or not self._graph.since <= now < self._graph.until:
+            version, since, until = run(db, "cycle.graph_version", now=now).one()
+            self._graph = GraphVersion(version, row.graph_written, since, until)
+        if any(size > before for size, before in zip(row.table_sizes, self._table_sizes, strict=False)):
+            run(db, "cycle.plan_queries_afresh")
+        self._table_sizes = row.table_sizes
+        is_stale = any(version != self._graph.version for version in row.timed_on)
+        return Conditions(
+            *(row.map_version, self._graph.version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
+            *(row.due_stops, row.has_fixes, row.has_unplaced, row.has_news or is_stale, row.troubled),
+        )

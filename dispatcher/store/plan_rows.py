@@ -1,0 +1,134 @@
+"""Plans as the rows of `sql/queries/plans.sql`, and back."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from sqlalchemy import Row
+
+from dispatcher.planning.plan import Plan, Taxi
+from dispatcher.planning.rides import Ride
+from dispatcher.planning.roads import NEVER, OFF_NETWORK, Path, Place
+from dispatcher.planning.stops import Kind, Stop, dropoff_of, errand, pickup_of
+
+Fields = dict[str, object]
+
+
+class Stored(NamedTuple):
+    version: int
+    plan: Plan
+    stops: Sequence[Stop]  # as the table numbers them: the last first
+
+
+def stored(version: int, taxi: Taxi, origin: Place, starts_at: int, last_first: Sequence[Stop]) -> Stored:
+    stops = [stop for stop in reversed(last_first) if stop.eta]
+    if stops and stops[0].departure < starts_at:
+        stops[0] = replace(stops[0], drive=stops[0].eta - starts_at)
+    cut_off = tuple(stop for stop in reversed(last_first) if not stop.eta)
+    return Stored(version, Plan(taxi, origin, starts_at, tuple(stops), cut_off), last_first)
+
+
+def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> Stored:
+    """The row leaves out the stops that are `known`."""
+    end_place = Place(**row.end_place or {})
+    taxi = Taxi(
+        *(row.taxi_id, row.seats, row.wheelchairs, row.in_service, row.shift_start or 0, row.shift_end or NEVER),
+        end_place=None if end_place == OFF_NETWORK else end_place,
+        reserve=row.reserve_ms,
+    )
+    stops = [_stop(row.stops[str(k)]) if str(k) in row.stops else known[k] for k in range(row.stop_count)]
+    return stored(row.version, taxi, Place(**row.origin), row.starts_at, stops)
+
+
+def _stop(row: dict[str, Any]) -> Stop:
+    kind, ride, path = Kind(row["kind"]), row["ride"], row["path"] and Path(*row["path"])
+    if ride is None:
+        stop, is_void = errand(kind, Place(**row["place"]), row["due"]), False
+    else:
+        ride = Ride(pickup=Place(**ride.pop("pickup")), dropoff=Place(**ride.pop("dropoff")), **ride)
+        stop = pickup_of(ride) if kind is Kind.PICKUP else dropoff_of(ride)
+        is_void = row["status"] not in ("assigned", "assigned" if stop.is_pickup else "onboard")
+    return replace(stop, eta=row["eta"] or 0, path=path, drive=path.duration if path else 0, is_void=is_void)
+
+
+def after_stops(old: Stored, count: int, version: int) -> Stored:
+    """As `cycle.make_stops` leaves a plan, once so many stops are made."""
+    left, made = old.stops[:-count], old.stops[-count:]
+    boarded = {stop.ride.id: stop.eta for stop in made if stop.is_pickup and stop.ride.picked_up_at is None}
+    if boarded:
+        left = [
+            replace(stop, ride=replace(stop.ride, picked_up_at=boarded[stop.ride.id]))
+            if stop.ride.id in boarded
+            else stop
+            for stop in left
+        ]
+    return stored(version, old.plan.taxi, made[0].place, made[0].eta + made[0].ride.stop_duration, left)
+
+
+class Change:
+    """The rows that turn a stored plan into a new one."""
+
+    def __init__(self, old: Stored, plan: Plan) -> None:
+        self._old, self.plan = old, plan
+        self._stops = (plan.stops + plan.cut_off)[::-1]
+        pairs = zip(self._stops, old.stops, strict=False)
+        self._same = sum(1 for _ in takewhile(lambda pair: pair[0] is pair[1] or pair[0] == pair[1], pairs))
+        self._was_after = {_identity(stop): k for k, stop in enumerate(old.stops[self._same :], self._same)}
+
+    def head(self) -> Fields:
+        plan, staying = self.plan, set(map(_identity, self._stops[self._same :]))
+        return {
+            "taxi_id": plan.taxi.id,
+            "version": self._old.version,
+            "origin": plan.origin._asdict(),
+            "starts_at": plan.starts_at,
+            "is_busy": any(stop.kind is not Kind.COAST for stop in self._stops),
+            "stops_gone": [after for identity, after in self._was_after.items() if identity not in staying],
+            "legs_kept": [stop.path.leg_id for stop in plan.stops if stop.path and stop.path.leg_id],
+            "legs_hold_until": plan.correction.legs_hold_until if plan.correction else plan.starts_at,
+        }
+
+    def sightings(self) -> Iterator[Fields]:
+        if seen := self.plan.correction:
+            row = {"taxi_id": self.plan.taxi.id, "at": seen.seen_at, "place": seen.place._asdict()}
+            yield row | {"on_board": self.plan.passengers[0]} | (_path_fields(seen.lead_in) if seen.lead_in else {})
+
+    def stops(self, version: int) -> Iterator[Fields]:
+        plan, last = self.plan, len(self._stops) - 1
+        for k, after in enumerate(range(last, self._same - 1, -1)):
+            stop = self._stops[after]
+            row: Fields = {"taxi_id": plan.taxi.id, "version": version, "after": after}
+            if (was_after := self._was_after.get(_identity(stop))) is not None:
+                row["was_after"] = was_after
+            elif stop.is_for_a_rider:
+                row |= {"kind": stop.kind, "request_id": stop.ride.id}
+            else:
+                row |= {"kind": stop.kind, "place": stop.place._asdict(), "due": stop.due}
+            if k < len(plan.stops):
+                row["arrives"] = stop.eta
+            if path := stop.path:
+                row |= {"departs": stop.departure, "on_board": plan.passengers[k]}
+                row |= {"kept_leg_id": path.leg_id} if path.leg_id else _path_fields(path)
+            yield row
+
+    def written(self, version: int, new_legs: Mapping[tuple[int, int], int]) -> Stored:
+        """The plan as it would be read back. `new_legs` has the ids of the legs, by taxi and stop."""
+        plan, stops = self.plan, list(self._stops)
+        for after, stop in enumerate(stops):
+            path = stop.path
+            if path and not path.leg_id:
+                path = replace(path, leg_id=new_legs[plan.taxi.id, after], is_paced=False)
+            drive = path.duration if path else 0
+            if path is not stop.path or drive != stop.drive:
+                stops[after] = replace(stop, path=path, drive=drive)
+        return stored(version, plan.taxi, plan.origin, plan.starts_at, stops)
+
+
+def _identity(stop: Stop) -> Hashable:
+    """What a stop's row keeps for as long as it lives."""
+    return stop.kind, stop.ride.id or (stop.place, stop.due)
+
+
+def _path_fields(path: Path) -> Fields:
+    return {name: getattr(path, name) for name in ("arcs", "nodes", "elapsed", "start_along", "end_along", "is_paced")}
