@@ -13,10 +13,12 @@ from dispatcher.routing.graph import Graph
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
 from dispatcher.service.batch import decide_batch
-from dispatcher.service.catch_up import Conditions, catch_up
+from dispatcher.service.catch_up import catch_up
 from dispatcher.sqlfiles import run
 from dispatcher.store import queue
+from dispatcher.store.conditions import Lookout
 from dispatcher.store.fleet import Fleet, PlanConflictError
+from dispatcher.store.road_cache import RoadCache
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +34,17 @@ class Dispatcher:
         self._engine = engine.execution_options(isolation_level="REPEATABLE READ")
         self._simulated = simulated
         self._max_batch = max_batch
+        self._lookout = Lookout()
         self._fleet = Fleet()
         self._graph: Graph | None = None
         self._openings = Openings()
+        self._roads = RoadCache()
+        self.is_behind = False  # whether the last cycle left fixes for the next
 
     def drain(self, now: int) -> list[Decision]:
-        """Run cycles until no request that is due at `now` is left."""
+        """Run cycles until no request or fix that is due at `now` is left."""
         decisions = batch = self.cycle(now)
-        while len(batch) == self._max_batch:
+        while len(batch) == self._max_batch or self.is_behind:
             batch = self.cycle(now)
             decisions = decisions + batch
         return decisions
@@ -60,7 +65,7 @@ class Dispatcher:
     def _cycle(self, db: Connection, now: int) -> list[Decision]:
         if self._simulated:
             run(db, "cycle.set_clock", now=now)
-        conditions = Conditions(*run(db, "cycle.conditions", now=now).one())
+        conditions = self._lookout.conditions(db, now)
         if conditions.map_version is None:
             raise UserError("this database has no roads: run `pgtaxi import-osm FILE`")
         if conditions.is_simulation and not self._simulated:
@@ -69,7 +74,7 @@ class Dispatcher:
         self._graph = Graph.current(db, version, self._graph)
         router = Router(db, now, self._graph)
 
-        catch_up(db, self._fleet, router, conditions, now)
+        self.is_behind = catch_up(db, self._fleet, self._roads, router, conditions, now)
         requests = queue.claim(db, now, self._max_batch)
         if not requests:
             return []
