@@ -5,7 +5,10 @@ SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
     concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS graph_written,
-    (SELECT count(*) FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < now) AS due_stops,
+    -- Looking for the first one marks the index's dead entries, which would slow every search for them all.
+    CASE WHEN (SELECT min(eta) FROM taxi_internal.stops) < now
+        THEN (SELECT count(*) FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < now) ELSE 0
+    END AS due_stops,
     (SELECT min(recorded_at) FROM taxi_internal.new_fixes) <= now IS TRUE AS has_fixes,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
     troubled,
@@ -16,7 +19,9 @@ SELECT network.map_version,
         SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
         FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
             taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
-    ) AS table_sizes
+    ) AS table_sizes,
+    -- What a cycle reads is in memory, where an index beats scanning even a small table.
+    set_config('random_page_cost', '1.1', true)
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
 CROSS JOIN (SELECT taxi_internal.from_ms(%(now)s) AS now OFFSET 0) AS clock
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true

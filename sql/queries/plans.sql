@@ -103,7 +103,7 @@ INSERT INTO taxi_internal.legs (
 SELECT taxi_id, taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, true,
     arcs, nodes, elapsed, start_along, end_along,
     CASE WHEN arcs IS NULL THEN taxi_internal.standing_at(taxi_internal.point_of(place))
-        ELSE taxi_internal.track(arcs, elapsed, start_along, end_along) END
+        ELSE (SELECT track FROM taxi_internal.path_track(arcs, elapsed, start_along, end_along)) END
 FROM json_to_recordset(%(sightings)s::json) AS sighting (
     taxi_id bigint, at bigint, place taxi_internal.place, on_board integer,
     arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
@@ -140,8 +140,8 @@ WITH stop AS MATERIALIZED (
         arcs, nodes, elapsed_ms, start_along, end_along, track
     )
     SELECT leg_id, taxi_id, leaves_at, eta, on_board, CASE WHEN NOT is_paced THEN %(graph_version)s END,
-        arcs, nodes, elapsed, start_along, end_along, taxi_internal.track(arcs, elapsed, start_along, end_along)
-    FROM stop
+        arcs, nodes, elapsed, start_along, end_along, track
+    FROM stop, taxi_internal.path_track(arcs, elapsed, start_along, end_along)
     WHERE arcs IS NOT NULL
 ), moved_stops AS (
     UPDATE taxi_internal.stops

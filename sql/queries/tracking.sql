@@ -67,8 +67,11 @@ WHERE road_m <= (SELECT max_snap_m FROM taxi.settings)
 ORDER BY taxi_id, recorded_at, fix.id;
 
 -- name: spots
-SELECT taxi_id, taxi_internal.spots_near(ST_Point(lon, lat, 4326)) AS spots
-FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8);
+SELECT taxi_id, (
+    SELECT json_agg(json_build_array(arc_id, along, distance_m, bearing)) FROM taxi_internal.spots_near(point)
+) AS spots
+FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8),
+    LATERAL (SELECT ST_Point(lon, lat, 4326) AS point OFFSET 0) AS here;
 
 -- name: store_tracks
 WITH stored AS (

@@ -25,6 +25,13 @@ BEGIN
     RETURN ST_Force3DM(ST_SwapOrdinates(ST_AddMeasure(part, start_m, end_m), 'xz'));
 END $$;
 
+-- The piece that is a whole line, more cheaply. One with no bend needs no scaling.
+CREATE OR REPLACE FUNCTION taxi_internal.measured(line geometry, start_m float8, end_m float8) RETURNS geometry
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN ST_NPoints(line) = 2 THEN ST_AddMeasure(line, start_m, end_m) ELSE ST_Force3DM(ST_SwapOrdinates(
+    ST_AddMeasure(ST_Affine(ST_Force3DZ(line), taxi_internal.lon_scale(line), 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0), start_m, end_m), 'xz'
+)) END;
+
 -- The point of a track at a measure, held to the track's ends.
 CREATE OR REPLACE FUNCTION taxi_internal.point_at(track geometry, m float8) RETURNS geometry
 LANGUAGE sql IMMUTABLE PARALLEL SAFE

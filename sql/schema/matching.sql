@@ -23,33 +23,30 @@ RETURN (
     ORDER BY the_geom <-> point LIMIT 1
 );
 
--- The nearest point on each of the nearest few arcs, and the direction of travel there,
--- as a list of [arc, along, metres away, bearing].
-CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry) RETURNS json
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
-BEGIN
-    RETURN (
-        WITH near AS MATERIALIZED (
-            SELECT gid, fraction, ST_Distance(line, here) * 111200 AS metres,
-                coalesce(degrees(ST_Azimuth(
-                    ST_LineInterpolatePoint(line, greatest(0, fraction - step)),
-                    ST_LineInterpolatePoint(line, least(1, fraction + step))
-                )), 0) AS bearing
-            FROM (
-                SELECT gid, the_geom, 5 / greatest(length_m, 5) AS step, taxi_internal.lon_scale(the_geom) AS scale
-                FROM roads.ways
-                WHERE (SELECT true FROM taxi_internal.edges WHERE id = gid)
-                ORDER BY the_geom <-> point LIMIT 8
-            ) AS edge,
-            LATERAL (SELECT ST_Scale(the_geom, scale, 1) AS line, ST_Scale(point, scale, 1) AS here OFFSET 0) AS scaled,
-            LATERAL (SELECT ST_LineLocatePoint(line, here) AS fraction OFFSET 0) AS nearest
-        )
-        SELECT json_agg(json_build_array(
-            id, CASE WHEN forward THEN fraction ELSE 1 - fraction END, metres, CASE WHEN forward THEN 0 ELSE 180 END + bearing
-        ))
-        FROM near, LATERAL (SELECT id, forward FROM taxi_internal.arcs WHERE edge_id = gid AND NOT is_copy OFFSET 0) AS arc
-    );
-END $$;
+-- The nearest point on each of the nearest few arcs, and the direction of travel there.
+CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry)
+RETURNS TABLE (arc_id bigint, along float8, distance_m float8, bearing float8)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT id, CASE WHEN forward THEN fraction ELSE 1 - fraction END, metres, CASE WHEN forward THEN 0 ELSE 180 END + bearing
+    FROM (
+        SELECT gid, fraction, ST_Distance(line, here) * 111200 AS metres,
+            coalesce(degrees(ST_Azimuth(
+                ST_LineInterpolatePoint(line, greatest(0, fraction - step)),
+                ST_LineInterpolatePoint(line, least(1, fraction + step))
+            )), 0) AS bearing
+        FROM (
+            SELECT gid, the_geom, 5 / greatest(length_m, 5) AS step, taxi_internal.lon_scale(the_geom) AS scale
+            FROM roads.ways
+            WHERE (SELECT true FROM taxi_internal.edges WHERE id = gid)
+            ORDER BY the_geom <-> point LIMIT 8
+        ) AS edge,
+        LATERAL (SELECT ST_Scale(the_geom, scale, 1) AS line, ST_Scale(point, scale, 1) AS here OFFSET 0) AS scaled,
+        LATERAL (SELECT ST_LineLocatePoint(line, here) AS fraction OFFSET 0) AS nearest
+        OFFSET 0
+    ) AS near,
+    LATERAL (SELECT id, forward FROM taxi_internal.arcs WHERE edge_id = gid AND NOT is_copy OFFSET 0) AS arc;
+END;
 
 -- The open arc after this one that goes straight on, or else the only one. NULL where a taxi would have to choose.
 CREATE OR REPLACE FUNCTION taxi_internal.straight_on(arc_id bigint, moment timestamptz) RETURNS bigint
