@@ -42,7 +42,7 @@ class News(NamedTuple):
 def catch_up(db: Connection, fleet: Fleet, roads: RoadCache, router: Router, conditions: Conditions, now: int) -> bool:
     """Returns whether it has left work for another cycle."""
     confirm_stops = conditions.confirm_stops
-    is_overdue = conditions.due_stops and fleet.make_stops(db, now, confirm_stops=confirm_stops) < conditions.due_stops
+    is_overdue = conditions.has_due_stops and fleet.make_stops(db, now, confirm_stops=confirm_stops)
     has_placed = (conditions.has_unplaced or conditions.has_news) and _place_taxis(db, fleet, conditions, now)
     roads.keep_to(conditions.graph_version)
     sighted = sight_taxis(db, fleet, roads, now, confirm_stops=confirm_stops) if conditions.has_fixes else Sighted({})

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from dispatcher.planning.roads import NEVER
 from dispatcher.sqlfiles import run
 
 
@@ -14,7 +15,7 @@ class Conditions(NamedTuple):
     objective: str
     confirm_stops: bool
     max_wait: int
-    due_stops: int
+    has_due_stops: bool
     has_fixes: bool
     has_unplaced: bool
     has_news: bool
@@ -36,15 +37,19 @@ class Lookout:
         self._table_sizes: list[int] = []
 
     def conditions(self, db: Connection, now: int) -> Conditions:
-        row = run(db, "cycle.conditions", now=now).one()
+        row = run(db, "cycle.conditions").one()
         if row.graph_written != self._graph.written or not self._graph.since <= now < self._graph.until:
             version, since, until = run(db, "cycle.graph_version", now=now).one()
             self._graph = GraphVersion(version, row.graph_written, since, until)
         if any(size > before for size, before in zip(row.table_sizes, self._table_sizes, strict=False)):
             run(db, "cycle.plan_queries_afresh")
         self._table_sizes = row.table_sizes
-        is_stale = any(version != self._graph.version for version in row.timed_on)
+        is_stale = any(version not in (None, self._graph.version) for version in row.timed_on)
         return Conditions(
             *(row.map_version, self._graph.version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
-            *(row.due_stops, row.has_fixes, row.has_unplaced, row.has_news or is_stale, row.troubled),
+            has_due_stops=(row.first_stop_at or NEVER) < now,
+            has_fixes=(row.first_fix_at or NEVER) <= now,
+            has_unplaced=row.has_unplaced,
+            has_news=row.has_news or is_stale or (row.first_retry_at or NEVER) <= now,
+            troubled=row.troubled,
         )

@@ -45,13 +45,13 @@ class Fleet:
             self._read_in = db.get_transaction()
         return {taxi_id: stored.plan for taxi_id, stored in self._known.items()}
 
-    def make_stops(self, db: Connection, now: int, *, confirm_stops: bool) -> int:
-        """Record the stops whose time has passed, and return how many those were."""
-        rows = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops).all()
-        for taxi_id, old_version, version, count in rows:
+    def make_stops(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
+        """Record the stops whose time has passed. Returns whether any is left that is overdue."""
+        changes, is_overdue = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops).one()
+        for taxi_id, old_version, version, count in changes:
             if (old := self._known.get(taxi_id)) and old.version == old_version:
                 self._known[taxi_id] = after_stops(old, count, version)
-        return sum(count for *_, count in rows)
+        return bool(is_overdue)
 
     def write(self, db: Connection, plans: Collection[Plan], graph_version: str) -> None:
         if not plans:

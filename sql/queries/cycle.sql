@@ -5,31 +5,30 @@ SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
     concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS graph_written,
-    -- Looking for the first one marks the index's dead entries, which would slow every search for them all.
-    CASE WHEN (SELECT min(eta) FROM taxi_internal.stops) < now
-        THEN (SELECT count(*) FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < now) ELSE 0
-    END AS due_stops,
-    (SELECT min(recorded_at) FROM taxi_internal.new_fixes) <= now IS TRUE AS has_fixes,
+    taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
+    taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
+    taxi_internal.to_ms(retry_at) AS first_retry_at,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
-    troubled,
-    retry_at <= now IS TRUE OR EXISTS (SELECT FROM taxi_internal.news) AS has_news,
-    ARRAY(SELECT DISTINCT graph_version FROM taxi_internal.plans WHERE is_busy) AS timed_on,
+    EXISTS (SELECT FROM taxi_internal.news) AS has_news,
+    troubled, timed_on,
     -- In steps of four times as large.
     ARRAY(
         SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
         FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
             taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
     ) AS table_sizes,
-    -- What a cycle reads is in memory, where an index beats scanning even a small table.
-    set_config('random_page_cost', '1.1', true)
+    -- For the rest of the cycle. Planning would cost more than running, and what it reads is in memory.
+    set_config('plan_cache_mode', 'force_generic_plan', true) AS plan_cache_mode,
+    set_config('random_page_cost', '1.1', true) AS random_page_cost
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
-CROSS JOIN (SELECT taxi_internal.from_ms(%(now)s) AS now OFFSET 0) AS clock
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
 CROSS JOIN LATERAL (
     SELECT count(*) AS plans, min(retry_at) AS retry_at,
         coalesce(array_agg(taxi_id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS troubled,
+        -- Two of the graphs that plans were timed on: one and the same only if there is no other.
+        ARRAY[min(graph) FILTER (WHERE is_busy), max(graph) FILTER (WHERE is_busy)] AS timed_on,
         bool_or(map_version IS DISTINCT FROM network.map_version OR origin IS NULL) IS TRUE AS has_unplaced
-    FROM taxi_internal.plans
+    FROM taxi_internal.plans, LATERAL (SELECT coalesce(graph_version, '') COLLATE "C" AS graph) AS timing
 ) AS fleet;
 
 -- name: graph_version
@@ -54,17 +53,17 @@ UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 -- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
 -- None is made beyond one that is void, or after a confirmation, since the taxi will not have gone that way.
 -- The twin of store.plan_rows.after_stops.
-WITH due AS (
+WITH due AS MATERIALIZED (
     SELECT stops.ctid AS stop, taxi_id, after, kind, request_id, eta, coalesce(stop_ms, 0) AS stop_ms,
         CASE kind WHEN 'pickup' THEN pickup WHEN 'dropoff' THEN dropoff ELSE place END AS place,
-        bool_or(taxi_internal.is_void(kind, status) OR ((SELECT %(confirm_stops)s) AND request_id IS NOT NULL))
+        bool_or(taxi_internal.is_void(kind, status) OR (%(confirm_stops)s AND request_id IS NOT NULL))
             OVER (PARTITION BY taxi_id ORDER BY after DESC) AS is_held
     FROM taxi_internal.stops
     LEFT JOIN LATERAL (
         SELECT pickup, dropoff, stop_ms, (SELECT status FROM taxi.requests WHERE id = stops.request_id)
         FROM taxi_internal.promises WHERE request_id = stops.request_id OFFSET 0
     ) AS ride ON true
-    WHERE eta > '-infinity' AND eta < (SELECT taxi_internal.from_ms(%(now)s))
+    WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)  -- With both bounds, the planner expects few.
 ), made AS MATERIALIZED (
     SELECT * FROM due
     WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
@@ -84,24 +83,29 @@ WITH due AS (
     INSERT INTO taxi.events (at, kind, request_id, taxi_id)
     SELECT eta, CASE kind WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
     FROM made WHERE request_id IS NOT NULL ORDER BY eta, taxi_id, after DESC
+), moved AS (
+    UPDATE taxi_internal.plans
+    SET version = nextval('taxi_internal.versions'), origin = place,
+        starts_at = eta + stop_ms * interval '1 millisecond',
+        stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END,
+        is_busy = after > 0
+    FROM (
+        SELECT DISTINCT ON (taxi_id) *, count(*) OVER (PARTITION BY taxi_id) AS stops_made,
+            (SELECT version FROM taxi_internal.plans WHERE taxi_id = made.taxi_id) AS old_version
+        FROM made ORDER BY taxi_id, after
+    ) AS last
+    WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM made)) AND plans.taxi_id = last.taxi_id
+    RETURNING ARRAY[plans.taxi_id, old_version, version, stops_made] AS change
 )
-UPDATE taxi_internal.plans
-SET version = nextval('taxi_internal.versions'), origin = place,
-    starts_at = eta + stop_ms * interval '1 millisecond',
-    stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END,
-    is_busy = after > 0
-FROM (
-    SELECT DISTINCT ON (taxi_id) *, count(*) OVER (PARTITION BY taxi_id) AS stops_made,
-        (SELECT version FROM taxi_internal.plans WHERE taxi_id = made.taxi_id) AS old_version
-    FROM made ORDER BY taxi_id, after
-) AS last
-WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM made)) AND plans.taxi_id = last.taxi_id
-RETURNING plans.taxi_id, old_version, version, stops_made;
+SELECT coalesce(json_agg(change), '[]') AS changes, (SELECT count(*) FROM made) < (SELECT count(*) FROM due) AS is_overdue
+FROM moved;
 
 -- name: unplaced_taxis
 -- New taxis, moved ones, those on an older map, those that were too far from a road to be placed,
 -- and those that have just been taken out of service.
-(SELECT id FROM taxi.taxis EXCEPT SELECT taxi_id FROM taxi_internal.plans)
+SELECT id FROM taxi.taxis
+WHERE (SELECT count(*) FROM taxi.taxis) > (SELECT count(*) FROM taxi_internal.plans)
+    AND NOT EXISTS (SELECT FROM taxi_internal.plans WHERE taxi_id = id)
 UNION
 SELECT taxi_id FROM taxi_internal.plans
 WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
@@ -170,7 +174,7 @@ WITH told AS (
     WHERE is_retry OR (is_busy AND is_stale) OR taxi_id IN (
         SELECT taxi_id FROM told
         UNION ALL
-        SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < (SELECT taxi_internal.from_ms(%(now)s))
+        SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
     )
 )
 UPDATE taxi_internal.plans

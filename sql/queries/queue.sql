@@ -5,9 +5,9 @@
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= (SELECT taxi_internal.from_ms(%(now)s))
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
     ORDER BY requested_at, id
-    LIMIT (SELECT %(limit)s::integer)
+    LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED
 )
 SELECT claimed.id,
