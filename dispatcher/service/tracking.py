@@ -43,6 +43,7 @@ class NewFix(NamedTuple):
     was_to_move: bool
     on_leg_for: float
     is_timed_by_roads: bool
+    is_stale: bool  # The roads have changed since its plan was made.
     stops_after_next: int | None
 
 
@@ -58,14 +59,21 @@ class Report(NamedTuple):
 
     @property
     def is_as_predicted(self) -> bool:
-        """Standing where it was to stand, or keeping to the roads' own times. Then noise should move nothing."""
+        """Standing where it was to stand, or keeping to its times. Then noise should move nothing."""
         row = self.row
         has_that_speed = row.speed is None or abs(row.speed - row.predicted_speed) < SLOWEST
         if row.was_to_move:
-            return row.is_timed_by_roads and row.off_m <= NOISE_M and has_that_speed
+            return row.off_m <= NOISE_M and (has_that_speed if row.is_timed_by_roads else self._keeps_its_pace)
         is_there = row.off_m <= math.hypot(row.road_m, SAME_PLACE_M)
         # Edging along the kerb does not end a stop. An idle taxi is wherever its first fix says.
         return is_there and (self.has_stops or (has_that_speed and row.track is not None))
+
+    @property
+    def _keeps_its_pace(self) -> bool:
+        """The pace that it was last seen at, while most of that prediction is still ahead."""
+        fix = self.track.last
+        is_recent = fix.at - self.track.habit.at < HORIZON / 2 and not self.row.is_stale
+        return is_recent and fix.speed is not None and abs(fix.speed - self.row.predicted_speed) < SLOWEST
 
     def next_stop(self, plan: Plan) -> Place | None:
         after = self.row.stops_after_next
@@ -96,7 +104,7 @@ class Sighted(NamedTuple):
 
 
 def sight_taxis(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *, confirm_stops: bool) -> Sighted:
-    tracks, reports = _take_fixes(db, now)
+    tracks, reports = _take_fixes(db, roads.graph_version, now)
     reports = {taxi_id: report for taxi_id, report in reports.items() if not report.is_as_predicted}
     sightings = _sightings(db, fleet.read(db), roads, reports, now, confirm_stops) if reports else {}
     for taxi_id, sighting in sightings.items():
@@ -116,11 +124,12 @@ def at_observed_pace(
     return {**plans, **{taxi_id: paced(plans[taxi_id], each.track, arcs) for taxi_id, each in sightings.items()}}
 
 
-def _take_fixes(db: Connection, now: int) -> tuple[dict[int, Track], dict[int, Report]]:
+def _take_fixes(db: Connection, graph_version: str, now: int) -> tuple[dict[int, Track], dict[int, Report]]:
     """The tracks after the new fixes, and each taxi's last fix that is believed."""
     tracks: dict[int, Track] = {}
     reports = {}
-    rows = run(db, "tracking.take_fixes", now=now, same_place_m=SAME_PLACE_M, taxis=MOST_TAXIS, fixes=MOST_FIXES)
+    most = {"taxis": MOST_TAXIS, "fixes": MOST_FIXES}
+    rows = run(db, "tracking.take_fixes", now=now, graph_version=graph_version, same_place_m=SAME_PLACE_M, **most)
     for row in map(NewFix._make, rows.all()):
         before = tracks.get(row.taxi_id) or (_track(*row.track) if row.track else None)
         track = followed(before, Fix(row.at, row.lon, row.lat, row.heading, row.speed), row.off_m, row.forget_after)

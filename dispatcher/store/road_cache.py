@@ -17,15 +17,15 @@ Point = tuple[float, float]
 
 class RoadCache:
     def __init__(self) -> None:
-        self._graph_version = ""
+        self.graph_version = ""
         self._arcs: dict[int, Arc] = {}
         self._straight_on: dict[int, Arc | None] = {}
         self._points: dict[Place, Point | None] = {}
 
     def keep_to(self, graph_version: str) -> None:
-        if graph_version != self._graph_version or len(self._arcs) + len(self._points) > MOST_KEPT:
+        if graph_version != self.graph_version or len(self._arcs) + len(self._points) > MOST_KEPT:
             self._arcs, self._straight_on, self._points = {}, {}, {}
-        self._graph_version = graph_version
+        self.graph_version = graph_version
 
     def arcs(self, db: Connection, arc_ids: Iterable[int], now: int) -> Mapping[int, Arc]:
         """These arcs, among others."""

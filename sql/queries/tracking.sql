@@ -4,19 +4,19 @@
 -- The new fixes of the taxis that have waited longest: those near a road, in order, each beside what was predicted.
 WITH oldest AS (
     SELECT taxi_id, recorded_at FROM taxi_internal.new_fixes
-    WHERE recorded_at <= (SELECT taxi_internal.from_ms(%(now)s))
-    ORDER BY recorded_at, id LIMIT (SELECT %(fixes)s::integer)
+    WHERE recorded_at <= taxi_internal.from_ms(%(now)s)
+    ORDER BY recorded_at, id LIMIT %(fixes)s
 ), turn AS (
-    SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT (SELECT %(taxis)s::integer)
+    SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT %(taxis)s
 ), fix AS (
     DELETE FROM taxi_internal.new_fixes
     WHERE ctid = ANY (ARRAY(
         SELECT own.ctid FROM turn, LATERAL (
             SELECT ctid FROM taxi_internal.new_fixes
-            WHERE taxi_id = turn.taxi_id AND recorded_at <= (SELECT taxi_internal.from_ms(%(now)s))
-            ORDER BY recorded_at, id LIMIT (SELECT %(fixes)s::integer)
+            WHERE taxi_id = turn.taxi_id AND recorded_at <= taxi_internal.from_ms(%(now)s)
+            ORDER BY recorded_at, id LIMIT %(fixes)s
         ) AS own
-        LIMIT (SELECT %(fixes)s::integer)
+        LIMIT %(fixes)s
     ))
     RETURNING *
 ), confirmed AS MATERIALIZED (
@@ -35,16 +35,18 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
     -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
     recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_outdated,
     off_m, road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
-    CASE WHEN is_moving AND speed_kmh IS NOT NULL
+    CASE WHEN is_moving AND (speed_kmh IS NOT NULL OR NOT is_timed_by_roads)
         THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0
     END AS predicted_speed,
     is_moving AS was_to_move,
     ms AS on_leg_for,
     is_moving AND is_timed_by_roads AND next.after IS NOT NULL AS is_timed_by_roads,
+    graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
     next.after AS stops_after_next
 FROM fix
 CROSS JOIN LATERAL (
-    SELECT stopped_at, is_busy, origin IS NULL AS is_off_network FROM taxi_internal.plans WHERE taxi_id = fix.taxi_id OFFSET 0
+    SELECT stopped_at, is_busy, graph_version, origin IS NULL AS is_off_network
+    FROM taxi_internal.plans WHERE taxi_id = fix.taxi_id OFFSET 0
 ) AS plan
 CROSS JOIN LATERAL (SELECT * FROM taxi_internal.leg_at(taxi_id, recorded_at) OFFSET 0) AS leg
 CROSS JOIN LATERAL (SELECT taxi_internal.point_at(leg.track, ms) AS predicted OFFSET 0) AS prediction

@@ -133,6 +133,14 @@ def test_a_steady_pace_holds_for_a_while_and_then_the_roads_own(street, speed, e
     assert etas(street, taxi) == approx([eta], abs=1)
 
 
+def test_a_pace_that_fixes_bear_out_stands_for_half_a_minute(street):
+    taxi, _ = with_rider(street)
+    for driven, x in [(10, 50), (20, 106), (30, 146), (40, 200), (50, 300)]:
+        report(street, taxi, 30 + driven, (x, 0), heading_deg=EAST, speed_kmh=18)
+    seen_at = street.column("SELECT departs_at FROM taxi_internal.legs WHERE was_seen ORDER BY 1")
+    assert seen_at == [after(40), after(70), after(80)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("tells_speed", [True, False])
 def test_exact_fixes_change_nothing(town, tells_speed):
