@@ -9,6 +9,7 @@ import pytest
 from dispatcher.roads.import_osm import import_osm
 from dispatcher.roads.osm_file import Box
 from dispatcher.service.cycle import Dispatcher
+from dispatcher.store.fleet import Fleet
 from tests.support.osm import FREE_FLOW
 from tests.support.random_city import RandomCity
 from tests.support.world import after
@@ -110,6 +111,8 @@ class Day:
         )
 
     def check(self):
+        with self.world.engine.begin() as db:
+            assert self.world.dispatcher._fleet.read(db) == Fleet().read(db), "what it remembers is what it wrote"
         requests = {row.id: row for row in self.world.rows("SELECT * FROM taxi.requests")}
         stops = self.world.rows("SELECT * FROM taxi.stops ORDER BY taxi_id, seq")
         self.accepted |= {row.id for row in requests.values() if row.taxi_id}
