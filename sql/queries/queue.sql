@@ -43,7 +43,7 @@ WITH decision AS (
         latest_pickup = coalesce(earliest_pickup, requested_at) + pickup_within * interval '1 millisecond',
         latest_dropoff = coalesce(earliest_pickup, requested_at) + dropoff_within * interval '1 millisecond'
     FROM decision
-    WHERE id = request_id
+    WHERE id = ANY (ARRAY(SELECT request_id FROM decision)) AND id = request_id
     RETURNING number, id, status, requests.taxi_id, decided_at, detail
 ), promised AS (
     INSERT INTO taxi_internal.promises (
