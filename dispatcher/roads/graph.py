@@ -45,7 +45,6 @@ def install_network(db: Connection, source: str, turns: Turns, *, adopted: bool)
         raise UserError(f"no road in {source} can be both reached and left by a taxi: import a larger area")
     run(db, "graph.set_network", source=source, adopted=adopted)
     _store_arcs(db)
-    run(db, "graph.match_traffic")
     return GraphSize(*run(db, "graph.size").one())
 
 
@@ -64,3 +63,4 @@ def _store_arcs(db: Connection) -> None:
     run(db, "graph.time_arcs")
     store_cells(db)
     run(db, "graph.store_arcs")
+    run(db, "graph.match_traffic")

@@ -15,13 +15,10 @@ from dispatcher.planning.prediction import Sighting
 from dispatcher.planning.rides import Ride
 from dispatcher.planning.roads import Place
 from dispatcher.routing.legs import reroute
-from dispatcher.routing.router import Router
 from dispatcher.service.rescue import Rescue
 from dispatcher.service.tracking import Sighted, at_observed_pace, sight_taxis
+from dispatcher.service.workspace import Workspace
 from dispatcher.sqlfiles import run
-from dispatcher.store.conditions import Conditions
-from dispatcher.store.fleet import Fleet
-from dispatcher.store.road_cache import RoadCache
 
 # How long before another taxi is sought again for a rider who is late.
 RETRY_AFTER = 15_000
@@ -39,11 +36,12 @@ class News(NamedTuple):
     stop_ms: int = 0
 
 
-def catch_up(db: Connection, fleet: Fleet, roads: RoadCache, router: Router, conditions: Conditions, now: int) -> bool:
+def catch_up(work: Workspace) -> bool:
     """Returns whether it has left work for another cycle."""
+    db, now, conditions, fleet, roads = work.db, work.now, work.conditions, work.fleet, work.roads
     confirm_stops = conditions.confirm_stops
     is_overdue = conditions.has_due_stops and fleet.make_stops(db, now, confirm_stops=confirm_stops)
-    has_placed = (conditions.has_unplaced or conditions.has_news) and _place_taxis(db, fleet, conditions, now)
+    has_placed = (conditions.has_unplaced or conditions.has_news) and _place_taxis(work)
     roads.keep_to(conditions.graph_version)
     sighted = sight_taxis(db, fleet, roads, now, confirm_stops=confirm_stops) if conditions.has_fixes else Sighted({})
     news = {taxi_id: News(taxi_id) for taxi_id in sighted.sightings}
@@ -53,31 +51,24 @@ def catch_up(db: Connection, fleet: Fleet, roads: RoadCache, router: Router, con
         if rows:
             fleet.expect_changes()
     if news:
-        _act_on(db, fleet, roads, router, sorted(news.values()), sighted.sightings, conditions, now)
+        _act_on(work, sorted(news.values()), sighted.sightings)
     return sighted.has_more
 
 
-def _place_taxis(db: Connection, fleet: Fleet, conditions: Conditions, now: int) -> bool:
+def _place_taxis(work: Workspace) -> bool:
     """Returns whether there were any to place."""
-    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=conditions.map_version).scalars().all():
-        run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=conditions.map_version, now=now)
+    db, map_version = work.db, work.conditions.map_version
+    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=map_version).scalars().all():
+        run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=map_version, now=work.now)
         run(db, "cycle.place_stops", taxi_ids=taxi_ids)
-        fleet.expect_changes()
+        work.fleet.expect_changes()
     return bool(taxi_ids)
 
 
-def _act_on(
-    db: Connection,
-    fleet: Fleet,
-    roads: RoadCache,
-    router: Router,
-    news: Sequence[News],
-    sightings: Mapping[int, Sighting],
-    conditions: Conditions,
-    now: int,
-) -> None:
+def _act_on(work: Workspace, news: Sequence[News], sightings: Mapping[int, Sighting]) -> None:
+    db, now, conditions, fleet = work.db, work.now, work.conditions, work.fleet
     stored = fleet.read(db)
-    revised, displaced = _revise(db, stored, news, sightings, roads, router, now)
+    revised, displaced = _revise(work, stored, news, sightings)
     new = [plan for taxi_id, plan in revised.items() if changes.is_new(plan, stored[taxi_id], now)]
     fleet.write(db, new, conditions.graph_version)
     tried = set(conditions.troubled) - {row.taxi_id for row in news if row.is_retry}
@@ -87,20 +78,15 @@ def _act_on(
         if (rides := _due_for_a_move(plan, stored[taxi_id] if taxi_id in tried else None, now))
     }
     if displaced or troubled:
-        revised |= _rescue(db, fleet, router, displaced, troubled, conditions, now)
+        revised |= _rescue(work, displaced, troubled)
     _tell(db, [stored[taxi_id] for taxi_id in revised], list(revised.values()), now)
 
 
 def _revise(
-    db: Connection,
-    stored: Mapping[int, Plan],
-    news: Sequence[News],
-    sightings: Mapping[int, Sighting],
-    roads: RoadCache,
-    router: Router,
-    now: int,
+    work: Workspace, stored: Mapping[int, Plan], news: Sequence[News], sightings: Mapping[int, Sighting]
 ) -> tuple[dict[int, Plan], list[Ride]]:
     """The plans as they now stand, and the riders who had to leave them."""
+    db, now = work.db, work.now
     plans, displaced = [], []
     for row in news:
         confirmed = None
@@ -117,7 +103,7 @@ def _revise(
             plan = plan.without(*(ride.id for ride in leaving))
         plans.append(prediction.relocated(plan, sighting, now) if sighting else plan)
     stale = {row.taxi_id for row in news if row.is_stale}
-    revised = at_observed_pace(db, reroute(router, plans, stale), roads, sightings, now)
+    revised = at_observed_pace(db, reroute(work.router, plans, stale), work.roads, sightings, now)
     return {taxi_id: _not_before(now, plan) for taxi_id, plan in revised.items()}, _strand(db, displaced, now)
 
 
@@ -145,19 +131,12 @@ def _due_for_a_move(plan: Plan, tried: Plan | None, now: int) -> list[Ride]:
     return [ride for ride in lateness.in_trouble(plan, now) if ride.id not in in_vain]
 
 
-def _rescue(
-    db: Connection,
-    fleet: Fleet,
-    router: Router,
-    displaced: Sequence[Ride],
-    troubled: Mapping[int, Sequence[Ride]],
-    conditions: Conditions,
-    now: int,
-) -> dict[int, Plan]:
+def _rescue(work: Workspace, displaced: Sequence[Ride], troubled: Mapping[int, Sequence[Ride]]) -> dict[int, Plan]:
     """Returns the plans that changed, as they are stored: with each rider's real promise."""
+    db, now, conditions, fleet = work.db, work.now, work.conditions, work.fleet
     plans = fleet.read(db)
     plans |= {taxi_id: plans[taxi_id].at(now) for taxi_id in troubled}
-    rescue = Rescue(plans, fleet.available, router, OBJECTIVES[conditions.objective], now)
+    rescue = Rescue(plans, fleet.available, work.openings, work.router, OBJECTIVES[conditions.objective], now)
     rescue.rehouse(displaced, conditions.max_wait)
     rescue.improve(troubled)
     if not (rescue.changed or rescue.moves):

@@ -14,6 +14,7 @@ from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
 from dispatcher.service.batch import decide_batch
 from dispatcher.service.catch_up import catch_up
+from dispatcher.service.workspace import Workspace
 from dispatcher.sqlfiles import run
 from dispatcher.store import queue
 from dispatcher.store.conditions import Lookout
@@ -74,7 +75,7 @@ class Dispatcher:
         self._graph = Graph.current(db, version, self._graph)
         router = Router(db, now, self._graph)
 
-        self.is_behind = catch_up(db, self._fleet, self._roads, router, conditions, now)
+        self.is_behind = catch_up(Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads))
         requests = queue.claim(db, now, self._max_batch)
         if not requests:
             return []

@@ -23,7 +23,7 @@ HEARTBEAT_S = 2.0
 def run_once(engine: Engine, stop: Event) -> list[Decision]:
     """Decide everything that is waiting, and then prune."""
     dispatcher, decisions = Dispatcher(engine), []
-    while not stop.is_set() and (batch := dispatcher.cycle(_now(engine))):
+    while not stop.is_set() and ((batch := dispatcher.cycle(_now(engine))) or dispatcher.is_behind):
         decisions += batch
     pruner, now = Pruner(engine), _now(engine)
     while not stop.is_set() and pruner.bite(now):
@@ -49,7 +49,7 @@ def serve(engine: Engine, conninfo: str, stop: Event, poll_s: float = 0.5) -> No
                     run(db, "daemon.heartbeat", name=name)
                 next_heartbeat = time.monotonic() + HEARTBEAT_S
             # After a batch more may be waiting, so only take in the notifications that have come.
-            list(listener.notifies(timeout=0 if decisions else poll_s, stop_after=1))
+            list(listener.notifies(timeout=0 if decisions or dispatcher.is_behind else poll_s, stop_after=1))
             decisions = dispatcher.cycle(_now(engine))
     with engine.begin() as db:
         run(db, "daemon.sign_off", name=name)

@@ -1,6 +1,6 @@
 """Finding another place for riders who have lost their taxi, or whose taxi can no longer keep its promise."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dispatcher.planning.decisions import Reason, Rejection
@@ -23,6 +23,7 @@ class Rescue:
 
     plans: dict[int, Plan]
     available: Collection[int]
+    openings: Openings
     router: Router
     objective: Objective
     now: int
@@ -31,9 +32,9 @@ class Rescue:
 
     def rehouse(self, rides: Sequence[Ride], max_wait: int) -> None:
         """Those in no plan: within their promise if that can be, else as if they asked now, else with more patience."""
-        left = self._insert([ride.what_is_left() for ride in rides], self._fleet())
+        left = self._insert([ride.what_is_left() for ride in rides])
         for wait in (max_wait, PATIENCE * max_wait):
-            left = self._insert([ride.started_over(self.now, wait) for ride in rides if ride.id in left], self._fleet())
+            left = self._insert([ride.started_over(self.now, wait) for ride in rides if ride.id in left])
         self.moves.update(left)
 
     def improve(self, troubled: Mapping[int, Sequence[Ride]]) -> None:
@@ -42,11 +43,11 @@ class Rescue:
         # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
         firsts = [rides[0] for rides in troubled.values()]
         without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
-        self._insert(firsts, without.values(), lambda request_id, taxi_id: taxi_id == owner[request_id])
+        self._insert(firsts, lambda request_id, taxi_id: taxi_id == owner[request_id], list(without.values()))
         self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
 
         rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
-        left = self._insert(rides, self._fleet(), lambda request_id, taxi_id: taxi_id != owner[request_id])
+        left = self._insert(rides, lambda request_id, taxi_id: taxi_id != owner[request_id])
         donors: dict[int, Plan] = {}
         for request_id in (ride.id for ride in rides if ride.id not in left):
             taxi_id = owner[request_id]
@@ -57,17 +58,18 @@ class Rescue:
         self.plans.update(plans)
         self.changed.update(plans)
 
-    def _fleet(self) -> list[Plan]:
-        return [self.plans[taxi_id] for taxi_id in self.available]
-
     def _insert(
-        self, rides: Sequence[Ride], fleet: Iterable[Plan], may_take: Callable[[int, int], bool] = lambda *_: True
+        self,
+        rides: Sequence[Ride],
+        may_take: Callable[[int, int], bool] = lambda *_: True,
+        only: Sequence[Plan] = (),
     ) -> dict[int, Reason]:
         """Returns those for whom there is no place. The reserve is for times like this, so none is kept."""
         if not rides:
             return {}
         seekers = [replace(ride, reserve=0) for ride in rides]
-        decisions, changed = decide_batch(seekers, list(fleet), Openings(), self.router, self.objective, may_take)
+        fleet, openings = (only, Openings()) if only else ([self.plans[k] for k in self.available], self.openings)
+        decisions, changed = decide_batch(seekers, fleet, openings, self.router, self.objective, may_take)
         self._update(changed)
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

@@ -34,16 +34,16 @@ class GraphVersion(NamedTuple):
 class Lookout:
     def __init__(self) -> None:
         self._graph = GraphVersion()
-        self._table_sizes: list[int] = []
 
     def conditions(self, db: Connection, now: int) -> Conditions:
         row = run(db, "cycle.conditions").one()
         if row.graph_written != self._graph.written or not self._graph.since <= now < self._graph.until:
             version, since, until = run(db, "cycle.graph_version", now=now).one()
             self._graph = GraphVersion(version, row.graph_written, since, until)
-        if any(size > before for size, before in zip(row.table_sizes, self._table_sizes, strict=False)):
+        sizes_before = db.info.get("table_sizes", ())  # Each connection has query plans of its own.
+        if any(size > before for size, before in zip(row.table_sizes, sizes_before, strict=False)):
             run(db, "cycle.plan_queries_afresh")
-        self._table_sizes = row.table_sizes
+        db.info["table_sizes"] = row.table_sizes
         is_stale = any(version not in (None, self._graph.version) for version in row.timed_on)
         return Conditions(
             *(row.map_version, self._graph.version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),

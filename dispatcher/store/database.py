@@ -14,7 +14,7 @@ from dispatcher.sqlfiles import run
 
 def open_database(conninfo: str) -> Engine:
     """An engine for anything that libpq understands: a URL, `key=value` pairs, or `service=name`."""
-    engine = create_engine("postgresql+psycopg://", creator=lambda: connect(conninfo))
+    engine = create_engine("postgresql+psycopg://", creator=lambda: connect(conninfo), pool_use_lifo=True)
     event.listen(engine, "begin", prepare_transaction)
     return engine
 

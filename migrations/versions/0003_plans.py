@@ -165,9 +165,11 @@ def _slowdowns() -> None:
         Column("edge_id", BigInteger, nullable=False),
         Column("speed_factor", Double, nullable=False),
         Column("during", TSTZRANGE, nullable=False),
-        # A traffic row's edges, to replace them; an edge's traffic, to time one arc.
+        Column("cell", Integer, comment="That of the edge's arcs, if it has any"),
+        # A traffic row's edges, to replace them; an edge's traffic, to time one arc; a cell's, for a search.
         Index("slowdowns_by_traffic", "traffic_id"),
         Index("slowdowns_by_edge", "edge_id"),
+        Index("slowdowns_by_cell", "cell"),
         schema="taxi_internal",
         comment="taxi.traffic matched to the edges, kept in step by triggers",
     )

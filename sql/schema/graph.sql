@@ -49,7 +49,7 @@ BEGIN ATOMIC
     LEFT JOIN (
         SELECT edge_id, min(speed_factor) AS speed_factor
         FROM taxi_internal.slowdowns
-        WHERE during @> moment
+        WHERE during @> moment AND (cells IS NULL OR cell = ANY (cells))
         GROUP BY edge_id
     ) AS slowest USING (edge_id)
     WHERE (cells IS NULL OR cell = ANY (cells)) AND (speed_factor IS NULL OR speed_factor > 0);

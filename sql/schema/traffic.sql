@@ -55,7 +55,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE VIEW taxi_internal.matched_traffic AS
-SELECT id AS traffic_id, edge_id, speed_factor, tstzrange(valid_from, valid_until) AS during
+SELECT id AS traffic_id, edge_id, speed_factor, tstzrange(valid_from, valid_until) AS during,
+    (SELECT cell FROM taxi_internal.arcs WHERE edge_id = edge.edge_id LIMIT 1)
 FROM taxi.traffic, LATERAL (SELECT DISTINCT * FROM taxi_internal.edges_under(geom, osm_id)) AS edge (edge_id)
 WHERE speed_factor < 1;
 
