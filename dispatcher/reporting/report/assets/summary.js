@@ -8,7 +8,7 @@ function showHeading({ origin, period, replay, settings, version }) {
     .filter(Boolean)
     .join(" · ");
   document.title = `pgTaxi report, ${from}`;
-  const listed = Object.entries(settings).map(([name, value]) => `${name} = ${value}`);
+  const listed = Object.entries(settings).map(([name, value]) => `${name} = ${value ?? "none"}`);
   byId("footer").textContent = `Made by pgTaxi ${version}. The settings at the time of writing: ${listed.join(", ")}.`;
 }
 
