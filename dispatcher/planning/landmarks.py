@@ -5,6 +5,7 @@ such times, one for each landmark, with no traffic and no turn restriction. Thos
 """
 
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -19,6 +20,8 @@ Marks = NDArray[np.int16]  # in seconds, along the last axis. The first is 0, so
 FARTHEST_S = 16_000
 # Marks are rounded down to seconds, and again for a point between two nodes.
 ROUNDING_S = 3
+# Beyond this share of the cells, working out which to leave away costs more than it saves.
+MOST_CELLS = 0.75
 
 
 def at_least(origins: Marks, destinations: Marks) -> Integers:
@@ -39,20 +42,36 @@ class Landmarks:
     def rows(self, nodes: Integers) -> Integers:
         return np.minimum(np.searchsorted(self.nodes, nodes), len(self.nodes) - 1)
 
-    def cells_to(self, destination: Marks, limit: int) -> Flags:
-        """The cells from which a taxi may get there within the limit."""
-        cells: Flags = (destination[:, None] - self.high).max(axis=0) <= _seconds(limit)
-        return cells
+    def cells_to(self, destinations: Marks, limits: Integers) -> Flags:
+        """The cells from which a taxi may get to any of the destinations within its limit."""
+        pairs = zip(destinations, _seconds(limits).tolist(), strict=True)
+        return self._union((destination[:, None] - self.high).max(axis=0) <= limit for destination, limit in pairs)
 
-    def cells_between(self, start: Marks, ends: Marks, limits: Integers, *, reverse: bool) -> Flags:
-        """The cells that a way from the start to any of the ends (or the reverse) may pass, within that end's limit."""
-        seconds = _seconds(limits)
-        if seconds.max() > FARTHEST_S:
+    def cells_between(
+        self, origins: Marks, destinations: Marks, limits: Integers, firsts: Integers, reverse: bool
+    ) -> Flags:
+        """The cells that a way from any origin to its destination may pass, within its limit.
+
+        From each of the `firsts` on, pairs share their origin (with `reverse`, their destination) and count as one.
+        """
+        if (seconds := _seconds(limits)).max() > FARTHEST_S:
             return np.ones(self.low.shape[1], np.bool_)
         spare = seconds.astype(np.int16)[:, None]
-        origin, destination = ((ends + spare).max(axis=0), start) if reverse else (start, (ends - spare).min(axis=0))
-        there, onward = (self.low - origin[:, None]).max(axis=0), (destination[:, None] - self.high).max(axis=0)
-        cells: Flags = there <= -onward
+        if reverse:
+            origins, destinations = np.maximum.reduceat(origins + spare, firsts), destinations[firsts]
+        else:
+            origins, destinations = origins[firsts], np.minimum.reduceat(destinations - spare, firsts)
+        return self._union(
+            (self.low - origin).max(axis=0) <= (self.high - destination).min(axis=0)
+            for origin, destination in zip(origins[:, :, None], destinations[:, :, None], strict=True)
+        )
+
+    def _union(self, parts: Iterable[Flags]) -> Flags:
+        cells = np.zeros(self.low.shape[1], np.bool_)
+        for part in parts:
+            cells |= part
+            if np.count_nonzero(cells) > MOST_CELLS * len(cells):
+                return np.ones_like(cells)
         return cells
 
     def to_bytes(self) -> bytes:
@@ -67,7 +86,6 @@ class Landmarks:
         return cls(*(np.load(packed) for _ in fields(cls)))
 
 
-def _seconds(limits: int | Integers) -> Integers:
+def _seconds(limits: Integers) -> Integers:
     """With room for the rounding on either side of a cell."""
-    seconds: Integers = np.asarray(limits) // 1000 + 2 * ROUNDING_S
-    return seconds
+    return limits // 1000 + 2 * ROUNDING_S

@@ -24,6 +24,10 @@ from dispatcher.routing.router import Router
 
 # So many prospects are searched at first. More targets slow every search; fewer make a second one likelier.
 SHORTLIST = 20
+# One of so many is likely to win.
+FAVOURITES = 4
+# To search from so few stops to the drop-offs costs less than to load the reversed edges.
+FEW_STOPS = 16
 
 Targets = tuple[set[Place], set[Place], set[Place]]  # from the pick-up, from the drop-off, to the drop-off
 
@@ -98,10 +102,17 @@ class Searches:
                 if places := places - known.keys():
                     (inward if reverse else onward)[start] |= places
                     parts.append((known, places, start, reverse))
-        found = self._router.a_star(onward, reverse=False), self._router.a_star(inward, reverse=True)
+        if is_turned := sum(map(len, inward.values())) <= FEW_STOPS:
+            for dropoff in list(inward):
+                for place in inward.pop(dropoff):
+                    onward[place].add(dropoff)
+        forwards, backwards = self._router.a_star(onward, reverse=False), self._router.a_star(inward, reverse=True)
         for known, places, start, reverse in parts:
-            times_there = found[reverse][start]
-            known.update({place: times_there[place] for place in places})
+            if reverse and is_turned:
+                known.update({place: forwards[place][start] for place in places})
+            else:
+                times_there = (backwards if reverse else forwards)[start]
+                known.update({place: times_there[place] for place in places})
         for search, _ in wanted:
             search.times.to_dropoff[search.request.pickup] = search.times.from_pickup[search.request.dropoff]
 
@@ -130,7 +141,7 @@ class Searches:
             rivals = [rival for rival, favoured in favourites if not favoured.isdisjoint(taxi_ids)]
             for places in targets:
                 places.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
-            favourites.append((request, set(found.taxi_id[shortlist].tolist())))
+            favourites.append((request, set(found.taxi_id[shortlist[:FAVOURITES]].tolist())))
             yield search, targets
 
     def _ranked(self, found: Prospects, ride: Ride) -> tuple[Integers, Integers]:

@@ -123,8 +123,8 @@ def test_the_reverse_search_finds_all_within_each_limit(city, router):
 def test_a_short_search_leaves_most_cells_away(city, router):
     router.load(city.places)
     (a, b), time = min(city.times.items(), key=lambda item: item[1])
-    start, end = router.graph.marks([a, b])
-    cells = router.graph.landmarks.cells_between(start, end[None], np.array([time]), reverse=False)
+    ends = router.graph.marks([a]), router.graph.marks([b])
+    cells = router.graph.landmarks.cells_between(*ends, np.array([time]), np.array([0]), reverse=False)
     assert 0 < cells.mean() < 0.3
     place = "json_populate_record(NULL::taxi_internal.place, %s)"
     query = f"SELECT cardinality(taxi_internal.cells_between({place}, {place}, %s))"

@@ -87,6 +87,7 @@ def poor_guesses(monkeypatch):
     monkeypatch.setattr(cells, "ONE_VERTEX_IN", (1000,))
     monkeypatch.setattr(cells, "ROUNDS", 1)
     monkeypatch.setattr(searches, "SHORTLIST", 1)
+    monkeypatch.setattr(searches, "FEW_STOPS", 0)
     monkeypatch.setattr(graph, "Guesses", lambda: Guesses(shortfall=1000))
     monkeypatch.setattr(Guesses, "learn", lambda *_: None)
 
