@@ -13,7 +13,7 @@ from benchmarks.day import Day, DayOptions, with_day_options
 from benchmarks.grid_map import write_grid
 from benchmarks.past import write_past
 from benchmarks.results import answers, print_columns, require_no_violation, share_served
-from benchmarks.roads import Roads, count_edges, load_roads
+from benchmarks.roads import Roads, adopt_copies, count_edges, load_roads
 from benchmarks.server import fresh_database, private_server
 from benchmarks.stopwatch import TimedDispatcher
 from dispatcher.cli.common import Tick, note
@@ -82,6 +82,16 @@ def larger_map(
         load_roads(part, map_file, box)
         day = _inside(box, options.day_on(part))
         _compare({"part": _loaded(part, day), "whole": _loaded(whole, day)}, tick)
+
+
+@app.command()
+@with_day_options
+def copies(options: DayOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+    """The same trips on a map, and in the middle of a row of its copies that roads join."""
+    with _twins(roads, options) as (first, second, day):
+        for url, count in ((first, 1), (second, growth)):
+            adopt_copies(url, count)
+        _compare({"one": _loaded(first, day), "many": _loaded(second, day)}, tick)
 
 
 @app.command()

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from dispatcher.planning.insertion import Insertion, timely_pickups
+from dispatcher.planning.insertion import Insertion, timely_pickup
 from dispatcher.planning.plan import Plan, Taxi
 from dispatcher.planning.rides import Seeker
 from dispatcher.planning.roads import OFF_NETWORK, Times
@@ -44,10 +44,9 @@ def screen(request: Seeker, taxis: Collection[Taxi], now: int) -> Rejection | No
     return None
 
 
-def reason_for_none(party: Seeker, near: Iterable[Plan], with_room: Iterable[Plan], to_pickup: Times) -> Reason:
-    """Why no insertion is admissible, given the plans that may reach the party, and those that may have room then."""
-    if any(plan.has_room(party, i) for plan in with_room for i, _ in timely_pickups(plan, party, to_pickup)):
-        return Reason.WOULD_BREAK_PROMISE
-    if any(timely for plan in near for timely in timely_pickups(plan, party, to_pickup)):
-        return Reason.NO_SEAT
+def reason_for_none(party: Seeker, positions: Iterable[tuple[Plan, int]], to_pickup: Times) -> Reason:
+    """Why no insertion is admissible, given the positions from which the party may be reached: first any with room."""
+    for plan, i in positions:
+        if timely_pickup(plan, i, party, to_pickup):
+            return Reason.WOULD_BREAK_PROMISE if plan.has_room(party, i) else Reason.NO_SEAT
     return Reason.NO_TAXI_IN_REACH

@@ -48,16 +48,11 @@ class Insertion:
 Cost = tuple[int, int]  # the objective, and then the detour
 
 
-def timely_pickups(plan: Plan, party: Party, to_pickup: Times) -> Iterator[tuple[int, Call]]:
-    """The positions from which the taxi reaches the party in time, each with the soonest pick-up."""
-    latest = min(party.pickup_by, plan.taxi.finish_by)
-    for i in plan.open_positions:
-        before = plan.calls[i]
-        if before.at > latest:
-            return
-        pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place], party.earliest_pickup)
-        if pickup.at <= latest:
-            yield i, pickup
+def timely_pickup(plan: Plan, i: int, party: Party, to_pickup: Times) -> Call | None:
+    """The soonest pick-up at position `i`, if the taxi reaches the party in time from there."""
+    before = plan.calls[i]
+    pickup = before.then(party.pickup, party.stop_duration, to_pickup[before.place], party.earliest_pickup)
+    return pickup if i in plan.open_positions and pickup.at <= min(party.pickup_by, plan.taxi.finish_by) else None
 
 
 def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[Call, int]:
@@ -73,29 +68,28 @@ def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tu
     return new.then(stop.place, stop.ride.stop_duration, drive, stop.earliest), drive - stop.drive
 
 
-def insertions(plan: Plan, ride: Ride, times: TravelTimes) -> Iterator[Insertion]:
-    """Algorithm 3, Insertion of a new customer: every pair of positions that keeps seats and deadlines."""
-    dropoff_by = ride.dropoff_by
-    for i, pickup in timely_pickups(plan, ride, times.to_pickup):
-        if not plan.has_room(ride, i):
-            continue
-        before, driven = pickup, times.to_pickup[plan.calls[i].place]
-        for j in range(i, plan.open_positions.stop):
-            if j > i:
-                stop = plan.stops[j - 1]
-                if j == i + 1:
-                    before, rejoin = local_insertion(plan, i, pickup, times.from_pickup)
-                    driven += rejoin
-                else:
-                    before = before.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
-                if before.at > min(max(stop.due, stop.eta), dropoff_by) or not _may_ride_past(plan, ride, i, j):
-                    break
-            approach = times.to_dropoff[before.place]
-            dropoff = before.then(ride.dropoff, ride.stop_duration, approach)
-            after, go_on = local_insertion(plan, j, dropoff, times.from_dropoff)
-            # Where the paper breaks off, we try on: a drop-off that fails at j can still fit at j + 1.
-            if dropoff.at <= dropoff_by and after.at <= plan.deadlines[j]:
-                yield Insertion(plan, ride, times, i, j, detour=driven + approach + go_on)
+def insertions(plan: Plan, i: int, ride: Ride, times: TravelTimes) -> Iterator[Insertion]:
+    """Algorithm 3, Insertion of a new customer: after a pick-up at `i`, each drop-off that keeps the deadlines."""
+    pickup = timely_pickup(plan, i, ride, times.to_pickup)
+    if not (pickup and plan.has_room(ride, i)):
+        return
+    before, driven, dropoff_by = pickup, times.to_pickup[plan.calls[i].place], ride.dropoff_by
+    for j in range(i, plan.open_positions.stop):
+        if j > i:
+            stop = plan.stops[j - 1]
+            if j == i + 1:
+                before, rejoin = local_insertion(plan, i, pickup, times.from_pickup)
+                driven += rejoin
+            else:
+                before = before.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
+            if before.at > min(max(stop.due, stop.eta), dropoff_by) or not _may_ride_past(plan, ride, i, j):
+                break
+        approach = times.to_dropoff[before.place]
+        dropoff = before.then(ride.dropoff, ride.stop_duration, approach)
+        after, go_on = local_insertion(plan, j, dropoff, times.from_dropoff)
+        # Where the paper breaks off, we try on: a drop-off that fails at j can still fit at j + 1.
+        if dropoff.at <= dropoff_by and after.at <= plan.deadlines[j]:
+            yield Insertion(plan, ride, times, i, j, detour=driven + approach + go_on)
 
 
 def _may_ride_past(plan: Plan, ride: Ride, i: int, j: int) -> bool:
@@ -119,20 +113,20 @@ def is_admissible(insertion: Insertion) -> bool:
 
 
 def best_insertion(
-    ride: Ride, candidates: Iterable[tuple[Cost, Plan]], times: TravelTimes, objective: Callable[[Insertion], int]
+    ride: Ride, candidates: Iterable[tuple[Cost, Plan, int]], times: TravelTimes, objective: Callable[[Insertion], int]
 ) -> Insertion | None:
-    """Algorithm 4, UpdateBest. The candidates come in the order of what they cost at least."""
+    """Algorithm 4, UpdateBest. The candidates are positions for the pick-up, by what they cost at least."""
 
     def tie_break(option: Insertion) -> tuple[int, ...]:
         return option.pickup_at, option.plan.taxi.id, option.i, option.j
 
     best: Insertion | None = None
     best_cost = (0, 0)
-    for at_least, plan in candidates:
+    for at_least, plan, i in candidates:
         if best and at_least > best_cost:
             break
         # Cheapest first, so that few need a timetable.
-        options = [((objective(each), each.detour), each) for each in insertions(plan, ride, times)]
+        options = [((objective(each), each.detour), each) for each in insertions(plan, i, ride, times)]
         for cost, option in sorted(options, key=itemgetter(0)):
             if best and cost > best_cost:
                 break

@@ -73,6 +73,11 @@ class Openings:
     def openings(self, rows: Integers) -> Opening[Integers]:
         return Opening(*self._openings.take(rows, axis=1))
 
+    def position(self, row: int) -> tuple[int, int]:
+        """Whose row it is, and which position of that plan."""
+        taxi_id = int(Opening(*self._openings[:, row]).taxi_id)
+        return taxi_id, row - self._rows[taxi_id].start
+
     def places_at(self, rows: Integers) -> Iterator[Place]:
         return map(self.places.__getitem__, np.minimum(rows, len(self) - 1).tolist())
 

@@ -34,16 +34,15 @@ class Prospects(NamedTuple):
 
     i: Integers
     j: Integers
-    taxi_id: Integers
     is_last: Flags  # no stop follows the drop-off
     is_searched: Flags
     outlook: Outlook
 
-    def targets(self, places: Sequence[Place], chosen: Integers) -> tuple[set[Place], set[Place], set[Place]]:
+    def targets(self, places: Sequence[Place], chosen: Flags) -> tuple[set[Place], set[Place], set[Place]]:
         """What some of them need of the searches from the pick-up, from the drop-off, and to the drop-off."""
         i, j = self.i[chosen], self.j[chosen]
         rows = (i[i < j] + 1, j[~self.is_last[chosen]] + 1, j[i < j])
-        from_pickup, from_dropoff, to_dropoff = ({places[row] for row in each.tolist()} for each in rows)
+        from_pickup, from_dropoff, to_dropoff = ({places[row] for row in set(each.tolist())} for each in rows)
         return from_pickup, from_dropoff, to_dropoff
 
 
@@ -69,48 +68,56 @@ def prospects(
 ) -> Prospects:
     """`marks` are the pick-up's and the drop-off's. `direct` may be a lower bound."""
     (s, t), stop = marks, ride.stop_duration
+    first, drive, pickup_at = (column[pickups.has_room] for column in (pickups.rows, pickups.drive, pickups.at))
 
-    def leg(rows: Integers, bounds: Integers, known: Times) -> tuple[Integers, Flags]:
-        if not known:
-            return bounds, np.zeros(len(rows), np.bool_)
-        found = np.array([known.get(place, UNKNOWN) for place in openings.places_at(rows)], np.int64)
-        return np.maximum(found, bounds), found != UNKNOWN
-
-    # Each pick-up with each position from its own on.
-    i, drive, pickup_at = (column[pickups.has_room] for column in (pickups.rows, pickups.drive, pickups.at))
-    rejoin, knows_rejoin = leg(i + 1, at_least(s, openings.marks[i + 1]), times.from_pickup)
-    counts = openings.openings(i).positions
-    of = np.repeat(np.arange(len(i)), counts)
-    firsts = (np.cumsum(counts) - counts)[of]
-    passed = np.arange(len(of)) - firsts
-    j = i[of] + passed
-
-    # The rider must be able to stay on board through every stop in between.
-    call = openings.openings(j)
-    to_next = _onward(stop, rejoin) - openings.openings(i + 1).elapsed
-    before = pickup_at[of] + np.where(passed, to_next[of] + call.elapsed, 0)
-    can_pass = (before <= call.due) & (np.maximum(before, call.earliest) <= ride.dropoff_by) & _has_room(call, ride)
-    failures = np.cumsum(~can_pass & (passed > 0))
-    kept = np.flatnonzero(failures == failures[firsts])
-    of, j, before, is_straight = of[kept], j[kept], before[kept], passed[kept] == 0
-
-    call = openings.openings(j)
+    # Of each plan, the calls from its first such pick-up on. From here on, i and j count among those.
+    counts = openings.openings(first).positions
+    starts_a_plan = np.diff(first + counts, prepend=0) > 0
+    rows = _runs(first[starts_a_plan], counts[starts_a_plan])
+    i = np.searchsorted(rows, first)
+    call, replaced = openings.openings(rows), openings.whereabouts(rows).next_drive
     is_last = call.calls_after == 0
-    approach, knows_approach = leg(j, at_least(openings.marks[j], t), times.to_dropoff)
-    go_on, knows_go_on = leg(j + 1, at_least(t, openings.marks[j + 1]), times.from_dropoff)
-    approach[is_straight], go_on[is_last] = direct, 0
-    dropoff_at = before + _onward(np.where(is_straight, stop, call.duration), approach)
-    in_time = (
-        (dropoff_at <= ride.dropoff_by)
-        & (dropoff_at - pickup_at[of] <= stop + ride.ride_within)
-        & (dropoff_at + _onward(stop, go_on) <= call.deadline)
-    )
 
-    to_rejoin = rejoin - openings.whereabouts(i).next_drive
-    detour = drive[of] + np.where(is_straight, 0, to_rejoin[of]) + approach + go_on - openings.whereabouts(j).next_drive
-    is_searched = (is_straight | (knows_rejoin[of] & knows_approach)) & (is_last | knows_go_on)
-    outlook = Outlook(*(column[in_time] for column in (detour, pickup_at[of], dropoff_at, call.is_idle)))
-    return Prospects(i[of][in_time], j[in_time], call.taxi_id[in_time], is_last[in_time], is_searched[in_time], outlook)
+    rejoin, knows_rejoin = _legs(openings, first + 1, at_least(s, openings.marks[first + 1]), times.from_pickup)
+    approach, knows_approach = _legs(openings, rows, at_least(openings.marks[rows], t), times.to_dropoff)
+    go_on, knows_go_on = _legs(openings, rows + 1, at_least(t, openings.marks[rows + 1]), times.from_dropoff)
+    go_on[is_last], knows_go_on[is_last] = 0, True
+    dropoff_by = np.minimum(call.deadline - _onward(stop, go_on), ride.dropoff_by)
+
+    # Each pick-up with each later call, for as long as the rider can stay on board.
+    of, j = np.repeat(np.arange(len(i)), counts - 1), _runs(i + 1, counts - 1)
+    at_call = (pickup_at + _onward(stop, rejoin) - call.elapsed.take(i + 1, mode="clip"))[of] + call.elapsed[j]
+    may_pass = _has_room(call, ride) & (call.earliest <= ride.dropoff_by)
+    fails = at_call > np.where(may_pass, np.minimum(call.due, ride.dropoff_by), -1)[j]
+    failures = np.cumsum(fails)
+    kept: Flags = failures == (failures - fails)[(np.cumsum(counts - 1) - counts + 1)[of]]
+    of, j, at_call = of[kept], j[kept], at_call[kept]
+
+    # First those that go straight from the pick-up to the drop-off, then the others.
+    dropoff_at = np.append(pickup_at + stop + direct, at_call + _onward(call.duration, approach)[j])
+    driven = np.append(drive + direct, (drive + rejoin - replaced[i])[of] + approach[j])
+    is_searched = np.append(np.ones(len(i), np.bool_), knows_rejoin[of] & knows_approach[j])
+    of, j = np.append(np.arange(len(i)), of), np.append(i, j)
+
+    kept = (dropoff_at <= dropoff_by[j]) & (dropoff_at - pickup_at[of] <= stop + ride.ride_within)
+    of, j = of[kept], j[kept]
+    outlook = Outlook(driven[kept] + (go_on - replaced)[j], pickup_at[of], dropoff_at[kept], call.is_idle[j])
+    return Prospects(first[of], rows[j], is_last[j], is_searched[kept] & knows_go_on[j], outlook)
+
+
+def _legs(openings: Openings, rows: Integers, bounds: Integers, known: Times) -> tuple[Integers, Flags]:
+    """The times between a new stop and these calls, and which of them are exact."""
+    if not known:
+        return bounds, np.zeros(len(rows), np.bool_)
+    found = np.array([known.get(place, UNKNOWN) for place in openings.places_at(rows)], np.int64)
+    return np.maximum(found, bounds), found != UNKNOWN
+
+
+def _runs(starts: Integers, counts: Integers) -> Integers:
+    """So many numbers in a row from each start."""
+    ends = np.cumsum(counts)
+    offsets: Integers = np.repeat(starts + counts - ends, counts)
+    return offsets + np.arange(len(offsets))
 
 
 def _onward(duration: Integers | int, drive: Integers) -> Integers:

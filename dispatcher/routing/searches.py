@@ -5,8 +5,9 @@ it searches again while any other prospect might still win.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dispatcher.planning.insertion import Cost, best_insertion
 from dispatcher.planning.landmarks import Integers, Marks, at_least
 from dispatcher.planning.objectives import NO_BOUND, Objective
 from dispatcher.planning.plan import Plan
-from dispatcher.planning.rides import Ride, Seeker
+from dispatcher.planning.rides import Seeker
 from dispatcher.planning.roads import NEVER, Place, Times, TravelTimes
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.prospects import Pickups, Prospects, pickups, prospects
@@ -40,6 +41,7 @@ class Search:
     marks: Marks
     reach: Reach
     times: TravelTimes
+    direct_at_least: int
     likely_direct: int
     pickups: Pickups
     prospects: Prospects
@@ -57,27 +59,32 @@ class Searches:
 
     def decide(self, request: Seeker, may_take: Callable[[int], bool]) -> Decision:
         """On the plans as they are now, after the requests before it."""
-        search, openings = self._searches[request.id], self._openings
-        times = search.times
-        if (direct := times.from_pickup[request.dropoff]) == NEVER:
+        search, openings, objective = self._searches[request.id], self._openings, self._objective
+        if (direct := search.times.from_pickup[request.dropoff]) == NEVER:
             return Rejection(request.id, Reason.UNREACHABLE)
-        self._router.graph.guesses.learn(int(self._router.graph.guesses.likely(at_least(*search.marks))), direct)
+        self._router.graph.guesses.learn(search.direct_at_least, direct)
         ride = request.promised(direct)
+        # The rows that were worth a look before, and those of the plans that have changed since.
         rows = np.unique(search.prospects.i) if direct <= search.likely_direct else search.pickups.rows
         rows = np.append(rows, np.arange(self._rows_at_first, len(openings)))
         fetching = pickups(openings, rows, ride, search.reach, self._router.now)
+        plan_of = cache(self._plan)
         while True:
-            found = prospects(openings, fetching, ride, direct, search.marks, times)
-            costs, order = self._ranked(found, ride)
-            searched, unsearched = order[found.is_searched[order]], order[~found.is_searched[order]]
-            best = best_insertion(ride, self._candidates(found, costs, searched, may_take), times, self._objective.cost)
-            if best:
-                cost, detours = self._objective.cost(best), found.outlook.detour[unsearched]
-                own = costs[unsearched]
-                unsearched = unsearched[(own < cost) | ((own == cost) & (detours <= best.detour))]
-            if not unsearched.size:
+            found = prospects(openings, fetching, ride, direct, search.marks, search.times)
+            costs, detours = objective.at_least(found.outlook, ride), found.outlook.detour
+            candidates = (
+                (cost, plan_of(taxi_id), i)
+                for cost, row in _cheapest_first(*(column[found.is_searched] for column in (costs, detours, found.i)))
+                for taxi_id, i in [openings.position(row)]
+                if may_take(taxi_id)
+            )
+            may_win = ~found.is_searched
+            if best := best_insertion(ride, candidates, search.times, objective.cost):
+                cost = objective.cost(best)
+                may_win &= (costs < cost) | ((costs == cost) & (detours <= best.detour))
+            if not may_win.any():
                 return best or Rejection(request.id, self._reason(search, may_take), direct)
-            self._detour_searches([(search, found.targets(openings.places, unsearched))])
+            self._detour_searches([(search, found.targets(openings.places, may_win))])
 
     def _reverse_bounded_dijkstra(self, requests: Sequence[Seeker]) -> dict[Place, Reach]:
         """3.1, Algorithm 1, ReverseBoundedDijkstra: to each pick-up, from wherever a taxi would be there in time."""
@@ -119,55 +126,51 @@ class Searches:
     def _begin(self, request: Seeker, reach: Reach) -> Search:
         """Its prospects, before its direct time is known."""
         marks = self._router.graph.marks([request.pickup, request.dropoff])
-        bound = at_least(*marks)
-        direct = int(self._router.graph.guesses.likely(bound))
+        bound = int(at_least(*marks))
+        direct, times = self._router.graph.guesses.likely(bound), TravelTimes(to_pickup=reach)
         fetching = pickups(self._openings, None, request, reach, self._router.now)
-        times = TravelTimes(to_pickup=reach)
-        found = prospects(self._openings, fetching, request.promised(direct), int(bound), marks, times)
-        return Search(request, marks, reach, times, direct, fetching, found)
+        found = prospects(self._openings, fetching, request.promised(direct), bound, marks, times)
+        return Search(request, marks, reach, times, bound, direct, fetching, found)
 
     def _shortlists(self, searches: Sequence[Search]) -> Iterator[tuple[Search, Targets]]:
         favourites: list[tuple[Seeker, set[int]]] = []
         for search in searches:
             request, found = search.request, search.prospects
-            costs, order = self._ranked(found, request.promised(search.likely_direct))
-            bounded = costs[costs != NO_BOUND]
-            close = bounded.min(initial=NEVER) + int(self._router.graph.guesses.shortfall)
-            shortlist = order[: max(SHORTLIST, np.count_nonzero(costs <= close))]
-            targets = found.targets(self._openings.places, shortlist)
+            costs = self._objective.at_least(found.outlook, request.promised(search.likely_direct))
+            close = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.graph.guesses.shortfall)
+            targets = found.targets(self._openings.places, costs <= max(close, _kth(costs, SHORTLIST)))
             targets[0].add(request.dropoff)
             # An earlier request that gets one of the same taxis adds its stops to that plan.
-            taxi_ids = set(search.pickups.taxi_id.tolist()) if favourites else set()
+            taxi_ids = set(search.pickups.taxi_id.tolist())
             rivals = [rival for rival, favoured in favourites if not favoured.isdisjoint(taxi_ids)]
             for places in targets:
                 places.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
-            favourites.append((request, set(found.taxi_id[shortlist[:FAVOURITES]].tolist())))
+            favoured_rows = found.i[costs <= _kth(costs, FAVOURITES)]
+            favourites.append((request, set(self._openings.openings(favoured_rows).taxi_id.tolist())))
             yield search, targets
-
-    def _ranked(self, found: Prospects, ride: Ride) -> tuple[Integers, Integers]:
-        """What each costs at least, and their order by that and then by detour."""
-        costs = self._objective.at_least(found.outlook, ride)
-        return costs, np.lexsort((found.outlook.detour, costs))
-
-    def _candidates(
-        self, found: Prospects, costs: Integers, order: Integers, may_take: Callable[[int], bool]
-    ) -> Iterator[tuple[Cost, Plan]]:
-        tried = set()
-        for k in order:
-            if (taxi_id := int(found.taxi_id[k])) not in tried and may_take(taxi_id):
-                tried.add(taxi_id)
-                yield (int(costs[k]), int(found.outlook.detour[k])), self._plan(taxi_id)
 
     def _reason(self, search: Search, may_take: Callable[[int], bool]) -> Reason:
         near = pickups(self._openings, None, search.request, search.reach, self._router.now)
-
-        def plans(taxi_ids: Integers) -> Iterable[Plan]:
-            allowed = filter(may_take, dict.fromkeys(taxi_ids.tolist()))
-            return (self._plan(taxi_id) for taxi_id in allowed)
-
-        return reason_for_none(search.request, plans(near.taxi_id), plans(near.taxi_id[near.has_room]), search.reach)
+        rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
+        positions = ((self._plan(taxi_id), i) for taxi_id, i in map(self._openings.position, rows) if may_take(taxi_id))
+        return reason_for_none(search.request, positions, search.reach)
 
     def _plan(self, taxi_id: int) -> Plan:
         plan = self._openings.plans[taxi_id].at(self._router.now)
         self._router.load(call.place for call in plan.calls)
         return plan
+
+
+def _kth(costs: Integers, k: int) -> int:
+    """The cost that k of them do not exceed."""
+    return int(np.partition(costs, k - 1)[k - 1]) if len(costs) > k else np.iinfo(np.int64).max
+
+
+def _cheapest_first(costs: Integers, detours: Integers, rows: Integers) -> Iterator[tuple[Cost, int]]:
+    """Each row once. Few are wanted as a rule, so the rest are sorted only if they are."""
+    seen, is_early = set(), costs <= _kth(costs, 64)
+    for part in map(np.flatnonzero, (is_early, ~is_early)):
+        for k in part[np.lexsort((detours[part], costs[part]))].tolist():
+            if (row := int(rows[k])) not in seen:
+                seen.add(row)
+                yield (int(costs[k]), int(detours[k])), row
