@@ -84,6 +84,7 @@ def _taxis() -> None:
         Column("shift_start", MOMENT, comment="It does not set off before then"),
         Column("shift_end", MOMENT, comment="It has finished its last stop by then"),
         Column("shift_end_geom", _point(), comment="Where it must be by shift_end"),
+        Column("driver_role", Text, comment="The login or role whose drivers may act for it; NULL for any driver"),
         UniqueConstraint("name", name="name_is_unique"),
         CheckConstraint("btrim(name) <> '' AND length(name) <= 200", name="name_has_1_to_200_characters"),
         _on_earth("geom"),

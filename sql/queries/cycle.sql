@@ -19,7 +19,8 @@ SELECT network.map_version,
     ) AS table_sizes,
     -- For the rest of the cycle. Planning would cost more than running, and what it reads is in memory.
     set_config('plan_cache_mode', 'force_generic_plan', true) AS plan_cache_mode,
-    set_config('random_page_cost', '1.1', true) AS random_page_cost
+    set_config('random_page_cost', '1.1', true) AS random_page_cost,
+    set_config('work_mem', '64MB', true) AS work_mem  -- pgRouting's rows would spill to disk
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
 CROSS JOIN LATERAL (

@@ -126,7 +126,8 @@ FROM (
 -- For each landmark, the vertices within the limit and their whole seconds. Landmark n joins as an extra node.
 SELECT string_agg(int8send(node), '') FILTER (WHERE node <> start),
     string_agg(int2send((time_ms / 1000)::smallint), '') FILTER (WHERE node <> start)
-FROM taxi_internal.driving_distance(
+FROM (SELECT array_agg(DISTINCT taxi_internal.first_extra_node() + n) AS starts FROM unnest(%(numbers)s::bigint[]) AS n) AS sets,
+taxi_internal.driving_distance(
     format(
         'SELECT id, %%s, cost, reverse_cost FROM pg_temp.plain_edges UNION ALL '
         'SELECT 0, taxi_internal.first_extra_node() + n, vertex, 0, -1 '
@@ -135,7 +136,7 @@ FROM taxi_internal.driving_distance(
             ELSE 'first_vertex AS source, last_vertex AS target' END,
         %(numbers)s::bigint[], %(vertices)s::bigint[]
     ),
-    ARRAY(SELECT DISTINCT taxi_internal.first_extra_node() + unnest(%(numbers)s::bigint[])),
+    starts,
     %(limit)s::float8 * 1000
 )
 GROUP BY start ORDER BY start;

@@ -7,14 +7,14 @@ SELECT packed FROM taxi_internal.landmarks;
 -- On reversed edges: for each start, the nodes within the limit, and their times.
 SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node) || int8send(time_ms), '')
 FROM (
-    SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
-    FROM unnest(%(lead_starts)s::bigint[]) AS n
+    SELECT array_agg(start) AS starts, array_agg(DISTINCT start) AS each_start
+    FROM unnest(%(lead_starts)s::bigint[]) AS n, LATERAL (SELECT taxi_internal.first_extra_node() + n) AS extra (start)
 ) AS lead,
 taxi_internal.driving_distance(
     taxi_internal.edge_query(
         taxi_internal.from_ms(%(now)s), %(cells)s::integer[], true, starts, %(lead_nodes)s, %(lead_times)s
     ),
-    ARRAY(SELECT DISTINCT unnest(starts)),
+    each_start,
     %(limit)s
 )
 WHERE node <> start

@@ -87,17 +87,15 @@ RETURN format(
 );
 
 -- pgr_drivingDistance, whatever its version calls the start: 3.6 renamed from_v to start_vid,
--- and the name that it lacks is found in the outer query instead.
+-- and the name that it lacks is found in the outer query instead. The caller sets the search_path,
+-- so that this becomes part of its query and the many rows are not copied once more.
 CREATE OR REPLACE FUNCTION taxi_internal.driving_distance(edge_query text, starts bigint[], limit_ms float8)
 RETURNS TABLE (start bigint, node bigint, time_ms bigint)
-LANGUAGE plpgsql STRICT SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
-#variable_conflict use_column
-BEGIN
-    RETURN QUERY
+LANGUAGE sql STABLE AS $$
     SELECT reached.*
     FROM (SELECT NULL::bigint AS from_v, NULL::bigint AS start_vid) AS fallback,
     LATERAL (
         SELECT coalesce(start_vid, from_v), node, agg_cost::bigint
         FROM pgr_drivingDistance(edge_query, starts, limit_ms, directed => true)
-    ) AS reached;
-END $$;
+    ) AS reached
+$$;
