@@ -3,7 +3,6 @@
 import math
 import struct
 import sys
-from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -15,7 +14,6 @@ from dispatcher.roads.tags import Road
 
 # Extended WKB up to the count of points: a LineString with an SRID, in this machine's byte order.
 LINE_HEADER = struct.pack("=BII", sys.byteorder == "little", 0x20000002, 4326)
-TILE_DEGREES = 0.01
 
 
 class Edge(NamedTuple):
@@ -44,10 +42,8 @@ def split_ways(extract: Extract, box: Box | None) -> Network:
     cuts = _shared_nodes(extract) | extract.barriers
     network = Network()
     vertices: dict[int, int] = {}
-    degrees = array("d")
 
-    def vertex(way: Way, k: int) -> int:
-        node = way.nodes[k]
+    def vertex(node: int) -> int:
         # Each side of a barrier gets a vertex of its own, so no router can pass it.
         if node in extract.barriers:
             network.barriers.add(node)
@@ -55,26 +51,16 @@ def split_ways(extract: Extract, box: Box | None) -> Network:
             return vertices[node]
         network.vertex_count += 1
         vertices[node] = network.vertex_count
-        degrees.extend(way.degrees[2 * k : 2 * k + 2])
         return network.vertex_count
 
     for way_id, way in sorted(extract.ways.items()):
         for first, last in _spans(way, cuts, box, network.missing_nodes):
             nodes = way.nodes[first : last + 1]
-            ends = vertex(way, first), vertex(way, last), nodes[0], nodes[-1]
+            ends = vertex(nodes[0]), vertex(nodes[-1]), nodes[0], nodes[-1]
             line = LINE_HEADER + struct.pack("=I", len(nodes)) + way.degrees[2 * first : 2 * last + 2].tobytes()
             signals = _count_signals(nodes, extract.signals)
             network.edges.append(Edge(len(network.edges) + 1, way_id, way.road, *ends, *signals, line))
-    _number_by_place(network.edges, degrees)
     return network
-
-
-def _number_by_place(edges: list[Edge], degrees: Sequence[float]) -> None:
-    """pgRouting keeps vertices in the order of their ids, and is a quarter quicker where neighbours lie together."""
-    lons, lats = np.reshape(degrees, (-1, 2)).T
-    ids = [0, *(np.lexsort((lats, lons // TILE_DEGREES, lats // TILE_DEGREES)).argsort() + 1).tolist()]
-    for k, edge in enumerate(edges):
-        edges[k] = edge._replace(source=ids[edge.source], target=ids[edge.target])
 
 
 def _shared_nodes(extract: Extract) -> set[int]:
