@@ -10,6 +10,7 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 from urllib.parse import quote
 
 from dispatcher.errors import UserError
@@ -42,19 +43,22 @@ class LocalServer:
                 self._make_private(self._data)
                 self._make_private(self._sockets)
                 if not (self._data / "PG_VERSION").exists():
-                    self._run("initdb", "-U", NAME, "--auth=trust", "--encoding=UTF8", "--locale=C")
+                    self._create()
                 options = shlex.join(["-h", "", "-p", str(PORT), "-k", str(self._sockets)])
                 self._run("pg_ctl", "start", "--wait", "-l", str(self._data / "server.log"), "-o", options)
             create_database(self.url("postgres"), NAME)
             return not was_running
 
-    def stop(self) -> bool:
-        """Returns whether it was running."""
+    def stop(self, mode: Literal["fast", "immediate"] = "fast") -> bool:
+        """Returns whether it was running. An immediate stop is a crash: the next start recovers."""
         with self._locked():
             was_running = self._is_running()
             if was_running:
-                self._run("pg_ctl", "stop", "--wait", "--mode=fast")
+                self._run("pg_ctl", "stop", "--wait", f"--mode={mode}")
             return was_running
+
+    def _create(self) -> None:
+        self._run("initdb", "-U", NAME, "--auth=trust", "--encoding=UTF8", "--locale=C")
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
