@@ -14,6 +14,7 @@ from dispatcher.planning.decisions import Rejection
 from dispatcher.reporting import figures
 from dispatcher.reporting.audit import audit
 from dispatcher.service import daemon
+from dispatcher.store.replicas import replicas_at
 
 SHOWN_OF_A_KIND = 20
 SILENT_AFTER_S = 10
@@ -21,19 +22,22 @@ SILENT_AFTER_S = 10
 
 def run(
     once: Annotated[bool, typer.Option("--once", help="Decide what is waiting, and exit.")] = False,
+    search_database: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="A streaming replica to search the roads on. Repeatable.")
+    ] = None,
     database: Database = None,
 ) -> None:
     """Run the dispatcher. SIGTERM or Ctrl-C stops it after the batch in hand."""
     stop = Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
-    conninfo = conninfo_of(database)
+    conninfo, replicas = conninfo_of(database), replicas_at(search_database or ())
     if once:
-        decisions = daemon.run_once(engine_of(conninfo), stop)
+        decisions = daemon.run_once(engine_of(conninfo), stop, replicas)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
         print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
     else:
-        daemon.serve(engine_of(conninfo), conninfo, stop)
+        daemon.serve(engine_of(conninfo), conninfo, stop, replicas=replicas)
 
 
 def check(database: Database = None) -> None:

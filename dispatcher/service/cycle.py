@@ -1,6 +1,7 @@
 """One dispatch cycle. The daemon and the simulator both run this, each with its own `now`."""
 
 import logging
+from collections.abc import Sequence
 
 from psycopg.errors import DeadlockDetected, SerializationFailure
 from sqlalchemy import Connection, Engine
@@ -19,6 +20,7 @@ from dispatcher.sqlfiles import run
 from dispatcher.store import queue
 from dispatcher.store.conditions import Lookout
 from dispatcher.store.fleet import Fleet, PlanConflictError
+from dispatcher.store.replicas import Replica, SearchDatabases
 from dispatcher.store.road_cache import RoadCache
 
 log = logging.getLogger(__name__)
@@ -30,11 +32,14 @@ MAX_BATCH = 96
 class Dispatcher:
     """Holds nothing but caches, so it can be killed at any moment."""
 
-    def __init__(self, engine: Engine, *, simulated: bool = False, max_batch: int = MAX_BATCH) -> None:
+    def __init__(
+        self, engine: Engine, *, simulated: bool = False, max_batch: int = MAX_BATCH, replicas: Sequence[Replica] = ()
+    ) -> None:
         # One snapshot a cycle: every search sees the same map and the same traffic.
         self._engine = engine.execution_options(isolation_level="REPEATABLE READ")
         self._simulated = simulated
         self._max_batch = max_batch
+        self._replicas = list(replicas)
         self._lookout = Lookout()
         self._fleet = Fleet()
         self._graph: Graph | None = None
@@ -73,7 +78,7 @@ class Dispatcher:
             raise UserError("this database holds a simulation: remove it with `pgtaxi simulate --clear`")
         version = conditions.graph_version
         self._graph = Graph.current(db, version, self._graph)
-        router = Router(db, now, self._graph)
+        router = Router(db, now, self._graph, SearchDatabases(db, self._replicas))
 
         self.is_behind = catch_up(Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads))
         requests = queue.claim(db, now, self._max_batch)

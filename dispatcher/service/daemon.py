@@ -14,15 +14,18 @@ from dispatcher.service.cycle import Dispatcher
 from dispatcher.service.pruning import Pruner, pruning
 from dispatcher.sqlfiles import run
 from dispatcher.store.database import connect
+from dispatcher.store.pooler import is_pooled
+from dispatcher.store.replicas import Replica
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 2.0
+POOLED_POLL_S = 0.2  # No notification comes through a pooler.
 
 
-def run_once(engine: Engine, stop: Event) -> list[Decision]:
+def run_once(engine: Engine, stop: Event, replicas: Sequence[Replica] = ()) -> list[Decision]:
     """Decide everything that is waiting, and then prune."""
-    dispatcher, decisions = Dispatcher(engine), []
+    dispatcher, decisions = Dispatcher(engine, replicas=replicas), []
     while not stop.is_set() and ((batch := dispatcher.cycle(_now(engine))) or dispatcher.is_behind):
         decisions += batch
     pruner, now = Pruner(engine), _now(engine)
@@ -31,12 +34,15 @@ def run_once(engine: Engine, stop: Event) -> list[Decision]:
     return decisions
 
 
-def serve(engine: Engine, conninfo: str, stop: Event, poll_s: float = 0.5) -> None:
+def serve(engine: Engine, conninfo: str, stop: Event, poll_s: float = 0.5, replicas: Sequence[Replica] = ()) -> None:
     """Dispatch until `stop` is set. Polling finds all work; a notification only finds it sooner."""
-    dispatcher = Dispatcher(engine)
+    dispatcher = Dispatcher(engine, replicas=replicas)
     name = f"{socket.gethostname()}:{os.getpid()}"
     with connect(conninfo, autocommit=True) as listener, pruning(engine, lambda: _now(engine)):
-        listener.execute("LISTEN taxi_internal_work")
+        if is_pooled(listener):
+            poll_s = min(poll_s, POOLED_POLL_S)
+        else:
+            listener.execute("LISTEN taxi_internal_work")
         decisions = dispatcher.cycle(_now(engine))
         log.info("dispatching as %s", name)
         next_heartbeat = 0.0

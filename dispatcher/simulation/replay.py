@@ -23,8 +23,7 @@ from dispatcher.store.settings import change_settings, read_settings
 @contextmanager
 def sole_simulator(engine: Engine) -> Iterator[None]:
     """Two simulations in one database would decide each other's requests."""
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
-        db.detach()  # The lock goes when the connection closes.
+    with engine.connect() as db:  # The lock lasts as long as its transaction, so it holds behind a pooler.
         if not run(db, "simulation.try_lock").scalar_one():
             raise UserError("another simulation is running in this database: wait for it, or give --database")
         yield

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Engine, create_engine, event
 
 from dispatcher.errors import UserError
 from dispatcher.sqlfiles import run
+from dispatcher.store.pooler import adapted
 
 
 def open_database(conninfo: str) -> Engine:
@@ -19,15 +20,19 @@ def open_database(conninfo: str) -> Engine:
     return engine
 
 
-def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+def parse(conninfo: str, name: str = "the database") -> dict[str, Any]:
     try:
-        given = conninfo_to_dict(conninfo)
+        return conninfo_to_dict(conninfo)
     except psycopg.ProgrammingError:
         # libpq's own message would quote the text, password and all.
-        raise UserError("the database is not a libpq URL or conninfo: write postgresql://USER@HOST:5432/NAME") from None
+        raise UserError(f"{name} is not a libpq URL or conninfo: write postgresql://USER@HOST:5432/NAME") from None
+
+
+def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+    given = parse(conninfo)
     options: dict[str, Any] = {"application_name": "pgtaxi", "connect_timeout": 10, **given, "client_encoding": "utf8"}
     try:
-        return psycopg.connect(**options, autocommit=autocommit)
+        return adapted(psycopg.connect(**options, autocommit=autocommit))
     except psycopg.OperationalError as error:
         cause = str(error).splitlines()[0].removeprefix("connection failed: ")
         raise UserError(

@@ -162,7 +162,8 @@ FROM timed_arcs JOIN (SELECT id AS cell, unnest(vertices) AS first_vertex FROM n
 ORDER BY cell, id;
 
 ANALYZE taxi_internal.edges, taxi_internal.arcs, taxi_internal.cells;
-UPDATE taxi_internal.network SET speeds_version = nextval('taxi_internal.versions');
+-- At random, so that no other database has the same version for other arcs.
+UPDATE taxi_internal.network SET speeds_version = hashtext(gen_random_uuid()::text);
 
 -- name: match_traffic
 -- The lock keeps a feed from matching its rows to the old map in the moment before the switch.

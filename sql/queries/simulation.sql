@@ -1,7 +1,7 @@
 -- A simulation's start, clock and end, and the made-up demand.
 
 -- name: try_lock
-SELECT pg_try_advisory_lock(hashtext('pgtaxi simulate'));
+SELECT pg_try_advisory_xact_lock(hashtext('pgtaxi simulate')), set_config('idle_in_transaction_session_timeout', '0', true);
 
 -- name: lock_tables
 -- No live row may slip in between the check for them and the simulation's own.

@@ -13,6 +13,7 @@ from dispatcher.planning.roads import NEVER, Place
 from dispatcher.roads.import_osm import import_osm
 from dispatcher.routing.graph import Graph
 from dispatcher.routing.router import Router
+from dispatcher.store.replicas import SearchDatabases
 from tests.support.osm import DEFAULT
 from tests.support.world import START, at
 
@@ -77,7 +78,7 @@ def router(city):
     with city.world.engine.begin() as db:
         graph = Graph.current(db, "1/0", None)
         graph.guesses.shortfall = 1000
-        yield Router(db, NOW, graph)
+        yield Router(db, NOW, graph, SearchDatabases(db, []))
 
 
 def test_no_bound_is_above_the_true_time(city, router):

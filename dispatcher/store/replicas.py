@@ -1,0 +1,139 @@
+"""`--search-database`: road searches on streaming replicas. The primary does whatever they cannot."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, wait
+from functools import partial
+from threading import Thread
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, Row
+from sqlalchemy.exc import SQLAlchemyError
+
+from dispatcher.errors import UserError
+from dispatcher.sqlfiles import run
+from dispatcher.store.database import open_database, parse
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Rows = Sequence[Row[*tuple[Any, ...]]]
+
+# A replica is waited for this long, or so many times as long as its last searches took.
+PATIENCE_S, PATIENCE = 1.0, 4
+# One that was passed over is asked again after this long, with no search waiting for it.
+PROBE_AFTER_S = 1.0
+# The primary hears from us so often meanwhile, or it would take the daemon for frozen.
+KEEP_ALIVE_S = 0.5
+
+
+class Replica:
+    """It does one thing at a time, on a thread that nothing has to wait for."""
+
+    def __init__(self, conninfo: str, name: str) -> None:
+        self._name = name
+        self._engine = open_database(conninfo).execution_options(isolation_level="REPEATABLE READ")
+        self._task: Future[Any] | None = None
+        self._is_trusted = True
+        self._probe_at = 0.0
+        self.patience_s = PATIENCE_S
+
+    def is_ready(self, graph: str) -> bool:
+        if self._task and not self._task.done():
+            return False
+        if not self._is_trusted and time.monotonic() >= self._probe_at:
+            self._start(partial(self._probe, graph))
+            return False
+        return self._is_trusted
+
+    def search(self, graph: str, query: str, parameters: Mapping[str, object]) -> Future[Rows | None]:
+        """The result is None if it has another graph than this one, or fails."""
+
+        def search() -> Rows | None:
+            started = time.monotonic()
+            rows = self._on_graph(graph, lambda db: run(db, query, **parameters).all())
+            wanted_s = min(PATIENCE * (time.monotonic() - started), 2 * self.patience_s)  # It may have been frozen.
+            self.patience_s = max(PATIENCE_S, 0.9 * self.patience_s, wanted_s)
+            return rows
+
+        return self._start(search)
+
+    def pass_over(self, cause: str) -> None:
+        if self._is_trusted:
+            log.warning("passing over %s: %s", self._name, cause)
+        self._is_trusted, self._probe_at = False, time.monotonic() + PROBE_AFTER_S
+
+    def _probe(self, graph: str) -> None:
+        if self._on_graph(graph, lambda _: True):
+            log.info("using %s again", self._name)
+            self._is_trusted = True
+
+    def _on_graph(self, graph: str, work: Callable[[Connection], T]) -> T | None:
+        try:
+            with self._engine.begin() as db:
+                if run(db, "replicas.graph").scalar() == graph:
+                    return work(db)
+            self.pass_over("it lags behind the map or the traffic, or is no copy of this database")
+        except (SQLAlchemyError, UserError) as error:
+            self.pass_over(str(getattr(error, "orig", error)).splitlines()[0])
+        return None
+
+    def _start(self, work: Callable[[], T]) -> Future[T]:
+        """Not in a ThreadPoolExecutor, whose threads would keep the daemon from stopping while a replica hangs."""
+        future: Future[T] = Future()
+
+        def finish() -> None:
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+
+        self._task = future
+        Thread(target=finish, name="replica", daemon=True).start()
+        return future
+
+
+def replicas_at(conninfos: Sequence[str]) -> list[Replica]:
+    """Logs name them by number, since a URL may hold a password."""
+    for conninfo in conninfos:
+        parse(conninfo, "--search-database")
+    return [Replica(conninfo, f"search database {number}") for number, conninfo in enumerate(conninfos, 1)]
+
+
+class SearchDatabases:
+    """Where one cycle's searches run. `replicas` outlives it, and is rotated so that they take turns."""
+
+    def __init__(self, db: Connection, replicas: list[Replica]) -> None:
+        self._db = db
+        self._replicas = replicas
+        self._graph = ""
+
+    def count(self) -> int:
+        """How many searches can run at once."""
+        return max(1, len(self._ready()))
+
+    def run(self, query: str, calls: Sequence[Mapping[str, object]]) -> list[Rows]:
+        """The rows of each call."""
+        started = time.monotonic()
+        running = [
+            (each, each.search(self._graph, query, call)) for each, call in zip(self._ready(), calls, strict=False)
+        ]
+        self._replicas[:] = self._replicas[len(running) :] + self._replicas[: len(running)]
+        results = [self._result(replica, future, started + replica.patience_s) for replica, future in running]
+        results += [None] * (len(calls) - len(results))
+        pairs = zip(results, calls, strict=True)
+        return [run(self._db, query, **call).all() if rows is None else rows for rows, call in pairs]
+
+    def _ready(self) -> list[Replica]:
+        if self._replicas and not self._graph:
+            self._graph = run(self._db, "replicas.graph").scalar_one()
+        return [replica for replica in self._replicas if replica.is_ready(self._graph)]
+
+    def _result(self, replica: Replica, future: Future[Rows | None], deadline: float) -> Rows | None:
+        while not wait([future], timeout=max(0, min(KEEP_ALIVE_S, deadline - time.monotonic()))).done:
+            run(self._db, "replicas.keep_alive")
+            if time.monotonic() >= deadline:
+                replica.pass_over("it does not answer")
+                return None
+        return future.result()
