@@ -2,13 +2,15 @@
 
 import typer
 
-from benchmarks import bookings, dispatch, live, prediction, road_import, route, scale, slack, traffic
+from benchmarks import bookings, burst, dispatch, faults, live, prediction, road_import, route, scale, slack, traffic
 from dispatcher.cli.main import run_command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(dispatch.dispatch)
 app.command()(live.live)
 app.command()(live.idle)
+app.command()(faults.faults)
+app.command()(burst.burst)
 app.add_typer(scale.app, name="scale")
 app.command()(route.route)
 app.command("import")(road_import.road_import)

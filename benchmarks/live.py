@@ -63,7 +63,7 @@ def live(
     with private_server() as server:
         load_roads(server.url(), roads)
         day = options.day_on(server.url())
-        _hire(server.url(), day)
+        hire(server.url(), day)
         gps = Gps(fix_period, slow_drivers)
         print_columns({f"{rate:g} a second": _run(server, day, gps, rate, seconds) for rate in rates})
 
@@ -74,7 +74,7 @@ def idle(
     """What `pgtaxi run` costs with no request: while the taxis are silent, and while they send fixes."""
     with private_server() as server:
         load_roads(url := server.url(), roads)
-        _hire(url, DayOptions(fleet=fleet, taxis=taxis, rate=taxis, minutes=1).day_on(url))
+        hire(url, DayOptions(fleet=fleet, taxis=taxis, rate=taxis, minutes=1).day_on(url))
         columns = {}
         with running_daemon(server, url) as daemon:
             for name, period_s in {"silent": 0, **({"with fixes": fix_period} if fix_period else {})}.items():
@@ -86,7 +86,7 @@ def idle(
         print_columns(columns)
 
 
-def _hire(url: str, day: Day) -> None:
+def hire(url: str, day: Day) -> None:
     with transaction(url) as db:
         change_settings(db, day.settings)
         rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in day.taxis]

@@ -33,11 +33,11 @@ def run(
         signal.signal(signal_number, lambda *_: stop.set())
     conninfo, replicas = conninfo_of(database), replicas_at(search_database or ())
     if once:
-        decisions = daemon.run_once(engine_of(conninfo), stop, replicas)
+        decisions = daemon.run_once(conninfo, stop, replicas)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
         print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
     else:
-        daemon.serve(engine_of(conninfo), conninfo, stop, replicas=replicas)
+        daemon.serve(conninfo, stop, replicas=replicas)
 
 
 def check(database: Database = None) -> None:

@@ -46,7 +46,7 @@ def catch_up(work: Workspace) -> bool:
     sighted = sight_taxis(db, fleet, roads, now, confirm_stops=confirm_stops) if conditions.has_fixes else Sighted({})
     news = {taxi_id: News(taxi_id) for taxi_id in sighted.sightings}
     if conditions.has_news or is_overdue or has_placed or sighted.has_passed_stops:
-        rows = run(db, "cycle.take_news", graph_version=conditions.graph_version, now=now).all()
+        rows = run(db, "cycle.take_news", graph_version=conditions.graph_version, now=now, aside=fleet.aside).all()
         news |= {row.taxi_id: News(*row) for row in rows}
         if rows:
             fleet.expect_changes()
@@ -58,7 +58,7 @@ def catch_up(work: Workspace) -> bool:
 def _place_taxis(work: Workspace) -> bool:
     """Returns whether there were any to place."""
     db, map_version = work.db, work.conditions.map_version
-    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=map_version).scalars().all():
+    if taxi_ids := run(db, "cycle.unplaced_taxis", map_version=map_version, aside=work.fleet.aside).scalars().all():
         run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=map_version, now=work.now)
         run(db, "cycle.place_stops", taxi_ids=taxi_ids)
         work.fleet.expect_changes()

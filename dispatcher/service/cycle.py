@@ -1,11 +1,11 @@
 """One dispatch cycle. The daemon and the simulator both run this, each with its own `now`."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
 
-from psycopg.errors import DeadlockDetected, SerializationFailure
 from sqlalchemy import Connection, Engine
-from sqlalchemy.exc import DBAPIError
 
 from dispatcher.errors import UserError
 from dispatcher.planning.decisions import Decision
@@ -19,7 +19,8 @@ from dispatcher.service.workspace import Workspace
 from dispatcher.sqlfiles import run
 from dispatcher.store import queue
 from dispatcher.store.conditions import Lookout
-from dispatcher.store.fleet import Fleet, PlanConflictError
+from dispatcher.store.failures import is_conflict
+from dispatcher.store.fleet import Fleet
 from dispatcher.store.replicas import Replica, SearchDatabases
 from dispatcher.store.road_cache import RoadCache
 
@@ -27,6 +28,16 @@ log = logging.getLogger(__name__)
 
 # Larger batches share the graph's loading between more requests, but keep the first one waiting longer.
 MAX_BATCH = 96
+
+
+class Aside(NamedTuple):
+    """What a cycle leaves alone, by id."""
+
+    taxis: Collection[int] = ()
+    requests: Collection[int] = ()
+
+
+NOTHING = Aside()
 
 
 class Dispatcher:
@@ -59,16 +70,27 @@ class Dispatcher:
         """Decide one batch in one transaction; on a conflict with another, decide again."""
         while True:
             try:
-                with self._fleet.transaction(), self._engine.begin() as db:
-                    return self._cycle(db, now)
-            except (PlanConflictError, DBAPIError) as error:
-                if isinstance(error, DBAPIError) and not isinstance(
-                    error.orig, SerializationFailure | DeadlockDetected
-                ):
+                with self.attempt(), self._engine.begin() as db:
+                    return self.decide(db, now, self._max_batch)
+            except Exception as error:
+                if not is_conflict(error):
                     raise
                 log.debug("another transaction came first; deciding again")
 
-    def _cycle(self, db: Connection, now: int) -> list[Decision]:
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Around a transaction or a savepoint. If that fails, the caches keep nothing of it."""
+        try:
+            with self._fleet.transaction():
+                yield
+        except BaseException as error:
+            if not is_conflict(error):
+                self._openings = Openings()  # It may be half written.
+            raise
+
+    def decide(self, db: Connection, now: int, limit: int, aside: Aside = NOTHING) -> list[Decision]:
+        """The work of a cycle, in the caller's `REPEATABLE READ` transaction and `attempt`."""
+        self._fleet.aside = list(aside.taxis)
         if self._simulated:
             run(db, "cycle.set_clock", now=now)
         conditions = self._lookout.conditions(db, now)
@@ -81,7 +103,7 @@ class Dispatcher:
         router = Router(db, now, self._graph, SearchDatabases(db, self._replicas))
 
         self.is_behind = catch_up(Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads))
-        requests = queue.claim(db, now, self._max_batch)
+        requests = queue.claim(db, now, limit, aside.requests)
         if not requests:
             return []
         fleet = [plan for taxi_id, plan in self._fleet.read(db).items() if taxi_id in self._fleet.available]

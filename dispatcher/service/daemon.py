@@ -5,66 +5,99 @@ import os
 import socket
 import time
 from collections.abc import Sequence
+from functools import partial
 from threading import Event
 
 from sqlalchemy import Engine
 
 from dispatcher.planning.decisions import Decision, Rejection
 from dispatcher.service.cycle import Dispatcher
+from dispatcher.service.live import LiveDispatcher
+from dispatcher.service.monitoring import NOBODY, Observer
+from dispatcher.service.outages import ride_out, watch
 from dispatcher.service.pruning import Pruner, pruning
 from dispatcher.sqlfiles import run
-from dispatcher.store.database import connect
+from dispatcher.store.link import Link
 from dispatcher.store.pooler import is_pooled
 from dispatcher.store.replicas import Replica
+from dispatcher.store.turns import limit_idling
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 2.0
 POOLED_POLL_S = 0.2  # No notification comes through a pooler.
+# Whoever has the turn hears of new work too, and has the warmer caches. So the others stand back.
+STAND_BACK_S = 0.25
 
 
-def run_once(engine: Engine, stop: Event, replicas: Sequence[Replica] = ()) -> list[Decision]:
-    """Decide everything that is waiting, and then prune."""
-    dispatcher, decisions = Dispatcher(engine, replicas=replicas), []
-    while not stop.is_set() and ((batch := dispatcher.cycle(_now(engine))) or dispatcher.is_behind):
-        decisions += batch
-    pruner, now = Pruner(engine), _now(engine)
-    while not stop.is_set() and pruner.bite(now):
-        pass
+def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> list[Decision]:
+    """Decide everything that is waiting, and then prune. An outage is an error."""
+    decisions: list[Decision] = []
+
+    def drain(link: Link) -> None:
+        dispatcher = LiveDispatcher(link, partial(Dispatcher, link.engine, replicas=replicas), NOBODY)
+        while not stop.is_set():
+            decisions.extend(dispatcher.cycle())
+            if not dispatcher.had_turn:
+                stop.wait(STAND_BACK_S)
+            elif not dispatcher.has_more:
+                break
+        pruner, now = Pruner(link.engine), _now(link.engine)
+        while not stop.is_set() and pruner.bite(now):
+            link.note_progress()
+
+    watch(Link(conninfo), drain, stop)
     return decisions
 
 
-def serve(engine: Engine, conninfo: str, stop: Event, poll_s: float = 0.5, replicas: Sequence[Replica] = ()) -> None:
-    """Dispatch until `stop` is set. Polling finds all work; a notification only finds it sooner."""
-    dispatcher = Dispatcher(engine, replicas=replicas)
-    name = f"{socket.gethostname()}:{os.getpid()}"
-    with connect(conninfo, autocommit=True) as listener, pruning(engine, lambda: _now(engine)):
-        if is_pooled(listener):
-            poll_s = min(poll_s, POOLED_POLL_S)
-        else:
-            listener.execute("LISTEN taxi_internal_work")
-        decisions = dispatcher.cycle(_now(engine))
-        log.info("dispatching as %s", name)
-        next_heartbeat = 0.0
-        while True:
-            _log(decisions)
-            if stop.is_set():
-                break
-            if time.monotonic() >= next_heartbeat:
-                with engine.begin() as db:
-                    run(db, "daemon.heartbeat", name=name)
-                next_heartbeat = time.monotonic() + HEARTBEAT_S
-            # After a batch more may be waiting, so only take in the notifications that have come.
-            list(listener.notifies(timeout=0 if decisions or dispatcher.is_behind else poll_s, stop_after=1))
-            decisions = dispatcher.cycle(_now(engine))
-    with engine.begin() as db:
-        run(db, "daemon.sign_off", name=name)
+def serve(
+    conninfo: str, stop: Event, poll_s: float = 0.5, replicas: Sequence[Replica] = (), observer: Observer = NOBODY
+) -> None:
+    """Dispatch until `stop` is set, through any outage."""
+    ride_out(
+        conninfo, partial(_dispatch, stop=stop, poll_s=poll_s, replicas=replicas, observer=observer), stop, observer
+    )
     log.info("stopped")
+
+
+def _dispatch(link: Link, stop: Event, poll_s: float, replicas: Sequence[Replica], observer: Observer) -> None:
+    """Polling finds all work; a notification only finds it sooner."""
+    name, next_heartbeat = f"{socket.gethostname()}:{os.getpid()}", 0.0
+    if is_pooled(link.listener):
+        poll_s = min(poll_s, POOLED_POLL_S)
+    else:
+        link.listener.execute("LISTEN taxi_internal_work")
+    dispatcher = LiveDispatcher(link, partial(Dispatcher, link.engine, replicas=replicas), observer)
+    with pruning(link.engine, lambda: _now(link.engine)):
+        while not stop.is_set():
+            started = time.monotonic()
+            decisions = dispatcher.cycle()
+            if not link.has_worked:
+                link.has_worked = True
+                log.info("dispatching as %s", name)
+            observer.cycled(decisions, time.monotonic() - started)
+            _log(decisions)
+            if time.monotonic() >= next_heartbeat:
+                _sign(link.engine, "daemon.heartbeat", name)
+                next_heartbeat = time.monotonic() + HEARTBEAT_S
+            with link.resting():
+                if not dispatcher.had_turn:
+                    stop.wait(STAND_BACK_S)
+                is_idle = dispatcher.had_turn and not dispatcher.has_more
+                list(link.listener.notifies(timeout=poll_s if is_idle else 0, stop_after=1))
+    _sign(link.engine, "daemon.sign_off", name)
+
+
+def _sign(engine: Engine, query: str, name: str) -> None:
+    with engine.begin() as db:
+        limit_idling(db)
+        run(db, query, name=name)
 
 
 def _now(engine: Engine) -> int:
     """The database's clock, which is also that of `requested_at`."""
     with engine.begin() as db:
+        limit_idling(db)
         return int(run(db, "daemon.now").scalar_one())
 
 

@@ -10,6 +10,8 @@ from sqlalchemy.exc import DBAPIError
 
 from dispatcher.errors import UserError
 from dispatcher.sqlfiles import run
+from dispatcher.store.failures import cause_of
+from dispatcher.store.turns import limit_idling
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ class Pruner:
 
     def _delete(self, table: str, now: int) -> int:
         with self._engine.begin() as db:
+            limit_idling(db)
             run(db, "pruning.begin")
             since = self._reached.get(table, 0)
             count, last = run(db, f"pruning.{table}", since=since, now=now, most=self._bite_rows).one()
@@ -58,7 +61,7 @@ def pruning(engine: Engine, clock: Callable[[], int]) -> Iterator[None]:
             try:
                 pause_s = BETWEEN_BITES_S if pruner.bite(clock()) else WHEN_DONE_S
             except (DBAPIError, UserError) as error:
-                log.warning("pruning failed, and will be tried again: %s", str(error).splitlines()[0])
+                log.warning("pruning failed, and will be tried again: %s", cause_of(error))
                 pause_s = WHEN_DONE_S
 
     thread = Thread(target=prune, name="pruning", daemon=True)

@@ -104,13 +104,13 @@ class Sighted(NamedTuple):
 
 
 def sight_taxis(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *, confirm_stops: bool) -> Sighted:
-    tracks, reports = _take_fixes(db, roads.graph_version, now)
+    tracks, reports = _take_fixes(db, roads.graph_version, now, fleet.aside)
     reports = {taxi_id: report for taxi_id, report in reports.items() if not report.is_as_predicted}
     sightings = _sightings(db, fleet.read(db), roads, reports, now, confirm_stops) if reports else {}
     for taxi_id, sighting in sightings.items():
         tracks[taxi_id] = tracks[taxi_id]._replace(habit=sighting.track.habit)
     rows = [{"taxi_id": taxi_id, "at": track.last.at, "track": track} for taxi_id, track in tracks.items()]
-    after = run(db, "tracking.store_tracks", tracks=json.dumps(rows), now=now).one()
+    after = run(db, "tracking.store_tracks", tracks=json.dumps(rows), now=now, aside=fleet.aside).one()
     if after.has_silent or not fleet.available.issuperset(tracks):
         fleet.expect_changes()
     return Sighted(sightings, after.has_news, after.has_more)
@@ -124,12 +124,14 @@ def at_observed_pace(
     return {**plans, **{taxi_id: paced(plans[taxi_id], each.track, arcs) for taxi_id, each in sightings.items()}}
 
 
-def _take_fixes(db: Connection, graph_version: str, now: int) -> tuple[dict[int, Track], dict[int, Report]]:
+def _take_fixes(
+    db: Connection, graph_version: str, now: int, aside: list[int]
+) -> tuple[dict[int, Track], dict[int, Report]]:
     """The tracks after the new fixes, and each taxi's last fix that is believed."""
     tracks: dict[int, Track] = {}
     reports = {}
-    most = {"taxis": MOST_TAXIS, "fixes": MOST_FIXES}
-    rows = run(db, "tracking.take_fixes", now=now, graph_version=graph_version, same_place_m=SAME_PLACE_M, **most)
+    which = {"taxis": MOST_TAXIS, "fixes": MOST_FIXES, "aside": aside}
+    rows = run(db, "tracking.take_fixes", now=now, graph_version=graph_version, same_place_m=SAME_PLACE_M, **which)
     for row in map(NewFix._make, rows.all()):
         before = tracks.get(row.taxi_id) or (_track(*row.track) if row.track else None)
         track = followed(before, Fix(row.at, row.lon, row.lat, row.heading, row.speed), row.off_m, row.forget_after)

@@ -1,5 +1,6 @@
 """Connecting."""
 
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -13,9 +14,19 @@ from dispatcher.sqlfiles import run
 from dispatcher.store.pooler import adapted
 
 
+class UnreachableError(UserError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"cannot reach the database ({cause}): start it, or correct --database or PGTAXI_DATABASE_URL")
+        self.cause = cause
+
+
 def open_database(conninfo: str) -> Engine:
     """An engine for anything that libpq understands: a URL, `key=value` pairs, or `service=name`."""
-    engine = create_engine("postgresql+psycopg://", creator=lambda: connect(conninfo), pool_use_lifo=True)
+    return engine_on(lambda: connect(conninfo))
+
+
+def engine_on(creator: Callable[[], psycopg.Connection[Any]]) -> Engine:
+    engine = create_engine("postgresql+psycopg://", creator=creator, pool_use_lifo=True)
     event.listen(engine, "begin", prepare_transaction)
     return engine
 
@@ -34,10 +45,14 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
     try:
         return adapted(psycopg.connect(**options, autocommit=autocommit))
     except psycopg.OperationalError as error:
-        cause = str(error).splitlines()[0].removeprefix("connection failed: ")
-        raise UserError(
-            f"cannot reach the database ({cause}): start it, or correct --database or PGTAXI_DATABASE_URL"
-        ) from None
+        raise UnreachableError(_cause(error)) from None
+
+
+def _cause(error: psycopg.OperationalError) -> str:
+    """Of several hosts, each has its own."""
+    lines = str(error).splitlines()
+    of_each = [line.partition("connection failed: ")[2] or line[2:] for line in lines if line.startswith("- host")]
+    return "; ".join(of_each) or lines[0].removeprefix("connection failed: ")
 
 
 def prepare_transaction(db: Connection) -> None:

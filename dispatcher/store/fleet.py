@@ -20,6 +20,7 @@ class Fleet:
 
     def __init__(self) -> None:
         self.available: set[int] = set()  # in service, and not silent
+        self.aside: list[int] = []  # left out of everything, as if they did not exist
         self._known: dict[int, Stored] = {}
         self._newest_version = 0
         self._read_in: RootTransaction | None = None
@@ -32,6 +33,7 @@ class Fleet:
             yield
         except BaseException:
             self._known, self._newest_version = before
+            self.expect_changes()  # It may have been only a savepoint.
             raise
 
     def expect_changes(self) -> None:
@@ -47,7 +49,7 @@ class Fleet:
 
     def make_stops(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any is left that is overdue."""
-        changes, is_overdue = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops).one()
+        changes, is_overdue = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops, aside=self.aside).one()
         for taxi_id, old_version, version, count in changes:
             if (old := self._known.get(taxi_id)) and old.version == old_version:
                 self._known[taxi_id] = after_stops(old, count, version)
@@ -78,11 +80,11 @@ class Fleet:
         self.expect_changes()
 
     def _refresh(self, db: Connection) -> None:
-        survey = run(db, "plans.survey", newer_than=self._newest_version).one()
+        survey = run(db, "plans.survey", newer_than=self._newest_version, aside=self.aside).one()
         self._read_changed(db, dict(survey.newer))
         # Versions only rise. The tally is out if a taxi was deleted, or if an older version was committed late.
         if (len(self._known), sum(stored.version for stored in self._known.values())) != (survey.plans, survey.total):
-            versions = {row.taxi_id: row.version for row in run(db, "plans.versions")}
+            versions = {row.taxi_id: row.version for row in run(db, "plans.versions", aside=self.aside)}
             self._known = {taxi_id: stored for taxi_id, stored in self._known.items() if taxi_id in versions}
             self._read_changed(db, versions)
         self._newest_version = survey.newest

@@ -1,21 +1,35 @@
 """Claiming pending requests, and recording what was decided."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection
 
-from dispatcher.planning.decisions import Decision, Rejection
+from dispatcher.planning.decisions import Decision, Reason, Rejection
 from dispatcher.planning.rides import Request
 from dispatcher.planning.roads import Place
 from dispatcher.sqlfiles import run
 
+MOST_EXPIRED = 2_000  # in one cycle
 
-def claim(db: Connection, now: int, limit: int) -> list[Request]:
+
+def claim(db: Connection, now: int, limit: int, aside: Collection[int]) -> list[Request]:
     return [
         Request(**{**row, "pickup": Place(**row["pickup"]), "dropoff": Place(**row["dropoff"])})
-        for row in run(db, "queue.claim", now=now, limit=limit).mappings()
+        for row in run(db, "queue.claim", now=now, limit=limit, aside=list(aside)).mappings()
     ]
+
+
+def expire(db: Connection, now: int, aside: Collection[int]) -> list[Decision]:
+    """Reject a backlog that has waited too long, without snapping it."""
+    request_ids = run(db, "queue.expired", now=now, limit=MOST_EXPIRED, aside=list(aside)).scalars().all()
+    return reject(db, request_ids, Reason.EXPIRED, now)
+
+
+def reject(db: Connection, request_ids: Iterable[int], reason: Reason, now: int) -> list[Decision]:
+    rejections: list[Decision] = [Rejection(request_id, reason) for request_id in request_ids]
+    record_decisions(db, rejections, now, graph_version="")
+    return rejections
 
 
 def record_decisions(db: Connection, decisions: Iterable[Decision], now: int, graph_version: str) -> None:

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
-from threading import Thread
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row
 from sqlalchemy.exc import SQLAlchemyError
 
+from dispatcher.background import in_background
 from dispatcher.errors import UserError
 from dispatcher.sqlfiles import run
 from dispatcher.store.database import open_database, parse
@@ -80,17 +80,7 @@ class Replica:
         return None
 
     def _start(self, work: Callable[[], T]) -> Future[T]:
-        """Not in a ThreadPoolExecutor, whose threads would keep the daemon from stopping while a replica hangs."""
-        future: Future[T] = Future()
-
-        def finish() -> None:
-            try:
-                future.set_result(work())
-            except Exception as error:
-                future.set_exception(error)
-
-        self._task = future
-        Thread(target=finish, name="replica", daemon=True).start()
+        self._task = future = in_background(work, "replica")
         return future
 
 

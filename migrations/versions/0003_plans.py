@@ -199,6 +199,7 @@ def _operation() -> None:
         Column("seen_at", MOMENT, nullable=False),
         schema="taxi_internal",
     )
+    op.create_table("turn", schema="taxi_internal", comment="Always empty. A daemon locks it for the length of a cycle")
     op.create_table(
         "installed",
         Column("sql_digest", Text, primary_key=True),

@@ -1,4 +1,5 @@
--- The first step of a cycle: what has happened since the last one. See plans.sql on OFFSET 0 and ANY.
+-- The first step of a cycle: what has happened since the last one. See plans.sql on OFFSET 0 and ANY,
+-- and on the taxis that are set `aside`.
 
 -- name: conditions
 SELECT network.map_version,
@@ -65,6 +66,7 @@ WITH due AS MATERIALIZED (
         FROM taxi_internal.promises WHERE request_id = stops.request_id OFFSET 0
     ) AS ride ON true
     WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)  -- With both bounds, the planner expects few.
+        AND taxi_id <> ALL (%(aside)s::bigint[])
 ), made AS MATERIALIZED (
     SELECT * FROM due
     WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
@@ -113,6 +115,8 @@ WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
     WHEN taxi_id IN (SELECT id FROM taxi.taxis WHERE NOT in_service) THEN is_busy
     WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(taxi_id, 'infinity')) IS NULL
 END
+EXCEPT
+SELECT unnest(%(aside)s::bigint[])
 ORDER BY 1;
 
 -- name: place_taxis
@@ -157,7 +161,7 @@ WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 -- The plans to look at: those with news, an overdue stop, times from another graph, or a rider who needs another taxi.
 -- Their versions rise, so that they are read again.
 WITH told AS (
-    DELETE FROM taxi_internal.news RETURNING *
+    DELETE FROM taxi_internal.news WHERE taxi_id <> ALL (%(aside)s::bigint[]) RETURNING *
 ), confirmed AS (
     SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
@@ -172,11 +176,11 @@ WITH told AS (
             retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
                 OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM told WHERE request_id IS NULL)) AS is_retry
     ) AS state
-    WHERE is_retry OR (is_busy AND is_stale) OR taxi_id IN (
+    WHERE taxi_id <> ALL (%(aside)s::bigint[]) AND (is_retry OR (is_busy AND is_stale) OR taxi_id IN (
         SELECT taxi_id FROM told
         UNION ALL
         SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
-    )
+    ))
 )
 UPDATE taxi_internal.plans
 SET version = nextval('taxi_internal.versions'),

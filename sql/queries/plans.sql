@@ -2,6 +2,8 @@
 --
 -- These statements are planned once, and must suit tables of any size. So rows are fetched by key: in a subquery
 -- with OFFSET 0, which the planner cannot turn into a scan of the table, or else by `= ANY`.
+--
+-- A taxi is set `aside` while cycles fail with it. Then nothing of it is read or changed.
 
 -- name: survey
 -- Enough to tell which plans have changed, without listing them all. A taxi whose fix is waiting is not silent.
@@ -18,11 +20,12 @@ SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(versi
             OFFSET 0
         )
     ) AS unavailable
-FROM taxi_internal.plans;
+FROM taxi_internal.plans
+WHERE taxi_id <> ALL (%(aside)s::bigint[]);
 
 -- name: versions
 -- Every taxi that a cycle has placed.
-SELECT taxi_id, version FROM taxi_internal.plans;
+SELECT taxi_id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(aside)s::bigint[]);
 
 -- name: read
 -- Of the stops, only those that may have changed since the version that the caller knows.
@@ -155,3 +158,6 @@ WITH stop AS MATERIALIZED (
     WHERE was_after IS NULL
 )
 SELECT taxi_id, after, leg_id FROM stop WHERE arcs IS NOT NULL;
+
+-- name: taxis
+SELECT id FROM taxi.taxis ORDER BY id;

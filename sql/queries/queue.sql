@@ -5,7 +5,7 @@
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(aside)s::bigint[])
     ORDER BY requested_at, id
     LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED
@@ -57,3 +57,33 @@ WITH decision AS (
 )
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;
+
+-- name: expired
+-- Those of the oldest whose wait is over, as planning.decisions.screen would find after snapping them.
+SELECT id FROM (
+    SELECT id, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint AS latest_pickup
+    FROM taxi.requests
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(aside)s::bigint[])
+    ORDER BY requested_at, id
+    LIMIT %(limit)s
+    FOR NO KEY UPDATE SKIP LOCKED
+) AS oldest
+WHERE latest_pickup < %(now)s;
+
+-- name: pending
+SELECT id FROM taxi.requests
+WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
+ORDER BY requested_at, id;
+
+-- name: insert_stand_in
+-- A request with nothing odd about it, which is never committed: from where one of these taxis is free soonest.
+INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s)
+SELECT coalesce((
+        SELECT taxi.position_at(id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
+        WHERE id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
+        ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = id) NULLS FIRST, id LIMIT 1
+    ), ST_StartPoint(the_geom)),
+    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200
+FROM roads.ways
+WHERE gid = (SELECT min(id) FROM taxi_internal.edges WHERE may_stop)
+RETURNING id;

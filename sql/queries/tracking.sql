@@ -4,7 +4,7 @@
 -- The new fixes of the taxis that have waited longest: those near a road, in order, each beside what was predicted.
 WITH oldest AS (
     SELECT taxi_id, recorded_at FROM taxi_internal.new_fixes
-    WHERE recorded_at <= taxi_internal.from_ms(%(now)s)
+    WHERE recorded_at <= taxi_internal.from_ms(%(now)s) AND taxi_id <> ALL (%(aside)s::bigint[])
     ORDER BY recorded_at, id LIMIT %(fixes)s
 ), turn AS (
     SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT %(taxis)s
@@ -85,7 +85,8 @@ WITH stored AS (
 )
 SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_silent,
     EXISTS (SELECT FROM taxi_internal.news) AS has_news,
-    (SELECT min(recorded_at) FROM taxi_internal.new_fixes) <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
+    (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(aside)s::bigint[]))
+        <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
 
 -- name: arcs
 SELECT arc.*
@@ -108,3 +109,8 @@ ORDER BY ordinality;
 
 -- name: pass_stop
 SELECT taxi_internal.record_stop(%(request_id)s, %(kind)s, taxi_internal.from_ms(%(at)s));
+
+-- name: forget
+-- A taxi's unread fixes, and what earlier ones told. They all stay in taxi.positions.
+WITH unread AS (DELETE FROM taxi_internal.new_fixes WHERE taxi_id = %(taxi_id)s)
+DELETE FROM taxi_internal.tracks WHERE taxi_id = %(taxi_id)s;

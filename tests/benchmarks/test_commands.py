@@ -71,3 +71,10 @@ def test_a_violation_makes_a_run_void(grid, world):
     world.db.execute("UPDATE taxi.requests SET direct_s = direct_s + 100")
     with pytest.raises(UserError, match="void"):
         require_no_violation(world.url)
+
+
+def test_no_ride_is_lost_to_one_fault_of_each_kind(grid):
+    rows = bench("faults", grid, "--requests", "100", "--per-second", "20", "--faults", "5", "--taxis", "30")
+    assert rows["Requests, each decided once"] == ["100"]
+    assert int(rows["given a taxi, which none lost"][0]) > 20
+    assert rows["SIGSTOP"] == rows["immediate restart"] == rows["lost replica"] == ["1"]

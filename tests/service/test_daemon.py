@@ -32,7 +32,7 @@ def test_it_serves_requests_shows_in_status_and_stops_cleanly(street, stop_signa
 
 def test_a_notification_wakes_it_without_a_poll(street):
     stop = Event()
-    thread = Thread(target=daemon.serve, args=(street.engine, street.url, stop), kwargs={"poll_s": 3600}, daemon=True)
+    thread = Thread(target=daemon.serve, args=(street.url, stop), kwargs={"poll_s": 3600}, daemon=True)
     thread.start()
     try:
         wait_until(lambda: street.rows("SELECT * FROM taxi_internal.daemons"))
@@ -56,27 +56,6 @@ def test_once_drains_more_than_a_batch(street):
     for _ in range(60):
         book(street, (1000, 0), (9000, 0))
     assert street.pgtaxi("run", "--once").stdout == "4 assigned, 56 rejected\n"
-
-
-def test_a_batch_that_fails_leaves_nothing_half_done(street):
-    street.rows("ALTER TABLE taxi_internal.stops ADD CONSTRAINT the_disk_is_full CHECK (after < 3)")
-    for _ in range(2):
-        book(street, (1000, 0), (2000, 0))
-    assert "the_disk_is_full" in street.refusal("run", "--once")
-    assert street.column("SELECT DISTINCT status FROM taxi.requests") == ["pending"]
-    assert street.rows("SELECT * FROM taxi.events") == street.rows("SELECT * FROM taxi.legs") == []
-
-
-@pytest.mark.slow
-def test_d4_two_daemons_never_sell_one_seat_twice(world):
-    world.street()
-    world.set(max_wait_s=100)
-    with running(world), running(world):
-        for x in range(0, 9000, 1500):
-            world.taxi((x, 0), seats=1)
-            ids = [book(world, (x + 500, 0), (x + 1400, 0)) for _ in range(4)]
-            assert sum(decided(world, request_id).status == "assigned" for request_id in ids) == 1
-    assert world.violations() == []
 
 
 @pytest.mark.slow

@@ -3,7 +3,12 @@
 import subprocess
 import time
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from threading import Event
 
+from dispatcher.background import in_background
+from dispatcher.service import daemon
 from tests.support.world import PGTAXI
 
 # Only a failing test waits this long.
@@ -19,16 +24,38 @@ def wait_until(condition):
 
 
 @contextmanager
-def running(world):
-    process = subprocess.Popen([*PGTAXI, "run"], env=world.environment())
-    try:
+def started(world, *arguments):
+    """A daemon, which may still be starting. Its `log()` is what it has said so far."""
+    with NamedTemporaryFile() as log:
+        process = subprocess.Popen([*PGTAXI, "run", *arguments], env=world.environment(), stderr=log)
+        process.log = Path(log.name).read_text
+        try:
+            yield process
+        finally:
+            process.kill()
+            process.wait()
+            print(process.log())
+
+
+@contextmanager
+def running(world, *arguments):
+    with started(world, *arguments) as process:
         has_started = "SELECT name FROM taxi_internal.daemons WHERE name LIKE %s"
         wait_until(lambda: process.poll() is not None or world.rows(has_started, f"%:{process.pid}"))
         assert process.poll() is None
         yield process
+
+
+@contextmanager
+def serving(url, **options):
+    """A daemon in this process, for a test that changes its code or its timeouts. Gives the future of its end."""
+    stop = Event()
+    end = in_background(lambda: daemon.serve(url, stop, **options), "daemon")
+    try:
+        yield end
     finally:
-        process.kill()
-        process.wait()
+        stop.set()
+        end.exception(PATIENCE_S)
 
 
 def book(world, pickup, dropoff, **columns):

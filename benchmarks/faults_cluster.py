@@ -1,0 +1,130 @@
+"""A primary, a replica and some daemons, and what can be done to them."""
+
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from random import Random
+
+from psycopg.conninfo import make_conninfo
+
+from benchmarks.daemon import PATIENCE_S
+from benchmarks.roads import PGTAXI
+from benchmarks.standby import Standby
+from dispatcher.errors import UserError
+from dispatcher.store.database import connect
+from dispatcher.store.local_server import LocalServer
+
+FROZEN_S = 1, 10
+REPLICA_LOST_S = 1, 5
+SEEK_TURN_S = 1.0
+HAS_TURN = """SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+    WHERE relation = 'taxi_internal.turn'::regclass AND mode = 'ExclusiveLock' AND granted"""
+BACKENDS = "SELECT pid FROM pg_stat_activity WHERE application_name LIKE 'daemon %' ORDER BY pid"
+
+
+class Cluster:
+    def __init__(self, primary: LocalServer, replica: Standby, random: Random) -> None:
+        self._primary, self._replica, self._random = primary, replica, random
+        self.log = primary.home / "daemons.log"
+        self.daemons: dict[str, subprocess.Popen[bytes]] = {}
+        self._to_heal: dict[str, tuple[float, Callable[[], object]]] = {}
+        self.faults: dict[str, Callable[[], None]] = {
+            "kill -9": self._kill,
+            "SIGSTOP": self._freeze,
+            "terminated backends": self._terminate_backends,
+            "immediate restart": self._restart,
+            "lost replica": self._lose_replica,
+        }
+
+    def start_daemon(self, name: str) -> None:
+        url = make_conninfo(self._primary.url(), application_name=name)
+        with self.log.open("a") as log:
+            command = [*PGTAXI, "run", "--database", url, "--search-database", self._replica.url()]
+            self.daemons[name] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def wait_for_daemons(self) -> None:
+        deadline = time.monotonic() + PATIENCE_S
+        with connect(self._primary.url(), autocommit=True) as db:
+            while db.execute("SELECT FROM taxi_internal.daemons").rowcount < len(self.daemons):
+                if time.monotonic() > deadline:
+                    raise UserError(f"the daemons gave no heartbeat in {PATIENCE_S} s")
+                self.run_for(0.1)
+
+    def run_for(self, seconds: float) -> None:
+        """Faults heal when their time is up. No daemon may end by itself."""
+        until = time.monotonic() + seconds
+        while True:
+            for name in [name for name, (at, _) in self._to_heal.items() if at <= time.monotonic()]:
+                self._to_heal.pop(name)[1]()
+            if any(process.poll() is not None for process in self.daemons.values()):
+                raise UserError(f"a daemon ended: {self.log.read_text()[-500:].strip()}")
+            if time.monotonic() >= until:
+                return
+            time.sleep(0.05)
+
+    def heal(self) -> None:
+        while self._to_heal:
+            self._to_heal.popitem()[1][1]()
+
+    def kill_daemons(self) -> None:
+        for process in self.daemons.values():
+            process.kill()
+            process.wait()
+
+    def _kill(self) -> None:
+        name = self._stop_in_a_turn()
+        self.daemons[name].kill()
+        self.daemons[name].wait()
+        self.start_daemon(name)
+
+    def _freeze(self) -> None:
+        frozen = [name for name in self._to_heal if name in self.daemons]
+        if len(frozen) >= len(self.daemons) - 1 and frozen:  # One is left to work.
+            self._to_heal.pop(frozen[0])[1]()
+        name = self._stop_in_a_turn()
+        self._heal_later(name, FROZEN_S, lambda: self.daemons[name].send_signal(signal.SIGCONT))
+
+    def _stop_in_a_turn(self) -> str:
+        """Where it hurts most. If none takes its turn, any daemon will do."""
+        awake, deadline = [name for name in self.daemons if name not in self._to_heal], time.monotonic() + SEEK_TURN_S
+        with connect(self._primary.url(), autocommit=True) as db:
+            holders: list[str] = []
+            while not holders and time.monotonic() < deadline:
+                time.sleep(0.005)
+                holders = [name for (name,) in db.execute(HAS_TURN) if name in awake]
+        name = self._random.choice(holders or awake or list(self.daemons))
+        self.daemons[name].send_signal(signal.SIGSTOP)
+        return name
+
+    def _terminate_backends(self) -> None:
+        with connect(self._primary.url(), autocommit=True) as db:
+            pids = [pid for (pid,) in db.execute(BACKENDS)]
+            chosen = self._random.sample(pids, min(len(pids), self._random.randint(1, 9)))
+            db.execute("SELECT pg_terminate_backend(pid) FROM unnest(%s::integer[]) AS pid", [chosen])
+
+    def _restart(self) -> None:
+        self._primary.stop("immediate")
+        self._primary.start()
+
+    def _lose_replica(self) -> None:
+        self._replica.stop("immediate")
+        self._heal_later("replica", REPLICA_LOST_S, self._replica.start)
+
+    def _heal_later(self, name: str, seconds: tuple[float, float], heal: Callable[[], object]) -> None:
+        self._to_heal[name] = time.monotonic() + self._random.uniform(*seconds), heal
+
+
+@contextmanager
+def running_cluster(primary: LocalServer, daemons: int, random: Random) -> Iterator[Cluster]:
+    replica = Standby(primary, primary.home / "replica")
+    cluster = Cluster(primary, replica, random)
+    with ExitStack() as cleanup:
+        cleanup.callback(replica.stop, "immediate")
+        cleanup.callback(cluster.kill_daemons)
+        replica.start()
+        for number in range(1, daemons + 1):
+            cluster.start_daemon(f"daemon {number}")
+        cluster.wait_for_daemons()
+        yield cluster

@@ -1,0 +1,80 @@
+"""Servers that a test may stop, and a network that it may break. All are on Unix sockets."""
+
+import select
+import socket
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Event, Thread
+
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from benchmarks.standby import Standby
+
+
+@contextmanager
+def standby_of(primary):
+    with tempfile.TemporaryDirectory(prefix="pgtaxi-test-") as home:
+        Path(home).chmod(0o711)
+        standby = Standby(primary, Path(home))
+        try:
+            standby.start()
+            yield standby
+        finally:
+            standby.stop("immediate")
+
+
+class Relay:
+    """Passes bytes to a real server and back. One connection hangs, unclosed, when a transaction's bytes meet a test.
+
+    With `hangs_after` the server gets the last of them, and with `hangs_before` it does not.
+    """
+
+    def __init__(self, url):
+        given = conninfo_to_dict(url)
+        name = f".s.PGSQL.{given['port']}"
+        self._server = f"{given['host']}/{name}"
+        self._folder = tempfile.TemporaryDirectory(prefix="pgtaxi-test-")
+        self._door = socket.socket(socket.AF_UNIX)
+        self._door.bind(f"{self._folder.name}/{name}")
+        self._door.listen()
+        self._closed = Event()
+        self.url = make_conninfo(url, host=self._folder.name)
+        self.hangs_before = self.hangs_after = None
+        self.has_hung = Event()
+
+    def __enter__(self):
+        Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._closed.set()
+        self._door.shutdown(socket.SHUT_RDWR)
+        self._door.close()
+        self._folder.cleanup()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                Thread(target=self._pass_on, args=(self._door.accept()[0],), daemon=True).start()
+
+    def _pass_on(self, client):
+        with suppress(OSError), client, socket.socket(socket.AF_UNIX) as server:
+            server.connect(self._server)
+            sent = b""
+            while data := (source := select.select([client, server], [], [])[0][0]).recv(65536):
+                if source is server:
+                    client.sendall(data)
+                    continue
+                sent = data if b"BEGIN" in data else sent + data  # in this transaction
+                if self.hangs_before and self.hangs_before(sent):
+                    return self._hang()
+                server.sendall(data)
+                if self.hangs_after and self.hangs_after(sent):
+                    return self._hang()
+        return None
+
+    def _hang(self):
+        self.hangs_before = self.hangs_after = None
+        self.has_hung.set()
+        self._closed.wait()
