@@ -100,7 +100,7 @@ def test_plans_that_cannot_be_read_are_set_aside_and_tried_again(street, monkeyp
         assert decided(street, book(street, at(200), at(900))).taxi_id == 2
         assert "taxi 1 is set aside" in caplog.text
         street.rows("UPDATE taxi_internal.stops SET kind = substr(kind, 4) WHERE taxi_id = 1")
-        wait_until(lambda: not street.rows("SELECT FROM taxi_internal.news"))
+        wait_until(lambda: not street.rows("SELECT 1 FROM taxi_internal.news"))
         assert decided(street, book(street, at(300), at(900))).taxi_id == 1
 
 
@@ -120,8 +120,8 @@ def test_a_users_open_transaction_holds_up_only_that_taxi(street, monkeypatch):
     drain(street)
     street.rows("UPDATE taxi_internal.stops SET eta = eta - interval '1 second'")
     with psycopg.connect(street.url) as user:
-        user.execute("SELECT FROM taxi.requests FOR UPDATE")
-        user.execute("SELECT FROM taxi_internal.plans WHERE taxi_id = 1 FOR UPDATE")
+        user.execute("SELECT 1 FROM taxi.requests FOR UPDATE")
+        user.execute("SELECT 1 FROM taxi_internal.plans WHERE taxi_id = 1 FOR UPDATE")
         book(street, at(100), at(900))
         assert drain(street) == ["1", "2"]
 

@@ -15,7 +15,7 @@ from tests.support.live import PATIENCE_S, book, decided, running, serving, star
 from tests.support.servers import Relay, standby_of
 from tests.support.world import World, at
 
-DAEMONS = "SELECT FROM taxi_internal.daemons"
+DAEMONS = "SELECT 1 FROM taxi_internal.daemons"
 
 
 @pytest.fixture
@@ -72,7 +72,8 @@ def test_it_waits_at_the_start_and_rides_out_a_crash_and_a_failover_that_loses_a
                 assert "hunter2" not in process.log() and "Traceback" not in process.log()
 
 
-def test_it_listens_again_when_its_listener_is_dropped(street):
+def test_it_listens_again_when_its_listener_is_dropped(street, monkeypatch):
+    monkeypatch.setattr(outages, "STOP_WITHIN_S", 0)
     listeners = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND query ~ '^LISTEN'"
     with serving(street.url, poll_s=3600):
         wait_until(lambda: street.rows(DAEMONS))
@@ -80,7 +81,6 @@ def test_it_listens_again_when_its_listener_is_dropped(street):
         street.rows("SELECT pg_terminate_backend(%s)", street.value(listeners))
         wait_until(lambda: street.rows(DAEMONS))
         assert decided(street, book(street, at(1000), at(2000))).status == "assigned"
-        street.rows("NOTIFY taxi_internal_work")
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from dispatcher.store.link import Link
 from tests.support.live import book, decided, running, serving, wait_until
 from tests.support.world import at
 
-WAITS_FOR = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event = %s"
+WAITS_FOR = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = %s"
 
 
 @pytest.fixture
