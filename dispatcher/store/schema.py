@@ -29,6 +29,7 @@ TOPICS = (
     "routing",
     "views",
     "triggers",
+    "limits",
 )
 OLDEST = {"postgresql": "15", "postgis": "3.3", "pgrouting": "3.4.1"}
 

@@ -27,6 +27,7 @@ settings = Table(
     Column("confirm_stops", Boolean),
     Column("slack_s", Double),
     Column("max_fix_age_s", Double),
+    Column("max_pending", Integer),
     Column("time_zone", Text),
     Column("keep_positions_days", Double),
     Column("keep_events_days", Double),
