@@ -1,6 +1,7 @@
 """Profiles: the classes of road that are used, and their speeds."""
 
 import math
+import sys
 import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
@@ -13,6 +14,10 @@ from dispatcher.errors import UserError
 DEFAULT_PROFILE = Path(__file__).with_name("taxi.toml")
 LARGEST_ID = 2**31 - 1
 LARGEST_SHARE = 2  # More than this was meant as a percentage.
+SMALLEST_SHARE = 0.01
+SLOWEST_KMH, FASTEST_KMH = 0.1, 1_000
+LONGEST_DELAY_S = 3_600
+MAX_BYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,12 @@ def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
             **_checked(Profile, table, "the top level", "classes"),
         )
         for name, limit in profile.named_limits.items():
-            if not _is_amount(limit) or limit == 0:
-                raise ValueError(f"the named limit {name} must be a number above 0")
+            if not (_is_amount(limit) and SLOWEST_KMH <= limit <= FASTEST_KMH):
+                raise ValueError(f"the named limit {name} must be a number from {SLOWEST_KMH} to {FASTEST_KMH}")
+        if max(profile.junction_delay_s, profile.signal_delay_s) > LONGEST_DELAY_S:
+            raise ValueError(f"a delay must be at most {LONGEST_DELAY_S} s")
+    except RecursionError:
+        raise UserError(f"cannot use the profile {path}: its brackets are nested too deeply") from None
     except ValueError as error:
         raise UserError(f"cannot use the profile {path}: {error}") from None
     return profile
@@ -99,9 +108,12 @@ def _configured_class(key: ElementTree.Element, value: ElementTree.Element) -> R
 
 def _text(path: Path) -> str:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"it is past the limit of {MAX_BYTES:,} bytes")
     # Every name that matters is ASCII, so a comment in some code page does no harm.
     return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
 
@@ -109,10 +121,14 @@ def _text(path: Path) -> str:
 def _indexed(classes: list[RoadClass]) -> dict[tuple[str, str], RoadClass]:
     ids = [road_class.id for road_class in classes]
     for road_class in classes:
-        if not 0 < road_class.maxspeed < math.inf:
-            raise ValueError(f"class {road_class.value} needs a maxspeed above 0")
-        if not 0 < road_class.share_of_limit <= LARGEST_SHARE:
-            raise ValueError(f"class {road_class.value} needs a share_of_limit above 0 and up to {LARGEST_SHARE}")
+        if not SLOWEST_KMH <= road_class.maxspeed <= FASTEST_KMH:
+            raise ValueError(f"class {road_class.value} needs a maxspeed from {SLOWEST_KMH} to {FASTEST_KMH}")
+        if not SMALLEST_SHARE <= road_class.share_of_limit <= LARGEST_SHARE:
+            raise ValueError(
+                f"class {road_class.value} needs a share_of_limit from {SMALLEST_SHARE} to {LARGEST_SHARE}"
+            )
+        if not abs(road_class.priority) <= sys.float_info.max:
+            raise ValueError(f"class {road_class.value} needs a finite priority")
         if not 0 <= road_class.id <= LARGEST_ID:
             raise ValueError(f"class {road_class.value} needs an id from 0 to {LARGEST_ID}")
         if ids.count(road_class.id) > 1:

@@ -12,6 +12,7 @@ from dispatcher.simulation.text_files import TextFile, repaired
 from dispatcher.simulation.trip_files import FileOptions
 
 DEFAULT_SEATS = 4
+MAX_FLEET_LINES = 100_000
 NAMES = {
     "name": ["taxi_name", "taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "plate", "id"],
     "seats": ["capacity", "seat_count", "places"],
@@ -28,7 +29,7 @@ class Taxi(NamedTuple):
 
 def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]:
     """The taxis, and any warnings. A bad row is an error, since a taxi less would change every figure."""
-    file = TextFile(path, options.encoding)
+    file = TextFile(path, options.encoding, MAX_FLEET_LINES)
     table = Table(file, Layout(NAMES, _lacking, options.columns))
     taxis: dict[str, Taxi] = {}
     guessed_names = []

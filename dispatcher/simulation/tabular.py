@@ -7,11 +7,11 @@ from itertools import chain, islice
 from dispatcher.errors import UserError
 from dispatcher.simulation.cells import BadRowError
 from dispatcher.simulation.headers import Layout, NoHeaderError
-from dispatcher.simulation.text_files import TextFile
+from dispatcher.simulation.text_files import MAX_LINE_LENGTH, TextFile
 
 MAX_TITLE_LINES = 50
 
-csv.field_size_limit(10_000_000)  # A GPS trace can be one cell.
+csv.field_size_limit(MAX_LINE_LENGTH)
 
 
 class Table:

@@ -7,8 +7,9 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from dispatcher.errors import UserError
 
@@ -30,6 +31,11 @@ BYTE_ORDER_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first.
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+MAX_LINE_LENGTH = 1_000_000  # A GPS trace can be one cell.
+MAX_LINES = 50_000_000  # New York's busiest month has under a third of that.
+# Real tables pack to a tenth or so. A small file may pack as well as it likes.
+MAX_PACKING = 100
+SMALL_FILE_BYTES = 10_000_000
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -37,6 +43,7 @@ UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 class TextFile:
     path: Path
     encoding: str | None = None  # for a file with no byte-order mark
+    max_lines: int = MAX_LINES
     is_cut_short: bool = False  # known once the last line has been read
 
     def lines(self) -> Iterator[str]:
@@ -47,7 +54,7 @@ class TextFile:
                 encoding = self._encoding(data.peek()[:200])
                 errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
                 with io.TextIOWrapper(data, encoding, errors, newline="") as text:
-                    yield from text
+                    yield from self._within_limits(text)
         except (gzip.BadGzipFile, zlib.error) as error:
             raise UserError(f"{self.path} is a damaged gzip file ({error}): fetch it again") from None
         except LookupError:
@@ -56,6 +63,17 @@ class TextFile:
             raise UserError(f"{self.path} is damaged, or in another encoding ({error}): give --encoding") from None
         except OSError as error:
             raise UserError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _within_limits(self, text: TextIO) -> Iterator[str]:
+        for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH + len("\r\n")), ""), 1):
+            if number > self.max_lines:
+                raise UserError(f"{self.path} is past the limit of {self.max_lines:,} lines: use a part of it")
+            if len(line) > MAX_LINE_LENGTH and len(line.rstrip("\r\n")) > MAX_LINE_LENGTH:
+                raise UserError(
+                    f"{self.path}, line {number} is past the limit of {MAX_LINE_LENGTH:,} characters: "
+                    "save the file as CSV, with a row a line"
+                )
+            yield line
 
     def _encoding(self, start: bytes) -> str:
         for mark, problem in NOT_TEXT.items():
@@ -74,18 +92,40 @@ class _Unpacker(io.RawIOBase):
     """Gives every byte up to the cut in a gzip stream, where `gzip` alone raises and drops the last of them."""
 
     def __init__(self, packed: io.BufferedReader, file: TextFile) -> None:
-        self._stream = gzip.GzipFile(fileobj=packed)
+        self._packed = _Counted(packed)
+        self._stream = gzip.GzipFile(fileobj=self._packed)
         self._file = file
+        self._unpacked_bytes = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         try:
-            return self._stream.readinto1(buffer)
+            size = self._stream.readinto1(buffer)
         except EOFError:
             self._file.is_cut_short = True
             return 0
+        self._unpacked_bytes += size
+        if self._unpacked_bytes > max(SMALL_FILE_BYTES, MAX_PACKING * self._packed.bytes_read):
+            raise UserError(
+                f"{self._file.path} unpacks to more than the limit of {MAX_PACKING} times its size: "
+                "if it is a real table, unpack it first"
+            )
+        return size
+
+
+class _Counted(io.RawIOBase):
+    """A pipe cannot tell how far it has been read."""
+
+    def __init__(self, source: io.BufferedReader) -> None:
+        self._source = source
+        self.bytes_read = 0
+
+    def readinto(self, buffer: Any) -> int:
+        size = self._source.readinto(buffer)
+        self.bytes_read += size
+        return size
 
 
 def repaired(text: str) -> str:

@@ -53,6 +53,7 @@ def _settings() -> None:
         _required("confirm_stops", Boolean, "If true, a stop is made only when the driver says so", "false"),
         _required("slack_s", Double, "A reserve kept on every limit when planning", "0"),
         _required("max_fix_age_s", Double, "A taxi whose last GPS fix is older gets no new riders", "300"),
+        _required("max_pending", Integer, "With this many requests pending, a new one is refused", "100000"),
         _required("time_zone", Text, "The zone of times in files that give no offset", "UTC"),
         Column("keep_positions_days", Double, server_default="30", comment="Older fixes go; NULL keeps them for ever"),
         Column("keep_events_days", Double, comment="Older routine events of rides that are over go; NULL keeps them"),
@@ -62,6 +63,7 @@ def _settings() -> None:
         _between("max_snap_m", 0, 100_000),
         _between("slack_s", 0, 3_600),
         _between("max_fix_age_s", 1, 31_536_000),
+        _between("max_pending", 0, 100_000_000),
         _days_kept("keep_positions_days"),
         _days_kept("keep_events_days"),
         _one_of("objective", "detour wait margin margin_squared makespan"),
@@ -87,6 +89,7 @@ def _taxis() -> None:
         Column("driver_role", Text, comment="The login or role whose drivers may act for it; NULL for any driver"),
         UniqueConstraint("name", name="name_is_unique"),
         CheckConstraint("btrim(name) <> '' AND length(name) <= 200", name="name_has_1_to_200_characters"),
+        _no_longer_than("driver_role", 63),
         _on_earth("geom"),
         _on_earth("shift_end_geom"),
         _between("seats", 1, 1_000),
@@ -139,7 +142,13 @@ def _requests() -> None:
         CheckConstraint(
             "earliest_pickup <= requested_at + interval '721 hours'", name="earliest_pickup_is_at_most_30_days_ahead"
         ),
-        CheckConstraint("length(reference) <= 200", name="reference_has_at_most_200_characters"),
+        _no_longer_than("reference", 200),
+        _no_longer_than("booked_by", 63),
+        CheckConstraint(
+            "direct_s >= 0 AND direct_s < 'Infinity' AND isfinite(decided_at) AND isfinite(latest_pickup)"
+            " AND isfinite(latest_dropoff) AND isfinite(picked_up_at) AND isfinite(dropped_off_at)",
+            name="the_times_of_a_ride_are_finite",
+        ),
         _one_of("status", "pending assigned onboard completed rejected cancelled no_show"),
         _one_of(
             "reason",
@@ -158,6 +167,8 @@ def _requests() -> None:
         schema="taxi",
         comment="Insert a row to ask for a ride. The dispatcher fills in status and what follows it",
     )
+    op.execute("CREATE SEQUENCE taxi_internal.pending_at_most MINVALUE 0 START 1")
+    op.execute("COMMENT ON SEQUENCE taxi_internal.pending_at_most IS 'The queue is no longer than this'")
 
 
 def _positions() -> None:
@@ -200,8 +211,14 @@ def _traffic() -> None:
         Column("note", Text, comment="For people"),
         CheckConstraint("num_nonnulls(geom, osm_id) = 1", name="give_either_geom_or_osm_id"),
         _on_earth("geom"),
+        # Constraints are checked in the order of their names, so this one spares the next a huge shape.
+        CheckConstraint(
+            "ST_NPoints(geom) <= 10000 AND ST_NPoints(ST_CurveToLine(geom)) <= 10000",
+            name="geom_has_at_most_10000_vertices",
+        ),
         CheckConstraint("ST_IsValid(geom, 0)", name="geom_is_valid"),
         _between("speed_factor", 0, 1),
+        _no_longer_than("note", 10_000),
         CheckConstraint("valid_from <= valid_until", name="valid_until_is_not_before_valid_from"),
         schema="taxi",
         comment="Jams and closures. Where rows overlap, the slowest holds",
@@ -251,6 +268,10 @@ def _required(name: str, kind: Any, comment: str, default: Any = None) -> Column
 # A constraint's name is all that its error says, so each name states the rule.
 def _between(name: str, low: int, high: int) -> CheckConstraint:
     return CheckConstraint(f"{name} BETWEEN {low} AND {high}", name=f"{name}_is_from_{low}_to_{high}")
+
+
+def _no_longer_than(name: str, most: int) -> CheckConstraint:
+    return CheckConstraint(f"length({name}) <= {most}", name=f"{name}_has_at_most_{most}_characters")
 
 
 def _days_kept(name: str) -> CheckConstraint:

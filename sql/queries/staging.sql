@@ -81,6 +81,7 @@ SELECT their_ways.*,
     CASE
         WHEN class.key IS NULL AND split_part(tag_key, ':', 1) NOT IN ('junction', 'cycleway') THEN tag_key || '=' || tag_value
         WHEN num_nulls(gid, source, target) > 0 THEN 'no id, source or target'
+        WHEN ST_IsEmpty(the_geom) OR ST_Length(the_geom) IN ('NaN', 'Infinity') THEN 'its geometry is empty or not finite'
         WHEN (GeometryType(ST_LineMerge(the_geom)) = 'LINESTRING' OR ST_NPoints(the_geom) = 2) IS NOT TRUE
             THEN 'its geometry is not one line'
         WHEN (cost_s BETWEEN 0 AND 1e6 OR reverse_cost_s BETWEEN 0 AND 1e6) IS NOT TRUE THEN 'no time either way'

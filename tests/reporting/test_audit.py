@@ -40,6 +40,7 @@ def busy(world):
     world.run()
     world.run(150)
     assert audit(world.engine) == []
+    world.rows("ALTER TABLE taxi.requests DISABLE TRIGGER keep_what_was_asked")
     return world
 
 

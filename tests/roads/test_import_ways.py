@@ -97,6 +97,8 @@ def test_without_a_configuration_every_edge_is_a_road(given):
     [
         ("cost_s = NULL, reverse_cost_s = NULL", "no time either way"),
         ("cost_s = 'Infinity'", "no time either way"),
+        ("the_geom = 'SRID=4326;LINESTRING EMPTY'", "its geometry is empty or not finite"),
+        ("the_geom = ST_AddPoint(the_geom, ST_Point('NaN', 'NaN', 4326), 1)", "its geometry is empty or not finite"),
         ("source = NULL", "no id, source or target"),
         ("the_geom = NULL", "its geometry is not one line"),
     ],

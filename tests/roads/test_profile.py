@@ -55,12 +55,13 @@ def test_a_profile_may_be_saved_on_windows(saved, encoding):
         ("signal_delay = 3", "unknown key signal_delay; the keys are junction_delay_s"),
         ("signal_delay_s = -3", "signal_delay_s in the top level must be a number that is not negative"),
         ("signal_delay_s = nan", "must be a number"),
+        pytest.param("a = " + "[" * 5000, "nested too deeply", id="brackets"),
         ("open_barriers = 'gate'", "must be of type list"),
-        ("named_limits.walk = 'slow'", "the named limit walk must be a number above 0"),
+        ("named_limits.walk = 'slow'", "the named limit walk must be a number from 0.1"),
         ("classes.road = 50", "class road must be a table"),
         ("classes.road = { id = 1 }", "class road has no maxspeed"),
         ("classes.road = { id = 1, maxspeed = '50' }", "maxspeed in class road must be a number"),
-        ("classes.road = { id = 1, maxspeed = 0 }", "class road needs a maxspeed above 0"),
+        ("classes.road = { id = 1, maxspeed = 0 }", "class road needs a maxspeed from 0.1"),
         ("classes.road = { id = 1, maxspeed = 50, share_of_limit = 75 }", "needs a share_of_limit"),
         ("classes.road = { id = 1, maxspeed = 50, stops = 'no' }", "must be of type bool"),
         ("classes.road = { id = 9999999999, maxspeed = 50 }", "needs an id from 0 to"),
@@ -94,9 +95,10 @@ def test_a_configuration_gives_classes_in_any_encoding(saved, encoding):
     [
         ("", "it has no <tag_value>"),
         ("<tag_value", "line 3"),
+        ('<tag_value name="road" id="1" priority="nan"/>', "needs a finite priority"),
         ('<tag_value name="road"/>', "an element has no 'id'"),
         ('<tag_value name="road" id="1" priority="1,5"/>', "1,5"),
-        ('<tag_value name="road" id="1" maxspeed="0"/>', "needs a maxspeed above 0"),
+        ('<tag_value name="road" id="1" maxspeed="0"/>', "needs a maxspeed from 0.1"),
     ],
 )
 def test_a_bad_configuration_is_refused_with_its_fault(saved, values, message):

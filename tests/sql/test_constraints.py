@@ -36,6 +36,8 @@ def db(make_module_world):
         ("requests", {"max_ride_s": 0}, "max_ride_s_is_above_0"),
         ("requests", {"requested_at": "infinity"}, "requested_at_is_from"),
         ("requests", {"earliest_pickup": "infinity"}, "earliest_pickup_is_at_most_30_days"),
+        ("requests", {"direct_s": "NaN"}, "the_times_of_a_ride_are_finite"),
+        ("requests", {"latest_dropoff": "infinity"}, "the_times_of_a_ride_are_finite"),
         ("requests", {"status": "done"}, "status_is_a_known_word"),
         ("requests", {"status": "assigned"}, "a_ride_has_a_taxi"),
         ("traffic", {"speed_factor": 1.5}, "speed_factor_is_from_0_to_1"),
