@@ -1,7 +1,6 @@
 """What the commands share: the database, progress bars, and printing."""
 
 import os
-import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as Bars
 from sqlalchemy import Engine
 
+from dispatcher.cli.logs import note as note
 from dispatcher.errors import UserError
 from dispatcher.progress import Progress
 from dispatcher.store import schema
@@ -71,10 +71,6 @@ def pairs(flag: str, form: str, values: Sequence[str] | None) -> dict[str, str]:
         if not equals:
             raise UserError(f"{flag} cannot be {key!r}: write it as {form}")
     return {key.strip(): value.strip() for key, _, value in split}
-
-
-def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:

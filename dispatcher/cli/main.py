@@ -13,7 +13,8 @@ import typer
 from sqlalchemy.exc import DBAPIError
 
 from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, roads, service, simulate
-from dispatcher.cli.common import Database, note
+from dispatcher.cli.common import Database
+from dispatcher.cli.logs import log_as_text, note
 from dispatcher.errors import UserError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -52,8 +53,7 @@ def main() -> NoReturn:
 def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
     # At Python's default, each batch's short-lived objects set off collections that walk every plan and cache.
     gc.set_threshold(50_000)
-    logging.basicConfig(format="%(asctime)s %(message)s")
-    logging.getLogger("dispatcher").setLevel(logging.INFO)
+    log_as_text()
     try:
         sys.exit(command())
     except UserError as error:
@@ -64,5 +64,5 @@ def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
         message, code = f"the database said: {str(getattr(error, 'orig', error)).splitlines()[0]}", 1
     except (KeyboardInterrupt, typer.Abort):
         message, code = "interrupted", 130
-    note(f"{name}: {' '.join(message.splitlines())}")
+    note(f"{name}: {' '.join(message.splitlines())}", logging.ERROR)
     sys.exit(code)

@@ -1,0 +1,120 @@
+"""Metrics and health, read over HTTP as Prometheus does."""
+
+import math
+import re
+import socket
+from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
+from pathlib import Path
+from threading import Event
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from dispatcher.errors import UserError
+from dispatcher.service import daemon
+from dispatcher.service.monitoring_metrics import Metrics
+from dispatcher.service.monitoring_server import monitored
+from dispatcher.store.database import open_database
+from tests.support.live import PATIENCE_S, book, wait_until
+
+ROOT = Path(__file__).parents[2]
+
+
+def get(port, path, host="127.0.0.1"):
+    connection = HTTPConnection(host, port, timeout=PATIENCE_S)
+    try:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
+
+
+def scrape(port):
+    """By name and label values, without `pgtaxi_`."""
+    families = text_string_to_metric_families(get(port, "/metrics")[1])
+    return {
+        " ".join([sample.name.removeprefix("pgtaxi_"), *sample.labels.values()]).strip(): sample.value
+        for family in families
+        for sample in family.samples
+    }
+
+
+@pytest.fixture
+def absent(tmp_path):
+    """A database that is not up."""
+    return open_database(f"host={tmp_path}")
+
+
+def test_decisions_are_counted_and_timed_and_the_backlog_is_measured(world):
+    world.street()
+    taxi = world.taxi((0, 0))
+    a_while_ago = datetime.now(UTC) - timedelta(seconds=100)
+    book(world, (1000, 0), (2000, 0), requested_at=a_while_ago)
+    book(world, (1000, 9000), (2000, 0), requested_at=a_while_ago)
+    metrics = Metrics()
+    metrics.cycled(daemon.run_once(world.engine, Event()), 0.25)
+    book(world, (1000, 0), (2000, 0), requested_at=a_while_ago)
+    book(world, (1000, 0), (2000, 0), requested_at=datetime.now(UTC) + timedelta(days=1))
+    world.insert("taxi.positions", taxi_id=taxi, geom=world.point((0, 0)))
+
+    with monitored(metrics, world.engine, "127.0.0.1", 0) as port:
+        wait_until(lambda: scrape(port)["decision_seconds_count"] == 2)
+        found = scrape(port)
+
+    decisions = {name: count for name, count in found.items() if name.startswith("decisions_total") and count}
+    assert decisions == {"decisions_total assigned": 1, "decisions_total rejected off_network": 1}
+    assert (found["decision_seconds_bucket 60.0"], found["decision_seconds_bucket 300.0"]) == (0, 2)
+    assert (found["cycle_seconds_count"], found["cycle_seconds_sum"]) == (1, 0.25)
+    assert (found["queue_length"], found["queue_limit"], found["fix_backlog"]) == (1, 100_000, 1)
+    assert found["queue_age_seconds"] >= 100
+
+
+def test_it_is_healthy_only_while_cycles_succeed(absent):
+    metrics = Metrics(stale_after_s=3600)
+    with monitored(metrics, absent, "127.0.0.1", 0) as port:
+        assert get(port, "/health") == (503, "no cycle has succeeded yet\n")
+        metrics.cycled([], 0.1)
+        assert get(port, "/health?verbose") == (200, "ok\n")
+        for cause in ("the server closed the connection", "connection refused"):
+            metrics.disconnected(cause)
+            assert get(port, "/health") == (503, f"{cause}\n")
+        found = scrape(port)
+        assert (found["healthy"], found["lost_connections_total"]) == (0, 1)
+        assert math.isnan(found["queue_length"])
+        metrics.cycled([], 0.1)
+        assert scrape(port)["healthy"] == 1
+        assert get(port, "/")[0] == 404
+
+
+def test_a_loop_that_hangs_is_not_healthy():
+    metrics = Metrics(stale_after_s=0.01)
+    metrics.cycled([], 0.1)
+    assert wait_until(metrics.trouble).startswith("no cycle has finished for")
+
+
+def test_a_scrape_waits_for_no_lock_and_no_silent_client(world):
+    is_blocked = "SELECT count(*) FROM pg_locks WHERE relation = 'taxi.requests'::regclass AND NOT granted"
+    with world.db.transaction():
+        world.rows("LOCK taxi.requests")
+        with monitored(Metrics(), world.engine, "127.0.0.1", 0) as port:
+            wait_until(lambda: world.value(is_blocked))
+            with socket.create_connection(("127.0.0.1", port)):
+                assert math.isnan(scrape(port)["queue_length"])
+
+
+def test_a_port_in_use_is_named(absent):
+    with (
+        monitored(Metrics(), absent, "127.0.0.1", 0) as port,
+        pytest.raises(UserError, match=f"port {port} .*in use.*--metrics-port"),
+        monitored(Metrics(), absent, "127.0.0.1", port),
+    ):
+        pass
+
+
+def test_the_manual_lists_every_metric_and_the_alerts_use_no_other():
+    families = [family for family in Metrics().registry.collect() if family.name.startswith("pgtaxi_")]
+    names = {family.name + "_total" * (family.type == "counter") for family in families}
+    assert set(re.findall(r"^\| `(pgtaxi_\w+)", (ROOT / "docs/operating.md").read_text(), re.MULTILINE)) == names
+    assert set(re.findall(r"pgtaxi_\w+", (ROOT / "deploy/alerts.yml").read_text())) <= names
