@@ -7,7 +7,8 @@ CREATE OR REPLACE FUNCTION taxi_internal.limit_queue() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
     most CONSTANT integer := max_pending FROM taxi.settings;
-    pending bigint := max(nextval('taxi_internal.pending_at_most')) FROM new_rows WHERE status = 'pending';
+    -- The daemon's stand-in, which is never committed, has no login. No booker may write that column.
+    pending bigint := max(nextval('taxi_internal.pending_at_most')) FROM new_rows WHERE status = 'pending' AND booked_by <> '';
 BEGIN
     -- A simulation loads all its trips at once.
     IF pending > most AND NOT EXISTS (SELECT FROM taxi_internal.simulation) THEN
