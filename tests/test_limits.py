@@ -15,6 +15,7 @@ from dispatcher.roads.profile import read_mapconfig, read_profile
 from dispatcher.simulation import text_files
 from dispatcher.simulation.fleet_files import read_fleet
 from dispatcher.simulation.trip_files import FileOptions, read_trips
+from dispatcher.sqlfiles import run
 from tests.support.world import START
 
 PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text()
@@ -179,6 +180,13 @@ def test_a_full_queue_refuses_all_but_a_retry_until_there_is_room(world):
     world.rows("SELECT taxi.cancel(%s)", first)
     book(world, 1)
     assert world.value("SELECT count(*) FROM taxi.requests WHERE status = 'pending'") == 4
+
+
+def test_a_full_queue_takes_the_daemons_stand_in(world):
+    world.street()
+    world.set(max_pending=0)
+    with world.engine.connect() as db:
+        assert run(db, "queue.insert_stand_in", taxi_ids=[], now=round(START.timestamp() * 1000)).scalar_one()
 
 
 def test_a_long_queue_with_room_is_not_read(world):

@@ -10,12 +10,17 @@ from typing import Annotated, Any
 import typer
 
 from dispatcher.cli.common import Database, Json, conninfo_of, engine_of, print_rows, progress_bar
+from dispatcher.cli.logs import LogFormat, log_as_json
+from dispatcher.errors import UserError
 from dispatcher.planning.decisions import Rejection
 from dispatcher.reporting import figures
 from dispatcher.reporting.audit import audit
 from dispatcher.service import daemon
+from dispatcher.service.monitoring_metrics import Metrics
+from dispatcher.service.monitoring_server import monitored
 from dispatcher.store.replicas import replicas_at
 
+LOOPBACK = "127.0.0.1"
 SHOWN_OF_A_KIND = 20
 SILENT_AFTER_S = 10
 
@@ -25,9 +30,22 @@ def run(
     search_database: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="A streaming replica to search the roads on. Repeatable.")
     ] = None,
+    metrics_port: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=65_535, help="Serve /metrics and /health on this port.")
+    ] = None,
+    metrics_host: Annotated[
+        str | None, typer.Option(metavar="HOST", help=f"The address to serve them on ({LOOPBACK}).")
+    ] = None,
+    log_format: Annotated[LogFormat, typer.Option(help="With json, each line is one object.")] = LogFormat.TEXT,
     database: Database = None,
 ) -> None:
     """Run the dispatcher. SIGTERM or Ctrl-C stops it after the batch in hand."""
+    if log_format is LogFormat.JSON:
+        log_as_json()
+    if metrics_port is None and metrics_host is not None:
+        raise UserError("--metrics-host needs a port: give --metrics-port too")
+    if metrics_port is not None and once:
+        raise UserError("--once exits before any scrape: leave out --metrics-port")
     stop = Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
@@ -36,8 +54,12 @@ def run(
         decisions = daemon.run_once(conninfo, stop, replicas)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
         print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
-    else:
+    elif metrics_port is None:
         daemon.serve(conninfo, stop, replicas=replicas)
+    else:
+        metrics = Metrics()
+        with monitored(metrics, conninfo, metrics_host or LOOPBACK, metrics_port):
+            daemon.serve(conninfo, stop, replicas=replicas, observer=metrics)
 
 
 def check(database: Database = None) -> None:

@@ -57,7 +57,7 @@ def serve(
     ride_out(
         conninfo, partial(_dispatch, stop=stop, poll_s=poll_s, replicas=replicas, observer=observer), stop, observer
     )
-    log.info("stopped")
+    log.info("stopped", extra={"event": "stopped"})
 
 
 def _dispatch(link: Link, stop: Event, poll_s: float, replicas: Sequence[Replica], observer: Observer) -> None:
@@ -74,8 +74,11 @@ def _dispatch(link: Link, stop: Event, poll_s: float, replicas: Sequence[Replica
             decisions = dispatcher.cycle()
             if not link.has_worked:
                 link.has_worked = True
-                log.info("dispatching as %s", name)
-            observer.cycled(decisions, time.monotonic() - started)
+                log.info("dispatching as %s", name, extra={"event": "dispatching", "daemon": name})
+            if dispatcher.had_turn:
+                observer.cycled(decisions, time.monotonic() - started)
+            else:
+                observer.stood_back()
             _log(decisions)
             if time.monotonic() >= next_heartbeat:
                 _sign(link.engine, "daemon.heartbeat", name)
@@ -104,6 +107,8 @@ def _now(engine: Engine) -> int:
 def _log(decisions: Sequence[Decision]) -> None:
     for decision in decisions:
         if isinstance(decision, Rejection):
-            log.info("request %d: rejected, %s", decision.request_id, decision.reason)
+            fields = {"event": "rejected", "request_id": decision.request_id, "reason": decision.reason}
+            log.info("request %d: rejected, %s", decision.request_id, decision.reason, extra=fields)
         else:
-            log.info("request %d: taxi %d", decision.ride.id, decision.plan.taxi.id)
+            fields = {"event": "assigned", "request_id": decision.ride.id, "taxi_id": decision.plan.taxi.id}
+            log.info("request %d: taxi %d", decision.ride.id, decision.plan.taxi.id, extra=fields)

@@ -69,7 +69,10 @@ class Inquest:
 
         if self._failure([taxi_id], 0) and not self._failure([taxi_id], 0, forget_fixes):
             forget_fixes()
-            log.error("taxi %d: its new fixes are skipped, since they fail: %s", taxi_id, cause_of(failure))
+            fields = {"event": "fixes_skipped", "taxi_id": taxi_id}
+            log.error(
+                "taxi %d: its new fixes are skipped, since they fail: %s", taxi_id, cause_of(failure), extra=fields
+            )
             return Verdict()
         return self._set_aside(taxi_id, failure)
 
@@ -92,9 +95,11 @@ class Inquest:
         if not is_timeout(failure):
             with suppress(DBAPIError), self._db.begin_nested():
                 decisions = queue.reject(self._db, [request_id], Reason.ERROR, self._now)
-                log.error("request %d makes the cycle fail: %s", request_id, cause_of(failure))
+                fields = {"event": "request_failed", "request_id": request_id}
+                log.error("request %d makes the cycle fail: %s", request_id, cause_of(failure), extra=fields)
                 return Verdict(decisions)
-        log.error("request %d is set aside, since cycles fail with it: %s", request_id, cause_of(failure))
+        fields = {"event": "set_aside", "request_id": request_id}
+        log.error("request %d is set aside, since cycles fail with it: %s", request_id, cause_of(failure), extra=fields)
         return Verdict(aside=Aside(requests=[request_id]))
 
     def _set_aside(self, taxi_id: int, failure: Exception) -> Verdict:
@@ -103,7 +108,8 @@ class Inquest:
         witnesses = others[:: max(1, len(others) // WITNESSES)]
         if len(others) <= len(self._aside.taxis) or not any(_assigns(self._stand_in([k])) for k in witnesses):
             raise failure
-        log.error("taxi %d is set aside, since cycles fail with it: %s", taxi_id, cause_of(failure))
+        fields = {"event": "set_aside", "taxi_id": taxi_id}
+        log.error("taxi %d is set aside, since cycles fail with it: %s", taxi_id, cause_of(failure), extra=fields)
         return Verdict(aside=Aside(taxis=[taxi_id]))
 
     def _culprit(self, requests: int) -> int | None:

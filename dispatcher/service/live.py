@@ -39,7 +39,7 @@ class LiveDispatcher:
         except Exception as error:
             if not may_have_a_culprit(error):
                 raise
-            log.warning("a cycle failed: %s", cause_of(error))
+            log.warning("a cycle failed: %s", cause_of(error), extra={"event": "failed"})
             self._observer.failed(cause_of(error))
             return self._hold_inquest()
         self.has_more = self.had_turn and (bool(decisions) or self._dispatcher.is_behind)

@@ -11,6 +11,9 @@ class Observer:
     def cycled(self, decisions: Sequence[Decision], seconds: float) -> None:
         """A cycle has committed."""
 
+    def stood_back(self) -> None:
+        """The database answers, but another daemon has the turn."""
+
     def conflicted(self) -> None:
         """Another transaction came first, and the cycle starts again."""
 

@@ -5,15 +5,19 @@ import math
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from threading import Event
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection
 
 from dispatcher.planning.decisions import Decision, Reason, Rejection
 from dispatcher.service.monitoring import Observer
 from dispatcher.sqlfiles import run
+from dispatcher.store.failures import cause_of
+from dispatcher.store.link import Link
+from dispatcher.store.turns import limit_idling
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +37,10 @@ BACKLOG_GAUGES = {
 class Metrics(Observer):
     def __init__(self, stale_after_s: float = STALE_AFTER_S) -> None:
         self._stale_after_s = stale_after_s
-        self._trouble: str | None = "no cycle has succeeded yet"
+        self._outage: str | None = "no cycle has succeeded yet"
+        self._failure: str | None = None
         self._cycled_at = self._sampled_at = -math.inf
-        self._is_connected = False
+        self._link: Link | None = None
         self._backlog: Mapping[str, float] = {}
         self._untimed: deque[tuple[int, float]] = deque(maxlen=MOST_UNTIMED)  # a request, and its cycle's seconds
 
@@ -58,7 +63,7 @@ class Metrics(Observer):
             Gauge(name, meaning, registry=registry).set_function(partial(self._sampled, column))
 
     def cycled(self, decisions: Sequence[Decision], seconds: float) -> None:
-        self._cycled_at, self._trouble, self._is_connected = time.monotonic(), None, True
+        self._cycled_at, self._outage, self._failure = time.monotonic(), None, None
         self._cycle_s.observe(seconds)
         for decision in decisions:
             if isinstance(decision, Rejection):
@@ -68,39 +73,49 @@ class Metrics(Observer):
                 self._assigned.inc()
                 self._untimed.append((decision.ride.id, seconds))
 
+    def stood_back(self) -> None:
+        """That does not show that a cycle which failed would now succeed."""
+        self._cycled_at, self._outage = time.monotonic(), None
+
     def conflicted(self) -> None:
         self._conflicts.inc()
 
     def disconnected(self, cause: str) -> None:
-        if self._is_connected:
+        if self._outage is None:
             self._losses.inc()
-        self._trouble, self._is_connected = cause, False
+            if self._link:
+                self._link.cut()  # It might wait for ever for a server that hangs.
+        self._outage = cause
 
     def failed(self, cause: str) -> None:
         self._failures.inc()
-        self._trouble = cause
+        self._failure, self._outage = cause, None
 
     def trouble(self) -> str | None:
         """Why the daemon is not healthy."""
-        if trouble := self._trouble:
+        if trouble := self._outage or self._failure:
             return trouble
         silent_s = time.monotonic() - self._cycled_at
         return f"no cycle has finished for {silent_s:,.0f} s" if silent_s > self._stale_after_s else None
 
-    def keep_sampling(self, engine: Engine, done: Event) -> None:
+    def keep_sampling(self, conninfo: str, done: Event) -> None:
         """For a thread of its own, for which neither a cycle nor a scrape waits."""
         was_failing = False
-        while not done.wait(SAMPLE_EVERY_S):
-            try:
-                with engine.begin() as db:
-                    self._sample(db)
-                was_failing = False
-            except Exception as error:
-                if not was_failing:
-                    log.warning("cannot measure the queue: %s", str(error).partition("\n")[0])
-                self._backlog, was_failing = {}, True
+        while not done.is_set():
+            self._link = Link(conninfo)
+            with closing(self._link) as link:
+                try:
+                    while not done.wait(SAMPLE_EVERY_S):
+                        with link.engine.begin() as db:
+                            self._sample(db)
+                        was_failing = False
+                except Exception as error:
+                    if not was_failing:
+                        log.warning("cannot measure the queue: %s", cause_of(error))
+                    self._backlog, was_failing = {}, True
 
     def _sample(self, db: Connection) -> None:
+        limit_idling(db)
         self._backlog, self._sampled_at = run(db, "monitoring.backlog").one()._asdict(), time.monotonic()
         if untimed := [self._untimed.popleft() for _ in range(len(self._untimed))]:
             ids, cycle_s = map(list, zip(*untimed, strict=True))

@@ -10,17 +10,18 @@ from threading import Event, Thread
 from typing import Any
 
 from prometheus_client import MetricsHandler
-from sqlalchemy import Engine
 
 from dispatcher.errors import UserError
 from dispatcher.service.monitoring_metrics import Metrics
+from dispatcher.store.database import parse
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def monitored(metrics: Metrics, engine: Engine, host: str, port: int) -> Iterator[int]:
+def monitored(metrics: Metrics, conninfo: str, host: str, port: int) -> Iterator[int]:
     """Serve meanwhile, and give the port. The database need not be up."""
+    parse(conninfo)  # A mistake in it is one line from here, and no traceback from a thread.
     try:
         server = _Server(metrics, host, port)
     except (OSError, UnicodeError) as error:
@@ -32,7 +33,7 @@ def monitored(metrics: Metrics, engine: Engine, host: str, port: int) -> Iterato
     log.info("serving /metrics and /health on %s, port %d", host, port, extra={"event": "serving", "port": port})
     # Neither is joined: a query that hangs must not keep the daemon from stopping.
     Thread(target=server.serve_forever, name="metrics", daemon=True).start()
-    Thread(target=metrics.keep_sampling, args=(engine, done), name="sampling", daemon=True).start()
+    Thread(target=metrics.keep_sampling, args=(conninfo, done), name="sampling", daemon=True).start()
     with server:
         try:
             yield port

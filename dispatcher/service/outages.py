@@ -40,10 +40,11 @@ def ride_out(conninfo: str, work: Work, stop: Event, observer: Observer) -> None
             if _is_fatal(error, has_started):
                 raise
             (observer.disconnected if is_outage(error) else observer.failed)(cause_of(error))
+            event = "disconnected" if is_outage(error) else "failed"
             line = f"{_what(error, link)}: {cause_of(error)}"
         if line != told or time.monotonic() >= told_at + REPEAT_CAUSE_S:
             told, told_at = line, time.monotonic()
-            log.warning("%s; trying again", line)
+            log.warning("%s; trying again", line, extra={"event": event})
         _sleep(pause_s * random.uniform(0.5, 1), stop)
         pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
 

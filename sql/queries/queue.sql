@@ -77,13 +77,13 @@ ORDER BY requested_at, id;
 
 -- name: insert_stand_in
 -- A request with nothing odd about it, which is never committed: from where one of these taxis is free soonest.
-INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s)
+INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s, booked_by)
 SELECT coalesce((
         SELECT taxi.position_at(id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
         WHERE id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
         ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = id) NULLS FIRST, id LIMIT 1
     ), ST_StartPoint(the_geom)),
-    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200
+    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200, ''  -- No login: a full queue lets it in.
 FROM roads.ways
 WHERE gid = (SELECT min(id) FROM taxi_internal.edges WHERE may_stop)
 RETURNING id;
