@@ -212,9 +212,10 @@ def test_the_queue_counts_what_a_login_cannot_see(world):
     )
     world.set(max_pending=2)
     book(world, 1)
-    book(booker, 1)
+    insert = "INSERT INTO taxi.requests (pickup, dropoff, booked_by) VALUES (%s, %s, current_user)"
+    booker.rows(insert, HERE, HERE)
     with pytest.raises(psycopg.errors.ConfigurationLimitExceeded):
-        book(booker, 1)
+        booker.rows(insert, HERE, HERE)
 
 
 def test_a_simulation_loads_more_trips_than_may_be_pending(world):
