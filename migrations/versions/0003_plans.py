@@ -202,6 +202,7 @@ def _operation() -> None:
     op.create_table(
         "installed",
         Column("sql_digest", Text, primary_key=True),
+        Column("release", Text, nullable=False, comment="The version of pgTaxi that applied it"),
         schema="taxi_internal",
         comment="Which sql/schema/ was applied last",
     )
