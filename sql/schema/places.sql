@@ -49,8 +49,9 @@ BEGIN
     RETURN (nearest.id, round(fraction * 1e9) / 1e9, NULL::bigint);
 END $$;
 
+-- With the owner's rights, since taxi.stops calls it for bookers and drivers.
 CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RETURNS geometry
-LANGUAGE sql STABLE PARALLEL SAFE
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
 RETURN coalesce(
     (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = (place).node),
     (SELECT ST_Force2D(ST_StartPoint(taxi_internal.piece(the_geom, (place).fraction, (place).fraction)))

@@ -28,15 +28,24 @@ BEGIN ATOMIC
 END;
 
 -- Locks a request, and says whether a step is still to be taken. It raises an error if the step cannot be.
+-- Cancelling is for its booker, and the rest for its taxi's driver. To anybody else the request does not exist.
 CREATE OR REPLACE FUNCTION taxi_internal.is_next_step(request bigint, step text, follows text[], done text[])
 RETURNS boolean
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
+    who CONSTANT name := taxi_internal.caller();
     found_status text;
 BEGIN
-    SELECT status INTO found_status FROM taxi.requests WHERE id = request FOR NO KEY UPDATE;
+    SELECT status INTO found_status FROM taxi.requests
+    WHERE id = request AND CASE
+        WHEN taxi_internal.manages_all(who) THEN true
+        WHEN step = 'cancelled' THEN booked_by = taxi_internal.login_of(who)
+        ELSE (SELECT taxi_internal.may_drive(who, driver_role) FROM taxi.taxis WHERE taxis.id = taxi_id)
+    END
+    FOR NO KEY UPDATE;
     IF NOT FOUND THEN
-        RAISE no_data_found USING MESSAGE = format('there is no request %s', coalesce(request::text, 'NULL'));
+        RAISE no_data_found USING MESSAGE = format('there is no request %s', coalesce(request::text, 'NULL')),
+            HINT = 'A booker has only the requests that it made, and a driver only those of its own taxi.';
     ELSIF found_status <> ALL (follows || done) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format(
             'request %s cannot be %s: it is %s, and not %s', request, step, found_status, array_to_string(follows, ' or ')
@@ -59,7 +68,7 @@ FOR EACH ROW WHEN (OLD.status IN ('pending', 'assigned') AND NEW.status IN ('can
 EXECUTE FUNCTION taxi_internal.call_off();
 
 CREATE OR REPLACE FUNCTION taxi.cancel(request_id bigint) RETURNS void
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'cancelled', '{pending,assigned}', '{cancelled}') THEN
         UPDATE taxi.requests SET status = 'cancelled' WHERE id = request_id;
@@ -68,7 +77,7 @@ END $$;
 COMMENT ON FUNCTION taxi.cancel IS 'Calls off a request that is pending or assigned. Safe to repeat';
 
 CREATE OR REPLACE FUNCTION taxi.no_show(request_id bigint) RETURNS void
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'a no-show', '{assigned}', '{no_show}') THEN
         UPDATE taxi.requests SET status = 'no_show' WHERE id = request_id;
@@ -93,7 +102,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION taxi.confirm_pickup(request_id bigint) RETURNS void
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'picked up', '{assigned}', '{onboard,completed}') THEN
         PERFORM taxi_internal.require_room(request_id);
@@ -103,7 +112,7 @@ END $$;
 COMMENT ON FUNCTION taxi.confirm_pickup IS 'The driver says that the party is boarding. Safe to repeat';
 
 CREATE OR REPLACE FUNCTION taxi.confirm_dropoff(request_id bigint) RETURNS void
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.is_next_step(request_id, 'dropped off', '{onboard}', '{completed}') THEN
         PERFORM taxi_internal.record_stop(request_id, 'dropoff', date_trunc('milliseconds', taxi_internal.now()));

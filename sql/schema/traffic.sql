@@ -61,7 +61,7 @@ FROM taxi.traffic, LATERAL (SELECT DISTINCT * FROM taxi_internal.edges_under(geo
 WHERE speed_factor < 1;
 
 CREATE OR REPLACE FUNCTION taxi_internal.match_traffic() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET jit = off AS $$
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         DELETE FROM taxi_internal.slowdowns;

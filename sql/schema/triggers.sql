@@ -1,7 +1,8 @@
 -- Defaults, notifications, and the rules that no constraint can state.
+-- A trigger that a role can fire, and that needs more than that role's rights, is SECURITY DEFINER.
 
 CREATE OR REPLACE FUNCTION taxi_internal.default_limits() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor)
     INTO NEW.max_wait_s, NEW.detour_factor
@@ -57,7 +58,11 @@ END $$;
 CREATE OR REPLACE TRIGGER keep_the_row BEFORE DELETE OR TRUNCATE ON taxi.settings
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.settings keeps its one row: update it instead');
 
-CREATE OR REPLACE TRIGGER append_only BEFORE UPDATE OR DELETE ON taxi.events
+CREATE OR REPLACE TRIGGER never_rewritten BEFORE UPDATE ON taxi.events
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only: an event cannot be changed');
+
+-- This guards against slips. Anybody can make the setting, but only the daemon and the owner may delete.
+CREATE OR REPLACE TRIGGER append_only BEFORE DELETE ON taxi.events
 FOR EACH STATEMENT WHEN (current_setting('pgtaxi.is_pruning', true) IS DISTINCT FROM 'on')
 EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only: to have old events deleted, set keep_events_days');
 
@@ -133,7 +138,7 @@ FOR EACH ROW WHEN (OLD.time_zone <> NEW.time_zone) EXECUTE FUNCTION taxi_interna
 
 -- A new starting point moves an idle taxi there, at the next cycle.
 CREATE OR REPLACE FUNCTION taxi_internal.move_taxi() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     -- First, so that a cycle which is giving it a rider either commits before the check or starts again.
     UPDATE taxi_internal.plans SET map_version = NULL WHERE taxi_id = NEW.id;
@@ -148,7 +153,7 @@ CREATE OR REPLACE TRIGGER move_taxi AFTER UPDATE OF geom ON taxi.taxis
 FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_internal.move_taxi();
 
 CREATE OR REPLACE FUNCTION taxi_internal.tell_of_taxi() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     INSERT INTO taxi_internal.news (taxi_id) VALUES (NEW.id);
     IF (OLD.seats, OLD.wheelchairs) <> (NEW.seats, NEW.wheelchairs) THEN
@@ -169,7 +174,7 @@ FOR EACH ROW EXECUTE FUNCTION taxi_internal.tell_of_taxi();
 
 -- They wait for the next poll: a fleet's fixes come too thick for each to start a cycle.
 CREATE OR REPLACE FUNCTION taxi_internal.queue_fixes() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     INSERT INTO taxi_internal.new_fixes SELECT id, taxi_id, geom, recorded_at, heading_deg, speed_kmh FROM new_rows;
     RETURN NULL;

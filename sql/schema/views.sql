@@ -2,6 +2,7 @@
 --
 -- Three of them show the present, and work taxi by taxi through functions that STRICT keeps from being inlined. Planned
 -- for one taxi, those use indexes however long the history is, and never look costly enough for JIT compilation.
+-- A view's functions run with its reader's rights, so those that bookers and drivers reach are SECURITY DEFINER.
 
 CREATE OR REPLACE FUNCTION taxi_internal.pose_of(taxi bigint, now timestamptz)
 RETURNS TABLE (point geometry, heading_deg float8, is_moving boolean)
@@ -69,7 +70,7 @@ COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
 -- Legs do not overlap, so none before the last that has begun is still under way.
 CREATE OR REPLACE FUNCTION taxi_internal.route_of(taxi bigint, now timestamptz)
 RETURNS TABLE (ends_at timestamptz, line geometry)
-LANGUAGE sql STABLE STRICT ROWS 1
+LANGUAGE sql STABLE STRICT ROWS 1 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
     SELECT max(arrives_at), ST_Force2D(ST_MakeLine(CASE
         WHEN departs_at >= now THEN track
@@ -83,9 +84,12 @@ BEGIN ATOMIC
         AND EXISTS (SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_void);
 END;
 
+CREATE OR REPLACE VIEW taxi_internal.visible_routes WITH (security_barrier) AS
+SELECT taxi_id FROM taxi_internal.visible_plans WHERE is_whole;
+
 CREATE OR REPLACE VIEW taxi.routes AS
 SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
-FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS busy, taxi_internal.now() AS now,
+FROM taxi_internal.visible_routes, taxi_internal.now() AS now,
     taxi_internal.route_of(taxi_id, now)
 WHERE line IS NOT NULL;
 
@@ -96,21 +100,25 @@ COMMENT ON COLUMN taxi.routes.ends_at IS 'When it reaches its last stop';
 COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
 COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
 
-CREATE OR REPLACE FUNCTION taxi_internal.stops_of(taxi bigint)
+-- All of a taxi's stops, or else one booker's.
+CREATE OR REPLACE FUNCTION taxi_internal.stops_of(taxi bigint, is_whole boolean, booker text)
 RETURNS TABLE (
     seq integer, request_id bigint, kind text, eta timestamptz, latest timestamptz, place taxi_internal.place, asked_for geometry
 )
-LANGUAGE sql STABLE STRICT ROWS 4
+LANGUAGE sql STABLE STRICT ROWS 4 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
-    SELECT (row_number() OVER (ORDER BY after DESC))::integer, request_id, kind, eta, latest, place, asked_for
-    FROM taxi_internal.planned_stops
-    WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_void;
+    SELECT * FROM (
+        SELECT (row_number() OVER (ORDER BY after DESC))::integer, request_id, kind, eta, latest, place, asked_for
+        FROM taxi_internal.planned_stops
+        WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_void
+    ) AS stop
+    WHERE is_whole OR (SELECT booked_by FROM taxi.requests WHERE id = request_id) = booker;
 END;
 
 CREATE OR REPLACE VIEW taxi.stops AS
 SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id, seq, request_id, kind, eta, latest,
     coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
-FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS busy, taxi_internal.stops_of(taxi_id);
+FROM taxi_internal.visible_plans, taxi_internal.stops_of(taxi_id, is_whole, taxi_internal.login_of(current_user));
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
@@ -151,18 +159,21 @@ LATERAL (
     FROM taxi.events AS boarding WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind = 'picked_up'
 ) AS spell (taxi_id, began, ended);
 
-CREATE OR REPLACE VIEW taxi.rides AS
+-- A request once for each party that it has been on board with.
+CREATE OR REPLACE VIEW taxi_internal.shared_rides AS
+SELECT own.request_id
+FROM taxi_internal.times_on_board AS own
+JOIN taxi.requests AS other ON other.taxi_id = own.taxi_id AND other.id <> own.request_id
+    AND other.picked_up_at < own.ended AND own.began < coalesce(other.dropped_off_at, 'infinity')
+JOIN taxi_internal.times_on_board AS theirs ON theirs.request_id = other.id AND theirs.taxi_id = own.taxi_id
+    AND theirs.began < own.ended AND own.began < theirs.ended;
+
+-- With its reader's rights, so that the policies on taxi.requests hold.
+CREATE OR REPLACE VIEW taxi.rides WITH (security_invoker) AS
 SELECT id, status, reason, taxi_id,
     CASE WHEN waited_s < 0 THEN 0 ELSE waited_s END AS wait_s,
     CASE WHEN rode_s < 0 THEN 0 ELSE rode_s END AS ride_s,
-    EXISTS (
-        SELECT FROM taxi_internal.times_on_board AS own
-        JOIN taxi.requests AS other ON other.taxi_id = own.taxi_id AND other.id <> own.request_id
-            AND other.picked_up_at < own.ended AND own.began < coalesce(other.dropped_off_at, 'infinity')
-        JOIN taxi_internal.times_on_board AS theirs ON theirs.request_id = other.id AND theirs.taxi_id = own.taxi_id
-            AND theirs.began < own.ended AND own.began < theirs.ended
-        WHERE own.request_id = requests.id
-    ) AS shared,
+    EXISTS (SELECT FROM taxi_internal.shared_rides WHERE request_id = requests.id) AS shared,
     ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom
 FROM taxi.requests
 LEFT JOIN taxi_internal.promises ON request_id = id,

@@ -1,0 +1,29 @@
+-- The rows to which each role's privileges apply. A login with several roles gets the union,
+-- and where that includes a plain `true`, the planner drops the condition altogether.
+
+DROP POLICY IF EXISTS all_requests ON taxi.requests;
+CREATE POLICY all_requests ON taxi.requests TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
+
+-- A role's name has a collation of its own, which the index on booked_by would not serve.
+DROP POLICY IF EXISTS own_requests ON taxi.requests;
+CREATE POLICY own_requests ON taxi.requests TO taxi_booker
+USING (booked_by = taxi_internal.login_of(current_user) COLLATE "default");
+
+DROP POLICY IF EXISTS all_events ON taxi.events;
+CREATE POLICY all_events ON taxi.events TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
+
+-- The policy on requests holds within this one.
+DROP POLICY IF EXISTS own_events ON taxi.events;
+CREATE POLICY own_events ON taxi.events FOR SELECT TO taxi_booker
+USING (EXISTS (SELECT FROM taxi.requests WHERE id = request_id));
+
+-- Only for reading, or a driver who is also a viewer could write for any taxi.
+DROP POLICY IF EXISTS viewed_positions ON taxi.positions;
+CREATE POLICY viewed_positions ON taxi.positions FOR SELECT TO taxi_viewer USING (true);
+
+DROP POLICY IF EXISTS all_positions ON taxi.positions;
+CREATE POLICY all_positions ON taxi.positions TO taxi_operator, taxi_dispatcher USING (true);
+
+DROP POLICY IF EXISTS own_positions ON taxi.positions;
+CREATE POLICY own_positions ON taxi.positions TO taxi_driver
+USING (EXISTS (SELECT FROM taxi_internal.own_taxis WHERE id = taxi_id));
