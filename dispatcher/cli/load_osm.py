@@ -1,6 +1,7 @@
 """`scripts/load-osm`: osm2pgrouting's command line, with pgTaxi's reading of the map."""
 
 import argparse
+import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
@@ -24,6 +25,10 @@ NOT_HONOURED = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index",
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.startswith(("unrecognized arguments", "ambiguous option")):
+            # Only the flags, since a misspelt one may be followed by the password.
+            flags = re.findall(r"(?<= )(?:--[\w-]+|-\w)", message.partition(" could match")[0])
+            message = f"{message.partition(':')[0]}: {' '.join(flags) or 'a value with no flag'}"
         raise UserError(f"{message}; see --help")
 
 

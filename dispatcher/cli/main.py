@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, roads, service, simulate
 from dispatcher.cli.common import Database, note
 from dispatcher.errors import UserError
+from dispatcher.store.passwords import without_passwords
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo.demo)
@@ -62,7 +63,10 @@ def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
         message, code = f"{error.format_message()} See --help.", 2
     except (DBAPIError, psycopg.Error) as error:
         message, code = f"the database said: {str(getattr(error, 'orig', error)).splitlines()[0]}", 1
+        if isinstance(getattr(error, "orig", error), psycopg.errors.InsufficientPrivilege):
+            message += "; imports, calibration and simulations need the schema's owner, and `run` needs taxi_dispatcher"
     except (KeyboardInterrupt, typer.Abort):
         message, code = "interrupted", 130
+    message = without_passwords(message)
     note(f"{name}: {' '.join(message.splitlines())}")
     sys.exit(code)

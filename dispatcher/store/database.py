@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Engine, create_engine, event
 
 from dispatcher.errors import UserError
 from dispatcher.sqlfiles import run
+from dispatcher.store.passwords import refuse_misread_password
 from dispatcher.store.pooler import adapted
 
 
@@ -22,10 +23,12 @@ def open_database(conninfo: str) -> Engine:
 
 def parse(conninfo: str, name: str = "the database") -> dict[str, Any]:
     try:
-        return conninfo_to_dict(conninfo)
+        options = conninfo_to_dict(conninfo)
     except psycopg.ProgrammingError:
         # libpq's own message would quote the text, password and all.
         raise UserError(f"{name} is not a libpq URL or conninfo: write postgresql://USER@HOST:5432/NAME") from None
+    refuse_misread_password(name, conninfo, options)
+    return options
 
 
 def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
