@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -20,8 +21,8 @@ SHARED = Path(__file__).parents[2] / "shared"
 numbers = count(1)
 
 
-@pytest.fixture(scope="session")
-def server():
+@contextmanager
+def empty_server():
     # Not under pytest's folder, which the server's account cannot enter when the tests run as root.
     home = Path(tempfile.mkdtemp(prefix="pgtaxi-test-"))
     home.chmod(0o711)
@@ -31,13 +32,19 @@ def server():
         with connect(server.url("postgres"), autocommit=True) as db:
             db.execute("ALTER SYSTEM SET fsync = off")
             db.execute("SELECT pg_reload_conf()")
-        engine = open_database(server.url())
-        schema.install(engine)
-        engine.dispose()
         yield server
     finally:
         server.stop()
         shutil.rmtree(home)
+
+
+@pytest.fixture(scope="session")
+def server():
+    with empty_server() as server:
+        engine = open_database(server.url())
+        schema.install(engine)
+        engine.dispose()
+        yield server
 
 
 def worlds(server):

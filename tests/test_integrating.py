@@ -12,6 +12,7 @@ from psycopg.conninfo import make_conninfo
 
 from dispatcher.service.daemon import run_once
 from tests.support.live import PATIENCE_S, running, wait_until
+from tests.support.logins import login
 from tests.support.world import lon_lat
 from tests.test_docs import ROOT, blocks
 
@@ -20,14 +21,21 @@ TRIP = lon_lat((1000, 0)), lon_lat((3000, 0))
 
 @pytest.fixture
 def app(world):
-    """The page's functions, on a street with one taxi."""
+    """The page's functions, on a street with one taxi. Each app has a login with only its own role."""
     world.street()
     world.set(confirm_stops=True)
-    names = {"taxi_id": world.taxi((0, 0)), "conninfo": make_conninfo(world.url, application_name="app")}
+    booker, driver = login(world, "taxi_booker"), login(world, "taxi_driver")
+    names = {
+        "taxi_id": world.taxi((0, 0), driver_role=driver.name),
+        "conninfo": make_conninfo(booker.url, application_name="app"),
+    }
     exec("\n".join(blocks(ROOT / "docs" / "integrating.md", "python")), names)
-    return SimpleNamespace(
-        **names, call=lambda work, *args: names["retrying"](names["conninfo"], lambda db: work(db, *args))
-    )
+
+    def calling(conninfo):
+        return lambda work, *args: names["retrying"](conninfo, lambda db: work(db, *args))
+
+    as_driver = calling(make_conninfo(driver.url, application_name="app"))
+    return SimpleNamespace(**names, call=calling(names["conninfo"]), drive=as_driver)
 
 
 @contextmanager
@@ -61,20 +69,20 @@ def losing_the_answer(step):
 
 @pytest.mark.slow
 def test_a_ride_is_booked_and_driven_though_every_write_loses_its_answer(world, app):
-    with running(world), in_background(app.call, app.next_stop, app.taxi_id, None, 10 * PATIENCE_S) as called:
+    with running(world), in_background(app.drive, app.next_stop, app.taxi_id, None, 10 * PATIENCE_S) as called:
         waiting_connection(world, "FROM taxi.stops")
         request_id, again = app.call(losing_the_answer(app.book), "order 1", *TRIP)
         pickup = called.result(PATIENCE_S)
         assert (again, pickup.request_id, pickup.kind) == (request_id, request_id, "pickup")
 
-        app.call(losing_the_answer(app.send_fix), app.taxi_id, datetime.now(UTC), lon_lat((900, 0)), 90, 36)
+        app.drive(losing_the_answer(app.send_fix), app.taxi_id, datetime.now(UTC), lon_lat((900, 0)), 90, 36)
         wait_until(lambda: world.value("SELECT fix_age_s IS NOT NULL FROM taxi.fleet"))
         assert world.metres("SELECT geom FROM taxi.fleet")[0][0] >= 900
 
-        app.call(losing_the_answer(app.confirm), pickup)
-        dropoff = app.call(app.next_stop, app.taxi_id, pickup)
-        app.call(losing_the_answer(app.confirm), dropoff)
-        assert app.call(app.next_stop, app.taxi_id, dropoff) is None
+        app.drive(losing_the_answer(app.confirm), pickup)
+        dropoff = app.drive(app.next_stop, app.taxi_id, pickup)
+        app.drive(losing_the_answer(app.confirm), dropoff)
+        assert app.drive(app.next_stop, app.taxi_id, dropoff) is None
     assert world.column("SELECT status FROM taxi.requests") == ["completed"]
     assert world.events(request_id) == ["assigned", "picked_up", "dropped_off"]
 
@@ -111,13 +119,13 @@ def test_a_decision_between_the_read_and_the_wait_is_not_missed(world, app):
 def test_riders_are_called_off_and_a_refusal_is_not_retried(world, app):
     with running(world):
         cancelled = app.order_taxi(app.conninfo, "order 1", *TRIP)
-        stop = app.call(app.next_stop, app.taxi_id)
+        stop = app.drive(app.next_stop, app.taxi_id)
         app.cancel(app.conninfo, cancelled.id)
         attempts = []
         with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="it is cancelled"):
-            app.call(lambda db: attempts.append(db) or app.confirm(db, stop))
+            app.drive(lambda db: attempts.append(db) or app.confirm(db, stop))
         assert len(attempts) == 1
 
         app.order_taxi(app.conninfo, "order 2", *TRIP)
-        app.call(losing_the_answer(app.no_show), app.call(app.next_stop, app.taxi_id))
+        app.drive(losing_the_answer(app.no_show), app.drive(app.next_stop, app.taxi_id))
     assert world.column("SELECT status FROM taxi.requests ORDER BY id") == ["cancelled", "no_show"]

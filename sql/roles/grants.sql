@@ -59,6 +59,6 @@ GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, tax
     taxi_internal.news, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
-GRANT UPDATE ON taxi.requests TO taxi_dispatcher;
+GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts one only to try it out, and rolls that back.
 GRANT INSERT ON taxi.events TO taxi_dispatcher;
 GRANT UPDATE (id), DELETE ON taxi.events, taxi.positions TO taxi_dispatcher;

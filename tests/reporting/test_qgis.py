@@ -13,6 +13,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from dispatcher.errors import UserError
 from dispatcher.reporting.qgis import write_project
 from dispatcher.store.database import connect, open_database
+from tests.support.logins import login
 from tests.support.qgis_remote import is_installed, running_qgis
 from tests.support.world import PGTAXI, after, lon_lat
 
@@ -55,8 +56,9 @@ def shift(world):
 
 @pytest.fixture
 def show(qgis, path):
-    def write_and_open(world):
-        write_project(world.engine, world.url, path)
+    def write_and_open(world, role="taxi_viewer"):
+        user = login(world, role)
+        write_project(user.engine, user.url, path)
         assert qgis.open(path) == ALL_VALID
 
     return write_and_open
@@ -166,7 +168,7 @@ class TestInQgis:
         assert qgis.painted("Requests") == near((4000, 0))
 
     def test_traffic_drawn_on_the_map_slows_the_roads(self, qgis, show, shift):
-        show(shift)
+        show(shift, "taxi_operator")
         area = ring(shift, (6400, -50), (6600, -50), (6500, 50))
         assert qgis.draw("Traffic areas", f"POLYGON({area})", {"note": "market"}) is None
         assert shift.row("SELECT speed_factor, valid_from, valid_until, note FROM taxi.traffic") == (

@@ -11,6 +11,7 @@ from tests.support.logins import login
 from tests.support.world import after, at
 
 READERS = "viewer operator dispatcher"
+BOOKERS = "booker operator dispatcher"
 HERE = "'SRID=4326;POINT(20.01 0)'"
 BOOK = f"INSERT INTO taxi.requests (pickup, dropoff{{}}) VALUES ({HERE}, {HERE}{{}})"
 PRUNING = "SET LOCAL pgtaxi.is_pruning = on;"
@@ -32,9 +33,9 @@ ALLOWED = {
     f"SELECT taxi.nearby_taxis({HERE}, 60)": READERS,
     "SELECT taxi.position_at(1, now())": READERS,
     "LISTEN taxi_requests": f"{READERS} booker driver nobody",
-    BOOK.format(", passengers, reference", ", 2, 'x'") + " ON CONFLICT DO NOTHING RETURNING *": "booker operator",
+    BOOK.format(", passengers, reference", ", 2, 'x'") + " ON CONFLICT DO NOTHING RETURNING *": BOOKERS,
     **{
-        BOOK.format(f", {column}", f", {value}"): ""
+        BOOK.format(f", {column}", f", {value}"): "dispatcher"
         for column, value in [
             *[("id", 99), ("status", "'cancelled'"), ("taxi_id", 1), ("booked_by", "'another'"), ("direct_s", 1)],
             *[("latest_pickup", "now()"), ("latest_dropoff", "now()"), ("pickup_confirmed", "true")],

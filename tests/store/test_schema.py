@@ -44,28 +44,24 @@ def test_new_sql_is_applied_under_users_own_views_and_keeps_their_data(world):
     assert len(world.stops(1)) == 2
 
 
-def test_a_newer_schema_is_left_alone(world):
-    world.rows("UPDATE taxi_internal.alembic_version SET version_num = '9999'")
-    with pytest.raises(UserError, match="upgrade pgTaxi"):
+@pytest.mark.parametrize(
+    "change", ["alembic_version SET version_num = '9999'", "installed SET sql_digest = 'other', release = '999.0'"]
+)
+def test_a_newer_schema_is_left_alone(world, change):
+    world.rows(f"UPDATE taxi_internal.{change}")
+    with pytest.raises(UserError, match=r"is newer than this pgTaxi .*: upgrade pgTaxi"):
         schema.install(world.engine)
+    assert "upgrade pgTaxi" in world.refusal("run")
 
 
-@pytest.mark.slow
-def test_it_installs_and_runs_as_an_ordinary_owner_with_the_extensions_in_another_schema(make_world):
-    admin = make_world("template0")
-    admin.rows(
-        'CREATE SCHEMA "G I S"; CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION pgrouting SCHEMA "G I S";'
-        'GRANT USAGE ON SCHEMA "G I S" TO PUBLIC'
-    )
-    owner = admin.login("CREATE")
-    assert "is installed" in owner.pgtaxi("init").stdout
-    owner.rows('SET search_path = "G I S"')
-    owner.street()
-    owner.rows("SET search_path = ''")
-    owner.taxi((0, 0))
-    owner.insert("taxi.traffic", geom=owner.line((0, 0), (1000, 0)), speed_factor=0.5)
-    assert owner.book((500, 0), (2000, 0)).direct_s == owner.travel_time((500, 0), (2000, 0)) == 200
-    assert owner.violations() == []
+def test_a_daemon_refuses_tables_of_an_older_release(world):
+    world.rows("UPDATE taxi_internal.alembic_version SET version_num = '0002'")
+    assert "is older than this pgTaxi: stop its daemons, and run `pgtaxi init`" in world.refusal("run")
+
+
+def test_a_release_that_changes_no_sql_needs_no_init(world):
+    world.rows("UPDATE taxi_internal.installed SET release = '999.0'")
+    assert not schema.install(world.engine)
 
 
 def test_an_owner_who_cannot_create_the_extensions_is_told_whom_to_ask(make_world):
