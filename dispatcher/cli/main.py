@@ -16,6 +16,7 @@ from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, 
 from dispatcher.cli.common import Database
 from dispatcher.cli.logs import log_as_text, note
 from dispatcher.errors import UserError
+from dispatcher.store.passwords import without_passwords
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo.demo)
@@ -62,7 +63,9 @@ def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
         message, code = f"{error.format_message()} See --help.", 2
     except (DBAPIError, psycopg.Error) as error:
         message, code = f"the database said: {str(getattr(error, 'orig', error)).splitlines()[0]}", 1
+        if isinstance(getattr(error, "orig", error), psycopg.errors.InsufficientPrivilege):
+            message += "; imports, calibration and simulations need the schema's owner, and `run` needs taxi_dispatcher"
     except (KeyboardInterrupt, typer.Abort):
         message, code = "interrupted", 130
-    note(f"{name}: {' '.join(message.splitlines())}", logging.ERROR)
+    note(f"{name}: {' '.join(without_passwords(message).splitlines())}", logging.ERROR)
     sys.exit(code)

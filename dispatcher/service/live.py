@@ -8,7 +8,7 @@ from dispatcher.planning.decisions import Decision, Reason, Rejection
 from dispatcher.service.cycle import MAX_BATCH, NOTHING, Aside, Dispatcher
 from dispatcher.service.inquest import Inquest, Verdict, may_have_a_culprit
 from dispatcher.service.monitoring import Observer
-from dispatcher.store import queue, schema
+from dispatcher.store import queue, roles, schema
 from dispatcher.store.failures import cause_of, is_conflict
 from dispatcher.store.link import Link
 from dispatcher.store.turns import Turn
@@ -30,6 +30,7 @@ class LiveDispatcher:
         self.has_more = False  # whether the next cycle should follow at once
         with link.engine.begin() as db:
             schema.require_current(db)
+            roles.require_dispatcher(db)
 
     def cycle(self) -> Sequence[Decision]:
         if time.monotonic() >= self._aside_until:
