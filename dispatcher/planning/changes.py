@@ -32,10 +32,19 @@ def brought_up_to(now: int, plan: Plan, confirmation: Confirmation | None) -> Pl
         plan = replace(plan, starts_at=max(now, leaves_at))
     elif first and first.eta < now:
         plan = replace(seen(plan, first.eta, first.place), starts_at=now + (0 if first.is_void else GRACE))
+    elif first and first.kind is Kind.REBALANCE and _may_go_on(plan, now):
+        return plan.moved_on(now)
     else:
         plan = plan.at(now)
-    plan = plan.with_stops(stop for stop in plan.stops if not stop.is_void and stop.kind is not Kind.COAST)
+    plan = plan.with_stops(stop for stop in plan.stops if not stop.is_void and not stop.is_optional)
     return _with_shift_end(replace(plan, cut_off=tuple(stop for stop in plan.cut_off if not stop.is_void)), now)
+
+
+def _may_go_on(plan: Plan, now: int) -> bool:
+    """With its move towards demand. On a new map that has no path, and its place means nothing."""
+    taxi, (move,) = plan.taxi, plan.stops
+    is_on_duty = taxi.in_service and not taxi.end_place and taxi.shift_start <= now and move.eta < taxi.finish_by
+    return is_on_duty and move.path is not None and now < move.due
 
 
 def seen(plan: Plan, at: int, place: Place, lead_in: Path | None = None, since: int | None = None) -> Plan:
@@ -74,4 +83,4 @@ def is_new(plan: Plan, stored: Plan, now: int) -> bool:
     """Whether it differs from the stored plan by more than the passing of time."""
     if plan.correction or any(stop.kind is Kind.COAST or stop.eta < now for stop in stored.stops[:1]):
         return True
-    return plan != stored.at(now)
+    return plan != stored.moved_on(now)

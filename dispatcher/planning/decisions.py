@@ -19,6 +19,7 @@ class Reason(StrEnum):
     NO_TAXI_IN_REACH = auto()
     NO_SEAT = auto()
     WOULD_BREAK_PROMISE = auto()
+    OVERLOAD = auto()
 
 
 @dataclass(frozen=True, slots=True)

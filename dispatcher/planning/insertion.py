@@ -1,6 +1,6 @@
 """Ride insertion: the paper's section 3.5, Algorithms 2, 3 and 4. Algorithm 1 is in `routing/searches.py`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
@@ -40,6 +40,10 @@ class Insertion:
     @property
     def pickup_at(self) -> int:
         return self.timetable.etas[self.i]
+
+    @property
+    def is_admissible(self) -> bool:
+        return keeps_promises(self.plan, self.stops, self.timetable)
 
     def new_plan(self) -> Plan:
         return replace(self.plan, stops=tuple(self.stops)).retimed()
@@ -100,20 +104,27 @@ def _may_ride_past(plan: Plan, ride: Ride, i: int, j: int) -> bool:
     return plan.has_room(ride, j) and not boards_too_soon
 
 
-def is_admissible(insertion: Insertion) -> bool:
-    """What takes a pass over the whole plan: times on board, and the stops that a booking puts off."""
-    plan, stops, (etas, idling) = insertion.plan, insertion.stops, insertion.timetable
+def keeps_promises(plan: Plan, stops: Sequence[Stop], timetable: Timetable) -> bool:
+    """Whether these stops are admissible in place of the plan's own, seats aside.
+
+    It sees what only a pass over them all can: times on board, and the stops that a booking puts off.
+    """
+    etas, idling = timetable
     before = {ride.id: time for ride, time in times_on_board(plan.stops, [stop.eta for stop in plan.stops])}
     return (
         all(eta <= stop.due or eta <= stop.eta for stop, eta in zip(stops, etas, strict=True))
         and all(time <= max(ride.ride_within, before.get(ride.id, 0)) for ride, time in times_on_board(stops, etas))
-        and etas[-1] + stops[-1].ride.stop_duration <= plan.ends_by
+        and (not stops or etas[-1] + stops[-1].ride.stop_duration <= plan.ends_by)
         and (idling == 0 or idling <= plan.timetable.idling)
     )
 
 
 def best_insertion(
-    ride: Ride, candidates: Iterable[tuple[Cost, Plan, int]], times: TravelTimes, objective: Callable[[Insertion], int]
+    ride: Ride,
+    candidates: Iterable[tuple[Cost, Plan, int]],
+    times: TravelTimes,
+    objective: Callable[[Insertion], int],
+    most_added: int,
 ) -> Insertion | None:
     """Algorithm 4, UpdateBest. The candidates are positions for the pick-up, by what they cost at least."""
 
@@ -126,10 +137,14 @@ def best_insertion(
         if best and at_least > best_cost:
             break
         # Cheapest first, so that few need a timetable.
-        options = [((objective(each), each.detour), each) for each in insertions(plan, i, ride, times)]
+        options = [
+            ((objective(each), each.detour), each)
+            for each in insertions(plan, i, ride, times)
+            if each.detour <= most_added
+        ]
         for cost, option in sorted(options, key=itemgetter(0)):
             if best and cost > best_cost:
                 break
-            if (not best or cost < best_cost or tie_break(option) < tie_break(best)) and is_admissible(option):
+            if (not best or cost < best_cost or tie_break(option) < tie_break(best)) and option.is_admissible:
                 best, best_cost = option, cost
     return best

@@ -30,6 +30,14 @@ def at_least(origins: Marks, destinations: Marks) -> Integers:
     return 1000 * np.maximum(seconds - ROUNDING_S, 0)
 
 
+def all_at_least(origins: Marks, destinations: Marks) -> Integers:
+    """From each origin, a row, to each destination."""
+    seconds = np.zeros((len(origins), len(destinations)), np.int16)
+    for origin, destination in zip(origins.T, destinations.T.copy(), strict=True):
+        np.maximum(seconds, destination - origin[:, None], out=seconds)
+    return 1000 * np.maximum(seconds.astype(np.int64) - ROUNDING_S, 0)
+
+
 @dataclass(frozen=True)
 class Landmarks:
     """The nodes' marks, and for each *cell* of nodes with similar marks the lowest and the highest."""

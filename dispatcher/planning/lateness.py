@@ -48,7 +48,7 @@ def consequences(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event
 
 
 def _overtime(plan: Plan) -> int:
-    return plan.ends_at - plan.taxi.shift_end if plan.stops and plan.stops[0].kind is not Kind.COAST else 0
+    return plan.ends_at - plan.taxi.shift_end if plan.stops and not plan.stops[0].is_optional else 0
 
 
 def _lateness(plan: Plan) -> Iterator[tuple[tuple[int, str], int]]:

@@ -55,14 +55,17 @@ class Plan:
     correction: Correction | None = None  # until it is written
 
     def at(self, now: int) -> Self:
+        """What a new rider has to fit into: the plan as it has moved on, with no optional stop."""
+        plan = self.moved_on(now)
+        return replace(plan, stops=()) if plan.stops and plan.stops[0].is_optional else plan
+
+    def moved_on(self, now: int) -> Self:
         """The plan from the first place where the taxi can change course. Every stop must lie ahead."""
         origin, starts_at, drive = self.next_turn(now)
-        stops = self.stops
-        if stops and stops[0].kind is Kind.COAST:
-            stops = ()
-        elif starts_at == self.starts_at:
+        if starts_at == self.starts_at:
             return self
-        elif stops and drive != stops[0].drive:
+        stops = self.stops
+        if stops and drive != stops[0].drive:
             stops = replace(stops[0], drive=drive), *stops[1:]
         return replace(self, origin=origin, starts_at=starts_at, stops=stops)
 

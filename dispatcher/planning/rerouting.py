@@ -59,4 +59,5 @@ def in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         here = stop.place
         seats += stop.boarding * stop.ride.seats_taken(taxi.seats)
         wheelchairs += stop.boarding * stop.ride.wheelchairs
-    return replace(plan.with_stops(stops), cut_off=tuple(replace(stop, drive=0, eta=0, path=None) for stop in waiting))
+    cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in waiting if not stop.is_optional)
+    return replace(plan.with_stops(stops), cut_off=cut_off)

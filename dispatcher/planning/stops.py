@@ -16,6 +16,7 @@ class Kind(StrEnum):
     DROPOFF = auto()
     SHIFT_END = auto()
     COAST = auto()  # where GPS says that a taxi with no plan is heading
+    REBALANCE = auto()  # where an idle taxi was sent, in the hope of riders
 
 
 class Call(NamedTuple):
@@ -52,6 +53,11 @@ class Stop:
         return self.kind in (Kind.PICKUP, Kind.DROPOFF)
 
     @property
+    def is_optional(self) -> bool:
+        """The only stop of a taxi that is free, which gives it up for any rider."""
+        return self.kind in (Kind.COAST, Kind.REBALANCE)
+
+    @property
     def boarding(self) -> int:
         """1 where the party gets on, -1 where it gets off."""
         return 1 if self.kind is Kind.PICKUP else -1
@@ -73,7 +79,7 @@ def dropoff_of(ride: Ride, drive: int = 0) -> Stop:
 def errand(kind: Kind, place: Place, at: int = 0) -> Stop:
     """The driver's own stop: that of a party with no passengers."""
     nobody = Ride(NOBODY, place, place, 0, 0, False, at, at, 0, 0, direct=0, latest_dropoff=at, max_ride=None)
-    return Stop(kind, nobody, place, earliest=at, due=at)
+    return Stop(kind, nobody, place, earliest=at if kind is Kind.SHIFT_END else 0, due=at)
 
 
 class Timetable(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from dispatcher.planning.landmarks import Integers, Marks
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.roads import NEVER, Place
-from dispatcher.planning.stops import Call, Kind
+from dispatcher.planning.stops import Call
 from dispatcher.routing.graph import Graph
 from dispatcher.routing.router import Router
 
@@ -161,7 +161,7 @@ def _start(plan: Plan, now: int) -> tuple[Call, int, int]:
     place, at, drive = plan.next_turn(now)
     first = plan.stops[0] if plan.stops else None
     holds_until = max(at, first.departure) if first and first.path else NEVER
-    return Call(place, at, 0), drive if first and first.kind is not Kind.COAST else 0, holds_until
+    return Call(place, at, 0), drive if first and not first.is_optional else 0, holds_until
 
 
 def _openings(plan: Plan) -> Iterator[Opening[int]]:

@@ -1,18 +1,18 @@
 """The paper's four searches (sections 3.1 to 3.4), run for a whole batch of requests at once.
 
-The detour searches reach only the stops of each request's best prospects. That is a guess, which `decide` makes good:
+The detour searches reach only the stops of each request's best prospects. That is a guess, which `best` makes good:
 it searches again while any other prospect might still win.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from dispatcher.planning.decisions import Decision, Reason, Rejection, reason_for_none
-from dispatcher.planning.insertion import Cost, best_insertion
+from dispatcher.planning.decisions import Reason, reason_for_none
+from dispatcher.planning.insertion import Cost, Insertion, best_insertion
 from dispatcher.planning.landmarks import Integers, Marks, at_least
 from dispatcher.planning.objectives import NO_BOUND, Objective
 from dispatcher.planning.plan import Plan
@@ -48,21 +48,34 @@ class Search:
 
 
 class Searches:
-    def __init__(self, router: Router, openings: Openings, requests: Sequence[Seeker], objective: Objective) -> None:
+    def __init__(
+        self,
+        router: Router,
+        openings: Openings,
+        requests: Sequence[Seeker],
+        objective: Objective,
+        most_added: Mapping[int, int] | None = None,
+        also: Mapping[int, Sequence[Plan]] | None = None,
+    ) -> None:
+        """By request: `most_added` narrows the shortlist, and `also` has further plans for `best_in`."""
         self._router, self._openings, self._objective = router, openings, objective
         self._rows_at_first = len(openings)
         router.load(place for request in requests for place in (request.pickup, request.dropoff))
         reaches = self._reverse_bounded_dijkstra(requests)
-        searches = [self._begin(request, reaches[request.pickup]) for request in requests]
-        self._searches = {search.request.id: search for search in searches}
-        self._detour_searches(list(self._shortlists(searches)))
+        self._searches = {request.id: self._begin(request, reaches[request.pickup]) for request in requests}
+        self._detour_searches([*self._shortlists(most_added or {}), *self._all_stops(also or {})])
+        for search in self._searches.values():
+            if (direct := search.times.from_pickup[search.request.dropoff]) < NEVER:
+                router.graph.guesses.learn(search.direct_at_least, direct)
 
-    def decide(self, request: Seeker, may_take: Callable[[int], bool]) -> Decision:
-        """On the plans as they are now, after the requests before it."""
+    def times(self, request: Seeker) -> TravelTimes:
+        return self._searches[request.id].times
+
+    def best(self, request: Seeker, may_take: Callable[[int], bool], most_added: int = NEVER) -> Insertion | None:
+        """Its best insertion into the plans as they are now."""
         search, openings, objective = self._searches[request.id], self._openings, self._objective
         if (direct := search.times.from_pickup[request.dropoff]) == NEVER:
-            return Rejection(request.id, Reason.UNREACHABLE)
-        self._router.graph.guesses.learn(search.direct_at_least, direct)
+            return None
         ride = request.promised(direct)
         # The rows that were worth a look before, and those of the plans that have changed since.
         rows = np.unique(search.prospects.i) if direct <= search.likely_direct else search.pickups.rows
@@ -72,19 +85,43 @@ class Searches:
         while True:
             found = prospects(openings, fetching, ride, direct, search.marks, search.times)
             costs, detours = objective.at_least(found.outlook, ride), found.outlook.detour
+            may_win = detours <= most_added
+            searched = may_win & found.is_searched
             candidates = (
                 (cost, plan_of(taxi_id), i)
-                for cost, row in _cheapest_first(*(column[found.is_searched] for column in (costs, detours, found.i)))
+                for cost, row in _cheapest_first(costs[searched], detours[searched], found.i[searched])
                 for taxi_id, i in [openings.position(row)]
                 if may_take(taxi_id)
             )
-            may_win = ~found.is_searched
-            if best := best_insertion(ride, candidates, search.times, objective.cost):
+            may_win &= ~searched
+            if best := best_insertion(ride, candidates, search.times, objective.cost, most_added):
                 cost = objective.cost(best)
                 may_win &= (costs < cost) | ((costs == cost) & (detours <= best.detour))
             if not may_win.any():
-                return best or Rejection(request.id, self._reason(search, may_take), direct)
+                return best
             self._detour_searches([(search, found.targets(openings.places, may_win))])
+
+    def reason_for_none(self, request: Seeker, may_take: Callable[[int], bool]) -> Reason:
+        reach = self._searches[request.id].reach
+        near = pickups(self._openings, None, request, reach, self._router.now)
+        rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
+        positions = ((self._plan(taxi_id), i) for taxi_id, i in map(self._openings.position, rows) if may_take(taxi_id))
+        return reason_for_none(request, positions, reach)
+
+    def taxis_in_reach(self, request: Seeker) -> list[int]:
+        """Those that may fetch it in time, the soonest first."""
+        near = pickups(self._openings, None, request, self._searches[request.id].reach, self._router.now)
+        return list(dict.fromkeys(near.taxi_id[np.lexsort((near.taxi_id, near.at))].tolist()))
+
+    def extend(self, also: Mapping[int, Sequence[Plan]]) -> None:
+        self._detour_searches(list(self._all_stops(also)))
+
+    def best_in(self, request: Seeker, plan: Plan, most_added: int = NEVER) -> Insertion | None:
+        """Into a plan that is none of the openings', and that the searches were extended to."""
+        times = self.times(request)
+        ride = request.promised(times.from_pickup[request.dropoff])
+        candidates = (((NO_BOUND, 0), plan, i) for i in plan.open_positions)
+        return best_insertion(ride, candidates, times, self._objective.cost, most_added)
 
     def _reverse_bounded_dijkstra(self, requests: Sequence[Seeker]) -> dict[Place, Reach]:
         """3.1, Algorithm 1, ReverseBoundedDijkstra: to each pick-up, from wherever a taxi would be there in time."""
@@ -132,28 +169,29 @@ class Searches:
         found = prospects(self._openings, fetching, request.promised(direct), bound, marks, times)
         return Search(request, marks, reach, times, bound, direct, fetching, found)
 
-    def _shortlists(self, searches: Sequence[Search]) -> Iterator[tuple[Search, Targets]]:
+    def _shortlists(self, most_added: Mapping[int, int]) -> Iterator[tuple[Search, Targets]]:
         favourites: list[tuple[Seeker, set[int]]] = []
-        for search in searches:
+        for search in self._searches.values():
             request, found = search.request, search.prospects
             costs = self._objective.at_least(found.outlook, request.promised(search.likely_direct))
             close = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.graph.guesses.shortfall)
-            targets = found.targets(self._openings.places, costs <= max(close, _kth(costs, SHORTLIST)))
+            may_win = found.outlook.detour <= most_added.get(request.id, NEVER)
+            targets = found.targets(self._openings.places, may_win & (costs <= max(close, _kth(costs, SHORTLIST))))
             targets[0].add(request.dropoff)
             # An earlier request that gets one of the same taxis adds its stops to that plan.
             taxi_ids = set(search.pickups.taxi_id.tolist())
             rivals = [rival for rival, favoured in favourites if not favoured.isdisjoint(taxi_ids)]
             for places in targets:
                 places.update(place for rival in rivals for place in (rival.pickup, rival.dropoff))
-            favoured_rows = found.i[costs <= _kth(costs, FAVOURITES)]
+            favoured_rows = found.i[may_win & (costs <= _kth(costs, FAVOURITES))]
             favourites.append((request, set(self._openings.openings(favoured_rows).taxi_id.tolist())))
             yield search, targets
 
-    def _reason(self, search: Search, may_take: Callable[[int], bool]) -> Reason:
-        near = pickups(self._openings, None, search.request, search.reach, self._router.now)
-        rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
-        positions = ((self._plan(taxi_id), i) for taxi_id, i in map(self._openings.position, rows) if may_take(taxi_id))
-        return reason_for_none(search.request, positions, search.reach)
+    def _all_stops(self, plans: Mapping[int, Sequence[Plan]]) -> Iterator[tuple[Search, Targets]]:
+        for request_id, own in plans.items():
+            self._router.load(call.place for plan in own for call in plan.calls)
+            places = {stop.place for plan in own for stop in plan.stops}
+            yield self._searches[request_id], (places, places, places)
 
     def _plan(self, taxi_id: int) -> Plan:
         plan = self._openings.plans[taxi_id].at(self._router.now)

@@ -3,40 +3,58 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from dispatcher.planning.decisions import Decision, screen
+from dispatcher.planning.decisions import Decision, Reason, Rejection, screen
 from dispatcher.planning.insertion import Insertion
 from dispatcher.planning.objectives import Objective
 from dispatcher.planning.plan import Plan
 from dispatcher.planning.rides import Seeker
+from dispatcher.planning.roads import NEVER
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
 from dispatcher.routing.searches import Searches
 
 
-def decide_batch(
-    requests: Sequence[Seeker],
-    fleet: Sequence[Plan],
-    openings: Openings,
-    router: Router,
-    objective: Objective,
-    may_take: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
-) -> tuple[list[Decision], dict[int, Plan]]:
-    """Insert the requests in order, each seeing those before it. Also returns the plans that changed, with paths."""
-    taxis, now = [plan.taxi for plan in fleet], router.now
-    openings.follow(router, {plan.taxi.id: plan for plan in fleet if not (plan.cut_off and plan.is_held_up(now))})
-    rejections = {request.id: screen(request, taxis, now) for request in requests}
-    searches = Searches(router, openings, [request for request in requests if not rejections[request.id]], objective)
+class Batch:
+    """Changes to the plans, each of which sees those before it. Their paths are searched at the end."""
 
-    decisions: list[Decision] = []
-    changed: dict[int, Plan] = {}
-    for request in requests:
-        decision = rejections[request.id] or searches.decide(request, partial(may_take, request.id))
-        if isinstance(decision, Insertion):
-            changed[decision.plan.taxi.id] = plan = decision.new_plan()
-            if request is not requests[-1]:
-                openings.put(router, [plan])
-        decisions.append(decision)
+    def __init__(self, fleet: Sequence[Plan], openings: Openings, router: Router, objective: Objective) -> None:
+        self.openings, self.router, self.objective = openings, router, objective
+        self._taxis = [plan.taxi for plan in fleet]
+        self._changed: dict[int, Plan] = {}
+        openings.follow(router, {p.taxi.id: p for p in fleet if not (p.cut_off and p.is_held_up(router.now))})
 
-    drives = {hop: stop.drive for plan in changed.values() for hop, stop in plan.hops() if not stop.path}
-    paths = router.paths(drives, drives)
-    return decisions, {taxi_id: plan.with_paths(paths) for taxi_id, plan in changed.items()}
+    def decide(
+        self,
+        requests: Sequence[Seeker],
+        may_take: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
+        max_added: int = NEVER,
+    ) -> tuple[list[Decision], Searches]:
+        """Insert the requests in order."""
+        rejections = {request.id: screen(request, self._taxis, self.router.now) for request in requests}
+        searches = Searches(self.router, self.openings, [r for r in requests if not rejections[r.id]], self.objective)
+        decisions = []
+        for request in requests:
+            decision = rejections[request.id] or _decide(searches, request, partial(may_take, request.id), max_added)
+            if isinstance(decision, Insertion):
+                self.change(decision.new_plan())
+            decisions.append(decision)
+        return decisions, searches
+
+    def change(self, *plans: Plan) -> None:
+        self._changed.update((plan.taxi.id, plan) for plan in plans)
+        self.openings.put(self.router, plans)
+
+    def changed_plans(self) -> dict[int, Plan]:
+        drives = {hop: stop.drive for plan in self._changed.values() for hop, stop in plan.hops() if not stop.path}
+        paths = self.router.paths(drives, drives)
+        return {taxi_id: plan.with_paths(paths) for taxi_id, plan in self._changed.items()}
+
+
+def _decide(searches: Searches, request: Seeker, may_take: Callable[[int], bool], max_added: int) -> Decision:
+    if (direct := searches.times(request).from_pickup[request.dropoff]) == NEVER:
+        return Rejection(request.id, Reason.UNREACHABLE)
+    if best := searches.best(request, may_take, max_added):
+        return best
+    if max_added < NEVER and searches.best(request, may_take):
+        return Rejection(request.id, Reason.OVERLOAD, direct)
+    return Rejection(request.id, searches.reason_for_none(request, may_take), direct)

@@ -10,11 +10,14 @@ from sqlalchemy.exc import DBAPIError
 from dispatcher.errors import UserError
 from dispatcher.planning.decisions import Decision
 from dispatcher.planning.objectives import OBJECTIVES
+from dispatcher.planning.rides import Request
 from dispatcher.routing.graph import Graph
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
-from dispatcher.service.batch import decide_batch
+from dispatcher.service import reassign
+from dispatcher.service.batch import Batch
 from dispatcher.service.catch_up import catch_up
+from dispatcher.service.chores import Chores, record_moves
 from dispatcher.service.workspace import Workspace
 from dispatcher.sqlfiles import run
 from dispatcher.store import queue
@@ -45,7 +48,8 @@ class Dispatcher:
         self._graph: Graph | None = None
         self._openings = Openings()
         self._roads = RoadCache()
-        self.is_behind = False  # whether the last cycle left fixes for the next
+        self._chores = Chores()
+        self.is_behind = False  # whether the last cycle left fixes or chores for the next
 
     def drain(self, now: int) -> list[Decision]:
         """Run cycles until no request or fix that is due at `now` is left."""
@@ -79,13 +83,25 @@ class Dispatcher:
         version = conditions.graph_version
         self._graph = Graph.current(db, version, self._graph)
         router = Router(db, now, self._graph, SearchDatabases(db, self._replicas))
+        work = Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads)
 
-        self.is_behind = catch_up(Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads))
+        self.is_behind = catch_up(work)
         requests = queue.claim(db, now, self._max_batch)
-        if not requests:
-            return []
-        fleet = [plan for taxi_id, plan in self._fleet.read(db).items() if taxi_id in self._fleet.available]
-        decisions, plans = decide_batch(requests, fleet, self._openings, router, OBJECTIVES[conditions.objective])
-        queue.record_decisions(db, decisions, now, version)
-        self._fleet.write(db, plans.values(), version)
+        has_time = len(requests) < self._max_batch
+        decisions = _dispatch(work, requests, make_room=conditions.reassign and has_time) if requests else []
+        if has_time and not self.is_behind:
+            self.is_behind = self._chores.do_some(work)
         return decisions
+
+
+def _dispatch(work: Workspace, requests: Sequence[Request], *, make_room: bool) -> list[Decision]:
+    db, conditions = work.db, work.conditions
+    batch = Batch(work.fleet.available_plans(db), work.openings, work.router, OBJECTIVES[conditions.objective])
+    decisions, searches = batch.decide(requests, max_added=conditions.max_added)
+    moves: reassign.Moves = {}
+    if make_room:
+        decisions, moves = reassign.make_room(batch, searches, requests, decisions, conditions.max_added)
+    queue.record_decisions(db, decisions, work.now, conditions.graph_version)
+    work.fleet.write(db, batch.changed_plans().values(), conditions.graph_version)
+    record_moves(work, moves)
+    return decisions

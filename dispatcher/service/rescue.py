@@ -11,7 +11,7 @@ from dispatcher.planning.rides import Ride
 from dispatcher.routing.legs import reroute
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
-from dispatcher.service.batch import decide_batch
+from dispatcher.service.batch import Batch
 
 # A rider who has lost their taxi would rather wait so many times the usual limit than be turned away.
 PATIENCE = 3
@@ -69,7 +69,8 @@ class Rescue:
             return {}
         seekers = [replace(ride, reserve=0) for ride in rides]
         fleet, openings = (only, Openings()) if only else ([self.plans[k] for k in self.available], self.openings)
-        decisions, changed = decide_batch(seekers, fleet, openings, self.router, self.objective, may_take)
-        self._update(changed)
+        batch = Batch(fleet, openings, self.router, self.objective)
+        decisions, _ = batch.decide(seekers, may_take)
+        self._update(batch.changed_plans())
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

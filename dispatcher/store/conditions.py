@@ -15,6 +15,9 @@ class Conditions(NamedTuple):
     objective: str
     confirm_stops: bool
     max_wait: int
+    max_added: int
+    rebalance: bool
+    reassign: bool
     has_due_stops: bool
     has_fixes: bool
     has_unplaced: bool
@@ -47,6 +50,7 @@ class Lookout:
         is_stale = any(version not in (None, self._graph.version) for version in row.timed_on)
         return Conditions(
             *(row.map_version, self._graph.version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
+            *(NEVER if row.max_added is None else row.max_added, row.rebalance, row.reassign),
             has_due_stops=(row.first_stop_at or NEVER) < now,
             has_fixes=(row.first_fix_at or NEVER) <= now,
             has_unplaced=row.has_unplaced,

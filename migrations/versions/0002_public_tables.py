@@ -51,6 +51,9 @@ def _settings() -> None:
         _required("sharing", Boolean, "If false, one party is on board at a time", "true"),
         _required("max_snap_m", Double, "A point farther than this from a road is off the network", "300"),
         _required("confirm_stops", Boolean, "If true, a stop is made only when the driver says so", "false"),
+        _required("rebalance", Boolean, "Send idle taxis towards where demand has lately outrun supply", "false"),
+        _required("reassign", Boolean, "Move waiting riders, to save driving or to make room for another", "false"),
+        Column("max_added_s", Double, comment="A ride that adds more driving is rejected as overload; NULL for none"),
         _required("slack_s", Double, "A reserve kept on every limit when planning", "0"),
         _required("max_fix_age_s", Double, "A taxi whose last GPS fix is older gets no new riders", "300"),
         _required("time_zone", Text, "The zone of times in files that give no offset", "UTC"),
@@ -60,6 +63,7 @@ def _settings() -> None:
         _between("detour_factor", 1, 100),
         _between("stop_duration_s", 0, 3_600),
         _between("max_snap_m", 0, 100_000),
+        _between("max_added_s", 0, 604_800),
         _between("slack_s", 0, 3_600),
         _between("max_fix_age_s", 1, 31_536_000),
         _days_kept("keep_positions_days"),
@@ -153,6 +157,8 @@ def _requests() -> None:
         UniqueConstraint("booked_by", "reference", name="reference_is_unique_for_the_login"),
         # The queue, oldest first. It stays small however long the history grows.
         Index("requests_queue", "requested_at", "id", postgresql_where=text("status = 'pending'")),
+        # Recent demand.
+        Index("requests_by_decision", "decided_at", "id", postgresql_where=text("decided_at IS NOT NULL")),
         # A taxi's rides in order, to find who shared.
         Index("requests_by_taxi", "taxi_id", "picked_up_at"),
         schema="taxi",

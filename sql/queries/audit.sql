@@ -86,7 +86,7 @@ SELECT CASE WHEN taxi_internal.is_told(NULL, id, 'shift_end', over_s) THEN 'reco
 FROM taxi.taxis,
 LATERAL (
     SELECT taxi_internal.seconds_between(shift_end, max(eta + stop_ms * interval '1 millisecond')) AS over_s
-    FROM taxi_internal.planned_stops WHERE taxi_id = id AND kind <> 'coast'
+    FROM taxi_internal.planned_stops WHERE taxi_id = id AND kind NOT IN ('coast', 'rebalance')
 ) AS plan
 WHERE over_s > 0.001;
 

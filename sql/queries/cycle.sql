@@ -4,6 +4,7 @@
 SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
+    (max_added_s * 1000)::bigint AS max_added, rebalance, reassign,
     concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS graph_written,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
@@ -213,7 +214,7 @@ INSERT INTO taxi.events (at, kind, request_id, taxi_id)
 SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDER BY id;
 
 -- name: record_moves
--- Riders who have another taxi now, or else a reason why there is none.
+-- Riders who have another taxi now, another turn in the same one, or else a reason why there is none.
 WITH moved AS (
     UPDATE taxi.requests
     SET taxi_id = move.taxi_id, reason = move.reason,
@@ -224,9 +225,24 @@ WITH moved AS (
     RETURNING requests.id, requests.taxi_id, requests.reason, old.taxi_id AS from_taxi_id
 )
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
-SELECT taxi_internal.from_ms(%(now)s), CASE WHEN reason IS NULL THEN 'reassigned' ELSE 'rejected' END, id, taxi_id,
-    jsonb_strip_nulls(jsonb_build_object('from_taxi_id', from_taxi_id, 'reason', reason))
-FROM moved ORDER BY id;
+SELECT taxi_internal.from_ms(%(now)s),
+    CASE WHEN reason IS NOT NULL THEN 'rejected' WHEN taxi_id = from_taxi_id THEN 'reordered' ELSE 'reassigned' END,
+    id, taxi_id, jsonb_strip_nulls(jsonb_build_object('from_taxi_id', nullif(from_taxi_id, taxi_id), 'reason', reason))
+FROM moved, pg_notify('taxi_requests', id::text) ORDER BY id;
+
+-- name: recent_demand
+-- The latest requests that more taxis nearby could have served, or served sooner. Bookings ahead are for another time.
+SELECT taxi_internal.to_ms(decided_at) AS at, status = 'rejected' AS was_turned_away,
+    coalesce(
+        (SELECT to_json(promises.pickup) FROM taxi_internal.promises JOIN taxi_internal.network USING (map_version) WHERE request_id = id),
+        to_json(taxi_internal.place_of(pickup))
+    ) AS place
+FROM taxi.requests
+WHERE decided_at > taxi_internal.from_ms(%(since)s) AND decided_at <= taxi_internal.from_ms(%(now)s)
+    AND (reason IS NULL OR reason IN ('no_taxi_in_reach', 'no_seat', 'would_break_promise', 'overload'))
+    AND (earliest_pickup > decided_at) IS NOT TRUE
+ORDER BY decided_at DESC, id DESC
+LIMIT %(most)s;
 
 -- name: record_events
 -- Lateness is left out if the log already has as many minutes of it.

@@ -52,10 +52,16 @@ SELECT taxi_internal.to_ms(clock) FROM taxi_internal.simulation;
 SELECT count(*) FROM taxi.requests WHERE status = 'pending';
 
 -- name: next_work
--- The next request, a change of traffic under a plan, or else the end of the last stop.
+-- The next request, a change of traffic under a plan, the next round of chores while there is demand, or else the end of the last stop.
 -- Stops on the way need no cycle of their own: the next one records each at its true time.
 SELECT taxi_internal.to_ms(least(
     next_request,
+    (
+        SELECT date_bin('30 seconds', clock, 'epoch') + interval '30 seconds' FROM taxi.settings
+        WHERE rebalance AND next_request IS NOT NULL
+                AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > clock - interval '10 minutes')
+            OR reassign AND EXISTS (SELECT FROM taxi_internal.stops WHERE kind = 'pickup' AND eta > clock)
+    ),
     CASE WHEN next_request IS NULL THEN (
         SELECT max(eta + (stop_ms + 1) * interval '1 millisecond') FROM taxi_internal.planned_stops
     ) END,

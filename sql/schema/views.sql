@@ -27,6 +27,7 @@ SELECT id, name,
     CASE
         WHEN NOT in_service THEN 'out_of_service'
         WHEN is_moving AND (has_riders OR ends_shift) THEN 'driving'
+        WHEN is_moving AND rebalances THEN 'rebalancing'
         WHEN on_board > 0 AND NOT is_cut_off OR stops_at <= now + interval '10 seconds' THEN 'stopped'
         WHEN greatest(stopped_until, CASE WHEN NOT is_moving THEN starts_at END) > now THEN 'stopped'
         WHEN is_cut_off THEN 'cut_off'
@@ -48,6 +49,7 @@ LEFT JOIN LATERAL (
     SELECT sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
         bool_or(request_id IS NOT NULL) AS has_riders,
         bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id)) AS ends_shift,
+        bool_or(kind = 'rebalance') AS rebalances,
         bool_or(eta IS NULL) AS is_cut_off,
         min(eta) FILTER (WHERE is_ahead AND request_id IS NOT NULL) AS stops_at,
         max(eta + interval '1 millisecond' * coalesce(
@@ -60,7 +62,7 @@ LEFT JOIN LATERAL (
 COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
 COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
 COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
-COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, stopped, cut_off, silent, off_shift, out_of_service or off_network';
+COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, rebalancing, stopped, cut_off, silent, off_shift, out_of_service or off_network';
 COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
 COMMENT ON COLUMN taxi.fleet.fix_age_s IS 'Since the last GPS fix that was believed; NULL if there is none';
