@@ -106,7 +106,8 @@ def _give_way(batch: Batch, searches: Searches, wishes: Sequence[Wish]) -> tuple
         return {}, {}
     plans, stored = batch.openings.plans, dict(batch.openings.plans)
     fits = _fits(batch, searches, wishes)
-    leaving, left = {}, defaultdict(list)
+    leaving = {}
+    left: dict[int, list[Plan]] = defaultdict(list)
     for wish, each, _ in fits:
         leaving[each.ride.id] = each.ride
         left[each.ride.id] += [wish.leaves.after] if wish.leaves else []
