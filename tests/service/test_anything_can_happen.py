@@ -27,7 +27,8 @@ class Day:
             "slack_s": self.random.choice([0, 0, 30]),
             "sharing": True,
         }
-        world.set(max_fix_age_s=900, **self.settings)
+        self.moves_riders = seed >= 8
+        world.set(rebalance=self.moves_riders, reassign=self.moves_riders, max_fix_age_s=900, **self.settings)
         self.city.add_taxis(6)
         world.run()
         self.accepted = set()
@@ -133,7 +134,7 @@ class Day:
                     assert len(on_board) == 1 or not any(row.exclusive for row in on_board)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
 def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
     day = Day(world, tmp_path, seed)
     for step in range(1, 121 if seed else 61):

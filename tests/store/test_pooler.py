@@ -85,7 +85,7 @@ def test_two_daemons_serve_rides_fixes_traffic_and_a_new_map(pooled, tmp_path):
         ride = decided(pooled, book(pooled, at(2500), at(5500)))
         assert ride.direct_s == pooled.travel_time(at(2500), at(5500))
         pooled.rows("SELECT taxi.cancel(%s)", ride.id)
-        wait_until(lambda: not pooled.rows("SELECT FROM taxi_internal.stops WHERE request_id = %s", ride.id))
+        wait_until(lambda: not pooled.rows("SELECT 1 FROM taxi_internal.stops WHERE request_id = %s", ride.id))
         assert first.poll() is second.poll() is None
     assert pooled.pgtaxi("check").stdout.endswith("No violations.\n")
     assert "Fleet" in pooled.pgtaxi("status").stdout
