@@ -22,7 +22,7 @@ def change_settings(db: Connection, values: Mapping[str, object]) -> None:
             raise UserError(f"there is no setting {name!r}: choose from {', '.join(settings.c.keys())}")
         if name == "objective" and value not in OBJECTIVES:
             raise UserError(f"there is no objective {value!r}: choose from {', '.join(OBJECTIVES)}")
-        text = None if value is None or str(value).lower() == "null" else str(value)
+        text = None if value is None or str(value).lower() in ("null", "none") else str(value)
         try:
             db.execute(update(settings).values({name: cast(literal(text, Text), settings.c[name].type)}))
         except (DataError, IntegrityError) as error:
