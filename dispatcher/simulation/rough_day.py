@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection
 
-from dispatcher.simulation.drivers import Driver, NextStop, next_stops
+from dispatcher.planning.rebalancing import LOOK_BACK
+from dispatcher.service import chores
+from dispatcher.simulation.drivers import Driver, NextStop, moves_towards_demand, next_stops
 from dispatcher.simulation.gps import Gps
 from dispatcher.simulation.riders import Riders
 from dispatcher.simulation.roughness import Roughness
@@ -22,7 +24,8 @@ class RoughDay:
         self._db = db
         self._now: int = run(db, "simulation.clock").scalar_one()
         self._riders = Riders(db, roughness)
-        stop_duration = round(1000 * read_settings(db)["stop_duration_s"])
+        settings = read_settings(db)
+        stop_duration = round(1000 * settings["stop_duration_s"])
         paces, spread = roughness.random("paces"), roughness.pace_spread
         self._drivers = {
             taxi_id: Driver(db, self._riders, (lon, lat), 1 + spread * paces.uniform(-1, 1), stop_duration)
@@ -30,6 +33,8 @@ class RoughDay:
         }
         self._gps = Gps(db, self._drivers, roughness, self._now)
         self._stops: dict[int, NextStop] = {}
+        self._rebalances: bool = settings["rebalance"]
+        self._has_moves = False
 
     def cycles(self, tick: int) -> Iterator[int]:
         """Yields each moment at which the dispatcher is to work, once all has happened that comes before it."""
@@ -43,11 +48,20 @@ class RoughDay:
             self._move_on(cycle_at)
             yield cycle_at
             has_news = self._let_drivers_act()
+            if self._rebalances:
+                self._pass_on_moves()
 
     def _next_work(self) -> int | None:
         is_busy = any(self._now < stop.latest + HOPELESS for stop in self._stops.values())
         change = run(self._db, "rough_day.next_change", now=self._now).scalar_one()
-        return _earliest(change, self._next_act(), self._now + POLL if is_busy else None)
+        return _earliest(change, self._next_act(), self._now + POLL if is_busy else self._next_round())
+
+    def _next_round(self) -> int | None:
+        """Of rebalancing, which goes on in a lull for as long as there is recent demand to go by."""
+        if not self._rebalances:
+            return None
+        is_due = self._has_moves or run(self._db, "rough_day.is_in_a_lull", since=self._now - LOOK_BACK).scalar_one()
+        return (self._now // chores.EVERY + 1) * chores.EVERY if is_due else None
 
     def _next_act(self) -> int | None:
         return _earliest(self._riders.acts_at, *(driver.acts_at(self._now) for driver in self._drivers.values()))
@@ -66,6 +80,13 @@ class RoughDay:
             if not any(done):
                 return has_news
             has_news = True
+
+    def _pass_on_moves(self) -> None:
+        """Only a cycle makes them, so once after each is enough."""
+        moves = moves_towards_demand(self._db, [taxi_id for taxi_id in self._drivers if taxi_id not in self._stops])
+        for taxi_id, point in moves.items():
+            self._drivers[taxi_id].rebalance(point, self._now)
+        self._has_moves = bool(moves)
 
 
 def _earliest(*moments: int | None) -> int | None:

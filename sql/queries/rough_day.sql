@@ -27,6 +27,18 @@ SELECT taxi_id, request_id, kind, ST_X(geom) AS lon, ST_Y(geom) AS lat,
 FROM taxi.stops
 WHERE seq = 1 AND eta IS NOT NULL;
 
+-- name: moves
+-- A route without stops. The state in taxi.fleet would not do: it says rebalancing only once the taxi is moving.
+SELECT taxi_id, ST_X(ST_EndPoint(geom)), ST_Y(ST_EndPoint(geom))
+FROM taxi.routes
+WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND taxi_id NOT IN (SELECT taxi_id FROM taxi.stops)
+ORDER BY taxi_id;
+
+-- name: is_in_a_lull
+-- Between a recent request and one still to come.
+SELECT EXISTS (SELECT FROM taxi.requests WHERE status = 'pending')
+    AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > to_timestamp(%(since)s / 1000.0));
+
 -- name: route
 -- Straight piece by straight piece. They share its duration by the speeds of their roads.
 WITH route AS MATERIALIZED (

@@ -168,3 +168,46 @@ def test_nonsense_is_refused(flags, message):
 @pytest.mark.slow
 def test_a_rough_day_cannot_do_without_confirmations(street):
     assert "leave out --set" in street.refusal("simulate", *DEMAND, "--no-shows", 0, "--set", "confirm_stops=off")
+
+
+def sent_far(world, *later, settings=None, **options):
+    """A request at 3,000 m is out of reach, and draws the taxi there."""
+    settings = {"rebalance": True, "max_wait_s": 100} | (settings or {})
+    return one_taxi(world, (0, 3000, 3500), (0, 3000, 3500), *later, settings=settings, **options)
+
+
+def last_fix_m(world):
+    ((x, _),) = world.metres("SELECT geom FROM taxi.positions ORDER BY recorded_at DESC LIMIT 1")
+    return x
+
+
+@pytest.mark.parametrize(
+    "roughness",
+    [{}, {"pace_spread": 0.9, "seed": 1, "gps_period": 3600}, {"gps_noise": 10, "gps_loss": 0.2, "pace_spread": 0.3}],
+    ids=["perfect", "slow and unseen", "rough"],
+)
+def test_a_driver_follows_a_move_towards_demand_and_is_there_for_the_next_rider(street, roughness):
+    result = sent_far(street, (900, 3000, 3500), settings={"max_fix_age_s": 10_000}, **roughness)
+    assert (result["served"], result["rejected"]) == (1, 2)
+    # The driver confirms a pick-up only from where the taxi really is.
+    assert result["mean_wait_s"] == pytest.approx(0, abs=5)
+    assert result["driven_km"] == pytest.approx(3.5, abs=0.2)
+
+
+def test_a_move_after_the_last_request_is_driven_to_its_end(street):
+    result = sent_far(street, gps_period=1)
+    assert last_fix_m(street) == pytest.approx(3000, abs=10)
+    assert street.column("SELECT state FROM taxi.fleet") == ["idle"]
+    assert result["driven_km"] == pytest.approx(3, abs=0.05)
+
+
+def test_a_rider_interrupts_a_move(street):
+    sent_far(street, (60, 1000, 1500))
+    assert times(street)[2] == pytest.approx((100, 180), abs=2)
+
+
+def test_a_driver_is_sent_in_a_lull_too(street):
+    """The taxi is busy when the others are turned away, and idle from 130 s on."""
+    far = (0, 4000, 4500)
+    result = one_taxi(street, (0, 0, 700), far, far, (900, 4000, 4500), settings={"rebalance": True, "max_wait_s": 100})
+    assert (result["served"], result["mean_wait_s"]) == (2, pytest.approx(0, abs=5))
