@@ -1,6 +1,7 @@
 """`pgtaxi simulate`."""
 
 import json
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from random import Random
 from typing import Annotated, Any
@@ -10,9 +11,7 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.cli.common import (
     Database,
-    Json,
     Seed,
-    Settings,
     Tick,
     counted,
     engine_of,
@@ -20,12 +19,16 @@ from dispatcher.cli.common import (
     print_rows,
     progress_bar,
 )
+from dispatcher.cli.comparison import charted, note_run, print_comparison
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
 from dispatcher.reporting import figures
+from dispatcher.reporting.comparison import Result
 from dispatcher.simulation import demand, replay
+from dispatcher.simulation.fleet_files import Taxi
 from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.simulation.trip_files import FileOptions, TripLog
+from dispatcher.simulation.variants import Variant, variants_of
 from dispatcher.store.settings import read_settings
 
 MOST_MADE_UP_TRIPS = 5_000_000
@@ -39,10 +42,19 @@ def simulate(
     minutes: Annotated[float | None, typer.Option(metavar="N", help="for this long.")] = None,
     fleet: Annotated[Path | None, typer.Option(metavar="FILE", help="Taxis: name, seats, lon, lat.")] = None,
     taxis: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=100_000, help="Or so many, starting where trips do.")
+        list[str] | None,
+        typer.Option(
+            metavar="N[,N...]",
+            help="Or so many, starting where trips do; with --fleet, its first N. Several sizes are compared.",
+        ),
     ] = None,
-    seats: Annotated[int, typer.Option(min=1, max=1000, help="In each of --taxis.")] = 4,
-    settings: Settings = None,
+    seats: Annotated[int, typer.Option(min=1, max=1000, help="In each of --taxis, without --fleet.")] = 4,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE[,...]", help="A column of taxi.settings. Several values are compared."
+        ),
+    ] = None,
     tick: Tick = 1,
     gps_period: Annotated[
         float | None, typer.Option(metavar="S", help="A rough day: seconds between a taxi's fixes (15).")
@@ -55,22 +67,26 @@ def simulate(
     cancellations: Annotated[float | None, typer.Option(metavar="SHARE", help="Of riders, those who cancel.")] = None,
     no_shows: Annotated[float | None, typer.Option(metavar="SHARE", help="And those who do not turn up.")] = None,
     seed: Seed = 0,
-    as_json: Json = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, or a list for several runs.")] = False,
+    chart: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also chart several runs on a page.")] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Only remove the last simulation.")] = False,
     database: Database = None,
 ) -> None:
-    """Replay demand through the real dispatcher, on a simulated clock. The tables keep the result."""
+    """Replay demand through the real dispatcher, on a simulated clock. The tables keep the result.
+
+    Several values, as in --taxis 100,200,400 --set rebalance=false,true, give a run for each combination, up to 36.
+    """
     flags = {"gps_period": gps_period, "gps_noise": gps_noise, "gps_loss": gps_loss}
     flags |= {"pace_spread": pace_spread, "cancellations": cancellations, "no_shows": no_shows}
     rough = {name: value for name, value in flags.items() if value is not None}
     if clear:
-        if rough or any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings)):
+        if rough or any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings, chart)):
             raise UserError("--clear runs no simulation: give it alone; a new simulation replaces the last anyway")
         _clear(engine_of(database))
         return
     if (trips is None) == (rate is None) or (rate is None) != (minutes is None):
         raise UserError("give the demand as either --trips FILE, or --rate PER_MIN with --minutes N")
-    if (fleet is None) == (taxis is None):
+    if fleet is None and taxis is None:
         raise UserError("give the fleet as either --fleet FILE or --taxis N")
     if (
         rate is not None
@@ -79,29 +95,56 @@ def simulate(
     ):
         raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_MADE_UP_TRIPS:,} requests")
     roughness = Roughness(**rough, seed=seed)
+    variants = variants_of(taxis or (), pairs("--set", "KEY=VALUE", settings))
+    if chart and len(variants) == 1:
+        raise UserError("--chart compares runs: give several values, as in --taxis 100,200, or use `pgtaxi report`")
 
-    engine, random = engine_of(database), Random(seed)
+    def read_input(db: Connection) -> tuple[TripLog, list[Taxi]]:
+        random, most = Random(seed), max(variant.taxis or 0 for variant in variants)
+        log = load_trips(db, trips, files) if trips else _made_up_trips(db, rate or 0, minutes or 0, random)
+        cabs = load_fleet(db, fleet, files) if fleet else demand.fleet_near_demand(db, log.trips, most, random, seats)
+        if most > len(cabs):
+            raise UserError(f"--taxis {most} is more than the {len(cabs):,} in {fleet}: ask for fewer, or add some")
+        return log, cabs
+
+    with charted(chart) as results:
+        results += _run_each(engine_of(database), variants, read_input, tick, roughness, is_rough=bool(rough))
+        _print(results, as_json=as_json)
+
+
+def _made_up_trips(db: Connection, rate: float, minutes: float, random: Random) -> TripLog:
+    times = demand.arrivals(rate, minutes, demand.opening_time(zone_of(db)), random)
+    if not times:
+        raise UserError("no request fell in that time: raise --rate or --minutes")
+    return TripLog(demand.random_trips(db, times, random))
+
+
+def _run_each(
+    engine: Engine,
+    variants: Sequence[Variant],
+    read_input: Callable[[Connection], tuple[TripLog, list[Taxi]]],
+    tick_s: float,
+    roughness: Roughness,
+    *,
+    is_rough: bool,
+) -> Iterator[Result]:
     with replay.sole_simulator(engine):
-        with engine.begin() as db:
-            _start(db, pairs("--set", "KEY=VALUE", settings), is_rough=bool(rough))
-            if trips:
-                log = load_trips(db, trips, files)
-            else:
-                times = demand.arrivals(rate or 0, minutes or 0, demand.opening_time(zone_of(db)), random)
-                if not times:
-                    raise UserError("no request fell in that time: raise --rate or --minutes")
-                log = TripLog(demand.random_trips(db, times, random))
-            cabs = (
-                load_fleet(db, fleet, files)
-                if fleet
-                else demand.fleet_near_demand(db, log.trips, taxis or 0, random, seats)
-            )
-            replay.load(db, log.trips, cabs)
-        result = run_loaded(engine, log, tick, roughness)
-    if as_json:
-        print(json.dumps(result))
-    else:
-        print_result(result)
+        for number, variant in enumerate(variants, 1):
+            with engine.begin() as db:
+                if number == 1:
+                    # A bad value for any run fails here, while the last simulation can still be put back.
+                    for later in variants[1:]:
+                        _start(db, later.settings, is_rough=is_rough)
+                _start(db, variant.settings, is_rough=is_rough)
+                if number == 1:
+                    log, cabs = read_input(db)
+                replay.load(db, log.trips, cabs[: variant.taxis])
+                varied = variant.values(read_settings(db))
+            result = run_loaded(engine, log, tick_s, roughness)
+            if varied:
+                result = {"varied": varied} | result
+                note_run(result, number, len(variants))
+            yield result
 
 
 def _start(db: Connection, settings: dict[str, str], *, is_rough: bool) -> None:
@@ -122,7 +165,16 @@ def run_loaded(engine: Engine, log: TripLog, tick_s: float, roughness: Roughness
         }
 
 
-def print_result(result: dict[str, Any]) -> None:
+def _print(results: Sequence[Result], *, as_json: bool) -> None:
+    if len(results) > 1:
+        print_comparison(results, as_json=as_json)
+    elif as_json:
+        print(json.dumps(results[0]))
+    else:
+        print_result(results[0])
+
+
+def print_result(result: Result) -> None:
     def share(part: str, whole: str) -> str:
         return f"{result[part]:,} ({result[part] / max(1, result[whole]):.1%})"
 

@@ -1,0 +1,56 @@
+"""The runs that one `pgtaxi simulate` stands for: each combination of the values that it was given."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from dispatcher.errors import UserError
+
+MOST_RUNS = 36
+MOST_TAXIS = 100_000
+
+
+class Variant(NamedTuple):
+    taxis: int | None  # None for the whole of a fleet file
+    settings: dict[str, str]
+    varied: list[str]  # "taxis", and names of settings
+
+    def values(self, settings_in_force: Mapping[str, Any]) -> dict[str, Any]:
+        """What sets it apart from the others, as PostgreSQL has read it."""
+        return {name: self.taxis if name == "taxis" else settings_in_force[name] for name in self.varied}
+
+
+def variants_of(taxis: Sequence[str], settings: Mapping[str, str]) -> list[Variant]:
+    """In the order given, with the fleet's size changing fastest. PostgreSQL is left to check the settings."""
+    sizes = list(dict.fromkeys(_size(value, text) for text in taxis for value in _split("--taxis ", text)))
+    fleets: list[int | None] = [*sizes] or [None]
+    choices = {name: _split(f"--set {name}=", text) for name, text in settings.items()}
+    if len(choices.get("time_zone", ())) > 1:
+        raise UserError("time_zone would move the demand, which all runs share: give one zone")
+    if (count := len(fleets) * prod(map(len, choices.values()))) > MOST_RUNS:
+        raise UserError(f"these values make {count:,} runs, and the most is {MOST_RUNS}: give fewer")
+    varied = ["taxis"] * (len(sizes) > 1) + [name for name, values in choices.items() if len(values) > 1]
+    return [
+        Variant(size, dict(zip(choices, values, strict=True)), varied)
+        for values in product(*choices.values())
+        for size in fleets
+    ]
+
+
+def _split(flag: str, text: str) -> list[str]:
+    values = [value.strip() for value in text.split(",")]
+    if len(values) > 1 and not all(values):
+        raise UserError(f"{flag}{text} lacks a value beside a comma: write the list without spaces or spare commas")
+    return list(dict.fromkeys(values))
+
+
+def _size(value: str, text: str) -> int:
+    try:
+        size = int(value)
+    except ValueError:
+        size = 0
+    # In 1,050 the comma is not meant to part two fleets.
+    if not 1 <= size <= MOST_TAXIS or (value.startswith("0") and "," in text):
+        raise UserError(f"--taxis cannot be {text!r}: give whole numbers from 1 to {MOST_TAXIS}, as in 500,1000,1500")
+    return size
