@@ -102,6 +102,21 @@ class TestInQgis:
         shift.set_clock(200)
         assert qgis.drawn("Taxis", "passengers") == [["Empty", 0], ["Passengers on board", 3]]
 
+    def test_a_taxi_sent_towards_demand_is_drawn_empty_with_its_route(self, qgis, show, world):
+        world.street()
+        world.set(rebalance=True, max_wait_s=100)
+        world.taxi((0, 0))
+        world.book((3000, 0), (3500, 0))
+        world.set_clock(100)
+        show(world)
+        qgis.tick("Live")
+        assert qgis.drawn("Taxis", "state") == [["Empty", "rebalancing"]]
+        assert (qgis.count("Routes"), qgis.count("Stops")) == (1, 0)
+        assert qgis.painted("Routes") == near((2000, 0))
+        qgis.tick("Replay")
+        qgis.go_to(after(200).timestamp())
+        assert qgis.painted("Taxis then") == near((2000, 0))
+
     def test_a_change_of_plan_redraws_and_so_does_time(self, qgis, show, shift):
         show(shift)
         assert set(qgis.timers()) >= set(LIVE)

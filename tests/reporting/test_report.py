@@ -371,3 +371,16 @@ def test_a_stranded_rider_is_in_each_taxi_only_while_it_carries_them(world, path
         assert {load: spent_s for load, _, spent_s in run(db, "report.occupancy", full_load=4, **times)} == (
             pytest.approx({0: 100, 1: 150 + 350})
         )
+
+
+def test_a_move_towards_demand_counts_as_empty_driving(world, path):
+    world.street()
+    world.set(rebalance=True, max_wait_s=100)
+    world.taxi(at(0))
+    world.book(at(3000), at(3500))
+    world.run(at=1000)
+    write_report(world.engine, path)
+    data = data_of(path)
+    assert (data["distance"]["empty_km"], data["distance"]["with_riders_km"]) == (pytest.approx(3, abs=0.01), 0)
+    assert sum(data["occupancy"]["taxis"][0]) * data["period"]["step_s"] == pytest.approx(300, abs=1)
+    assert data["replay"]["length_s"] == pytest.approx(300)
