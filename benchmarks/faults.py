@@ -17,9 +17,10 @@ from benchmarks.live import FixPeriod, hire
 from benchmarks.results import print_columns, require_no_violation
 from benchmarks.roads import Roads, load_roads
 from benchmarks.server import private_server, transaction
-from dispatcher.cli.common import Seed, note
+from dispatcher.cli.common import Seed, Settings, note
 from dispatcher.errors import UserError
 
+MAX_WAIT_S = 300  # It bounds the searches. A cycle that outlasts the time between faults is struck again and again.
 GRACE_S = 120  # for the last decisions
 OUTCOMES = """SELECT reference, id, status, reason, taxi_id, decided_at, latest_pickup, latest_dropoff,
         coalesce(decisions, 0) AS decisions, coalesce(moves, 0) AS moves,
@@ -38,8 +39,9 @@ def faults(
     per_second: Annotated[float, typer.Option(min=1, max=1000, help="Requests.")] = 25,
     count: Annotated[int, typer.Option("--faults", min=0, max=1000, help="Spread evenly over the run.")] = 50,
     daemons: Annotated[int, typer.Option(min=1, max=10)] = 3,
-    taxis: Taxis = 1500,
+    taxis: Taxis = 500,
     fix_period: FixPeriod = 20,
+    settings: Settings = None,
     seed: Seed = 0,
 ) -> None:
     """Fail unless every acknowledged request is decided exactly once, no assignment is lost, and the audit is clean.
@@ -48,7 +50,8 @@ def faults(
     """
     with private_server() as server:
         load_roads(url := server.url(), roads)
-        day = DayOptions(taxis=taxis, rate=max(requests, 100), minutes=1, seed=seed).day_on(url)
+        settings = [f"max_wait_s={MAX_WAIT_S}", *(settings or ())]
+        day = DayOptions(taxis=taxis, rate=max(requests, 100), minutes=1, settings=settings, seed=seed).day_on(url)
         hire(url, day)
         clients = Clients(url)
         with running_cluster(server, daemons, Random(seed)) as cluster, ThreadPoolExecutor(4) as pool:

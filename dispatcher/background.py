@@ -1,8 +1,9 @@
-"""Work that may hang. A ThreadPoolExecutor's threads would keep the process from ending."""
+"""Work on other threads. A ThreadPoolExecutor's threads would keep the process from ending."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from threading import Thread
+from contextlib import contextmanager
+from threading import Event, Thread
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,3 +20,16 @@ def in_background(work: Callable[[], T], name: str) -> Future[T]:
 
     Thread(target=finish, name=name, daemon=True).start()
     return future
+
+
+@contextmanager
+def meanwhile(work: Callable[[Event], None], name: str) -> Iterator[None]:
+    """The work is told when the block has ended, and is waited for."""
+    done = Event()
+    thread = Thread(target=work, args=[done], name=name, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -1,13 +1,14 @@
 """Deleting the fixes and events that are older than the settings keep."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from threading import Event, Thread
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from threading import Event
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
+from dispatcher.background import meanwhile
 from dispatcher.errors import UserError
 from dispatcher.sqlfiles import run
 from dispatcher.store.failures import cause_of
@@ -50,12 +51,11 @@ class Pruner:
         return int(count)
 
 
-@contextmanager
-def pruning(engine: Engine, clock: Callable[[], int]) -> Iterator[None]:
+def pruning(engine: Engine, clock: Callable[[], int]) -> AbstractContextManager[None]:
     """Prune meanwhile, on a thread and a connection that no decision waits for."""
-    pruner, done = Pruner(engine), Event()
+    pruner = Pruner(engine)
 
-    def prune() -> None:
+    def prune(done: Event) -> None:
         pause_s = 0.0
         while not done.wait(pause_s):
             try:
@@ -64,10 +64,4 @@ def pruning(engine: Engine, clock: Callable[[], int]) -> Iterator[None]:
                 log.warning("pruning failed, and will be tried again: %s", cause_of(error))
                 pause_s = WHEN_DONE_S
 
-    thread = Thread(target=prune, name="pruning", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    return meanwhile(prune, "pruning")

@@ -6,8 +6,8 @@ The turn is a lock that ends with its transaction. No booking depends on it: tha
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from threading import Event, Thread
+from contextlib import AbstractContextManager, contextmanager, suppress
+from threading import Event
 from typing import Any, NamedTuple
 
 import psycopg
@@ -16,6 +16,7 @@ from psycopg.pq import TransactionStatus
 from sqlalchemy import Connection, Engine, event
 from sqlalchemy.exc import DBAPIError
 
+from dispatcher.background import meanwhile
 from dispatcher.sqlfiles import driver, run, text_of
 
 log = logging.getLogger(__name__)
@@ -78,24 +79,16 @@ def limit_idling(db: Connection) -> None:
     run(db, "daemon.limit_idling", idle_ms=_ms(FROZEN_AFTER_S))
 
 
-@contextmanager
-def _kept_alive(connection: psycopg.Connection[Any]) -> Iterator[None]:
+def _kept_alive(connection: psycopg.Connection[Any]) -> AbstractContextManager[None]:
     """A daemon that is only busy goes on talking. psycopg lets threads share a connection, a statement at a time."""
-    done = Event()
 
-    def talk() -> None:
+    def talk(done: Event) -> None:
         while not done.wait(KEEP_ALIVE_S):
             with suppress(psycopg.Error):  # The cycle will meet it too.
                 if connection.info.transaction_status == TransactionStatus.INTRANS:
                     connection.execute(text_of("daemon.keep_alive").encode(), prepare=False)
 
-    thread = Thread(target=talk, name="keep-alive", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    return meanwhile(talk, "keep-alive")
 
 
 def _ms(seconds: float) -> int:
