@@ -23,7 +23,7 @@ def follow(world, page):
     """Every statement must find or change something."""
     for statement in re.findall(r".+?;", "".join(blocks(page, "sql")), re.DOTALL):
         if "pg_sleep" in statement:
-            run_once(world.engine, Event())
+            run_once(world.url, Event())
             continue
         cursor = world.db.execute(statement)
         if cursor.description:

@@ -104,7 +104,7 @@ def test_a_decision_between_the_read_and_the_wait_is_not_missed(world, app):
         def execute_then_dispatch(query, *parameters):
             cursor = db.execute(query, *parameters)
             if query.startswith("SELECT"):
-                run_once(world.engine, Event())
+                run_once(world.url, Event())
             return cursor
 
         return app.wait_while(
