@@ -133,7 +133,7 @@ def test_nor_is_a_wrong_password(server, street):
     ("upgrade", "message"),
     [
         ("UPDATE taxi_internal.alembic_version SET version_num = '9999'", "upgrade pgTaxi"),
-        ("UPDATE taxi_internal.installed SET sql_digest = 'another'", "another version"),
+        ("UPDATE taxi_internal.installed SET sql_digest = 'another'", "pgtaxi init"),
     ],
 )
 def test_it_stops_when_the_schema_is_upgraded_under_it(street, upgrade, message):
