@@ -24,8 +24,6 @@ Rows = Sequence[Row[*tuple[Any, ...]]]
 PATIENCE_S, PATIENCE = 1.0, 4
 # One that was passed over is asked again after this long, with no search waiting for it.
 PROBE_AFTER_S = 1.0
-# The primary hears from us so often meanwhile, or it would take the daemon for frozen.
-KEEP_ALIVE_S = 0.5
 
 
 class Replica:
@@ -110,7 +108,7 @@ class SearchDatabases:
             (each, each.search(self._graph, query, call)) for each, call in zip(self._ready(), calls, strict=False)
         ]
         self._replicas[:] = self._replicas[len(running) :] + self._replicas[: len(running)]
-        results = [self._result(replica, future, started + replica.patience_s) for replica, future in running]
+        results = [_result(replica, future, started + replica.patience_s) for replica, future in running]
         results += [None] * (len(calls) - len(results))
         pairs = zip(results, calls, strict=True)
         return [run(self._db, query, **call).all() if rows is None else rows for rows, call in pairs]
@@ -120,10 +118,9 @@ class SearchDatabases:
             self._graph = run(self._db, "replicas.graph").scalar_one()
         return [replica for replica in self._replicas if replica.is_ready(self._graph)]
 
-    def _result(self, replica: Replica, future: Future[Rows | None], deadline: float) -> Rows | None:
-        while not wait([future], timeout=max(0, min(KEEP_ALIVE_S, deadline - time.monotonic()))).done:
-            run(self._db, "replicas.keep_alive")
-            if time.monotonic() >= deadline:
-                replica.pass_over("it does not answer")
-                return None
+
+def _result(replica: Replica, future: Future[Rows | None], deadline: float) -> Rows | None:
+    if wait([future], timeout=max(0, deadline - time.monotonic())).done:
         return future.result()
+    replica.pass_over("it does not answer")
+    return None

@@ -6,6 +6,3 @@ SELECT concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FRO
     set_config('plan_cache_mode', 'force_generic_plan', true),
     set_config('work_mem', '64MB', true)
 FROM taxi_internal.network;
-
--- name: keep_alive
-SELECT true;

@@ -6,7 +6,7 @@ import time
 import pytest
 from sqlalchemy import event
 
-from dispatcher.service import cycle
+from dispatcher.service.batch import Batch
 from dispatcher.service.monitoring import Observer
 from dispatcher.sqlfiles import run, text_of
 from dispatcher.store import turns
@@ -79,16 +79,16 @@ def test_one_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(str
 
 @pytest.mark.slow
 def test_one_that_is_only_busy_keeps_its_turn(street, impatient, monkeypatch):
-    decide_batch, batches, troubles = cycle.decide_batch, [], []
+    decide, batches, troubles = Batch.decide, [], []
 
-    def slowly(requests, *arguments):
+    def slowly(batch, requests, **options):
         batches.append([request.id for request in requests])
         until = time.monotonic() + 1.5
         while time.monotonic() < until:
             pass
-        return decide_batch(requests, *arguments)
+        return decide(batch, requests, **options)
 
-    monkeypatch.setattr(cycle, "decide_batch", slowly)
+    monkeypatch.setattr(Batch, "decide", slowly)
     monkeypatch.setattr("dispatcher.service.outages.DOUBT_AFTER_S", 1.0)
     street.taxi(at(0))
     street.rows("""
