@@ -62,7 +62,7 @@ def timely_pickup(plan: Plan, i: int, party: Party, to_pickup: Times) -> Call | 
 def local_insertion(plan: Plan, position: int, new: Call, from_new: Times) -> tuple[Call, int]:
     """Algorithm 2, LocalInsertion: go on from a new call to the stop after `position`, or to the plan's end.
 
-    Returns the call there, and the driving gained on the leg that is replaced.
+    Returns the call there, and the drive to it less that of the leg that is replaced.
     Comparing that call with the plan's deadlines stands for the paper's loop over the later stops.
     """
     if position == len(plan.stops):

@@ -20,7 +20,7 @@ Marks = NDArray[np.int16]  # in seconds, along the last axis. The first is 0, so
 FARTHEST_S = 16_000
 # Marks are rounded down to seconds, and again for a point between two nodes.
 ROUNDING_S = 3
-# Beyond this share of the cells, working out which to leave away costs more than it saves.
+# Beyond this share of the cells, working out which to leave out costs more than it saves.
 MOST_CELLS = 0.75
 
 

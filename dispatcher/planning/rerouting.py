@@ -34,7 +34,7 @@ def is_drivable(plan: Plan) -> bool:
 
 
 def in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
-    """Always the first stop that can be made. Those that are left over wait for a road to open."""
+    """Each time, it takes the first stop that can be made. Those that are left over wait for a road to open."""
     taxi, waiting = plan.taxi, list(plan.stops)
     for late_comer in plan.cut_off:  # It goes last, except for what cannot start until after it is due.
         place = next((k for k, stop in enumerate(waiting) if stop.earliest > late_comer.due), len(waiting))

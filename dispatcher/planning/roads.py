@@ -29,7 +29,7 @@ class Path:
     start_along: float  # how far along its first arc the path starts, from 0 to 1
     end_along: float  # and along its last arc it ends
     leg_id: int | None = None  # once it is stored
-    is_paced: bool = False  # timed by what GPS saw, and not by the roads alone
+    is_paced: bool = False  # timed by what GPS saw, and not by the roads alone; False once it is stored
 
     @property
     def duration(self) -> int:

@@ -1,4 +1,4 @@
-"""What is done twice a minute, after a cycle's requests and only if no more are waiting."""
+"""What is done twice a minute, after a cycle's requests, unless they filled its batch or fixes are left over."""
 
 import json
 

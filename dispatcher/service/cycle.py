@@ -1,4 +1,4 @@
-"""One dispatch cycle. The daemon and the simulator both run this, each with its own `now`."""
+"""One dispatch cycle. The daemon and the simulator both run `Dispatcher.decide`, each with its own `now`."""
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
@@ -71,7 +71,7 @@ class Dispatcher:
         return decisions
 
     def cycle(self, now: int) -> list[Decision]:
-        """Decide one batch in one transaction; on a conflict with another, decide again."""
+        """Decide one batch in one transaction, and again on a conflict. A daemon has its own loop, in `live.py`."""
         while True:
             try:
                 with self.attempt(), self._engine.begin() as db:

@@ -93,7 +93,7 @@ def _better_place(batch: Batch, searches: Searches, each: Removal) -> Insertion 
 def make_room(
     batch: Batch, searches: Searches, requests: Sequence[Request], decisions: Sequence[Decision], max_added: int
 ) -> tuple[list[Decision], Moves]:
-    """Take a request that would be rejected after all, if a waiting rider can give way and go to another taxi."""
+    """Accept a request that would be rejected, if a waiting rider can give way and go to another taxi."""
     in_the_way, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))
     wishes = [Wish(request, max_added) for request, d in pairs if isinstance(d, Rejection) and d.reason in in_the_way]
     taken, displaced = _give_way(batch, searches, wishes[: riders_at_once(batch) // 2])

@@ -38,7 +38,7 @@ class Rescue:
         self.moves.update(left)
 
     def improve(self, troubled: Mapping[int, Sequence[Ride]]) -> None:
-        """Those whose promise their taxi's plan breaks. They keep their place unless another keeps it."""
+        """Those whose promise their taxi's plan breaks. They stay unless another place keeps that promise."""
         owner = {ride.id: taxi_id for taxi_id, rides in troubled.items() for ride in rides}
         # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
         firsts = [rides[0] for rides in troubled.values()]

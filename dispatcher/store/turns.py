@@ -1,6 +1,7 @@
 """Daemons take turns, a cycle at a time: two at once would want the same plans, and one would work in vain.
 
-The turn is a lock that ends with its transaction. No booking depends on it: that is the version check's work.
+The turn is a lock that ends with its transaction. Safety does not rest on it: the plans' version check is what
+keeps a seat from being sold twice.
 """
 
 import logging
