@@ -1,6 +1,6 @@
 """Deciding a batch of requests."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from dispatcher.planning.decisions import Decision, Reason, Rejection, screen
@@ -17,11 +17,19 @@ from dispatcher.routing.searches import Searches
 class Batch:
     """Changes to the plans, each of which sees those before it. Their paths are searched at the end."""
 
-    def __init__(self, fleet: Sequence[Plan], openings: Openings, router: Router, objective: Objective) -> None:
+    def __init__(
+        self,
+        plans: Mapping[int, Plan],
+        available: Iterable[int],
+        openings: Openings,
+        router: Router,
+        objective: Objective,
+    ) -> None:
         self.openings, self.router, self.objective = openings, router, objective
-        self._taxis = [plan.taxi for plan in fleet]
+        self._taxis = [plan.taxi for plan in plans.values() if plan.taxi.in_service]
         self._changed: dict[int, Plan] = {}
-        openings.follow(router, {p.taxi.id: p for p in fleet if not (p.cut_off and p.is_held_up(router.now))})
+        held_up = {k for k, plan in plans.items() if plan.cut_off and plan.is_held_up(router.now)}
+        openings.follow(router, {k: plans[k] for k in available if k not in held_up})
 
     def decide(
         self,

@@ -2,9 +2,7 @@
 
 import json
 
-from dispatcher.planning.objectives import OBJECTIVES
 from dispatcher.service import reassign
-from dispatcher.service.batch import Batch
 from dispatcher.service.rebalance import rebalance
 from dispatcher.service.workspace import Workspace
 from dispatcher.sqlfiles import run
@@ -23,8 +21,8 @@ class Chores:
         is_wanted = work.conditions.rebalance or work.conditions.reassign
         return is_wanted and (work.now // EVERY != self._round or bool(self._riders and self._cycles_left))
 
-    def give_up(self) -> None:
-        self._riders = []
+    def give_up(self, now: int) -> None:
+        self._round, self._riders = now // EVERY, []
 
     def do_some(self, work: Workspace) -> bool:
         """Returns whether any are left for the next cycle, which will see to new requests first."""
@@ -38,7 +36,7 @@ class Chores:
             )
         if not (self._riders and conditions.reassign):
             return False
-        batch = Batch(fleet.available_plans(work.db), work.openings, work.router, OBJECTIVES[conditions.objective])
+        batch = work.batch()
         count = reassign.riders_at_once(batch)
         riders, self._riders, self._cycles_left = self._riders[:count], self._riders[count:], self._cycles_left - 1
         moves = reassign.insert_afresh(batch, riders)

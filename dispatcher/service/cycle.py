@@ -3,19 +3,18 @@
 import logging
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
 from dispatcher.planning.decisions import Decision
-from dispatcher.planning.objectives import OBJECTIVES
 from dispatcher.planning.rides import Request
 from dispatcher.routing.graph import Graph
 from dispatcher.routing.openings import Openings
 from dispatcher.routing.router import Router
 from dispatcher.service import reassign
-from dispatcher.service.batch import Batch
 from dispatcher.service.catch_up import catch_up
 from dispatcher.service.chores import Chores, record_moves
 from dispatcher.service.workspace import Workspace
@@ -84,10 +83,12 @@ class Dispatcher:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """Around a transaction or a savepoint. If that fails, the caches keep nothing of it."""
+        chores = copy(self._chores)
         try:
             with self._fleet.transaction():
                 yield
         except BaseException as error:
+            self._chores = chores
             if not is_conflict(error):
                 self._openings = Openings()  # It may be half written.
             raise
@@ -124,13 +125,13 @@ class Dispatcher:
             if self._simulated or is_conflict(error) or is_outage(error):
                 raise
             log.error("rebalancing or reassigning failed, and is left until the next round: %s", cause_of(error))
-            self._chores.give_up()
+            self._chores.give_up(work.now)
             return False
 
 
 def _dispatch(work: Workspace, requests: Sequence[Request], *, make_room: bool) -> list[Decision]:
     db, conditions = work.db, work.conditions
-    batch = Batch(work.fleet.available_plans(db), work.openings, work.router, OBJECTIVES[conditions.objective])
+    batch = work.batch()
     decisions, searches = batch.decide(requests, max_added=conditions.max_added)
     moves: reassign.Moves = {}
     if make_room:

@@ -56,8 +56,9 @@ class LiveDispatcher:
         self._dispatcher = self._new_dispatcher()  # The fault may lie in a cache.
         decisions, found = self._in_turn(lambda turn: Inquest(turn, self._dispatcher, self._aside).hold())
         if found != NOTHING:
+            if self._aside == NOTHING:
+                self._aside_until = time.monotonic() + SET_ASIDE_S
             self._aside = Aside([*self._aside.taxis, *found.taxis], [*self._aside.requests, *found.requests])
-            self._aside_until = time.monotonic() + SET_ASIDE_S
         self.has_more = self.had_turn
         return decisions
 

@@ -43,7 +43,7 @@ class Rescue:
         # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
         firsts = [rides[0] for rides in troubled.values()]
         without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
-        self._insert(firsts, lambda request_id, taxi_id: taxi_id == owner[request_id], list(without.values()))
+        self._insert(firsts, lambda request_id, taxi_id: taxi_id == owner[request_id], without)
         self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
 
         rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
@@ -62,14 +62,16 @@ class Rescue:
         self,
         rides: Sequence[Ride],
         may_take: Callable[[int, int], bool] = lambda *_: True,
-        only: Sequence[Plan] = (),
+        only: Mapping[int, Plan] | None = None,
     ) -> dict[int, Reason]:
         """Returns those for whom there is no place. The reserve is for times like this, so none is kept."""
         if not rides:
             return {}
         seekers = [replace(ride, reserve=0) for ride in rides]
-        fleet, openings = (only, Openings()) if only else ([self.plans[k] for k in self.available], self.openings)
-        batch = Batch(fleet, openings, self.router, self.objective)
+        if only:
+            batch = Batch(only, only, Openings(), self.router, self.objective)
+        else:
+            batch = Batch(self.plans, self.available, self.openings, self.router, self.objective)
         decisions, _ = batch.decide(seekers, may_take)
         self._update(batch.changed_plans())
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})

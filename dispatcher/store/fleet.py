@@ -47,9 +47,6 @@ class Fleet:
             self._read_in = db.get_transaction()
         return {taxi_id: stored.plan for taxi_id, stored in self._known.items()}
 
-    def available_plans(self, db: Connection) -> list[Plan]:
-        return [plan for taxi_id, plan in self.read(db).items() if taxi_id in self.available]
-
     def make_stops(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any is left that is overdue."""
         changes, is_overdue = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops, aside=self.aside).one()

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from threading import Lock
 from typing import Any
 
 import psycopg
@@ -26,6 +27,7 @@ class Link:
     def __init__(self, conninfo: str) -> None:
         self._conninfo = make_conninfo("", **DEFAULTS | parse(conninfo) | {"target_session_attrs": "read-write"})
         self._connections: list[psycopg.Connection[Any]] = []
+        self._adding = Lock()  # Pruning connects from a thread of its own.
         self._is_cut = False
         self._connects_until = 0.0
         self.engine = engine_on(self._connect)
@@ -76,7 +78,8 @@ class Link:
             connection = connect(self._conninfo, autocommit=autocommit)
         finally:
             self._connects_until = time.monotonic()
-        self._connections = [each for each in self._connections if not each.closed] + [connection]
+        with self._adding:
+            self._connections = [each for each in self._connections if not each.closed] + [connection]
         if self._is_cut:
             connection.close()
             raise UnreachableError("the daemon has hung up")

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.osm import Osm
-from tests.support.world import after
+from tests.support.world import after, at
 
 EAST, WEST = 90, 270
 
@@ -409,3 +409,11 @@ def test_d16_bad_fixes_leave_the_taxi_on_its_road_and_its_plan(street, speed):
         send(street, taxi, at, truth(at))
     assert is_on_course(345)
     assert street.events(ride) == ["assigned", "picked_up"]
+
+
+def test_a_party_is_not_too_large_for_a_van_that_is_only_silent(street):
+    street.taxi(at(0))
+    van = street.taxi(at(9000), seats=8)
+    street.insert("taxi.positions", taxi_id=van, geom=street.point(at(9000)), recorded_at=after(0))
+    street.run()
+    assert street.book(at(8000), at(7000), at=1000, passengers=6).reason == "no_taxi_in_reach"

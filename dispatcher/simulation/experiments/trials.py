@@ -16,8 +16,8 @@ from dispatcher.simulation.trip_files import Trip
 from dispatcher.sqlfiles import run
 from dispatcher.store.settings import change_settings
 
-# The paper's drivers keep to their plans, and its limits have no reserve.
-FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0}
+# The paper's drivers keep to their plans, its limits have no reserve, and its method is insertion alone.
+FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0, "rebalance": False, "reassign": False, "max_added_s": None}
 # A cycle this long before the opening gets the fleet ready. Its requests and its time are not counted.
 READY_BEFORE_S = 1
 
