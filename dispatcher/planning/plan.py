@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 from dispatcher.planning.rides import Party
@@ -96,17 +96,25 @@ class Plan:
         return calls
 
     @cached_property
+    def gaps(self) -> list[int]:
+        """From each stop to the next if the taxi does not wait, as `Call.then` has it; from the last, to its end."""
+        gaps = [
+            max(0, a.ride.stop_duration - b.ride.stop_duration)
+            if a.place == b.place
+            else a.ride.stop_duration + b.drive
+            for a, b in pairwise(self.stops)
+        ]
+        return gaps + [stop.ride.stop_duration for stop in self.stops[-1:]]
+
+    @cached_property
     def deadlines(self) -> list[int]:
         """The latest that each stop may be, for its own sake and that of those after it; then the shift's end.
 
         One that is late already may not get later.
         """
-        deadlines, after = [self.ends_by], None
-        for stop in reversed(self.stops):
-            call = Call(stop.place, 0, stop.ride.stop_duration)
-            gap = call.then(after.place, after.ride.stop_duration, after.drive).at if after else call.duration
+        deadlines = [self.ends_by]
+        for stop, gap in zip(reversed(self.stops), reversed(self.gaps), strict=True):
             deadlines.append(min(max(stop.due, stop.eta), deadlines[-1] - gap))
-            after = stop
         return deadlines[::-1]
 
     @property

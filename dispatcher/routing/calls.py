@@ -36,10 +36,10 @@ class Calls:
         longest = max(limits.values())
         starts = [(start, longest - limit) for start, limit in limits.items()]
         calls = [self._leads(starts, share, reverse=True) | {"limit": longest} for share in self._shares(len(starts))]
-        found = {number: packed for rows in self._run("driving_distance", calls, cells) for number, packed in rows}
+        found = {number: packed for rows in self._run("driving_distance", calls, cells) for number, *packed in rows}
         reaches = {}
         for number, (start, delay) in enumerate(starts):
-            nodes, times = np.frombuffer(found.get(number, b""), ">i8").astype(np.int64).reshape(-1, 2).T
+            nodes, times = (np.frombuffer(packed, ">i8").astype(np.int64) for packed in found.get(number, (b"", b"")))
             reaches[start] = Reach(self._graph, start, nodes, times - delay)
         return reaches
 

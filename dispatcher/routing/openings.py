@@ -1,6 +1,7 @@
 """Every position in every plan, as columns of numbers, so that a request is tried against a whole fleet at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, chain
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -98,7 +99,7 @@ class Openings:
     def put(self, router: Router, plans: Sequence[Plan]) -> None:
         first = len(self)
         legs: list[tuple[Call, int, int]] = []
-        openings: list[Opening[int]] = []
+        openings: list[Opening[list[int]]] = []
         for stored in plans:
             self._drop(stored.taxi.id)
             plan = stored.at(router.now)
@@ -109,11 +110,11 @@ class Openings:
                 _start(stored, router.now),
                 *((c, d, NEVER) for c, d in zip(plan.calls[1:], drives[1:], strict=True)),
             ]
-            openings += _openings(plan)
+            openings.append(_openings(plan))
         if legs:
             self._make_room(first + len(legs))
             self.places += [call.place for call, _, _ in legs]
-            self._openings[:, first : len(self)] = np.array(openings).T
+            self._openings[:, first : len(self)] = [list(chain(*column)) for column in zip(*openings, strict=True)]
             self._locate(router, range(first, len(self)), legs)
 
     def _locate(self, router: Router, rows: Sequence[int], legs: Sequence[tuple[Call, int, int]]) -> None:
@@ -164,26 +165,21 @@ def _start(plan: Plan, now: int) -> tuple[Call, int, int]:
     return Call(place, at, 0), drive if first and not first.is_optional else 0, holds_until
 
 
-def _openings(plan: Plan) -> Iterator[Opening[int]]:
-    taxi, stops, last = plan.taxi, plan.stops, plan.open_positions.stop
-    elapsed, before = 0, None
-    for k, call in enumerate(plan.calls):
-        stop = stops[k - 1] if k else None
-        if before and stop:
-            elapsed += Call(before.place, 0, before.ride.stop_duration).then(stop.place, call.duration, stop.drive).at
-        yield Opening(
-            taxi.id,
-            call.duration,
-            stop.earliest if stop else 0 if plan.passengers[0] else taxi.shift_start,
-            max(stop.due, stop.eta) if stop else NEVER,
-            elapsed,
-            plan.deadlines[k],
-            len(stops) - k,
-            max(0, last - k),
-            taxi.seats,
-            plan.seats_taken[k],
-            taxi.wheelchairs - plan.wheelchairs[k],
-            taxi.finish_by,
-            not stops,
-        )
-        before = stop
+def _openings(plan: Plan) -> Opening[list[int]]:
+    taxi, stops, count = plan.taxi, plan.stops, len(plan.stops) + 1
+    positions = plan.open_positions.stop
+    return Opening(
+        taxi_id=[taxi.id] * count,
+        duration=[call.duration for call in plan.calls],
+        earliest=[0 if plan.passengers[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
+        due=[NEVER, *(max(stop.due, stop.eta) for stop in stops)],
+        elapsed=[0, *accumulate(plan.gaps, initial=0)][:count],
+        deadline=plan.deadlines,
+        calls_after=list(range(count - 1, -1, -1)),
+        positions=list(range(positions, positions - count, -1)),
+        seats=[taxi.seats] * count,
+        seats_taken=plan.seats_taken[:count],
+        wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs[:count]],
+        finish_by=[taxi.finish_by] * count,
+        is_idle=[not stops] * count,
+    )

@@ -6,6 +6,7 @@ the cells that the landmarks cannot rule out.
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from sqlalchemy import Connection
@@ -69,17 +70,20 @@ class Router:
         known: Mapping[Pair, int],
     ) -> dict[Pair, int]:
         """Search the cells that are likely to matter, and again where one outside them might give a quicker way."""
-        self.load(place for pair in pairs for place in pair)
-        pairs = [pair for pair in pairs if self.graph.is_open(pair[0]) and self.graph.is_open(pair[1])]
+        places = {place: k for k, place in enumerate(dict.fromkeys(chain.from_iterable(pairs)))}
+        self.load(places)
+        if closed := {place for place in places if not self.graph.is_open(place)}:
+            pairs = [pair for pair in pairs if closed.isdisjoint(pair)]
         if not pairs:
             return {}
-        starts, ends = np.split(self.graph.marks([place for side in zip(*pairs, strict=True) for place in side]), 2)
+        numbers = np.array([places[place] for place in chain.from_iterable(pairs)]).reshape(-1, 2).T
+        starts, ends = self.graph.marks(list(places))[numbers]
         origins, destinations = (ends, starts) if reverse else (starts, ends)
         guesses = self.graph.guesses.likely(at_least(origins, destinations)).tolist()
         limits = np.array([known.get(pair, guess) for pair, guess in zip(pairs, guesses, strict=True)])
 
         def cells_for(chosen: Integers) -> Flags:
-            firsts = np.flatnonzero(np.append(True, (starts[chosen[1:]] != starts[chosen[:-1]]).any(axis=1)))
+            firsts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
             return self.graph.landmarks.cells_between(
                 origins[chosen], destinations[chosen], limits[chosen], firsts, reverse
             )

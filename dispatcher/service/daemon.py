@@ -51,7 +51,7 @@ def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> li
 
 
 def serve(
-    conninfo: str, stop: Event, poll_s: float = 0.5, replicas: Sequence[Replica] = (), observer: Observer = NOBODY
+    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), observer: Observer = NOBODY
 ) -> None:
     """Dispatch until `stop` is set, through any outage."""
     ride_out(

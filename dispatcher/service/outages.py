@@ -21,7 +21,7 @@ FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 2.0
 REPEAT_CAUSE_S = 30
 DOUBT_AFTER_S = 4.0  # Then the server has as long again to say that it is still at work.
 STOP_WITHIN_S = 3.0
-LOOK_EVERY_S = 0.1
+LOOK_EVERY_S = 0.25
 
 Work = Callable[[Link], None]
 

@@ -5,7 +5,7 @@ SELECT packed FROM taxi_internal.landmarks;
 
 -- name: driving_distance
 -- On reversed edges: for each start, the nodes within the limit, and their times.
-SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node) || int8send(time_ms), '')
+SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
 FROM (
     SELECT array_agg(start) AS starts, array_agg(DISTINCT start) AS each_start
     FROM unnest(%(lead_starts)s::bigint[]) AS n, LATERAL (SELECT taxi_internal.first_extra_node() + n) AS extra (start)

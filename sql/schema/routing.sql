@@ -52,6 +52,9 @@ BEGIN
         within_s := 1.25 * taxi_internal.seconds_at_least(start, finish) + 480;
         LOOP
             cells := CASE WHEN within_s < 14400 THEN taxi_internal.cells_between(start, finish, within_s) END;
+            IF cardinality(cells) > (SELECT max(id) / 2 FROM taxi_internal.cells) THEN
+                cells := NULL;  -- The whole graph costs little more, and needs no second search.
+            END IF;
             SELECT elapsed_ms[cardinality(elapsed_ms)] / 1000::float8,
                 ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))
             INTO duration_s, geom

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from tests.support.osm import Osm
-from tests.support.world import after, at
+from tests.support.world import after
 
 EAST, WEST = 90, 270
 
@@ -412,8 +412,8 @@ def test_d16_bad_fixes_leave_the_taxi_on_its_road_and_its_plan(street, speed):
 
 
 def test_a_party_is_not_too_large_for_a_van_that_is_only_silent(street):
-    street.taxi(at(0))
-    van = street.taxi(at(9000), seats=8)
-    street.insert("taxi.positions", taxi_id=van, geom=street.point(at(9000)), recorded_at=after(0))
+    street.taxi((0, 0))
+    van = street.taxi((9000, 0), seats=8)
+    street.insert("taxi.positions", taxi_id=van, geom=street.point((9000, 0)), recorded_at=after(0))
     street.run()
-    assert street.book(at(8000), at(7000), at=1000, passengers=6).reason == "no_taxi_in_reach"
+    assert street.book((8000, 0), (7000, 0), at=1000, passengers=6).reason == "no_taxi_in_reach"
