@@ -25,7 +25,7 @@ REACH = 0.65
 WORTH_IT, BETTER_BY = 0.6, 1.6
 # What it promises fades with the time that the move takes.
 FADES_IN = 600_000
-MOST_MOVES, MOST_PLACES = 100, 300
+MOST_MOVES, MOST_TAXIS, MOST_PLACES = 100, 500, 300
 
 
 class Points(NamedTuple):
@@ -44,6 +44,8 @@ def moves(demand: Points, supply: Points, idle: list[int], max_wait: int) -> Ite
     rivals = supply.weights @ covers
     places = np.arange(0, len(rivals), -(-len(rivals) // MOST_PLACES))
     would_cover = (all_at_least(demand.marks[places], demand.marks) <= REACH * max_wait).astype(np.float32)
+    least_needed = np.argsort(covers[idle] @ (demand.weights / np.maximum(rivals, 1)), kind="stable")[:MOST_TAXIS]
+    idle = [idle[k] for k in np.sort(least_needed)]
     covers, fading = covers[idle], np.exp(-all_at_least(supply.marks[idle], demand.marks[places]) / FADES_IN)
     for _ in range(min(MOST_MOVES, len(idle))):
         here = covers @ (demand.weights / np.maximum(rivals, 1))

@@ -109,24 +109,28 @@ class Dispatcher:
         work = Workspace(db, now, conditions, router, self._fleet, self._openings, self._roads)
 
         self.is_behind = catch_up(work)
+        if self._chores.are_next:
+            self._do_chores(work)
+            self.is_behind = True
+            return []
         requests = queue.claim(db, now, limit, aside.requests)
         has_time = len(requests) < limit
         decisions = _dispatch(work, requests, make_room=conditions.reassign and has_time) if requests else []
-        if has_time and not self.is_behind and self._chores.are_due(work):
-            self.is_behind = self._do_chores(work)
+        self._chores.are_next = has_time and not self.is_behind and self._chores.are_due(work)
+        self.is_behind |= self._chores.are_next
         return decisions
 
-    def _do_chores(self, work: Workspace) -> bool:
-        """They are optional, so a fault in them must not undo the cycle's decisions."""
+    def _do_chores(self, work: Workspace) -> None:
+        """They are optional, so a fault in them must not stop the dispatching."""
+        self._chores.are_next = False
         try:
             with self.attempt(), work.db.begin_nested():
-                return self._chores.do_some(work)
+                self._chores.do_some(work)
         except Exception as error:
             if self._simulated or is_conflict(error) or is_outage(error):
                 raise
             log.error("rebalancing or reassigning failed, and is left until the next round: %s", cause_of(error))
             self._chores.give_up(work.now)
-            return False
 
 
 def _dispatch(work: Workspace, requests: Sequence[Request], *, make_room: bool) -> list[Decision]:
