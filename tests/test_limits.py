@@ -18,6 +18,8 @@ from dispatcher.simulation.trip_files import FileOptions, read_trips
 from dispatcher.sqlfiles import run
 from tests.support.world import START
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text()
 LIMITS = {
     what.replace("`", ""): [float(n.replace(",", "")) if "." in n else int(n.replace(",", "")) for n in numbers if n]

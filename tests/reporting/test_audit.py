@@ -4,6 +4,8 @@ import pytest
 
 from dispatcher.reporting.audit import audit
 
+pytestmark = pytest.mark.slow
+
 LEG = "(SELECT id FROM taxi_internal.legs WHERE passengers = 3)"
 TAMPERING = {
     "inconsistent": "DELETE FROM taxi_internal.stops WHERE request_id = 2",

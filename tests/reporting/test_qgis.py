@@ -17,6 +17,8 @@ from tests.support.logins import login
 from tests.support.qgis_remote import is_installed, running_qgis
 from tests.support.world import PGTAXI, after, lon_lat
 
+pytestmark = pytest.mark.slow
+
 SECRET = "open-sesame"
 LIVE = ["Taxis", "Stops", "Requests", "Routes"]
 REPLAY = ["Taxis then", "Requests then", "Legs"]
@@ -82,7 +84,6 @@ def ring(world, *corners):
     return world.line(*corners, corners[0]).replace("SRID=4326;LINESTRING", "")
 
 
-@pytest.mark.slow
 class TestInQgis:
     def test_the_live_view_shows_the_plans(self, qgis, show, shift):
         shift.request((3000, 0), (4000, 0), requested_at="2020-01-01Z")
@@ -261,7 +262,6 @@ def test_layers_name_only_what_is_public(shift, path):
     assert "taxi.legs" in document and "taxi_internal" not in document
 
 
-@pytest.mark.slow
 def test_the_command_replaces_an_older_file(shift, path):
     path.write_text("older")
     assert str(path) in shift.pgtaxi("qgis", path).stdout
@@ -294,7 +294,6 @@ def test_a_socket_folder_that_qgis_cannot_name_is_refused(shift, path):
         write_through(make_conninfo(shift.url, host=str(folder)), path)
 
 
-@pytest.mark.slow
 def test_a_write_that_fails_midway_leaves_the_older_file(shift, path):
     path.write_text("older")
     result = subprocess.run(

@@ -15,6 +15,8 @@ from dispatcher.sqlfiles import run
 from tests.support.browser import chromium, next_frame, opened
 from tests.support.world import PGTAXI, after
 
+pytestmark = pytest.mark.slow
+
 HOSTILE_NAMES = ["</script><script>alert(1)</script>", "<!--<script>", "=1+1", "<img src=x onerror=alert(1)> $data"]
 
 
@@ -107,7 +109,6 @@ def colour_at(page, pixel):
     return "#" + bytes(rgba[:3]).hex()
 
 
-@pytest.mark.slow
 class TestThePage:
     def test_the_figures_and_the_zone(self, page):
         assert page.inner_text("#subtitle").startswith("6 May 2030, 13:30 to 13:39 (Asia/Kolkata) · 4 taxis")
@@ -198,7 +199,6 @@ class TestThePage:
         assert pixel_of(page, served, 1, 333) == before
 
 
-@pytest.mark.slow
 def test_every_taxi_follows_position_at_through_bends_diversions_and_moves(world, browser, path):
     world.origin = (10.7, 59.9)
     nodes = {1: (0, 0), 2: (900, 0), 3: (900, 900), 4: (0, 900)}
@@ -253,7 +253,6 @@ def test_rides_are_routed_afresh_on_a_new_map_and_estimated_where_it_has_no_road
     assert found["alone_km"] == pytest.approx(2.5 * 600 / 200, abs=0.01)
 
 
-@pytest.mark.slow
 def test_too_much_is_cut_down_and_the_page_says_so(served, browser, path, monkeypatch):
     monkeypatch.setattr(replay, "MOST_POINTS", 50)
     monkeypatch.setattr(maps, "MOST_ROAD_POINTS", 4)
@@ -268,7 +267,6 @@ def test_too_much_is_cut_down_and_the_page_says_so(served, browser, path, monkey
         assert figures(page)["Driven"] == "5.0 km"
 
 
-@pytest.mark.slow
 def test_no_ride_no_taxi_and_no_map_still_make_a_page_over_a_change_of_the_clocks(world, browser, path):
     world.set(time_zone="Europe/London")
     for hour, status in enumerate(["rejected", "rejected", "cancelled", "no_show"]):

@@ -13,6 +13,8 @@ from dispatcher.store import queue, turns
 from tests.support.live import book, decided, serving, wait_until
 from tests.support.world import at
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def street(world):

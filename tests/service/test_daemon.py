@@ -9,6 +9,8 @@ import pytest
 from dispatcher.service import daemon
 from tests.support.live import book, decided, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def street(world):
@@ -43,7 +45,6 @@ def test_a_notification_wakes_it_without_a_poll(street):
         thread.join(30)
 
 
-@pytest.mark.slow
 def test_a_poll_finds_what_no_notification_announced_and_settings_need_no_restart(street):
     street.rows("ALTER TABLE taxi.requests DISABLE TRIGGER wake_daemon")
     with running(street):
@@ -58,7 +59,6 @@ def test_once_drains_more_than_a_batch(street):
     assert street.pgtaxi("run", "--once").stdout == "4 assigned, 56 rejected\n"
 
 
-@pytest.mark.slow
 def test_it_switches_to_a_new_map_as_it_runs(street):
     with running(street):
         first = decided(street, book(street, (1000, 0), (3000, 0)))

@@ -6,6 +6,8 @@ from pytest import approx
 from tests.support.osm import Osm
 from tests.support.world import after
 
+pytestmark = pytest.mark.slow
+
 EAST, WEST = 90, 270
 
 
@@ -48,7 +50,6 @@ def with_rider(world, dropoff=(5000, 0), **columns):
     return taxi, world.book((0, 0), dropoff, **columns).id
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("is_placed", [True, False])
 @pytest.mark.parametrize("recorded_at", [100, 40, -20])
 def test_a_first_fix_is_believed(street, is_placed, recorded_at):
@@ -72,7 +73,6 @@ def test_a_taxi_with_no_plan_is_carried_along_its_road_and_comes_to_rest(street)
     assert (shown(street, taxi).state, street.stops(taxi)) == ("idle", [])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 15])
 def test_earlier_fixes_give_direction_and_speed(street, period):
     taxi = street.taxi((0, 0))
@@ -82,7 +82,6 @@ def test_earlier_fixes_give_direction_and_speed(street, period):
     assert street.position(taxi, 45) == approx((2140, 0), abs=3)
 
 
-@pytest.mark.slow
 def test_a_taxi_with_no_plan_stops_where_it_must_turn_or_the_road_is_closed(town):
     nodes = {1: (0, 0), 2: (200, 0), 3: (400, 0), 4: (400, 500), 5: (400, -500)}
     town.roads(nodes, [(1, 2, 20, 20), (2, 3, 20, 20), (3, 4, 50, 50), (3, 5, 50, 50)])
@@ -112,7 +111,6 @@ def test_heading_earlier_fixes_and_the_plan_each_choose_the_carriageway(avenue):
     assert [avenue.position(taxi, 100) for taxi in (planned, headed, followed)] == [(600, 0), (600, 0), (400, 16)]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("from_road", [0, 60])
 def test_a_parked_taxi_stays_put(street, from_road):
     taxi = street.taxi((0, 0))
@@ -121,7 +119,6 @@ def test_a_parked_taxi_stays_put(street, from_road):
         assert street.position(taxi, 15 * k + 60) == (2500, 0)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "eta"), [(5, 630), (15, 30 + 2000 / 15 + 300)])
 def test_a_steady_pace_holds_for_a_while_and_then_the_roads_own(street, speed, eta):
     taxi, _ = with_rider(street)
@@ -141,7 +138,6 @@ def test_a_pace_that_fixes_bear_out_stands_for_half_a_minute(street):
     assert seen_at == [after(40), after(70), after(80)]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("tells_speed", [True, False])
 def test_exact_fixes_change_nothing(town, tells_speed):
     nodes = {1: (0, 0), 2: (300, 0), 3: (300, 400), 4: (900, 400)}
@@ -174,7 +170,6 @@ def test_a_stride_that_began_at_a_stop_does_not_make_the_taxi_seem_slow(street):
     assert etas(street, taxi) == approx([533], abs=0.1)
 
 
-@pytest.mark.slow
 def test_a_coast_round_a_ring_ends_before_it_comes_back(town):
     nodes = {1: (0, 0), 2: (100, 0), 3: (100, 100), 4: (0, 100)}
     town.roads(nodes, [(n, n % 4 + 1, 10, None) for n in nodes])
@@ -195,7 +190,6 @@ def test_off_its_route_it_is_routed_afresh_by_the_rules(town, tmp_path):
     assert etas(town, taxi) == approx([100 + 70 + 100 + 90], abs=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("confirm_stops", [True, False])
 def test_noise_near_a_stop_does_not_send_it_round_the_block(avenue, confirm_stops):
     avenue.set(confirm_stops=confirm_stops)
@@ -214,7 +208,6 @@ def test_a_stop_on_the_other_carriageway_is_not_made_in_passing(avenue):
     assert etas(avenue, taxi)[0] == approx(60 + 50 + 2 + 50, abs=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("confirm_stops", "status", "times"), [(False, "onboard", [180]), (True, "assigned", [130, 310])]
 )
@@ -261,7 +254,6 @@ def test_a_stop_lasts_until_the_taxi_is_seen_to_have_left(street):
     assert etas(street, taxi) == approx([510], abs=1)
 
 
-@pytest.mark.slow
 def test_a_taxi_that_roams_still_leaves_just_in_time_for_tomorrows_booking(street):
     taxi = street.taxi((0, 0))
     ride = street.book((3000, 0), (4000, 0), earliest_pickup=after(86_400)).id
@@ -272,7 +264,6 @@ def test_a_taxi_that_roams_still_leaves_just_in_time_for_tomorrows_booking(stree
     assert street.events(ride) == ["assigned"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("fix_at", "x", "eta"), [(55, 400, 240), (60, 495, 240), (65, 510, 240), (80, 700, 210)])
 def test_a_fix_and_a_confirmation_in_one_cycle(street, fix_at, x, eta):
     street.set(confirm_stops=True)
@@ -286,7 +277,6 @@ def test_a_fix_and_a_confirmation_in_one_cycle(street, fix_at, x, eta):
     assert etas(street, taxi) == approx([eta], abs=1)
 
 
-@pytest.mark.slow
 def test_a_fix_and_a_cancellation_in_one_cycle(street):
     taxi = street.taxi((0, 0))
     street.rows("SELECT taxi.cancel(%s)", street.book((3000, 0), (4000, 0)).id)
@@ -295,7 +285,6 @@ def test_a_fix_and_a_cancellation_in_one_cycle(street):
     assert [street.position(taxi, at)[0] for at in (70, 600)] == [600, 1000]
 
 
-@pytest.mark.slow
 def test_a_fix_and_a_new_place_to_end_at_in_one_cycle_leave_the_past_alone(street):
     taxi, _ = with_rider(street, (500, 0))
     street.run(200)
@@ -326,7 +315,6 @@ NODES = {1: (0, 0), 2: (1000, 0), 3: (2000, 0), 4: (3000, 0)}
 EDGES = [(1, 2, 100, 100), (2, 3, 100, 100), (3, 4, 100, 100), (2, 3, 300, 300, (1000, 1000), (2000, 1000))]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("way", "factor", "eta"), [(3, 0.5, 480), (2, 0, 580), (1, 0, 380)])
 def test_a_fix_and_traffic_in_one_cycle(town, way, factor, eta):
     town.roads(NODES, EDGES)
@@ -336,7 +324,6 @@ def test_a_fix_and_traffic_in_one_cycle(town, way, factor, eta):
     assert etas(town, taxi) == approx([eta], abs=1)
 
 
-@pytest.mark.slow
 def test_a_fix_and_a_new_map_in_one_cycle(town):
     town.roads(NODES, EDGES)
     taxi, _ = with_rider(town, NODES[4])
@@ -350,7 +337,6 @@ def test_a_fix_and_a_new_map_in_one_cycle(town):
     assert [town.position(each, 110) for each in (taxi, idle)] == [(300, 0), (2250, 0)]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("has_rider", [True, False])
 def test_all_readers_agree(street, has_rider):
     taxi = with_rider(street)[0] if has_rider else street.taxi((0, 0))

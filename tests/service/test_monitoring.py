@@ -21,6 +21,8 @@ from dispatcher.store.database import connect
 from tests.support.live import PATIENCE_S, book, wait_until
 from tests.support.world import PGTAXI
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -128,7 +130,6 @@ def test_the_manual_lists_every_metric_and_the_alerts_use_no_other():
     assert set(re.findall(r"pgtaxi_\w+", (ROOT / "deploy/alerts.yml").read_text())) <= names
 
 
-@pytest.mark.slow
 def test_a_real_daemon_tells_of_its_decisions_and_of_an_outage(server, world, tmp_path):
     world.street()
     world.taxi((0, 0))

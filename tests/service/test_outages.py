@@ -15,6 +15,8 @@ from tests.support.live import PATIENCE_S, book, decided, running, serving, star
 from tests.support.servers import Relay, standby_of
 from tests.support.world import World, at
 
+pytestmark = pytest.mark.slow
+
 DAEMONS = "SELECT 1 FROM taxi_internal.daemons"
 
 
@@ -31,7 +33,6 @@ def impatient(monkeypatch):
     monkeypatch.setattr(turns, "FROZEN_AFTER_S", 1.0)
 
 
-@pytest.mark.slow
 def test_it_waits_at_the_start_and_rides_out_a_crash_and_a_failover_that_loses_a_commit(server, street):
     name = street.db.info.dbname
     with standby_of(server) as primary:
@@ -83,7 +84,6 @@ def test_it_listens_again_when_its_listener_is_dropped(street, monkeypatch):
         assert decided(street, book(street, at(1000), at(2000))).status == "assigned"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["hangs_before", "hangs_after"])
 def test_a_commit_that_gets_no_answer_is_neither_lost_nor_repeated(street, impatient, moment):
     with Relay(street.url) as relay, serving(relay.url):
@@ -119,7 +119,6 @@ def test_mistakes_at_the_start_are_not_waited_out(street, make_world, tmp_path):
         daemon.run_once(make_conninfo(street.url, host=str(tmp_path)), Event())
 
 
-@pytest.mark.slow
 def test_nor_is_a_wrong_password(server, street):
     with standby_of(server) as other:
         (other.home / "data" / "pg_hba.conf").write_text("local postgres all trust\nlocal all all scram-sha-256\n")
@@ -144,7 +143,6 @@ def test_it_stops_when_the_schema_is_upgraded_under_it(street, upgrade, message)
             end.result(PATIENCE_S)
 
 
-@pytest.mark.slow
 def test_a_dump_from_mid_service_carries_on(server, street, make_world, tmp_path):
     def call(program, *arguments):
         subprocess.run([server._programs() / program, *arguments], check=True)

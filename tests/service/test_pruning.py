@@ -14,6 +14,8 @@ from dispatcher.store.settings import change_settings, read_settings
 from tests.support.live import book, decided, running, wait_until
 from tests.support.world import after, at
 
+pytestmark = pytest.mark.slow
+
 DAY = 86_400
 
 

@@ -14,6 +14,8 @@ from dispatcher.store.link import Link
 from tests.support.live import book, decided, running, serving, wait_until
 from tests.support.world import at
 
+pytestmark = pytest.mark.slow
+
 WAITS_FOR = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = %s"
 
 
@@ -30,7 +32,6 @@ def impatient(monkeypatch):
     monkeypatch.setattr(turns, "KEEP_ALIVE_S", 0.05)
 
 
-@pytest.mark.slow
 def test_d4_two_daemons_never_sell_one_seat_twice_even_if_one_freezes_with_the_seat_in_hand(street):
     street.set(max_wait_s=100)
     with running(street) as first, running(street) as second:
@@ -77,7 +78,6 @@ def test_one_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(str
         db.invalidate()
 
 
-@pytest.mark.slow
 def test_one_that_is_only_busy_keeps_its_turn(street, impatient, monkeypatch):
     decide, batches, troubles = Batch.decide, [], []
 

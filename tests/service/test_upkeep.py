@@ -6,6 +6,8 @@ from dispatcher.service import tracking
 from dispatcher.store.fleet import Fleet
 from tests.support.world import after, at
 
+pytestmark = pytest.mark.slow
+
 
 def cycle(world, seconds):
     world.set_clock(seconds)

@@ -14,6 +14,8 @@ from dispatcher.simulation.trip_files import Trip
 from dispatcher.store.settings import read_settings
 from tests.support.world import START, lon_lat, seconds
 
+pytestmark = pytest.mark.slow
+
 OPENS_AT = START.timestamp()
 OFF_THE_MAP = 90_000
 SMALL = "experiment", "poisson", "--taxis", 6, "--rate", 3, "--minutes", 5, "--tick", 60
@@ -156,7 +158,6 @@ def test_taxis_start_with_their_own_riders_who_are_not_counted(street):
         assert street.violations() == []
 
 
-@pytest.mark.slow
 def test_poisson_repeats_by_its_seed_and_says_that_a_map_is_too_small(world):
     world.street(3)
     as_csv, as_table = world.pgtaxi(*SMALL, "--csv"), world.pgtaxi(*SMALL)
@@ -168,7 +169,6 @@ def test_poisson_repeats_by_its_seed_and_says_that_a_map_is_too_small(world):
     assert float(sharing["mean_direct_s"]) < 300
 
 
-@pytest.mark.slow
 def test_matching_prints_three_tables_and_puts_the_settings_back(street, tmp_path):
     # However the three at 0 s are split, both riders go the driver's way, and there and back takes over 10 minutes.
     log = write_log(tmp_path / "log.csv", [trip(-9000, 0, 1000), *[trip(0, 0, 4000)] * 3])

@@ -16,6 +16,8 @@ from dispatcher.simulation.roughness import Roughness
 from dispatcher.simulation.trip_files import Trip
 from tests.support.world import START, after, lon_lat, seconds
 
+pytestmark = pytest.mark.slow
+
 DEMAND = "--rate", 3, "--minutes", 5, "--taxis", 4, "--tick", 10, "--set", "max_wait_s=150"
 ROUGH = "--gps-noise", 15, "--gps-loss", 0.2, "--pace-spread", 0.5, "--cancellations", 0.15, "--no-shows", 0.15
 
@@ -59,7 +61,6 @@ def times(world):
     ]
 
 
-@pytest.mark.slow
 def test_a_rough_day_passes_the_check_and_accounts_for_everyone(grid, capsys):
     result = json.loads(grid.pgtaxi("simulate", *DEMAND, *ROUGH, "--seed", 3, "--json").stdout)
     outcomes = [result[name] for name in ("served", "rejected", "cancelled", "no_shows")]
@@ -82,7 +83,6 @@ def test_a_seed_repeats_the_day(street):
     assert days[0] == days[1] != days[2]
 
 
-@pytest.mark.slow
 def test_perfect_drivers_with_perfect_gps_are_hardly_late(grid):
     random = Random(1)
     with grid.engine.begin() as db:
@@ -145,7 +145,6 @@ def test_it_ends_whatever_traffic_does(street, speed_factor, until, unfinished):
     assert (result["served"], result["unfinished"]) == (1, unfinished)
 
 
-@pytest.mark.slow
 def test_confirm_stops_alone_brings_drivers(street):
     flags = "--rate", 1, "--minutes", 2, "--taxis", 2, "--tick", 120, "--set", "confirm_stops=true", "--json"
     result = json.loads(street.pgtaxi("simulate", *flags).stdout)
@@ -165,7 +164,6 @@ def test_nonsense_is_refused(flags, message):
         Roughness(**flags)
 
 
-@pytest.mark.slow
 def test_a_rough_day_cannot_do_without_confirmations(street):
     assert "leave out --set" in street.refusal("simulate", *DEMAND, "--no-shows", 0, "--set", "confirm_stops=off")
 

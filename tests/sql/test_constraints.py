@@ -122,6 +122,7 @@ def test_truncating_the_requests_starts_the_fleet_afresh(world):
     assert world.violations() == []
 
 
+@pytest.mark.slow
 def test_clearing_a_truncated_simulation_keeps_the_rows_added_since(world):
     world.street()
     world.pgtaxi("simulate", "--rate", 5, "--minutes", 1, "--taxis", 1)

@@ -10,6 +10,8 @@ from dispatcher.store.roles import ROLES
 from tests.support.logins import login
 from tests.support.world import after, at
 
+pytestmark = pytest.mark.slow
+
 READERS = "viewer operator dispatcher"
 BOOKERS = "booker operator dispatcher"
 HERE = "'SRID=4326;POINT(20.01 0)'"

@@ -21,6 +21,8 @@ from tests.support.osm import Osm
 from tests.support.osm2pgrouting import load_osm
 from tests.support.world import at
 
+pytestmark = pytest.mark.slow
+
 PRIVILEGES = """
     SELECT name, grantee::regrole::text, privilege_type
     FROM (
@@ -53,7 +55,6 @@ def owner_of_empty(admin, postgis="public", pgrouting="public"):
     return owner
 
 
-@pytest.mark.slow
 def test_every_command_works_with_the_extensions_in_two_awkward_schemas(make_world, tmp_path):
     admin = make_world("template0")
     owner = owner_of_empty(admin, "G I S, 100%s", "Routing; --")
@@ -92,7 +93,6 @@ def test_every_command_works_with_the_extensions_in_two_awkward_schemas(make_wor
     assert 'GRANT USAGE ON SCHEMA "Routing; --" TO "login' in viewer.refusal("check")
 
 
-@pytest.mark.slow
 def test_a_dispatcher_login_replans_and_prunes(world):
     world.street()
     world.set(keep_events_days=1, confirm_stops=True)
@@ -111,7 +111,6 @@ def test_a_dispatcher_login_replans_and_prunes(world):
         wait_until(lambda: not world.rows(old))
 
 
-@pytest.mark.slow
 def test_a_command_names_the_role_that_it_needs(world):
     world.street()
     viewer = login(world, "taxi_viewer")
@@ -121,7 +120,6 @@ def test_a_command_names_the_role_that_it_needs(world):
     assert "need the schema's owner" in viewer.refusal("calibrate", "--undo")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("flags", [["--no-owner"], ["--no-owner", "--no-acl"], []], ids=str)
 def test_init_gives_a_restored_database_its_privileges(world, make_world, flags):
     world.street()
@@ -164,7 +162,6 @@ def make_world_without_roles():
         yield from worlds(server)
 
 
-@pytest.mark.slow
 def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(make_world_without_roles, world):
     admin = make_world_without_roles("template0")
     owner = owner_of_empty(admin)
@@ -200,7 +197,6 @@ def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(
     assert admin.value("SELECT pg_get_userbyid(proowner) FROM pg_proc WHERE proname = 'cancel'") == owner.name
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [Tables('a"; DROP SCHEMA taxi; -- %s {x}', "b'%(c)s :d\\", ".$$ é"), Tables("public", "new_")],

@@ -9,6 +9,8 @@ from dispatcher.errors import UserError
 from dispatcher.store.database import connect, parse
 from tests.support.osm2pgrouting import load_osm
 
+pytestmark = pytest.mark.slow
+
 SECRET = "hunter2"
 
 
@@ -43,7 +45,6 @@ def test_an_at_sign_in_its_proper_place_is_fine():
     assert parse("postgresql://db:5432/fleet?user=me@example.org")["user"] == "me@example.org"
 
 
-@pytest.mark.slow
 def test_a_url_in_the_wrong_place_is_not_quoted_whole(world):
     url = f"postgresql://me:{SECRET}@db/fleet"
     assert "me:***@db" in world.refusal("import-osm", url)
@@ -52,7 +53,6 @@ def test_a_url_in_the_wrong_place_is_not_quoted_whole(world):
         assert SECRET not in load_osm(world, "--file", "map.osm", *mistake, check=False).stderr
 
 
-@pytest.mark.slow
 def test_the_files_that_commands_write_do_not_hold_it(world, tmp_path):
     world.street()
     world.taxi((0, 0))

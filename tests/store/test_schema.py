@@ -6,6 +6,8 @@ from sqlalchemy import inspect
 from dispatcher.errors import UserError
 from dispatcher.store import schema, tables
 
+pytestmark = pytest.mark.slow
+
 
 def test_everything_public_has_a_comment(world):
     lacking = world.column(
