@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.world import after, at, seconds
 
+pytestmark = pytest.mark.slow
+
 HOUR = 3600
 
 

@@ -9,6 +9,8 @@ from dispatcher.store.database import connect
 from tests.support.live import wait_until
 from tests.support.world import after, at, seconds
 
+pytestmark = pytest.mark.slow
+
 
 def say(world, function, ride, at):
     world.set_clock(at)

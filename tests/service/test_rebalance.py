@@ -5,6 +5,8 @@ import pytest
 from tests.support.live import book
 from tests.support.world import after, at
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def town(world):
@@ -105,7 +107,6 @@ def test_gps_corrects_the_move_and_a_driver_who_stays_put_is_let_be(town):
         assert bool(town.rows("SELECT 1 FROM taxi.routes")) == has_route
 
 
-@pytest.mark.slow
 def test_a_simulation_repeats_exactly(make_world):
     results = []
     for setting in ("false", "true", "true"):

@@ -5,6 +5,8 @@ import pytest
 from dispatcher.reporting.audit import audit
 from tests.support.world import after, seconds
 
+pytestmark = pytest.mark.slow
+
 # A main road of three 100 s edges (ways 1 to 3), and a 300 s bypass round the middle one (way 4).
 NODES = {1: (0, 0), 2: (1000, 0), 3: (2000, 0), 4: (3000, 0)}
 EDGES = [(1, 2, 100, 100), (2, 3, 100, 100), (3, 4, 100, 100), (2, 3, 300, 300, (1000, 1000), (2000, 1000))]
