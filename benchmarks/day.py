@@ -1,13 +1,11 @@
 """The fleet and the demand of a benchmark, from files or made up, and the flags that describe them."""
 
-import functools
-import inspect
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import typer
 
@@ -15,6 +13,7 @@ from benchmarks.city import RADIUS_M, START
 from benchmarks.server import transaction
 from dispatcher.cli.common import Seed, Settings, pairs
 from dispatcher.cli.files import load_fleet, load_trips
+from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.fleet_files import Taxi
@@ -80,15 +79,4 @@ class DayOptions:
         return Day(trips, taxis, pairs("--set", "KEY=VALUE", self.settings))
 
 
-def with_day_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the fields of `DayOptions` as flags, in place of its parameter `options`."""
-    flags = inspect.signature(DayOptions).parameters
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
-
-    @functools.wraps(command)
-    def wrapper(**values: Any) -> None:
-        command(options=DayOptions(**{name: values.pop(name) for name in flags}), **values)
-
-    wrapper.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in (*own, *flags.values())}
-    return wrapper
+with_day_options = with_flags_of(DayOptions, "options")

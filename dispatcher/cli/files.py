@@ -1,16 +1,14 @@
 """The flags of every command that reads trip or fleet files, and what it says about them."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import typer
 from sqlalchemy import Connection
 
 from dispatcher.cli.common import note, pairs, progress_bar
+from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
 from dispatcher.simulation import fleet_files, trip_files, trip_rows
 from dispatcher.simulation.demand import warn_if_off_the_map
@@ -45,18 +43,7 @@ def file_options(
     return FileOptions(columns, encoding, order, repeated_hour, swap_lon_lat, since, until)
 
 
-def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of `file_options`, in place of its parameter `files`."""
-    flags = inspect.signature(file_options).parameters
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "files"]
-
-    @functools.wraps(command)
-    def wrapper(**values: Any) -> None:
-        command(files=file_options(**{name: values.pop(name) for name in flags}), **values)
-
-    wrapper.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in (*own, *flags.values())}
-    return wrapper
+with_file_options = with_flags_of(file_options, "files")
 
 
 def zone_of(db: Connection) -> ZoneInfo:
