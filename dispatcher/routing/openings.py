@@ -55,14 +55,14 @@ class Openings:
     def __init__(self) -> None:
         self.plans: dict[int, Plan] = {}
         self._graph: Graph | None = None
-        self._clear(0)
+        self._clear()
 
-    def _clear(self, capacity: int) -> None:
+    def _clear(self) -> None:
         self.plans.clear()
         self.places: list[Place] = []
-        self.marks: Marks = np.zeros((capacity, self._graph.landmarks.marks.shape[1] if self._graph else 0), np.int16)
-        self._whereabouts = np.zeros((len(Whereabouts._fields), capacity), np.int64)
-        self._openings = np.zeros((len(Opening._fields), capacity), np.int64)
+        self.marks: Marks = np.zeros((0, self._graph.landmarks.marks.shape[1] if self._graph else 0), np.int16)
+        self._whereabouts = np.zeros((len(Whereabouts._fields), 0), np.int64)
+        self._openings = np.zeros((len(Opening._fields), 0), np.int64)
         self._rows: dict[int, range] = {}
 
     def __len__(self) -> int:
@@ -86,7 +86,7 @@ class Openings:
         """Hold just these plans, as they are at the router's time. One that is the same object has not changed."""
         if router.graph is not self._graph:
             self._graph = router.graph
-            self._clear(0)
+            self._clear()
         for taxi_id in self.plans.keys() - plans.keys():
             self._drop(taxi_id)
         self.put(router, [plan for taxi_id, plan in plans.items() if self.plans.get(taxi_id) is not plan])
