@@ -8,9 +8,9 @@ from sqlalchemy import Engine
 
 from benchmarks.city import RADIUS_M, START, MapFile, city, execute, moment, seconds_to_dispatch, start_day
 from dispatcher.cli.common import print_rows
-from dispatcher.service.cycle import Dispatcher
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.postgres.sqlfiles import text_of
 from dispatcher.simulation import demand
-from dispatcher.sqlfiles import text_of
 
 HOUR = 3600
 BOOK = """INSERT INTO taxi.requests (pickup, dropoff, requested_at, earliest_pickup)

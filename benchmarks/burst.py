@@ -17,7 +17,7 @@ from benchmarks.roads import Roads, load_roads
 from benchmarks.server import fresh_database, private_server
 from dispatcher.cli.common import Seed, note
 from dispatcher.errors import UserError
-from dispatcher.simulation.trip_files import Trip
+from dispatcher.importers.trips.trip_files import Trip
 
 AT_ONCE = 1e9  # requests a second
 GRACE_S = 60

@@ -13,12 +13,12 @@ import typer
 from sqlalchemy import Engine, text
 
 from benchmarks.server import private_server
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
-from dispatcher.service.cycle import Dispatcher
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.connections import open_database
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.store.database import open_database
 
 MapFile = Annotated[Path, typer.Argument(metavar="MAP", help="An OpenStreetMap file.")]
 

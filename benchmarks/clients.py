@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from threading import Event
 from typing import NamedTuple
 
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.store.database import connect
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.connections import connect
 
 ASK = """INSERT INTO taxi.requests (pickup, dropoff, passengers)
     SELECT ST_Point(x1, y1, 4326), ST_Point(x2, y2, 4326), party

@@ -12,8 +12,8 @@ from psycopg.conninfo import make_conninfo
 from benchmarks.roads import PGTAXI
 from benchmarks.usage import cpu_s, memory_mb, server_cpu_s
 from dispatcher.errors import UserError
-from dispatcher.store.database import connect
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 
 APPLICATION = "measured-daemon"
 PATIENCE_S = 120  # for it to start, and to stop
@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 
 
 class Daemon:
-    def __init__(self, server: LocalServer, url: str, process: subprocess.Popen[bytes], log: IO[str]) -> None:
+    def __init__(self, server: PrivateServer, url: str, process: subprocess.Popen[bytes], log: IO[str]) -> None:
         self._server, self._process, self._log = server, process, log
         self.db = connect(url, autocommit=True)
 
@@ -70,7 +70,7 @@ class Daemon:
 
 
 @contextmanager
-def running_daemon(server: LocalServer, url: str) -> Iterator[Daemon]:
+def running_daemon(server: PrivateServer, url: str) -> Iterator[Daemon]:
     command = [*PGTAXI, "run", "--database", make_conninfo(url, application_name=APPLICATION)]
     with TemporaryFile("w+") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
         try:

@@ -15,9 +15,9 @@ from dispatcher.cli.common import Seed, Settings, pairs
 from dispatcher.cli.files import load_fleet, load_trips
 from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.trip_files import FileOptions, Trip
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.fleet_files import Taxi
-from dispatcher.simulation.trip_files import FileOptions, Trip
 
 TripFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A log of trips; else they are made up.")]
 FleetFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Taxis: name, seats, lon, lat.")]

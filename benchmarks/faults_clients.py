@@ -11,8 +11,8 @@ import psycopg
 from psycopg.errors import ObjectNotInPrerequisiteState
 
 from benchmarks.clients import Gps, send_fixes
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.store.database import UnreachableError, connect
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.connections import UnreachableError, connect
 
 PAUSE_S = 0.05
 CANCEL_EVERY = 20

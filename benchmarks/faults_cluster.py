@@ -13,19 +13,19 @@ from benchmarks.daemon import PATIENCE_S
 from benchmarks.roads import PGTAXI
 from benchmarks.standby import Standby
 from dispatcher.errors import UserError
-from dispatcher.store.database import connect
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 
 FROZEN_S = 1, 10
 REPLICA_LOST_S = 1, 5
 SEEK_TURN_S = 1.0
 HAS_TURN = """SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
-    WHERE relation = 'taxi_internal.turn'::regclass AND mode = 'ExclusiveLock' AND granted"""
+    WHERE relation = 'taxi_internal.dispatch_lock'::regclass AND mode = 'ExclusiveLock' AND granted"""
 BACKENDS = "SELECT pid FROM pg_stat_activity WHERE application_name LIKE 'daemon %' ORDER BY pid"
 
 
 class Cluster:
-    def __init__(self, primary: LocalServer, replica: Standby, random: Random) -> None:
+    def __init__(self, primary: PrivateServer, replica: Standby, random: Random) -> None:
         self._primary, self._replica, self._random = primary, replica, random
         self.log = primary.home / "daemons.log"
         self.daemons: dict[str, subprocess.Popen[bytes]] = {}
@@ -117,7 +117,7 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster(primary: LocalServer, daemons: int, random: Random) -> Iterator[Cluster]:
+def running_cluster(primary: PrivateServer, daemons: int, random: Random) -> Iterator[Cluster]:
     replica = Standby(primary, primary.home / "replica")
     cluster = Cluster(primary, replica, random)
     with ExitStack() as cleanup:

@@ -20,9 +20,9 @@ from benchmarks.roads import Roads, load_roads
 from benchmarks.server import fresh_database, private_server, transaction
 from dispatcher.cli.common import Seed, Settings, note
 from dispatcher.errors import UserError
+from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.store import tables
-from dispatcher.store.database import connect
-from dispatcher.store.local_server import LocalServer
 from dispatcher.store.settings import change_settings
 
 Seconds = Annotated[int, typer.Option(min=1, max=3600, help="The length of each run.")]
@@ -108,7 +108,7 @@ def _drivers(url: str, gps: Gps) -> Iterator[dict[str, str]]:
         sent["Fixes a second"] = f"{sending.result() if sending else 0:.0f}"
 
 
-def _run(server: LocalServer, day: Day, gps: Gps, per_second: float, seconds: int) -> dict[str, str]:
+def _run(server: PrivateServer, day: Day, gps: Gps, per_second: float, seconds: int) -> dict[str, str]:
     note(f"Running {per_second:g} a second...")
     count = math.ceil(per_second * seconds)
     with fresh_database(server) as url:

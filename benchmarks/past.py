@@ -1,7 +1,7 @@
 """A long history for a simulation's fleet, written in bulk."""
 
 from benchmarks.city import moment
-from dispatcher.store.database import connect
+from dispatcher.postgres.connections import connect
 
 # Each taxi carried a party every quarter of an hour, between the places of today's requests.
 # Their ids are negative, to come before today's as real ones would.

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from benchmarks.usage import cpu_s
-from dispatcher.simulation.trip_files import Point
-from dispatcher.store.database import connect
+from dispatcher.importers.trips.trip_files import Point
+from dispatcher.postgres.connections import connect
 
 # The coordinates are in seconds at top speed, which makes the straight line a true lower bound for A*.
 CREATE = """DROP TABLE IF EXISTS plain_edges;

@@ -14,14 +14,14 @@ import typer
 from sqlalchemy import Engine
 
 from benchmarks.server import fresh_database, private_server
-from dispatcher.planning.fixes import Fix
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
-from dispatcher.service.cycle import Dispatcher
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
+from dispatcher.importers.tables.cells import Point
+from dispatcher.importers.trips.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
+from dispatcher.postgres.connections import open_database
 from dispatcher.simulation import replay
-from dispatcher.simulation.cells import Point
-from dispatcher.simulation.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
-from dispatcher.store.database import open_database
+from dispatcher.tracking.fixes import Fix
 
 HORIZONS_S = (15, 30, 60)
 START = datetime(2030, 1, 1, tzinfo=UTC)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dispatcher.errors import UserError
+from dispatcher.postgres.connections import connect, open_database
 from dispatcher.reporting.audit import audit
-from dispatcher.store.database import connect, open_database
 
 
 class Answer(NamedTuple):

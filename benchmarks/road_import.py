@@ -12,8 +12,8 @@ from psycopg.conninfo import conninfo_to_dict
 from benchmarks.grid_map import convert, write_grid
 from benchmarks.server import fresh_database, private_server
 from benchmarks.usage import Usage, measure
-from dispatcher.store.database import connect
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 
 CARS = Path("/usr/share/osm2pgrouting/mapconfig_for_cars.xml")
 CONNECTION_FLAGS = {"dbname": "--dbname", "user": "--username", "host": "--host", "port": "--port"}
@@ -47,13 +47,13 @@ def road_import(
         _compare("large / small", large, small)
 
 
-def _pgtaxi(server: LocalServer, path: Path) -> Run:
+def _pgtaxi(server: PrivateServer, path: Path) -> Run:
     with fresh_database(server) as url:
         usage = measure([sys.executable, "-m", "dispatcher", "import-osm", path, "--database", url], server)
         return Run(_edges(url, "roads"), usage)
 
 
-def _osm2pgrouting(server: LocalServer, xml: Path) -> Run:
+def _osm2pgrouting(server: PrivateServer, xml: Path) -> Run:
     with fresh_database(server) as url:
         connection = [f"{CONNECTION_FLAGS[key]}={value}" for key, value in conninfo_to_dict(url).items()]
         usage = measure(["osm2pgrouting", "--file", xml, "--conf", CARS, "--schema", "public", *connection], server)

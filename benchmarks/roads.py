@@ -10,8 +10,8 @@ import typer
 from psycopg import ClientCursor
 
 from dispatcher.errors import UserError
-from dispatcher.roads.osm_file import Box
-from dispatcher.store.database import connect
+from dispatcher.importers.osm.osm_file import Box
+from dispatcher.postgres.connections import connect
 
 ROADS_HELP = "An OSM file, or a folder whose load.sql makes osm2pgrouting's tables in a schema of the folder's name."
 Roads = Annotated[Path, typer.Argument(metavar="ROADS", exists=True, help=ROADS_HELP)]

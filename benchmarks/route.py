@@ -12,8 +12,8 @@ from benchmarks.results import print_columns
 from benchmarks.roads import Roads, load_roads
 from benchmarks.server import private_server, transaction
 from dispatcher.cli.common import Seed
+from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.simulation import demand
-from dispatcher.simulation.trip_files import Trip
 
 RADII_M = {"short": 1000, "across town": RADIUS_M, "long": None}  # around the centre
 OURS = "SELECT duration_s, length_m, geom FROM taxi.route(ST_Point(%s, %s, 4326), ST_Point(%s, %s, 4326))"

@@ -18,8 +18,8 @@ from benchmarks.server import fresh_database, private_server
 from benchmarks.stopwatch import TimedDispatcher
 from dispatcher.cli.common import Tick, note
 from dispatcher.errors import UserError
-from dispatcher.roads.osm_file import Box
-from dispatcher.store.database import connect
+from dispatcher.importers.osm.osm_file import Box
+from dispatcher.postgres.connections import connect
 
 app = typer.Typer(
     rich_markup_mode=None,

@@ -8,17 +8,17 @@ from tempfile import TemporaryDirectory
 from psycopg import sql
 from sqlalchemy import Connection
 
-from dispatcher.store import schema
-from dispatcher.store.database import connect, open_database
-from dispatcher.store.local_server import NAME, LocalServer
+from dispatcher.postgres import schema
+from dispatcher.postgres.connections import connect, open_database
+from dispatcher.postgres.private_server import NAME, PrivateServer
 
 
 @contextmanager
-def private_server() -> Iterator[LocalServer]:
+def private_server() -> Iterator[PrivateServer]:
     """With PostgreSQL's default settings and the schema installed. Its `home` can hold scratch files."""
     with TemporaryDirectory(prefix="pgtaxi-bench-") as home:
         Path(home).chmod(0o711)  # Under root, the server's account has to pass through.
-        server = LocalServer(Path(home))
+        server = PrivateServer(Path(home))
         try:
             server.start()
             engine = open_database(server.url())
@@ -30,7 +30,7 @@ def private_server() -> Iterator[LocalServer]:
 
 
 @contextmanager
-def fresh_database(server: LocalServer, name: str = "bench") -> Iterator[str]:
+def fresh_database(server: PrivateServer, name: str = "bench") -> Iterator[str]:
     """The URL of a copy of the server's own database. Dropping it leaves the next run no cleaning up to pay for."""
     with connect(server.url("postgres"), autocommit=True) as db:
         db.execute(sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(sql.Identifier(name), sql.Identifier(NAME)))

@@ -12,14 +12,14 @@ from dispatcher.cli.common import Seed, note
 from dispatcher.cli.demo import MINUTES, PER_MINUTE, RADIUS_M, TAXIS, TICK_S
 from dispatcher.cli.files import zone_of
 from dispatcher.cli.simulate import run_loaded
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
+from dispatcher.importers.trips.trip_files import TripLog
+from dispatcher.postgres.connections import open_database
 from dispatcher.reporting.audit import audit
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.roughness import Roughness
 from dispatcher.simulation.town import write_town
-from dispatcher.simulation.trip_files import TripLog
-from dispatcher.store.database import open_database
 
 SLACKS_S = 0, 30, 60, 120, 240
 ROUGH = {"gps_noise": 10, "gps_loss": 0.1, "pace_spread": 0.2, "cancellations": 0.05, "no_shows": 0.03}

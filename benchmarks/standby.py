@@ -5,16 +5,16 @@ from pathlib import Path
 
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from dispatcher.store.database import connect
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 
 PATIENCE_S = 60
 
 
-class Standby(LocalServer):
+class Standby(PrivateServer):
     """The first `start` copies the primary. `stop("immediate")` kills it."""
 
-    def __init__(self, primary: LocalServer, home: Path) -> None:
+    def __init__(self, primary: PrivateServer, home: Path) -> None:
         super().__init__(home)
         self._primary = primary
 
@@ -50,6 +50,6 @@ def any_of(*urls: str) -> str:
     return make_conninfo(urls[0], **{key: ",".join(str(part[key]) for part in parts) for key in ("host", "port")})
 
 
-def _ask(server: LocalServer, query: str, *parameters: object) -> object:
+def _ask(server: PrivateServer, query: str, *parameters: object) -> object:
     with connect(server.url("postgres"), autocommit=True) as db:
         return db.execute(query, parameters).fetchall()[0][0]

@@ -12,9 +12,9 @@ from typing import Any
 from sqlalchemy import event
 
 from benchmarks.usage import cpu_s, memory_mb
-from dispatcher.service.cycle import Dispatcher
-from dispatcher.sqlfiles import SQL, text_of
-from dispatcher.store.database import open_database
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.postgres.connections import open_database
+from dispatcher.postgres.sqlfiles import SQL, text_of
 
 # By a query's name, or else by its topic. They are printed in this order.
 STAGES = {

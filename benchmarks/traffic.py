@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.city import START, MapFile, city, execute, seconds_to_dispatch, start_day
-from dispatcher.service.cycle import Dispatcher
+from dispatcher.cycle.dispatcher import Dispatcher
 
 FORMS = {
     "ways": ("osm_id", "osm_id"),

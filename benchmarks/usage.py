@@ -10,7 +10,7 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from dispatcher.errors import UserError
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres.private_server import PrivateServer
 
 SAMPLE_EVERY_S = 0.05
 
@@ -22,7 +22,7 @@ class Usage(NamedTuple):
     total_mb: float  # the peak of the command plus what the server took for it, shared buffers aside
 
 
-def measure(command: Sequence[str | Path], server: LocalServer) -> Usage:
+def measure(command: Sequence[str | Path], server: PrivateServer) -> Usage:
     postmaster = _postmaster(server)
     idle_mb = _server_mb(postmaster)
     client_mb = total_mb = 0.0
@@ -44,7 +44,7 @@ def cpu_s(pid: int) -> float:
     return sum(int(_read(pid, f"task/{thread.name}/schedstat").partition(" ")[0] or 0) for thread in threads) / 1e9
 
 
-def server_cpu_s(server: LocalServer) -> float:
+def server_cpu_s(server: PrivateServer) -> float:
     """Of its processes, running or ended."""
     postmaster = _postmaster(server)
     stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
@@ -52,13 +52,13 @@ def server_cpu_s(server: LocalServer) -> float:
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
-def _total_cpu_s(server: LocalServer) -> float:
+def _total_cpu_s(server: PrivateServer) -> float:
     """Of the commands that have ended, and of the server."""
     commands = resource.getrusage(resource.RUSAGE_CHILDREN)
     return commands.ru_utime + commands.ru_stime + server_cpu_s(server)
 
 
-def _postmaster(server: LocalServer) -> int:
+def _postmaster(server: PrivateServer) -> int:
     return int((server.home / "data" / "postmaster.pid").read_text().split()[0])
 
 

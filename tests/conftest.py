@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from dispatcher.store import schema
-from dispatcher.store.database import connect, open_database
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres import schema
+from dispatcher.postgres.connections import connect, open_database
+from dispatcher.postgres.private_server import PrivateServer
 from tests.support.world import World
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -26,7 +26,7 @@ def empty_server():
     # Not under pytest's folder, which the server's account cannot enter when the tests run as root.
     home = Path(tempfile.mkdtemp(prefix="pgtaxi-test-"))
     home.chmod(0o711)
-    server = LocalServer(home)
+    server = PrivateServer(home)
     try:
         server.start()
         with connect(server.url("postgres"), autocommit=True) as db:
@@ -79,6 +79,15 @@ def make_module_world(server):
 @pytest.fixture
 def world(make_world):
     return make_world()
+
+
+@pytest.fixture
+def street(world):
+    """`world.street()` with stops that take no time. Whatever a test does there must pass the audit."""
+    world.street()
+    world.set(stop_duration_s=0)
+    yield world
+    assert world.violations() == []
 
 
 @pytest.fixture(scope="session")

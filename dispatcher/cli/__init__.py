@@ -1,1 +1,1 @@
-"""Thin commands."""
+"""Which commands and flags are there, and what do they print?"""

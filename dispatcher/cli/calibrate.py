@@ -11,8 +11,8 @@ import typer
 from dispatcher.cli.common import Database, Json, Seed, engine_of, print_rows, progress_bar
 from dispatcher.cli.files import load_trips, with_file_options
 from dispatcher.errors import UserError
-from dispatcher.roads.graph import changing_the_graph
-from dispatcher.simulation.trip_files import FileOptions
+from dispatcher.importers.graph.install import changing_the_graph
+from dispatcher.importers.trips.trip_files import FileOptions
 
 
 @with_file_options
@@ -25,7 +25,7 @@ def calibrate(
     database: Database = None,
 ) -> None:
     """Fit the road classes' speeds and the junction delays to past trips."""
-    from dispatcher.simulation import calibration  # SciPy is slow to load.
+    from dispatcher.importers import calibration  # SciPy is slow to load.
 
     if (trips is None) != undo:
         raise UserError("give either a file of TRIPS or --undo")

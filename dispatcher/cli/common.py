@@ -14,10 +14,10 @@ from sqlalchemy import Engine
 
 from dispatcher.cli.logs import note as note
 from dispatcher.errors import UserError
+from dispatcher.postgres import schema
+from dispatcher.postgres.connections import open_database
+from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.progress import Progress
-from dispatcher.store import schema
-from dispatcher.store.database import open_database
-from dispatcher.store.local_server import LocalServer
 
 Database = Annotated[
     str | None,
@@ -47,7 +47,7 @@ Tick = Annotated[float, typer.Option(metavar="S", callback=_checked_tick, help="
 def conninfo_of(database: str | None) -> str:
     if given := database or os.environ.get("PGTAXI_DATABASE_URL"):
         return given
-    server = LocalServer()
+    server = PrivateServer()
     if server.start():
         note(f"Started the private PostgreSQL in {server.home}; `pgtaxi db stop` stops it.")
     return server.url()

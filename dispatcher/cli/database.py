@@ -3,9 +3,9 @@
 import typer
 
 from dispatcher.cli.common import Database, conninfo_of
-from dispatcher.store import schema
-from dispatcher.store.database import open_database
-from dispatcher.store.local_server import LocalServer
+from dispatcher.postgres import schema
+from dispatcher.postgres.connections import open_database
+from dispatcher.postgres.private_server import PrivateServer
 
 db = typer.Typer(help="The private local PostgreSQL.")
 
@@ -19,19 +19,19 @@ def init(database: Database = None) -> None:
 @db.command()
 def start() -> None:
     """Start it, creating it first if need be."""
-    server = LocalServer()
+    server = PrivateServer()
     print(f"The private PostgreSQL {'has started' if server.start() else 'is running'} in {server.home}.")
 
 
 @db.command()
 def stop() -> None:
     """Stop it. Its data stays."""
-    print(f"The private PostgreSQL {'has stopped' if LocalServer().stop() else 'is not running'}.")
+    print(f"The private PostgreSQL {'has stopped' if PrivateServer().stop() else 'is not running'}.")
 
 
 @db.command()
 def url() -> None:
     """Print its URL, for psql and other clients, starting it if need be."""
-    server = LocalServer()
+    server = PrivateServer()
     server.start()
     print(server.url())

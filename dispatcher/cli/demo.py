@@ -11,16 +11,16 @@ from dispatcher.cli.common import Database, conninfo_of, note, progress_bar
 from dispatcher.cli.files import zone_of
 from dispatcher.cli.simulate import print_result, run_loaded
 from dispatcher.errors import UserError
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
+from dispatcher.importers.trips.trip_files import TripLog
+from dispatcher.postgres import schema
+from dispatcher.postgres.connections import create_database, open_database, sibling_url
 from dispatcher.reporting.audit import audit
 from dispatcher.reporting.qgis import write_project
 from dispatcher.reporting.report import write_report
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.town import write_town
-from dispatcher.simulation.trip_files import TripLog
-from dispatcher.store import schema
-from dispatcher.store.database import create_database, open_database, sibling_url
 
 DATABASE = "pgtaxi_demo"
 TAXIS, PER_MINUTE, MINUTES, TICK_S = 25, 5, 40, 5

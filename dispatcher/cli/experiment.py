@@ -15,10 +15,10 @@ from dispatcher.cli.common import Database, Seed, Settings, Tick, engine_of, not
 from dispatcher.cli.experiment_tables import print_matching, print_poisson
 from dispatcher.cli.files import load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.trip_files import FileOptions
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.experiments import matching, poisson
 from dispatcher.simulation.experiments.trials import Result, Trial, planning, run_trials
-from dispatcher.simulation.trip_files import FileOptions
 
 MOST_REQUESTS = 1_000_000
 

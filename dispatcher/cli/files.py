@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from dispatcher.cli.common import note, pairs, progress_bar
 from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
-from dispatcher.simulation import fleet_files, trip_files, trip_rows
+from dispatcher.importers.trips import fleet_files, trip_files, trip_rows
+from dispatcher.importers.trips.trip_files import FileOptions, TripLog
 from dispatcher.simulation.demand import warn_if_off_the_map
-from dispatcher.simulation.trip_files import FileOptions, TripLog
 from dispatcher.store.settings import read_settings
 
 SHOWN_LINES = 5

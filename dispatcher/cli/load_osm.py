@@ -13,12 +13,12 @@ from dispatcher.cli.common import print_rows, progress_bar
 from dispatcher.cli.main import run_command
 from dispatcher.cli.roads import ways_rows
 from dispatcher.errors import UserError
-from dispatcher.roads.import_osm import load_osm
-from dispatcher.roads.profile import read_mapconfig, read_profile
-from dispatcher.roads.staging import Tables
-from dispatcher.sqlfiles import run
-from dispatcher.store.database import open_database
-from dispatcher.store.schema import is_installed
+from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.import_osm import load_osm
+from dispatcher.importers.osm.profile import read_mapconfig, read_profile
+from dispatcher.postgres.connections import open_database
+from dispatcher.postgres.schema import is_installed
+from dispatcher.postgres.sqlfiles import run
 
 NOT_HONOURED = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index", "--hstore", "--postgis")
 

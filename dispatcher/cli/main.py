@@ -16,7 +16,7 @@ from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, 
 from dispatcher.cli.common import Database
 from dispatcher.cli.logs import log_as_text, note
 from dispatcher.errors import UserError
-from dispatcher.store.passwords import without_passwords
+from dispatcher.postgres.passwords import without_passwords
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo.demo)

@@ -7,8 +7,8 @@ import typer
 
 from dispatcher.cli.common import Database, engine_of, progress_bar
 from dispatcher.cli.files import zone_of
+from dispatcher.importers.trips.trip_files import parse_option_time
 from dispatcher.reporting.report import write_report
-from dispatcher.simulation.trip_files import parse_option_time
 
 
 def report(

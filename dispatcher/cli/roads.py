@@ -7,12 +7,12 @@ import typer
 
 from dispatcher.cli.common import Database, counted, engine_of, print_rows, progress_bar
 from dispatcher.errors import UserError
-from dispatcher.roads import import_osm as osm
-from dispatcher.roads import import_ways as ways
-from dispatcher.roads.graph import GraphSize
-from dispatcher.roads.osm_file import Box
-from dispatcher.roads.profile import DEFAULT_PROFILE, read_profile
-from dispatcher.roads.staging import Tables
+from dispatcher.importers import import_osm as osm
+from dispatcher.importers import import_ways as ways
+from dispatcher.importers.graph.install import GraphSize
+from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.osm.osm_file import Box
+from dispatcher.importers.osm.profile import DEFAULT_PROFILE, read_profile
 
 ProfileFile = Annotated[
     Path,

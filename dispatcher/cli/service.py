@@ -11,14 +11,14 @@ import typer
 
 from dispatcher.cli.common import Database, Json, conninfo_of, engine_of, print_rows, progress_bar
 from dispatcher.cli.logs import LogFormat, log_as_json
+from dispatcher.daemon import loop
+from dispatcher.daemon.metrics import Metrics
+from dispatcher.daemon.metrics_server import monitored
 from dispatcher.errors import UserError
-from dispatcher.planning.decisions import Rejection
+from dispatcher.insertion.decisions import Rejection
+from dispatcher.postgres.replicas import replicas_at
 from dispatcher.reporting import figures
 from dispatcher.reporting.audit import audit
-from dispatcher.service import daemon
-from dispatcher.service.monitoring_metrics import Metrics
-from dispatcher.service.monitoring_server import monitored
-from dispatcher.store.replicas import replicas_at
 
 LOOPBACK = "127.0.0.1"
 SHOWN_OF_A_KIND = 20
@@ -51,15 +51,15 @@ def run(
         signal.signal(signal_number, lambda *_: stop.set())
     conninfo, replicas = conninfo_of(database), replicas_at(search_database or ())
     if once:
-        decisions = daemon.run_once(conninfo, stop, replicas)
+        decisions = loop.run_once(conninfo, stop, replicas)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
         print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
     elif metrics_port is None:
-        daemon.serve(conninfo, stop, replicas=replicas)
+        loop.serve(conninfo, stop, replicas=replicas)
     else:
         metrics = Metrics()
         with monitored(metrics, conninfo, metrics_host or LOOPBACK, metrics_port):
-            daemon.serve(conninfo, stop, replicas=replicas, observer=metrics)
+            loop.serve(conninfo, stop, replicas=replicas, observer=metrics)
 
 
 def check(database: Database = None) -> None:

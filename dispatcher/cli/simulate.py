@@ -22,12 +22,12 @@ from dispatcher.cli.common import (
 from dispatcher.cli.comparison import charted, note_run, print_comparison
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.trip_files import FileOptions, TripLog
 from dispatcher.reporting import figures
 from dispatcher.reporting.comparison import Result
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.fleet_files import Taxi
 from dispatcher.simulation.roughness import PERFECT, Roughness
-from dispatcher.simulation.trip_files import FileOptions, TripLog
 from dispatcher.simulation.variants import Variant, variants_of
 from dispatcher.store.settings import read_settings
 

@@ -1,1 +1,1 @@
-"""Figures, the audit and the status."""
+"""How did the service go, and was every promise kept?"""

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Engine
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
-from dispatcher.sqlfiles import run
 
 CHECKS = ("records", "promises", "limits", "order", "seats", "shifts", "stops", "continuity", "loads", "roads", "graph")
 RIDES_PER_SEARCH = 400

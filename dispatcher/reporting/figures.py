@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping
 
-from dispatcher.sqlfiles import run
+from dispatcher.postgres.sqlfiles import run
 
 
 def summary(db: Connection) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""The road searches, all of them by pgRouting."""
+"""How long does a drive take, and by which roads?"""

@@ -1,1 +1,1 @@
-"""Trip files, made-up demand, and their replay through the real dispatcher."""
+"""How would a fleet fare on a day of real or made-up demand?"""

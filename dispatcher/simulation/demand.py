@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.simulation.fleet_files import DEFAULT_SEATS, Taxi
-from dispatcher.simulation.trip_files import Point, Trip
-from dispatcher.sqlfiles import run
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.trip_files import Point, Trip
+from dispatcher.postgres.sqlfiles import run
 
 
 def opening_time(zone: ZoneInfo) -> float:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from dispatcher.simulation.cells import Point
+from dispatcher.importers.tables.cells import Point
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.drives import Drive, find_drive
 from dispatcher.simulation.riders import Riders
-from dispatcher.sqlfiles import run
 
 SAME_POINT_DEG = 1e-5  # about a metre
 

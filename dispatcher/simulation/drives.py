@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from dispatcher.simulation.cells import Point
-from dispatcher.sqlfiles import run
+from dispatcher.importers.tables.cells import Point
+from dispatcher.postgres.sqlfiles import run
 
 
 class Motion(NamedTuple):

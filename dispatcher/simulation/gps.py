@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.drivers import Driver
 from dispatcher.simulation.roughness import Roughness
-from dispatcher.sqlfiles import run
 
 # Of a lull that the clock has skipped, only this much gets fixes. They keep the taxis from counting as silent.
 RECENT = 300_000

@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 
 from sqlalchemy import Connection, Engine, insert
 
+from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
-from dispatcher.service.cycle import Dispatcher
-from dispatcher.simulation.fleet_files import Taxi
 from dispatcher.simulation.rough_day import RoughDay
 from dispatcher.simulation.roughness import PERFECT, Roughness
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import driver, run, text_of
 from dispatcher.store import tables
 from dispatcher.store.settings import change_settings, read_settings
 

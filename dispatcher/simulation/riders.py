@@ -2,8 +2,8 @@
 
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.roughness import Roughness
-from dispatcher.sqlfiles import run
 
 
 class Riders:

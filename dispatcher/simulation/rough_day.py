@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection
 
-from dispatcher.planning.rebalancing import LOOK_BACK
-from dispatcher.service import chores
+from dispatcher.cycle import optimiser
+from dispatcher.optimise.rebalancing import LOOK_BACK
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.drivers import Driver, NextStop, moves_towards_demand, next_stops
 from dispatcher.simulation.gps import Gps
 from dispatcher.simulation.riders import Riders
 from dispatcher.simulation.roughness import Roughness
-from dispatcher.sqlfiles import run
 from dispatcher.store.settings import read_settings
 
 # While taxis are under way there is always work: a fix, a stop that is overdue, a late rider to try elsewhere.
@@ -61,7 +61,7 @@ class RoughDay:
         if not self._rebalances:
             return None
         is_due = self._has_moves or run(self._db, "rough_day.is_in_a_lull", since=self._now - LOOK_BACK).scalar_one()
-        return (self._now // chores.EVERY + 1) * chores.EVERY if is_due else None
+        return (self._now // optimiser.ROUND_EVERY + 1) * optimiser.ROUND_EVERY if is_due else None
 
     def _next_act(self) -> int | None:
         return _earliest(self._riders.acts_at, *(driver.acts_at(self._now) for driver in self._drivers.values()))

@@ -1,1 +1,1 @@
-"""The database: connecting, the schema, the queue, the plans, the private server."""
+"""How are plans, requests and events read from PostgreSQL and written to it?"""

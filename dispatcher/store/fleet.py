@@ -6,13 +6,10 @@ from contextlib import contextmanager
 
 from sqlalchemy import Connection, RootTransaction
 
-from dispatcher.planning.plan import Plan
-from dispatcher.sqlfiles import run
+from dispatcher.model.plan import Plan
+from dispatcher.postgres.failures import ConflictError
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.plan_rows import Change, Stored, after_stops, from_row
-
-
-class PlanConflictError(Exception):
-    """Somebody else changed a plan after it was read."""
 
 
 class Fleet:
@@ -20,7 +17,7 @@ class Fleet:
 
     def __init__(self) -> None:
         self.available: set[int] = set()  # in service, and not silent
-        self.aside: list[int] = []  # left out of everything, as if they did not exist
+        self.quarantined: list[int] = []  # left out of everything, as if they did not exist
         self._known: dict[int, Stored] = {}
         self._newest_version = 0
         self._read_in: RootTransaction | None = None
@@ -49,7 +46,9 @@ class Fleet:
 
     def make_stops(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any is left that is overdue."""
-        changes, is_overdue = run(db, "cycle.make_stops", now=now, confirm_stops=confirm_stops, aside=self.aside).one()
+        changes, is_overdue = run(
+            db, "cycle.make_stops", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined
+        ).one()
         for taxi_id, old_version, version, count in changes:
             if (old := self._known.get(taxi_id)) and old.version == old_version:
                 self._known[taxi_id] = after_stops(old, count, version)
@@ -63,7 +62,7 @@ class Fleet:
         rows = run(db, "plans.advance", plans=heads, graph_version=graph_version)
         versions = {row.taxi_id: row.version for row in rows}
         if len(versions) < len(changes):
-            raise PlanConflictError
+            raise ConflictError
         if sightings := [row for change in changes.values() for row in change.sightings()]:
             run(db, "plans.mark_sightings", sightings=json.dumps(sightings))
         new_legs = {}
@@ -80,11 +79,11 @@ class Fleet:
         self.expect_changes()
 
     def _refresh(self, db: Connection) -> None:
-        survey = run(db, "plans.survey", newer_than=self._newest_version, aside=self.aside).one()
+        survey = run(db, "plans.survey", newer_than=self._newest_version, quarantined=self.quarantined).one()
         self._read_changed(db, dict(survey.newer))
         # Versions only rise. The tally is out if a taxi was deleted, or if an older version was committed late.
         if (len(self._known), sum(stored.version for stored in self._known.values())) != (survey.plans, survey.total):
-            versions = {row.taxi_id: row.version for row in run(db, "plans.versions", aside=self.aside)}
+            versions = {row.taxi_id: row.version for row in run(db, "plans.versions", quarantined=self.quarantined)}
             self._known = {taxi_id: stored for taxi_id, stored in self._known.items() if taxi_id in versions}
             self._read_changed(db, versions)
         self._newest_version = survey.newest

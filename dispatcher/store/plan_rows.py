@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Row
 
-from dispatcher.planning.plan import Plan, Taxi
-from dispatcher.planning.rides import Ride
-from dispatcher.planning.roads import NEVER, OFF_NETWORK, Path, Place
-from dispatcher.planning.stops import Kind, Stop, dropoff_of, errand, pickup_of
+from dispatcher.model.places import NEVER, OFF_NETWORK, Path, Place
+from dispatcher.model.plan import Plan, Taxi
+from dispatcher.model.rides import Ride
+from dispatcher.model.stops import Kind, Stop, driver_stop, dropoff_of, pickup_of
 
 Fields = dict[str, object]
 
@@ -44,12 +44,12 @@ def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> Stored:
 def _stop(row: dict[str, Any]) -> Stop:
     kind, ride, path = Kind(row["kind"]), row["ride"], row["path"] and Path(*row["path"])
     if ride is None:
-        stop, is_void = errand(kind, Place(**row["place"]), row["due"]), False
+        stop, is_obsolete = driver_stop(kind, Place(**row["place"]), row["due"]), False
     else:
         ride = Ride(pickup=Place(**ride.pop("pickup")), dropoff=Place(**ride.pop("dropoff")), **ride)
         stop = pickup_of(ride) if kind is Kind.PICKUP else dropoff_of(ride)
-        is_void = row["status"] not in ("assigned", "assigned" if stop.is_pickup else "onboard")
-    return replace(stop, eta=row["eta"] or 0, path=path, drive=path.duration if path else 0, is_void=is_void)
+        is_obsolete = row["status"] not in ("assigned", "assigned" if stop.is_pickup else "onboard")
+    return replace(stop, eta=row["eta"] or 0, path=path, drive=path.duration if path else 0, is_obsolete=is_obsolete)
 
 
 def after_stops(old: Stored, count: int, version: int) -> Stored:

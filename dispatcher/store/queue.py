@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection
 
-from dispatcher.planning.decisions import Decision, Reason, Rejection
-from dispatcher.planning.rides import Request
-from dispatcher.planning.roads import Place
-from dispatcher.sqlfiles import run
+from dispatcher.insertion.decisions import Decision, Reason, Rejection
+from dispatcher.model.places import Place
+from dispatcher.model.rides import Request
+from dispatcher.postgres.sqlfiles import run
 
 MOST_EXPIRED = 2_000  # in one cycle
 
@@ -16,13 +16,13 @@ MOST_EXPIRED = 2_000  # in one cycle
 def claim(db: Connection, now: int, limit: int, aside: Collection[int]) -> list[Request]:
     return [
         Request(**{**row, "pickup": Place(**row["pickup"]), "dropoff": Place(**row["dropoff"])})
-        for row in run(db, "queue.claim", now=now, limit=limit, aside=list(aside)).mappings()
+        for row in run(db, "queue.claim", now=now, limit=limit, quarantined=list(aside)).mappings()
     ]
 
 
 def expire(db: Connection, now: int, aside: Collection[int]) -> list[Decision]:
     """Reject a backlog that has waited too long, without snapping it."""
-    request_ids = run(db, "queue.expired", now=now, limit=MOST_EXPIRED, aside=list(aside)).scalars().all()
+    request_ids = run(db, "queue.expired", now=now, limit=MOST_EXPIRED, quarantined=list(aside)).scalars().all()
     return reject(db, request_ids, Reason.EXPIRED, now)
 
 

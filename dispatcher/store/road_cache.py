@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 
 from sqlalchemy import Connection
 
-from dispatcher.planning.matching import Arc
-from dispatcher.planning.roads import Place
-from dispatcher.sqlfiles import run
+from dispatcher.model.places import Place, as_json
+from dispatcher.postgres.sqlfiles import run
+from dispatcher.tracking.matching import Arc
 
 MOST_KEPT = 100_000
 MOST_ARCS_AHEAD = 50
@@ -37,7 +37,7 @@ class RoadCache:
     def points(self, db: Connection, places: Collection[Place]) -> Mapping[Place, Point | None]:
         """The longitude and latitude of these places, among others."""
         if unknown := [place for place in places if place not in self._points]:
-            rows = run(db, "tracking.points", places=json.dumps([place._asdict() for place in unknown]))
+            rows = run(db, "tracking.points", places=as_json(unknown))
             self._points.update(zip(unknown, (None if lon is None else (lon, lat) for lon, lat in rows), strict=True))
         return self._points
 

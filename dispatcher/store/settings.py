@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Text, cast, literal, select, update
 from sqlalchemy.exc import DataError, IntegrityError
 
 from dispatcher.errors import UserError
-from dispatcher.planning.objectives import OBJECTIVES
+from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.store.tables import settings
 
 

@@ -3,7 +3,7 @@
 
 -- name: unsettled
 -- The taxis with a confirmation or a cancellation that no cycle has seen yet. They cannot be judged until one has.
-SELECT taxi_id FROM taxi_internal.news WHERE request_id IS NOT NULL;
+SELECT taxi_id FROM taxi_internal.pending_changes WHERE request_id IS NOT NULL;
 
 -- name: records
 -- A request's status, its times and its stops tell the same story.
@@ -73,14 +73,14 @@ FROM (
 JOIN taxi.taxis ON id = taxi_id
 LEFT JOIN (
     SELECT taxi_id, max(at) AS refitted_at FROM taxi.events
-    WHERE request_id IS NULL AND kind = 'refitted' AND taxi_id NOT IN (SELECT taxi_id FROM taxi_internal.news)
+    WHERE request_id IS NULL AND kind = 'refitted' AND taxi_id NOT IN (SELECT taxi_id FROM taxi_internal.pending_changes)
     GROUP BY taxi_id
 ) AS refit USING (taxi_id),
 LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS verdict
 WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
 
 -- name: shifts
-SELECT CASE WHEN taxi_internal.is_told(NULL, id, 'shift_end', over_s) THEN 'recorded_lateness' ELSE 'outside_shift' END,
+SELECT CASE WHEN taxi_internal.is_lateness_logged(NULL, id, 'shift_end', over_s) THEN 'recorded_lateness' ELSE 'outside_shift' END,
     NULL::bigint, id,
     format('its plan runs %%s s past the end of its shift', round(over_s::numeric, 3))
 FROM taxi.taxis,

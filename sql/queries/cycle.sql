@@ -6,12 +6,12 @@ SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
     (max_added_s * 1000)::bigint AS max_added, rebalance, reassign,
-    concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS graph_written,
+    (SELECT stamp FROM taxi_internal.graph_stamp) AS graph_written,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
     taxi_internal.to_ms(retry_at) AS first_retry_at,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
-    EXISTS (SELECT FROM taxi_internal.news) AS has_news,
+    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_news,
     troubled, timed_on,
     -- In steps of four times as large.
     ARRAY(
@@ -59,7 +59,7 @@ UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 WITH due AS MATERIALIZED (
     SELECT stops.ctid AS stop, taxi_id, after, kind, request_id, eta, coalesce(stop_ms, 0) AS stop_ms,
         CASE kind WHEN 'pickup' THEN pickup WHEN 'dropoff' THEN dropoff ELSE place END AS place,
-        bool_or(taxi_internal.is_void(kind, status) OR (%(confirm_stops)s AND request_id IS NOT NULL))
+        bool_or(taxi_internal.is_obsolete(kind, status) OR (%(confirm_stops)s AND request_id IS NOT NULL))
             OVER (PARTITION BY taxi_id ORDER BY after DESC) AS is_held
     FROM taxi_internal.stops
     LEFT JOIN LATERAL (
@@ -67,10 +67,10 @@ WITH due AS MATERIALIZED (
         FROM taxi_internal.promises WHERE request_id = stops.request_id OFFSET 0
     ) AS ride ON true
     WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)  -- With both bounds, the planner expects few.
-        AND taxi_id <> ALL (%(aside)s::bigint[])
+        AND taxi_id <> ALL (%(quarantined)s::bigint[])
 ), made AS MATERIALIZED (
     SELECT * FROM due
-    WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.news WHERE taxi_id = due.taxi_id AND at < eta)
+    WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.pending_changes WHERE taxi_id = due.taxi_id AND at < eta)
 ), removed AS (
     DELETE FROM taxi_internal.stops WHERE ctid = ANY (ARRAY(SELECT stop FROM made))
 ), served AS (
@@ -117,7 +117,7 @@ WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
     WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(taxi_id, 'infinity')) IS NULL
 END
 EXCEPT
-SELECT unnest(%(aside)s::bigint[])
+SELECT unnest(%(quarantined)s::bigint[])
 ORDER BY 1;
 
 -- name: place_taxis
@@ -127,7 +127,7 @@ WITH turn AS MATERIALIZED (
         CASE WHEN map_version IS NULL THEN geom ELSE taxi.position_at(id, at) END AS point
     FROM taxi.taxis
     LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-    LEFT JOIN (SELECT taxi_id, at AS turns_at FROM taxi_internal.next_turns(taxi_internal.from_ms(%(now)s))) AS next
+    LEFT JOIN (SELECT taxi_id, at AS turns_at FROM taxi_internal.diversion_points(taxi_internal.from_ms(%(now)s))) AS next
         ON next.taxi_id = id AND in_service AND map_version IS NOT NULL,
     coalesce(turns_at, taxi_internal.from_ms(%(now)s)) AS at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
@@ -141,7 +141,7 @@ WITH turn AS MATERIALIZED (
         = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at)
     RETURNING taxi_id, origin
 )
-SELECT taxi_internal.put_down(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN turn USING (taxi_id);
+SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN turn USING (taxi_id);
 
 -- name: place_stops
 -- Then their stops, which are left with no legs and so are routed afresh.
@@ -153,7 +153,7 @@ WITH resnapped AS (
     WHERE id = request_id
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))
 ), told AS (
-    INSERT INTO taxi_internal.news (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
+    INSERT INTO taxi_internal.pending_changes (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
 )
 UPDATE taxi_internal.stops SET leg_id = NULL, version = nextval('taxi_internal.versions')
 WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
@@ -162,7 +162,7 @@ WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 -- The plans to look at: those with news, an overdue stop, times from another graph, or a rider who needs another taxi.
 -- Their versions rise, so that they are read again.
 WITH told AS (
-    DELETE FROM taxi_internal.news WHERE taxi_id <> ALL (%(aside)s::bigint[]) RETURNING *
+    DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
 ), confirmed AS (
     SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
@@ -177,7 +177,7 @@ WITH told AS (
             retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
                 OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM told WHERE request_id IS NULL)) AS is_retry
     ) AS state
-    WHERE taxi_id <> ALL (%(aside)s::bigint[]) AND (is_retry OR (is_busy AND is_stale) OR taxi_id IN (
+    WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) AND (is_retry OR (is_busy AND is_stale) OR taxi_id IN (
         SELECT taxi_id FROM told
         UNION ALL
         SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
@@ -253,4 +253,4 @@ LIMIT %(most)s;
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT taxi_internal.from_ms(%(now)s), *
 FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb)
-WHERE kind <> 'late' OR NOT taxi_internal.is_told(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8);
+WHERE kind <> 'late' OR NOT taxi_internal.is_lateness_logged(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8);

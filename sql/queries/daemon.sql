@@ -23,7 +23,7 @@ SELECT set_config('idle_in_transaction_session_timeout', %(idle_ms)s::text, true
 -- name: take_turn
 -- Not an advisory lock, which any login could hold. Caught here, a refusal does not fill the server's log.
 DO $$ BEGIN
-    LOCK TABLE taxi_internal.turn IN EXCLUSIVE MODE NOWAIT;
+    LOCK TABLE taxi_internal.dispatch_lock IN EXCLUSIVE MODE NOWAIT;
     PERFORM pg_catalog.set_config('pgtaxi.has_turn', 'on', true);
 EXCEPTION WHEN lock_not_available THEN
 END $$;
@@ -47,7 +47,7 @@ SELECT;
 -- `silent_in` tells one statement or pause from the next, while the backend waits to hear from its client or to send.
 SELECT pid, CASE WHEN wait_event_type = 'Client' THEN state_change END AS silent_in
 FROM pg_catalog.pg_locks JOIN pg_catalog.pg_stat_activity USING (pid)
-WHERE relation = 'taxi_internal.turn'::pg_catalog.regclass AND mode = 'ExclusiveLock' AND granted
+WHERE relation = 'taxi_internal.dispatch_lock'::pg_catalog.regclass AND mode = 'ExclusiveLock' AND granted
     AND datname = pg_catalog.current_database();
 
 -- name: evict

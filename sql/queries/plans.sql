@@ -21,11 +21,11 @@ SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(versi
         )
     ) AS unavailable
 FROM taxi_internal.plans
-WHERE taxi_id <> ALL (%(aside)s::bigint[]);
+WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: versions
 -- Every taxi that a cycle has placed.
-SELECT taxi_id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(aside)s::bigint[]);
+SELECT taxi_id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: read
 -- Of the stops, only those that may have changed since the version that the caller knows.
@@ -95,7 +95,7 @@ WITH new AS MATERIALIZED (
         FROM advanced, unnest(stops_gone) AS gone
     ))
 )
-SELECT taxi_id, version, taxi_internal.abandon_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
+SELECT taxi_id, version, taxi_internal.truncate_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
 FROM advanced;
 
 -- name: mark_sightings

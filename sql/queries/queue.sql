@@ -5,7 +5,7 @@
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(aside)s::bigint[])
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(quarantined)s::bigint[])
     ORDER BY requested_at, id
     LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED
@@ -63,7 +63,7 @@ SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;
 SELECT id FROM (
     SELECT id, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint AS latest_pickup
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(aside)s::bigint[])
+    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(quarantined)s::bigint[])
     ORDER BY requested_at, id
     LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED

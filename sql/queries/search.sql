@@ -52,4 +52,4 @@ SELECT * FROM taxi_internal.quickest_paths(
 SELECT number, link.*
 FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
     WITH ORDINALITY AS place (edge_id, fraction, node, number),
-taxi_internal.links((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS link;
+taxi_internal.arc_offsets((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS link;

@@ -35,7 +35,7 @@ SELECT settings_before FROM taxi_internal.simulation;
 -- No daemon runs beside a simulation, so all plans and events are its own. Rows that users added are not,
 -- unless it dispatched them.
 TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans,
-    taxi_internal.news, taxi_internal.new_fixes, taxi_internal.tracks
+    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks
 RESTART IDENTITY;
 DELETE FROM taxi.requests WHERE id <= (SELECT last_request_id FROM taxi_internal.simulation) OR taxi_id IS NOT NULL;
 DELETE FROM taxi.taxis WHERE id <= (SELECT last_taxi_id FROM taxi_internal.simulation);

@@ -4,7 +4,7 @@
 -- The new fixes of the taxis that have waited longest: those near a road, in order, each beside what was predicted.
 WITH oldest AS (
     SELECT taxi_id, recorded_at FROM taxi_internal.new_fixes
-    WHERE recorded_at <= taxi_internal.from_ms(%(now)s) AND taxi_id <> ALL (%(aside)s::bigint[])
+    WHERE recorded_at <= taxi_internal.from_ms(%(now)s) AND taxi_id <> ALL (%(quarantined)s::bigint[])
     ORDER BY recorded_at, id LIMIT %(fixes)s
 ), turn AS (
     SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT %(taxis)s
@@ -22,9 +22,9 @@ WITH oldest AS (
 ), confirmed AS MATERIALIZED (
     SELECT DISTINCT ON (taxi_id) taxi_id, (
         SELECT taxi_internal.point_of(CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END)
-        FROM taxi_internal.promises WHERE request_id = news.request_id
+        FROM taxi_internal.promises WHERE request_id = pending_changes.request_id
     ) AS point
-    FROM taxi_internal.news
+    FROM taxi_internal.pending_changes
     WHERE stop_kind IS NOT NULL
     ORDER BY taxi_id, at DESC, id DESC
 )
@@ -61,7 +61,7 @@ CROSS JOIN LATERAL (
 LEFT JOIN LATERAL (
     SELECT after FROM taxi_internal.stops
     LEFT JOIN LATERAL (SELECT status FROM taxi.requests WHERE id = request_id OFFSET 0) AS request ON true
-    WHERE is_busy AND taxi_id = fix.taxi_id AND eta IS NOT NULL AND NOT taxi_internal.is_void(kind, status)
+    WHERE is_busy AND taxi_id = fix.taxi_id AND eta IS NOT NULL AND NOT taxi_internal.is_obsolete(kind, status)
     ORDER BY after DESC LIMIT 1
 ) AS next ON true
 LEFT JOIN confirmed USING (taxi_id)
@@ -84,8 +84,8 @@ WITH stored AS (
     RETURNING fix_at
 )
 SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_silent,
-    EXISTS (SELECT FROM taxi_internal.news) AS has_news,
-    (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(aside)s::bigint[]))
+    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_news,
+    (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]))
         <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
 
 -- name: arcs

@@ -56,7 +56,7 @@ GRANT UPDATE ON taxi.settings TO taxi_operator;
 
 -- Dispatching. Pruning locks the rows that it deletes, which takes UPDATE on some column.
 GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, taxi_internal.legs, taxi_internal.stops,
-    taxi_internal.news, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons, taxi_internal.turn
+    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons, taxi_internal.dispatch_lock
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
 GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts one only to try it out, and rolls that back.

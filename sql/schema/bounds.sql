@@ -26,7 +26,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.cells_between(
 ) RETURNS integer[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    within CONSTANT integer := ceil(seconds) + 4;  -- Marks are rounded to seconds.
+    within CONSTANT integer := ceil(seconds) + 4;  -- LandmarkTimes are rounded to seconds.
     query text;
     cells integer[];
 BEGIN

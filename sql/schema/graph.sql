@@ -22,6 +22,11 @@ CREATE OR REPLACE FUNCTION taxi_internal.duration_ms(at_limit_s float8, pace flo
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN least(greatest(1, 1000 * (at_limit_s * pace + delay_s)), 1e9);
 
+-- The stamp changes whenever the map, the speeds or the traffic are written.
+CREATE OR REPLACE VIEW taxi_internal.graph_stamp AS
+SELECT concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS stamp
+FROM taxi_internal.network;
+
 -- Changes with the map, the speeds and the traffic in force, so also when a window opens by itself.
 CREATE OR REPLACE FUNCTION taxi_internal.graph_version(moment timestamptz) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE

@@ -61,7 +61,7 @@ RETURN coalesce(
 -- The open arcs that pass a place, with the time from each one's source and to its target.
 -- A stop frees a taxi of what turn restrictions it was under, so it never leaves by a copy of an arc.
 -- A node has one link, of no length, to itself.
-CREATE OR REPLACE FUNCTION taxi_internal.links(place taxi_internal.place, moment timestamptz)
+CREATE OR REPLACE FUNCTION taxi_internal.arc_offsets(place taxi_internal.place, moment timestamptz)
 RETURNS TABLE (arc_id bigint, along float8, source bigint, before_ms bigint, target bigint, after_ms bigint)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
@@ -101,9 +101,9 @@ BEGIN
             taxi_internal.first_extra_node() + 2 * n + 1 AS finish
         FROM generate_subscripts(origins, 1) AS n
     ), leaving AS (
-        SELECT number, start, link.* FROM pair, taxi_internal.links(origin, moment) AS link WHERE target IS NOT NULL
+        SELECT number, start, link.* FROM pair, taxi_internal.arc_offsets(origin, moment) AS link WHERE target IS NOT NULL
     ), arriving AS (
-        SELECT number, finish, link.* FROM pair, taxi_internal.links(destination, moment) AS link
+        SELECT number, finish, link.* FROM pair, taxi_internal.arc_offsets(destination, moment) AS link
     ), extra AS (
         SELECT array_agg(arc_id) AS arc_ids, array_agg(source) AS sources, array_agg(target) AS targets,
             array_agg(cost_ms) AS costs_ms

@@ -27,7 +27,7 @@ RETURN (
 COMMENT ON FUNCTION taxi.position_at IS 'Where a taxi was, is or will be at a time, going by its legs';
 
 -- Where and when each taxi can first change course. The twin of planning.plan.Plan.at.
-CREATE OR REPLACE FUNCTION taxi_internal.next_turns(moment timestamptz)
+CREATE OR REPLACE FUNCTION taxi_internal.diversion_points(moment timestamptz)
 RETURNS TABLE (taxi_id bigint, place taxi_internal.place, at timestamptz)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
@@ -58,7 +58,7 @@ BEGIN ATOMIC
 END;
 
 -- A taxi leaves its legs at a moment, other than those that it keeps. What it has driven of them stays.
-CREATE OR REPLACE FUNCTION taxi_internal.abandon_legs(taxi bigint, moment timestamptz, kept bigint[]) RETURNS void
+CREATE OR REPLACE FUNCTION taxi_internal.truncate_legs(taxi bigint, moment timestamptz, kept bigint[]) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     DELETE FROM taxi_internal.legs
@@ -80,10 +80,10 @@ BEGIN
 END $$;
 
 -- A taxi is at a point from a moment on, however it came there.
-CREATE OR REPLACE FUNCTION taxi_internal.put_down(taxi bigint, moment timestamptz, point geometry) RETURNS void
+CREATE OR REPLACE FUNCTION taxi_internal.set_position(taxi bigint, moment timestamptz, point geometry) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC
-    SELECT taxi_internal.abandon_legs(taxi, moment, '{}');
+    SELECT taxi_internal.truncate_legs(taxi, moment, '{}');
     INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, track)
     VALUES (taxi, moment, moment, 0, taxi_internal.standing_at(point));
 END;

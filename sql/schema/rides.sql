@@ -34,12 +34,12 @@ LATERAL (
     FROM taxi.events WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind IN ('picked_up', 'stranded')
     UNION ALL
     SELECT taxi_id, kind, CASE kind WHEN 'pickup' THEN 1 ELSE -1 END, eta, asked_for, false
-    FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_void AND eta IS NOT NULL
+    FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_obsolete AND eta IS NOT NULL
 ) AS visit (taxi_id, kind, boarding, at, asked_for, is_confirmed);
 
 -- Whether the log has this lateness, of a request or else of a taxi's present shift.
 -- Lateness that grows gets a new event only when it passes another whole minute.
-CREATE OR REPLACE FUNCTION taxi_internal.is_told(request bigint, taxi bigint, limit_name text, late_s float8)
+CREATE OR REPLACE FUNCTION taxi_internal.is_lateness_logged(request bigint, taxi bigint, limit_name text, late_s float8)
 RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN EXISTS (
@@ -57,7 +57,7 @@ RETURN EXISTS (
 -- The limits that rides miss, by more than the planner's rounding to milliseconds.
 CREATE OR REPLACE VIEW taxi_internal.missed_limits AS
 SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s,
-    taxi_internal.is_told(id, taxi_id, name, took_s - within_s) AS is_recorded
+    taxi_internal.is_lateness_logged(id, taxi_id, name, took_s - within_s) AS is_recorded
 FROM taxi_internal.timed_rides,
 LATERAL (VALUES
     ('latest_pickup', taxi_internal.seconds_between(t0, pickup_at), pickup_within_s),

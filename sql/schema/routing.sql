@@ -24,7 +24,7 @@ BEGIN
         array_agg(CASE WHEN inbound THEN source ELSE target END),
         array_agg(CASE WHEN inbound THEN before_ms ELSE after_ms END)
     ) INTO edge_query
-    FROM taxi_internal.links(place, moment)
+    FROM taxi_internal.arc_offsets(place, moment)
     WHERE inbound OR target IS NOT NULL
     HAVING count(*) > 0;
     RETURN QUERY
@@ -85,7 +85,7 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         JOIN arc ON node = CASE WHEN inbound THEN target ELSE source END
         UNION ALL
         SELECT edge_id, forward, cost_ms, along, 0
-        FROM asked, taxi_internal.links(here, now) JOIN arc ON arc.id = arc_id
+        FROM asked, taxi_internal.arc_offsets(here, now) JOIN arc ON arc.id = arc_id
     ), covered AS (
         -- As fractions of the edge, so that what is reached from either end, or by a copy of an arc, merges.
         SELECT edge_id, min(time_ms) AS time_ms, range_agg(numrange(least(a, b), greatest(a, b))) AS fractions
@@ -118,21 +118,21 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         CROSS JOIN taxi.taxis
         JOIN taxi_internal.available_taxis USING (id)
         LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-        LEFT JOIN taxi_internal.next_turns((SELECT now FROM asked)) AS turn ON turn.taxi_id = id,
+        LEFT JOIN taxi_internal.diversion_points((SELECT now FROM asked)) AS turn ON turn.taxi_id = id,
         -- A taxi that no cycle has put on today's map yet is snapped here.
         LATERAL (SELECT CASE
             WHEN map_version = (SELECT map_version FROM taxi_internal.network) THEN turn.place
             WHEN map_version IS NULL THEN taxi_internal.place_of(geom)
             ELSE taxi_internal.place_of(taxi.position_at(id, at))
         END OFFSET 0) AS origin (place),
-        taxi_internal.links(origin.place, now) AS link
+        taxi_internal.arc_offsets(origin.place, now) AS link
         WHERE (shift_end < now) IS NOT TRUE AND link.target IS NOT NULL
     ), way (taxi_id, eta_s) AS (
         SELECT id, free_in_s + (after_ms + time_ms) / 1000::float8
         FROM asked, taxi_internal.nodes_within(here, seconds, true, now) JOIN leaving ON target = node
         UNION ALL
         SELECT id, free_in_s + (arriving.before_ms - leaving.before_ms) / 1000::float8
-        FROM asked, taxi_internal.links(here, now) AS arriving JOIN leaving USING (arc_id)
+        FROM asked, taxi_internal.arc_offsets(here, now) AS arriving JOIN leaving USING (arc_id)
         WHERE leaving.along <= arriving.along
     )
     SELECT taxi_id, min(eta_s) FROM way WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1

@@ -15,7 +15,7 @@ BEGIN ATOMIC
         WHERE id = request AND status = CASE made WHEN 'pickup' THEN 'assigned' ELSE 'onboard' END
         RETURNING taxi_id
     ), told AS (
-        INSERT INTO taxi_internal.news (taxi_id, request_id, stop_kind, at) SELECT taxi_id, request, made, moment FROM served
+        INSERT INTO taxi_internal.pending_changes (taxi_id, request_id, stop_kind, at) SELECT taxi_id, request, made, moment FROM served
     )
     INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
     SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id, '{"confirmed": true}'
@@ -58,7 +58,7 @@ END $$;
 CREATE OR REPLACE FUNCTION taxi_internal.call_off() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
-    INSERT INTO taxi_internal.news (taxi_id, request_id) SELECT NEW.taxi_id, NEW.id WHERE NEW.taxi_id IS NOT NULL;
+    INSERT INTO taxi_internal.pending_changes (taxi_id, request_id) SELECT NEW.taxi_id, NEW.id WHERE NEW.taxi_id IS NOT NULL;
     INSERT INTO taxi.events (at, kind, request_id, taxi_id) VALUES (taxi_internal.now(), NEW.status, NEW.id, NEW.taxi_id);
     RETURN NULL;
 END $$;

@@ -1,7 +1,7 @@
 -- The stops of the plans, each with its place and its deadline.
 
 -- A stop that is void was confirmed or called off, and goes at the next cycle.
-CREATE OR REPLACE FUNCTION taxi_internal.is_void(kind text, status text) RETURNS boolean
+CREATE OR REPLACE FUNCTION taxi_internal.is_obsolete(kind text, status text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE kind WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard') ELSE false END;
 
@@ -10,7 +10,7 @@ SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, 0)
     CASE kind WHEN 'pickup' THEN promises.pickup WHEN 'dropoff' THEN promises.dropoff ELSE stops.place END AS place,
     CASE kind WHEN 'pickup' THEN coalesce(stranded_at, requests.pickup) ELSE requests.dropoff END AS asked_for,
     CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff END AS latest,
-    taxi_internal.is_void(kind, status) AS is_void
+    taxi_internal.is_obsolete(kind, status) AS is_obsolete
 FROM taxi_internal.stops
 LEFT JOIN taxi_internal.promises USING (request_id)
 LEFT JOIN taxi.requests ON id = request_id;

@@ -31,7 +31,7 @@ FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
 CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi.traffic
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
 
-CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT ON taxi_internal.news
+CREATE OR REPLACE TRIGGER wake_daemon AFTER INSERT ON taxi_internal.pending_changes
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.notify('taxi_internal_work');
 
 CREATE OR REPLACE TRIGGER announce_status AFTER UPDATE OF status, taxi_id ON taxi.requests
@@ -113,7 +113,7 @@ BEGIN
     DELETE FROM taxi_internal.plans;
     DELETE FROM taxi_internal.legs;
     DELETE FROM taxi_internal.tracks;
-    DELETE FROM taxi_internal.news;
+    DELETE FROM taxi_internal.pending_changes;
     DELETE FROM taxi_internal.new_fixes;
     UPDATE taxi_internal.simulation
     SET last_request_id = 0, last_taxi_id = CASE WHEN EXISTS (SELECT FROM taxi.taxis) THEN last_taxi_id ELSE 0 END;
@@ -155,7 +155,7 @@ FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_inte
 CREATE OR REPLACE FUNCTION taxi_internal.tell_of_taxi() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    INSERT INTO taxi_internal.news (taxi_id) VALUES (NEW.id);
+    INSERT INTO taxi_internal.pending_changes (taxi_id) VALUES (NEW.id);
     IF (OLD.seats, OLD.wheelchairs) <> (NEW.seats, NEW.wheelchairs) THEN
         INSERT INTO taxi.events (at, kind, taxi_id, detail) VALUES (
             taxi_internal.now(), 'refitted', NEW.id, jsonb_build_object('seats', NEW.seats, 'wheelchairs', NEW.wheelchairs)

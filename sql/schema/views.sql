@@ -20,7 +20,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.work_of(taxi bigint)
 RETURNS TABLE (request_id bigint, kind text, eta timestamptz, passengers integer, leg_id bigint)
 LANGUAGE sql STABLE STRICT ROWS 1
 BEGIN ATOMIC
-    SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND NOT is_void;
+    SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND NOT is_obsolete;
 END;
 
 CREATE OR REPLACE VIEW taxi.fleet AS
@@ -83,7 +83,7 @@ BEGIN ATOMIC
         AND departs_at >= (
             SELECT coalesce(max(departs_at), now) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= now
         )
-        AND EXISTS (SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_void);
+        AND EXISTS (SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_obsolete);
 END;
 
 CREATE OR REPLACE VIEW taxi_internal.visible_routes WITH (security_barrier) AS
@@ -112,7 +112,7 @@ BEGIN ATOMIC
     SELECT * FROM (
         SELECT (row_number() OVER (ORDER BY after DESC))::integer, request_id, kind, eta, latest, place, asked_for
         FROM taxi_internal.planned_stops
-        WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_void
+        WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_obsolete
     ) AS stop
     WHERE is_whole OR (SELECT booked_by FROM taxi.requests WHERE id = request_id) = booker;
 END;

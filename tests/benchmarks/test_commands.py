@@ -11,8 +11,8 @@ from benchmarks.day import DayOptions
 from benchmarks.grid_map import write_grid
 from benchmarks.results import require_no_violation
 from dispatcher.errors import UserError
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
 from dispatcher.simulation.replay import replay
 
 pytestmark = pytest.mark.slow

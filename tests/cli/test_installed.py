@@ -20,7 +20,7 @@ def test_the_demo_runs_from_a_wheel(world, tmp_path):
     def run(*command):
         return subprocess.check_output([sys.executable, *command], cwd=tmp_path, env=environment, text=True)
 
-    assert run("-c", "from dispatcher.sqlfiles import SQL; print(SQL)").startswith(str(site))
+    assert run("-c", "from dispatcher.postgres.sqlfiles import SQL; print(SQL)").startswith(str(site))
     output = run(site / "bin" / "pgtaxi", "demo")
     assert "found no violations" in output
     for name in ("report.html", "pgtaxi.qgz"):

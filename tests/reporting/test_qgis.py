@@ -11,8 +11,8 @@ from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from dispatcher.errors import UserError
+from dispatcher.postgres.connections import connect, open_database
 from dispatcher.reporting.qgis import write_project
-from dispatcher.store.database import connect, open_database
 from tests.support.logins import login
 from tests.support.qgis_remote import is_installed, running_qgis
 from tests.support.world import PGTAXI, after, lon_lat

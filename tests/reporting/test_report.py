@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 import pytest
 
 from dispatcher.errors import UserError
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report import distance, maps, replay, write_report
 from dispatcher.reporting.report.period import find_period
-from dispatcher.sqlfiles import run
 from tests.support.browser import chromium, next_frame, opened
 from tests.support.world import PGTAXI, after
 

@@ -7,10 +7,10 @@ from statistics import fmean
 import pytest
 
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.simulation.experiments import matching, poisson
 from dispatcher.simulation.experiments.direct_times import TRIPS_A_CALL, with_direct_times
 from dispatcher.simulation.experiments.trials import planning, run_trials
-from dispatcher.simulation.trip_files import Trip
 from dispatcher.store.settings import read_settings
 from tests.support.world import START, lon_lat, seconds
 

@@ -9,11 +9,11 @@ import pytest
 
 from dispatcher.cli.simulate import print_result
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.reporting import figures
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.fleet_files import Taxi
 from dispatcher.simulation.roughness import Roughness
-from dispatcher.simulation.trip_files import Trip
 from tests.support.world import START, after, lon_lat, seconds
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def play(world, trips, taxis, tick_s=20, settings=None, **roughness):
         replay.load(db, trips, taxis)
     replay.replay(world.engine, tick_s, roughness=Roughness(**roughness))
     # The audit passes over a taxi with news.
-    assert (world.rows("TABLE taxi_internal.news"), world.violations()) == ([], [])
+    assert (world.rows("TABLE taxi_internal.pending_changes"), world.violations()) == ([], [])
     with world.engine.begin() as db:
         return figures.summary(db)
 
@@ -68,7 +68,7 @@ def test_a_rough_day_passes_the_check_and_accounts_for_everyone(grid, capsys):
     assert (sum(outcomes), result["unfinished"]) == (result["requests"], 0)
     late = grid.value("SELECT count(*) FROM taxi.requests WHERE dropped_off_at > latest_dropoff")
     assert result["late_dropoffs"]["count"] == late > 0
-    assert grid.rows("TABLE taxi_internal.news") == []
+    assert grid.rows("TABLE taxi_internal.pending_changes") == []
     assert grid.pgtaxi("check").stdout.endswith("No violations.\n")
 
     print_result(result)

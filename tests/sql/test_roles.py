@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from psycopg import errors, sql
 
-from dispatcher.sqlfiles import SQL, text_of
-from dispatcher.store.roles import ROLES
+from dispatcher.postgres.roles import ROLES
+from dispatcher.postgres.sqlfiles import SQL, text_of
 from tests.support.logins import login
 from tests.support.world import after, at
 
@@ -67,9 +67,9 @@ ALLOWED = {
     f"{PRUNING} DELETE FROM taxi.events": "dispatcher",
     f"{PRUNING} UPDATE taxi.events SET kind = 'late'": "",
     "TRUNCATE taxi.events": "",
-    **{f"DELETE FROM taxi_internal.{name}": "dispatcher" for name in ("plans", "stops", "legs", "news")},
+    **{f"DELETE FROM taxi_internal.{name}": "dispatcher" for name in ("plans", "stops", "legs", "pending_changes")},
     "SELECT taxi_internal.record_stop(1, 'pickup', now())": "dispatcher",
-    f"SELECT taxi_internal.put_down(1, now(), {HERE})": "dispatcher",
+    f"SELECT taxi_internal.set_position(1, now(), {HERE})": "dispatcher",
     **{f"DELETE FROM {name}": "" for name in ("taxi.legs", "roads.ways", "taxi_internal.arcs")},
     **{f"DELETE FROM taxi_internal.{name}": "" for name in ("installed", "simulation", "own_taxis")},
     "CREATE TABLE taxi.mine ()": "",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dispatcher.store.database import connect
+from dispatcher.postgres.connections import connect
 from tests.support.world import seconds
 
 VIEWS = {"fleet": "POINT", "routes": "LINESTRING", "stops": "POINT", "legs": "LINESTRING", "rides": "LINESTRING"}

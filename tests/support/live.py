@@ -8,7 +8,7 @@ from tempfile import NamedTemporaryFile
 from threading import Event
 
 from dispatcher.background import in_background
-from dispatcher.service import daemon
+from dispatcher.daemon import loop
 from tests.support.world import PGTAXI
 
 # Only a failing test waits this long.
@@ -50,7 +50,7 @@ def running(world, *arguments):
 def serving(url, **options):
     """A daemon in this process, for a test that changes its code or its timeouts. Gives the future of its end."""
     stop = Event()
-    end = in_background(lambda: daemon.serve(url, stop, **options), "daemon")
+    end = in_background(lambda: loop.serve(url, stop, **options), "daemon")
     try:
         yield end
     finally:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from dispatcher.roads.import_osm import import_osm
-from dispatcher.roads.profile import read_profile
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.profile import read_profile
 from tests.support.world import lon_lat
 
 # Every road is driven at its limit and no junction costs time, so that answers can be worked out by hand.

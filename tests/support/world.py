@@ -9,12 +9,12 @@ from datetime import UTC, datetime, timedelta
 from psycopg.conninfo import make_conninfo
 from psycopg.rows import namedtuple_row
 
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.import_ways import import_ways
+from dispatcher.importers.osm.profile import read_profile
+from dispatcher.postgres.connections import connect, open_database
 from dispatcher.reporting.audit import audit
-from dispatcher.roads.import_ways import import_ways
-from dispatcher.roads.profile import read_profile
-from dispatcher.roads.staging import Tables
-from dispatcher.service.cycle import Dispatcher
-from dispatcher.store.database import connect, open_database
 
 START = datetime(2030, 5, 6, 8, tzinfo=UTC)
 PGTAXI = [sys.executable, "-m", "dispatcher"]

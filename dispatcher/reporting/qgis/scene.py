@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.sqlfiles import run
+from dispatcher.postgres.sqlfiles import run
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
+from dispatcher.postgres.sqlfiles import driver, text_of
 from dispatcher.reporting.qgis.elements import WGS_84
-from dispatcher.sqlfiles import driver, text_of
 
 Shape = Literal["Point", "LineString", "Polygon"]
 

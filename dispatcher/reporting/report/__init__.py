@@ -7,9 +7,9 @@ from pathlib import Path
 from sqlalchemy import Engine
 
 from dispatcher.errors import UserError
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
 from dispatcher.reporting.files import replacing
-from dispatcher.sqlfiles import run
 from dispatcher.store.settings import read_settings
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress
 from dispatcher.reporting.audit import RIDES_PER_SEARCH
 from dispatcher.reporting.report.period import Period
-from dispatcher.sqlfiles import run
 
 # A search may visit every arc, so the larger the map, the fewer rides there is time to route.
 MOST_ARC_VISITS = 120_000_000

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report.lines import pack_road
 from dispatcher.reporting.report.period import Period
-from dispatcher.sqlfiles import run
 
 METRES_PER_DEGREE = 111_200
 MOST_ROAD_POINTS = 250_000

@@ -4,8 +4,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report.period import Period, round_step_s
-from dispatcher.sqlfiles import run
 
 HISTOGRAM_BARS = 24
 FULL_LOAD = 4  # Larger loads are shown with this one.

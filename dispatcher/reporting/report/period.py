@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.sqlfiles import run
+from dispatcher.postgres.sqlfiles import run
 
 MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
 ROUND_STEPS_S = (

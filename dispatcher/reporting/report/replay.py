@@ -4,9 +4,9 @@ from typing import Any
 
 from sqlalchemy import Connection, CursorResult
 
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report.lines import pack_track
 from dispatcher.reporting.report.period import Period
-from dispatcher.sqlfiles import run
 
 # A longer period plays only from its start to where these run out, which bounds the file's size.
 MOST_POINTS = 900_000

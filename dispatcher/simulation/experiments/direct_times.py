@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import run
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.sqlfiles import run
 
 # Each call loads the graph, but holds all of its paths in memory.
 TRIPS_A_CALL = 250

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.experiments.direct_times import with_direct_times
 from dispatcher.simulation.experiments.trials import Trial
-from dispatcher.simulation.fleet_files import DEFAULT_SEATS, Taxi
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import run
 
 VARIED = "detour_factor", "max_wait_s", "sharing"
 DETOUR_FACTORS = 1.8, 1.5, 1.2

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation import demand
 from dispatcher.simulation.experiments.direct_times import TRIPS_A_CALL, with_direct_times
 from dispatcher.simulation.experiments.trials import READY_BEFORE_S, Trial
-from dispatcher.simulation.fleet_files import DEFAULT_SEATS, Taxi
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import run
 
 VARIED = ("sharing",)
 MEAN_DIRECT_S = 600

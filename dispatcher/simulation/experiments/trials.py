@@ -7,13 +7,13 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine
 
+from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
-from dispatcher.service.cycle import Dispatcher
 from dispatcher.simulation import replay
-from dispatcher.simulation.fleet_files import Taxi
-from dispatcher.simulation.trip_files import Trip
-from dispatcher.sqlfiles import run
 from dispatcher.store.settings import change_settings
 
 # The paper's drivers keep to their plans, its limits have no reserve, and its method is insertion alone.

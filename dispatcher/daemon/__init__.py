@@ -1,0 +1,1 @@
+"""How does `pgtaxi run` keep cycles going, through outages and faults?"""

@@ -1,0 +1,1 @@
+"""How do users' maps and files get into the database?"""

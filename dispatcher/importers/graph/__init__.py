@@ -1,0 +1,1 @@
+"""How do imported roads become the routing graph?"""

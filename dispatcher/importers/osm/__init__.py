@@ -1,0 +1,1 @@
+"""What does an OpenStreetMap file say about the roads that a taxi may use?"""

@@ -1,0 +1,103 @@
+"""Splitting ways into edges at their junctions."""
+
+import math
+import struct
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.importers.osm.osm_file import Box, Extract, Way
+from dispatcher.importers.osm.tags import Road
+
+# Extended WKB up to the count of points: a LineString with an SRID, in this machine's byte order.
+LINE_HEADER = struct.pack("=BII", sys.byteorder == "little", 0x20000002, 4326)
+
+
+class Edge(NamedTuple):
+    id: int
+    way_id: int
+    road: Road
+    source: int
+    target: int
+    source_osm: int
+    target_osm: int
+    signals_forward: int
+    signals_backward: int
+    line: bytes
+
+
+@dataclass
+class Network:
+    edges: list[Edge] = field(default_factory=list)
+    vertex_count: int = 0
+    missing_nodes: set[int] = field(default_factory=set)
+    barriers: set[int] = field(default_factory=set)
+
+
+def split_ways(extract: Extract, box: Box | None) -> Network:
+    """Ways are taken in the order of their ids, so that the order in the file changes nothing."""
+    cuts = _shared_nodes(extract) | extract.barriers
+    network = Network()
+    vertices: dict[int, int] = {}
+
+    def vertex(node: int) -> int:
+        # Each side of a barrier gets a vertex of its own, so no router can pass it.
+        if node in extract.barriers:
+            network.barriers.add(node)
+        elif node in vertices:
+            return vertices[node]
+        network.vertex_count += 1
+        vertices[node] = network.vertex_count
+        return network.vertex_count
+
+    for way_id, way in sorted(extract.ways.items()):
+        for first, last in _spans(way, cuts, box, network.missing_nodes):
+            nodes = way.nodes[first : last + 1]
+            ends = vertex(nodes[0]), vertex(nodes[-1]), nodes[0], nodes[-1]
+            line = LINE_HEADER + struct.pack("=I", len(nodes)) + way.degrees[2 * first : 2 * last + 2].tobytes()
+            signals = _count_signals(nodes, extract.signals)
+            network.edges.append(Edge(len(network.edges) + 1, way_id, way.road, *ends, *signals, line))
+    return network
+
+
+def _shared_nodes(extract: Extract) -> set[int]:
+    uses = b"".join([extract.side_nodes, *(way.nodes for way in extract.ways.values())])
+    nodes = np.sort(np.frombuffer(uses, dtype=np.int64))
+    return set(nodes[1:][nodes[1:] == nodes[:-1]].tolist())
+
+
+def _spans(way: Way, cuts: set[int], box: Box | None, missing: set[int]) -> Iterator[tuple[int, int]]:
+    """The first and last index of each edge."""
+    gaps = _gaps(way, box, missing)
+    first, end = 0, len(way.nodes) - 1
+    for k in range(1, end + 1):
+        if k - 1 in gaps:
+            first = k
+        elif k == end or k in gaps or way.nodes[k] in cuts:
+            yield first, k
+            first = k
+
+
+def _gaps(way: Way, box: Box | None, missing: set[int]) -> set[int]:
+    """The index at the start of each segment to leave out. A way is never joined up across a missing node."""
+    lons, lats = way.degrees[::2], way.degrees[1::2]
+    gaps = set()
+    for k, lon in enumerate(lons):
+        if math.isnan(lon):
+            missing.add(way.nodes[k])
+            gaps |= {k - 1, k}
+    if box:
+        is_inside = list(map(box.holds, lons, lats))
+        gaps |= {k for k in range(len(lons) - 1) if not (is_inside[k] or is_inside[k + 1])}
+    return gaps
+
+
+def _count_signals(nodes: Sequence[int], signals: Mapping[int, tuple[bool, bool]]) -> tuple[int, int]:
+    """Those met going forwards, and backwards. One at a junction counts for the edge that arrives there."""
+    if signals.keys().isdisjoint(nodes):
+        return 0, 0
+    faces = [signals.get(node, (False, False)) for node in nodes]
+    return sum(forward for forward, _ in faces[1:]), sum(backward for _, backward in faces[:-1])

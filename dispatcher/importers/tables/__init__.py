@@ -1,0 +1,1 @@
+"""How is a table read from a file as people save it?"""

@@ -1,0 +1,72 @@
+"""Delimited text as people save it: with any of the usual separators, with titles and gaps."""
+
+import csv
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from dispatcher.errors import UserError
+from dispatcher.importers.tables.cells import BadRowError
+from dispatcher.importers.tables.headers import Layout, NoHeaderError
+from dispatcher.importers.tables.text_files import MAX_LINE_LENGTH, TextFile
+
+MAX_TITLE_LINES = 50
+
+csv.field_size_limit(MAX_LINE_LENGTH)
+
+
+class Table:
+    """One pass through a file. Making it reads as far as the header."""
+
+    def __init__(self, file: TextFile, layout: Layout) -> None:
+        self._file = file
+        self._has_broken_row = False
+        lines = self._whole_lines()
+        head = list(islice(lines, MAX_TITLE_LINES))
+        try:
+            if not "".join(head).strip():
+                raise NoHeaderError("is empty")
+            self._header = layout.find_header(head)
+        except NoHeaderError as error:
+            is_cut_in_header = file.is_cut_short and len(head) < 2
+            raise UserError(f"{file.path} {'is cut short: fetch it again' if is_cut_in_header else error}") from None
+        self._lines = chain(head[self._header.lines_before_data :], lines)
+        self.columns = self._header.columns
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row that is not empty, with its line number. A row that the file's end breaks off has no cells."""
+        reader = csv.reader(self._lines, delimiter=self._header.separator, skipinitialspace=True, strict=True)
+        line = first_line = self._header.lines_before_data + 1
+        try:
+            for cells in reader:
+                if cells and (cells[0].strip() or "".join(cells).strip()):
+                    yield line, cells
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            if not (self._file.is_cut_short and "end of data" in str(error)):
+                raise UserError(
+                    f"{self._file.path}, line {line} has a quotation mark that is out of place or never closed: "
+                    "correct or remove that row"
+                ) from None
+            self._has_broken_row = True
+        if self._has_broken_row:
+            yield line, []
+
+    def check_width(self, cells: list[str]) -> None:
+        """Spare cells at the end may be missing or empty, as they are in New York's green files."""
+        if len(cells) == self._header.width:
+            return
+        if not cells:
+            raise BadRowError("only its start, as the file is cut short")
+        if len(cells) <= max(self.columns.values()):
+            raise BadRowError("too few cells")
+        if "".join(cells[self._header.width :]).strip():
+            raise BadRowError("more cells than the header")
+
+    def _whole_lines(self) -> Iterator[str]:
+        """A number that lost its last digits would still read as a number."""
+        file = self._file
+        for line in file.lines():
+            if file.is_cut_short and not line.endswith(("\n", "\r")):
+                self._has_broken_row = True
+            else:
+                yield line

@@ -1,0 +1,1 @@
+"""What do trip files and fleet files hold?"""

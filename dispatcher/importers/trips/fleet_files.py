@@ -1,0 +1,76 @@
+"""Fleet files: `name, seats, lon, lat`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from dispatcher.errors import UserError
+from dispatcher.importers.tables.cells import BadRowError, Point, count, position
+from dispatcher.importers.tables.headers import Layout
+from dispatcher.importers.tables.tabular import Table
+from dispatcher.importers.tables.text_files import TextFile, repaired
+from dispatcher.importers.trips.trip_files import FileOptions
+
+DEFAULT_SEATS = 4
+MAX_FLEET_LINES = 100_000
+NAMES = {
+    "name": ["taxi_name", "taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "plate", "id"],
+    "seats": ["capacity", "seat_count", "places"],
+    "lon": ["longitude", "lng", "long", "start_lon", "x"],
+    "lat": ["latitude", "start_lat", "y"],
+}
+
+
+class Taxi(NamedTuple):
+    name: str
+    seats: int
+    start: Point
+
+
+def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]:
+    """The taxis, and any warnings. A bad row is an error, since a taxi less would change every figure."""
+    file = TextFile(path, options.encoding, MAX_FLEET_LINES)
+    table = Table(file, Layout(NAMES, _lacking, options.columns))
+    taxis: dict[str, Taxi] = {}
+    guessed_names = []
+    for line, cells in table.rows():
+        try:
+            table.check_width(cells)
+            row = {ours: cells[index].strip() for ours, index in table.columns.items()}
+            taxi = _taxi(row, options.swap_lon_lat)
+            if taxi.name in taxis:
+                raise BadRowError("a name that an earlier taxi has", taxi.name)
+        except BadRowError as error:
+            if not cells:
+                break  # The file is cut short, and no row is to blame.
+            raise UserError(f"{path}, line {line} has {error}: correct or remove that row") from None
+        taxis[taxi.name] = taxi
+        if taxi.name != row["name"]:
+            guessed_names.append(taxi.name)
+    if file.is_cut_short:
+        raise UserError(f"{path} is cut short: fetch it again")
+    if not taxis:
+        raise UserError(f"{path} has no taxi under its header")
+    warnings = []
+    if guessed_names:
+        warnings.append(
+            f"{path} is not {options.encoding or 'UTF-8'}, and was read as Windows-1252: "
+            f"if {guessed_names[0]!r} is wrong, give --encoding"
+        )
+    if "seats" not in table.columns:
+        warnings.append(
+            f"{path} has no column for seats, so each taxi has {DEFAULT_SEATS}; or give --column seats=THEIRS"
+        )
+    return list(taxis.values()), warnings
+
+
+def _lacking(columns: Mapping[str, int]) -> list[str]:
+    return [name for name in ("name", "lon", "lat") if name not in columns]
+
+
+def _taxi(row: Mapping[str, str], swap_lon_lat: bool) -> Taxi:
+    name = repaired(row["name"])
+    if not 1 <= len(name) <= 200 or "\0" in name:
+        raise BadRowError("a name that is not 1 to 200 characters of text", name)
+    lon, lat = (row["lat"], row["lon"]) if swap_lon_lat else (row["lon"], row["lat"])
+    return Taxi(name, count(row.get("seats", ""), "a number of seats", DEFAULT_SEATS), position(lon, lat))

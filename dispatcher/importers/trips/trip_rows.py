@@ -1,0 +1,132 @@
+"""What the columns of a trip file are called, and what one row of them says."""
+
+import math
+from collections.abc import Mapping
+from operator import itemgetter
+from zoneinfo import ZoneInfo
+
+from dispatcher.importers.tables.cells import BadRowError, Point, count, position, seconds
+from dispatcher.importers.tables.timestamps import DateOrder, WallClock, is_time_of_day, parse_time
+
+PORTO_FIX_PERIOD_S = 15
+QUARTER_HOUR_S = 900
+DAY_S = 86_400
+ENDS = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
+DURATION_UNITS_S = {"duration_min": 60, "duration_s": 1}
+DURATION_SOURCES = {*DURATION_UNITS_S, "dropoff_time", "polyline"}
+
+
+def _spellings(starts: str, endings: str) -> list[str]:
+    pairs = [(start, ending) for start in starts.split() for ending in endings.split()]
+    return [f"{start}_{ending}" for start, ending in pairs] + [f"{ending}_{start}" for start, ending in pairs]
+
+
+_FROM = "pickup pu start origin orig source from start_station pickup_centroid"
+_TO = "dropoff do drop end destination dest to end_station dropoff_centroid"
+_LON, _LAT = "lon lng long longitude x", "lat latitude y"
+_WHEN = "datetime time timestamp at"
+NAMES = {
+    "pickup_time": [
+        *_spellings("pickup tpep_pickup lpep_pickup trip_pickup trip_start start request departure", _WHEN),
+        *("requested_at", "started_at", "timestamp", "datetime", "time"),
+    ],
+    "pickup_date": ["start_date", "trip_date", "date"],
+    "pickup_lon": _spellings(_FROM, _LON),
+    "pickup_lat": _spellings(_FROM, _LAT),
+    "dropoff_lon": _spellings(_TO, _LON),
+    "dropoff_lat": _spellings(_TO, _LAT),
+    "passengers": [*_spellings("passenger passengers", "count num n"), "party_size", "pax", "riders", "persons"],
+    "dropoff_time": [
+        *_spellings("dropoff tpep_dropoff lpep_dropoff trip_dropoff trip_end end stop arrival", _WHEN),
+        "ended_at",
+    ],
+    "duration_s": [
+        "trip_time_in_secs",
+        "trip_seconds",
+        "duration_seconds",
+        "duration_sec",
+        "trip_duration",
+        "duration",
+    ],
+    "duration_min": ["duration_minutes", "trip_minutes"],
+    "polyline": [],
+    "missing_data": [],
+}
+
+
+def lacking(columns: Mapping[str, int]) -> list[str]:
+    return [name for name in ("pickup_time", *(() if "polyline" in columns else ENDS)) if name not in columns]
+
+
+class TripRows:
+    """Each method reads one fact from a row's cells, or raises `BadRowError`."""
+
+    def __init__(self, columns: Mapping[str, int], zone: ZoneInfo, order: DateOrder | None, swap_lon_lat: bool) -> None:
+        self._columns = columns
+        self._clock = WallClock(zone)
+        self._order = order
+        self._swap_lon_lat = swap_lon_lat
+        has_ends = all(name in columns for name in ENDS)
+        self._coordinates = itemgetter(*(columns[name] for name in ENDS)) if has_ends else self._ends_of_trace
+
+    def instants(self, cells: list[str], column: str = "pickup_time") -> tuple[float, float]:
+        """The first and last instant that a time can mean. They differ only when clocks go back."""
+        text = cells[self._columns[column]]
+        if "pickup_date" in self._columns and is_time_of_day(text):
+            # Spreadsheets and databases write midnight after a date.
+            text = f"{cells[self._columns['pickup_date']].strip().removesuffix(' 00:00:00')} {text.strip()}"
+        return self._clock.instants(parse_time(text, self._order))
+
+    def ends(self, cells: list[str]) -> tuple[Point, Point]:
+        x1, y1, x2, y2 = self._coordinates(cells)
+        if self._swap_lon_lat:
+            return position(y1, x1), position(y2, x2)
+        return position(x1, y1), position(x2, y2)
+
+    def passengers(self, cells: list[str]) -> int:
+        return count(cells[self._columns["passengers"]], "a party size", 1) if "passengers" in self._columns else 1
+
+    def duration_s(self, cells: list[str]) -> float:
+        stated = self._stated_duration(cells)
+        if "dropoff_time" in self._columns:
+            duration = self._elapsed(cells, stated)
+        elif stated is not None:
+            duration = stated
+        else:
+            duration = self._duration_of_trace(cells)
+        if not 0 < duration < math.inf:
+            raise BadRowError("a duration that is not a number above 0")
+        return duration
+
+    def _stated_duration(self, cells: list[str]) -> float | None:
+        for name, unit_s in DURATION_UNITS_S.items():
+            if name in self._columns:
+                decimal_mark = "," if "," in "".join(self._coordinates(cells)) else "."
+                return seconds(cells[self._columns[name]], unit_s, decimal_mark)
+        return None
+
+    def _elapsed(self, cells: list[str], stated: float | None) -> float:
+        """Times may be rounded, and a stated duration may be in another unit: it counts only where both agree."""
+        starts, ends = self.instants(cells), self.instants(cells, "dropoff_time")
+        if ends[1] < starts[0] and is_time_of_day(cells[self._columns["dropoff_time"]]):
+            ends = ends[0] + DAY_S, ends[1] + DAY_S
+        # While clocks go back a trip has several readings, an hour apart. The shortest is the likeliest.
+        elapsed = min((end - start for start in starts for end in ends if end >= start), default=math.nan)
+        rounding = QUARTER_HOUR_S if starts[0] % QUARTER_HOUR_S == ends[0] % QUARTER_HOUR_S == 0 else 60
+        return stated if stated and abs(stated - elapsed) < rounding else elapsed
+
+    def _ends_of_trace(self, cells: list[str]) -> tuple[str, str, str, str]:
+        fixes = cells[self._columns["polyline"]].strip("[] ")
+        if "[" not in fixes:
+            raise BadRowError("fewer than two GPS fixes")
+        if not cells[self._columns["polyline"]].replace(" ", "").endswith("]]"):
+            raise BadRowError("a GPS trace that is cut short")
+        x1, _, y1 = fixes[: fixes.find("]")].partition(",")
+        x2, _, y2 = fixes[fixes.rfind("[") + 1 :].partition(",")
+        return x1, y1, x2, y2
+
+    def _duration_of_trace(self, cells: list[str]) -> float:
+        if "missing_data" in self._columns and cells[self._columns["missing_data"]].strip().lower() in ("true", "1"):
+            raise BadRowError("a gap in the GPS trace")
+        fixes = cells[self._columns["polyline"]].count("[") - 1
+        return (fixes - 1) * PORTO_FIX_PERIOD_S

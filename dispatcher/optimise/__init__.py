@@ -1,0 +1,1 @@
+"""How can the fleet serve more riders than insertion alone does?"""

@@ -1,0 +1,1 @@
+"""How is PostgreSQL started, reached, set up and upgraded?"""

@@ -1,1 +1,0 @@
-"""From OpenStreetMap tags to ways, and from ways to the routing graph."""

@@ -1,0 +1,1 @@
+"""The `Router` that searches with pgRouting."""

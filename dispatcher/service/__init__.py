@@ -1,1 +1,0 @@
-"""One dispatch cycle, and the daemon around it."""

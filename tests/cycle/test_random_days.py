@@ -1,0 +1,146 @@
+"""A seeded day on which everything happens, in any order. The invariants are read from the public tables."""
+
+from collections import Counter
+from contextlib import suppress
+
+import psycopg
+import pytest
+
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.osm_file import Box
+from dispatcher.store.fleet import Fleet
+from tests.support.osm import FREE_FLOW
+from tests.support.random_city import RandomCity
+from tests.support.world import after
+
+
+class Day:
+    def __init__(self, world, folder, seed):
+        self.world = world
+        self.city = RandomCity(world, folder, seed, restricted=seed % 3 > 0, planned=True)
+        self.random = self.city.random
+        self.settings = {
+            "confirm_stops": seed % 2 == 0,
+            "stop_duration_s": self.random.choice([0, 20]),
+            "limit_ride_time": self.random.random() < 0.3,
+            "slack_s": self.random.choice([0, 0, 30]),
+            "sharing": True,
+        }
+        self.moves_riders = seed >= 8
+        world.set(rebalance=self.moves_riders, reassign=self.moves_riders, max_fix_age_s=900, **self.settings)
+        self.city.add_taxis(6)
+        world.run()
+        self.accepted = set()
+        self.map_file = folder / "map.osm"
+        self.daemons = [Dispatcher(world.engine, simulated=True) for _ in range(2)]
+
+    def step(self):
+        """Up to three things happen before the next cycle."""
+        actions = [self.cancel, self.no_show, self.confirm, self.fix, self.city.change_traffic, self.change_taxi]
+        self.world.dispatcher = self.random.choice(self.daemons)  # Each has its own copy of the plans.
+        for action in self.random.choices(
+            [*actions, self.new_map], [2, 1, 12, 8, 1, 1.5, 0.2], k=self.random.randint(0, 3)
+        ):
+            self.world.set_clock(self.world.now + self.random.choice([0, 0, 2, 20]))
+            with suppress(psycopg.errors.ObjectNotInPrerequisiteState):
+                action()
+        self.world.run(self.world.now + self.random.choice([0, 1, 5, 40]))
+        self.check()
+        if self.random.random() < 0.6:
+            self.request()
+            self.check()
+
+    def request(self):
+        """A request or a booking. It may make nobody late, or later."""
+        before = {stop.id: stop.eta for stop in self.world.rows("SELECT * FROM taxi.stops")}
+        self.city.add_request(self.settings)
+        self.world.run()
+        for stop in self.world.rows("SELECT * FROM taxi.stops"):
+            if was := before.get(stop.id, stop.latest):  # One that was cut off has no time to compare.
+                assert stop.eta <= max(stop.latest, was)
+
+    def some(self, query):
+        rows = self.world.rows(query)
+        return self.random.sample(rows, min(1, len(rows)))
+
+    def cancel(self, function="cancel"):
+        for (request_id,) in self.some("SELECT DISTINCT request_id FROM taxi.stops ORDER BY 1"):
+            self.world.rows(f"SELECT taxi.{function}(%s)", request_id)
+
+    def no_show(self):
+        self.cancel("no_show")
+
+    def confirm(self):
+        """Mostly a stop that is about due, and sometimes any."""
+        due = f"seq = 1 AND eta < '{after(self.world.now + 30)}'" if self.random.random() < 0.9 else "true"
+        for stop in self.some(f"SELECT * FROM taxi.stops WHERE {due} ORDER BY id"):
+            self.world.rows(f"SELECT taxi.confirm_{stop.kind}(%s)", stop.request_id)
+
+    def fix(self):
+        """Near where the taxi should have been a little earlier or later, or else anywhere."""
+        random, world = self.random, self.world
+        taxi_id = random.choice(list(self.city.starts))
+        near = world.value(
+            "SELECT ST_Translate(taxi.position_at(%s, %s), %s, %s)",
+            *(taxi_id, after(world.now + random.randint(-40, 20)), random.gauss(0, 1e-4), random.gauss(0, 1e-4)),
+        )
+        world.insert(
+            "taxi.positions",
+            taxi_id=taxi_id,
+            geom=random.choice([near] * 8 + [self.city.points[self.city.place()], "SRID=4326;POINT(0 0)"]),
+            recorded_at=after(world.now - random.choice([0, 0, 1, 5, 90])),
+            heading_deg=random.choice([None, random.uniform(0, 360)]),
+            speed_kmh=random.choice([None, 0, 20, 70]),
+        )
+
+    def change_taxi(self):
+        change = self.random.choice(
+            [
+                *["in_service = NOT in_service"] * 3,
+                f"seats = {self.random.randint(2, 5)}",
+                f"shift_start = NULL, shift_end = '{after(self.world.now + self.random.choice([100, 3000]))}'",
+            ]
+        )
+        self.world.rows("UPDATE taxi.taxis SET in_service = true WHERE NOT in_service")
+        self.world.rows(f"UPDATE taxi.taxis SET {change} WHERE id = %s", self.random.choice(list(self.city.starts)))
+
+    def new_map(self):
+        """The same town, perhaps without its northern end."""
+        import_osm(
+            self.world.engine, self.map_file, FREE_FLOW, self.random.choice([None, None, Box(19, -1, 21, 0.013)])
+        )
+
+    def check(self):
+        with self.world.engine.begin() as db:
+            assert self.world.dispatcher._fleet.read(db) == Fleet().read(db), "what it remembers is what it wrote"
+        requests = {row.id: row for row in self.world.rows("SELECT * FROM taxi.requests")}
+        stops = self.world.rows("SELECT * FROM taxi.stops ORDER BY taxi_id, seq")
+        self.accepted |= {row.id for row in requests.values() if row.taxi_id}
+        for row in map(requests.get, self.accepted):
+            kinds = {"assigned": ["pickup", "dropoff"], "onboard": ["dropoff"]}.get(row.status, [])
+            assert row.status != "pending"
+            assert [(s.taxi_id, s.kind) for s in stops if s.request_id == row.id] == [(row.taxi_id, k) for k in kinds]
+        for taxi in self.world.rows("SELECT * FROM taxi.taxis"):
+            own = [stop for stop in stops if stop.taxi_id == taxi.id and stop.eta]
+            assert [stop.eta for stop in own] == sorted(stop.eta for stop in own)
+            assert [stop for stop in own if stop.eta < after(self.world.now)] == []
+            on_board = {row for row in requests.values() if (row.status, row.taxi_id) == ("onboard", taxi.id)}
+            for stop in own:
+                on_board ^= {requests[stop.request_id]}
+                if stop.kind == "pickup":
+                    assert sum(row.passengers for row in on_board) <= taxi.seats
+                    assert sum(row.wheelchairs for row in on_board) <= taxi.wheelchairs
+                    assert len(on_board) == 1 or not any(row.exclusive for row in on_board)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
+def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
+    day = Day(world, tmp_path, seed)
+    for step in range(1, 121 if seed else 61):
+        day.step()
+        if step % 10 == 0:
+            assert world.violations() == []
+    happened = Counter(world.column("SELECT kind FROM taxi.events"))
+    assert happened["assigned"] >= 10
+    assert len(happened) >= 6

@@ -1,0 +1,110 @@
+"""Daemons that race, freeze, or are only slow."""
+
+import signal
+import time
+
+import pytest
+from sqlalchemy import event
+
+from dispatcher.daemon import lock
+from dispatcher.daemon.connections import Link
+from dispatcher.daemon.observer import Observer
+from dispatcher.insertion.batch import Batch
+from dispatcher.postgres.sqlfiles import run, text_of
+from tests.support.live import book, decided, running, serving, wait_until
+from tests.support.world import at
+
+pytestmark = pytest.mark.slow
+
+WAITS_FOR = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = %s"
+
+
+@pytest.fixture
+def street(world):
+    world.street()
+    yield world
+    assert world.violations() == []
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(lock, "FROZEN_AFTER_S", 1.0)
+    monkeypatch.setattr(lock, "KEEP_ALIVE_S", 0.05)
+
+
+def test_d4_two_daemons_never_sell_one_seat_twice_even_if_one_freezes_with_the_seat_in_hand(street):
+    street.set(max_wait_s=100)
+    with running(street) as first, running(street) as second:
+        for x in range(0, 7500, 1500):
+            street.taxi(at(x), seats=1)
+            ids = [book(street, at(x + 500), at(x + 1400)) for _ in range(2)]
+            assert sorted(decided(street, k).status for k in ids) == ["assigned", "rejected"]
+
+        # A daemon writes its decision, and then waits for the test.
+        street.taxi(at(8500), seats=1)
+        street.rows("""
+            CREATE FUNCTION pause() RETURNS trigger LANGUAGE plpgsql SET lock_timeout = 0
+            AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN NULL; END';
+            CREATE TRIGGER pause AFTER INSERT ON taxi_internal.stops FOR EACH ROW EXECUTE FUNCTION pause();
+            SELECT pg_advisory_lock(1)""")
+        ids = [book(street, at(9000), at(9900))]
+        wait_until(lambda: street.rows(WAITS_FOR, "advisory"))
+        for process in first, second:
+            process.send_signal(signal.SIGSTOP)
+        street.rows("SELECT pg_advisory_unlock(1)")
+        ids += [book(street, at(9000), at(9900)) for _ in range(2)]
+        street.rows("SET statement_timeout = '30s'")
+        street.rows("SELECT taxi.cancel(%s)", ids[0])  # With no daemon awake, the server itself frees the row.
+        for process in first, second:
+            process.send_signal(signal.SIGCONT)
+        assert [decided(street, k).status for k in ids] == ["cancelled", "assigned", "rejected"]
+        assert [street.events(k) for k in ids] == [["cancelled"], ["assigned"], ["rejected"]]
+        wait_until(lambda: "lost the database" in first.log() + second.log())
+        assert first.poll() is second.poll() is None
+
+
+def test_one_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(street, impatient):
+    street.taxi(at(0))
+    request_id = book(street, at(1000), at(2000))
+    frozen = Link(street.url)
+    with frozen.engine.connect() as db:
+        run(db, "daemon.take_turn")
+        run(db, "queue.claim", now=round(time.time() * 1000) + 1000, limit=1, quarantined=[])
+        db.connection.dbapi_connection.pgconn.send_query(b"SELECT repeat('x', 10000000)")
+        wait_until(lambda: street.rows(WAITS_FOR, "ClientWrite"))
+        with serving(street.url):
+            assert decided(street, request_id).status == "assigned"
+        assert not street.rows(WAITS_FOR, "ClientWrite")
+        db.invalidate()
+
+
+def test_one_that_is_only_busy_keeps_its_turn(street, impatient, monkeypatch):
+    decide, batches, troubles = Batch.decide, [], []
+
+    def slowly(batch, requests, **options):
+        batches.append([request.id for request in requests])
+        until = time.monotonic() + 1.5
+        while time.monotonic() < until:
+            pass
+        return decide(batch, requests, **options)
+
+    monkeypatch.setattr(Batch, "decide", slowly)
+    monkeypatch.setattr("dispatcher.daemon.outages.DOUBT_AFTER_S", 1.0)
+    street.taxi(at(0))
+    street.rows("""
+        CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';
+        CREATE TRIGGER dawdle AFTER INSERT ON taxi_internal.promises FOR EACH ROW EXECUTE FUNCTION dawdle()""")
+    observer = Observer()
+    observer.conflicted = lambda: troubles.append("conflict")
+    with serving(street.url, observer=observer), serving(street.url, observer=observer):
+        ride = decided(street, book(street, at(1000), at(2000)))
+    assert (ride.status, batches, troubles) == ("assigned", [[ride.id]], [])
+
+
+def test_the_turn_is_taken_before_the_snapshot(street):
+    """Or else a cycle could miss what the one before it wrote."""
+    link, statements = Link(street.url), []
+    event.listen(link.engine, "before_cursor_execute", lambda _db, _cursor, text, *_: statements.append(text))
+    with link.turns.take() as turn, Link(street.url).turns.take() as other:
+        assert turn and other is None
+    assert next(text for text in statements if "set_config" in text) == text_of("daemon.take_turn")

@@ -1,0 +1,127 @@
+"""The real dispatcher, on pgRouting, against the slow oracle."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.importers.graph import cells
+from dispatcher.insertion import searches
+from dispatcher.routing.estimates import TimeEstimator
+from dispatcher.routing.pgrouting import graph
+from tests.support.oracle import Oracle
+from tests.support.random_city import RandomCity, ms
+
+OBJECTIVES = ["detour", "wait", "margin", "margin_squared", "makespan"]
+KINDS = ["plain", "rough", "planned"]
+
+
+def random_settings(seed):
+    random = Random(seed)
+    return {
+        "stop_duration_s": random.choice([0, 20, 45]),
+        "limit_ride_time": random.random() < 0.4,
+        "sharing": random.random() < 0.9,
+    }
+
+
+def compare(world, folder, seed, objective, requests, kind, taxis=None):
+    """A rough city has turn restrictions, and jams and closures that come and go. A planned one has bookings."""
+    rough, settings = kind == "rough", random_settings(seed)
+    city = RandomCity(world, folder, seed, restricted=rough, planned=kind == "planned")
+    world.set(objective=objective, **settings)
+    city.add_taxis(taxis or city.random.randint(3, 6))
+    stop_duration = settings["stop_duration_s"] * 1000
+    oracle = Oracle(city.roads, stop_duration, objective)
+    outcomes = Counter()
+    for _ in range(requests):
+        if rough and city.random.random() < 0.08:
+            city.change_traffic()
+        world.run(world.now + city.random.choice([0, 1, 7, 30, 60, 150]))
+        cabs = {}
+        for cab, etas in city.cabs(stop_duration):
+            assert etas == oracle.schedule(cab, cab.stops)[0]
+            cabs[cab.id] = cab
+
+        rider = city.add_request(settings)
+        expected = oracle.decide(rider, cabs.values(), [(cab.seats, cab.wheelchairs) for cab in city.starts.values()])
+        world.run()
+        ride = world.ride(rider.id)
+        if ride.status == "rejected":
+            assert ride.reason == expected
+        else:
+            cab = cabs[ride.taxi_id]
+            rows = world.rows("SELECT kind, request_id, eta FROM taxi.stops WHERE taxi_id = %s ORDER BY seq", cab.id)
+            stops = [(row.kind, city.riders[row.request_id]) for row in rows]
+            assert [stop for stop in stops if stop[1] is not rider] == cab.stops
+            assert oracle.rank(cab, stops, rider) == expected
+            assert [ms(row.eta) for row in rows] == oracle.schedule(cab, stops)[0]
+            outcomes["into a busy taxi"] += bool(cab.stops)
+        outcomes[ride.status] += 1
+    assert world.violations() == []
+    return outcomes
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_short_day(world, tmp_path, kind):
+    outcomes = compare(world, tmp_path, 1, "detour", 30, kind)
+    assert outcomes["into a busy taxi"] >= 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective, kind):
+    """Two cities of each kind for each objective: 2,400 requests in all."""
+    first = 100 * OBJECTIVES.index(objective) + 10 * KINDS.index(kind)
+    outcomes = Counter()
+    for seed in (first + 2, first + 3):
+        outcomes += compare(make_world(), tmp_path, seed, objective, 80, kind)
+    assert outcomes["into a busy taxi"] >= 20
+    assert outcomes["rejected"] >= 10
+
+
+@pytest.fixture
+def poor_guesses(monkeypatch):
+    """Two landmarks, a shortlist of one, and times guessed too short: every shortcut has to make good its mistakes."""
+    monkeypatch.setattr(cells, "ONE_VERTEX_IN", (1000,))
+    monkeypatch.setattr(cells, "ROUNDS", 1)
+    monkeypatch.setattr(searches, "SHORTLIST", 1)
+    monkeypatch.setattr(searches, "FEW_STOPS", 0)
+    monkeypatch.setattr(graph, "TimeEstimator", lambda: TimeEstimator(shortfall=1000))
+    monkeypatch.setattr(TimeEstimator, "learn", lambda *_: None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_poor_guesses_change_no_answer(world, tmp_path, poor_guesses, objective):
+    number = OBJECTIVES.index(objective)
+    outcomes = compare(world, tmp_path, 900 + number, objective, 60, KINDS[(number + 1) % 3], taxis=12)
+    assert outcomes["assigned"] >= 20
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
+def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, seed):
+    results = []
+    for max_batch in (1, 48):
+        if max_batch > 1 and seed % 2:
+            request.getfixturevalue("poor_guesses")
+        world = make_world()
+        world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
+        city, settings = (
+            RandomCity(world, tmp_path, seed, restricted=seed != 2, planned=seed > 3),
+            random_settings(seed),
+        )
+        world.set(objective=OBJECTIVES[seed % 5], **settings)
+        city.add_taxis(12)
+        for batch in range(5):
+            world.now = 300 * batch
+            for _ in range(city.random.randint(5, 25)):
+                city.add_request(settings)
+            world.run()
+        world.run(100_000)
+        results.append(world.rows("SELECT * FROM taxi.requests ORDER BY id"))
+        assert world.violations() == []
+    assert results[0] == results[1]
+    assert sum(row.status == "completed" for row in results[0]) >= 20

@@ -1,0 +1,45 @@
+"""The private PostgreSQL."""
+
+import os
+import stat
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from dispatcher.postgres.connections import connect
+from tests.support.world import PGTAXI
+
+
+def test_it_has_no_port_and_only_its_owner_can_enter_its_folders(server):
+    with connect(server.url()) as db:
+        names = "listen_addresses", "unix_socket_directories", "data_directory"
+        addresses, *folders = (db.execute(f"SHOW {name}").fetchone()[0] for name in names)
+    assert addresses == ""
+    assert [stat.S_IMODE(Path(folder).stat().st_mode) for folder in folders] == [0o700, 0o700]
+    if os.geteuid() == 0:
+        attempt = "import os, sys, psycopg; os.setuid(65534); psycopg.connect(sys.argv[1])"
+        result = subprocess.run([sys.executable, "-c", attempt, server.url()], capture_output=True, text=True)
+        assert "Permission denied" in result.stderr
+
+
+@pytest.mark.slow
+def test_commands_start_it_when_needed_even_in_a_folder_with_a_long_odd_name():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o711)
+        environment = os.environ | {"PGTAXI_HOME": f"{folder}/it's {'long ' * 20}name", "PGTAXI_DATABASE_URL": ""}
+
+        def pgtaxi(*arguments):
+            return subprocess.check_output([*PGTAXI, *arguments], env=environment, text=True)
+
+        try:
+            assert "is installed" in pgtaxi("init")
+            assert "is running" in pgtaxi("db", "start")
+            assert "has stopped" in pgtaxi("db", "stop")
+            assert "is not running" in pgtaxi("db", "stop")
+            with connect(pgtaxi("db", "url").strip()) as db:
+                assert db.execute("SELECT max_wait_s FROM taxi.settings").fetchone() == (600,)
+        finally:
+            pgtaxi("db", "stop")

@@ -1,0 +1,159 @@
+"""Searches through some cells give what searches of the whole graph give."""
+
+import json
+from itertools import product
+from random import Random
+
+import numpy as np
+import pytest
+
+from benchmarks.grid_map import write_grid
+from dispatcher.importers.import_osm import import_osm
+from dispatcher.model.places import NEVER, Place
+from dispatcher.postgres.replicas import SearchDatabases
+from dispatcher.routing.landmarks import at_least
+from dispatcher.routing.pgrouting.graph import Graph
+from dispatcher.routing.pgrouting.router import Router
+from tests.support.osm import DEFAULT
+from tests.support.world import START, at
+
+NOW = round(START.timestamp() * 1000)
+WHOLE_GRAPH = """
+    SELECT number, elapsed_ms[cardinality(elapsed_ms)] FROM taxi_internal.quickest_paths(
+        ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %s) AS place),
+        ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %s) AS place),
+        now()
+    )"""
+# Every twelfth way is closed, and most others are slow.
+TRAFFIC = """INSERT INTO taxi.traffic (osm_id, speed_factor)
+    SELECT DISTINCT osm_id, least(1, abs(hashint8(osm_id)) % 12 / 10.0) FROM roads.ways"""
+MAPS = [
+    "grid",
+    *(pytest.param(name, marks=pytest.mark.slow) for name in ("monaco", "manhattan-midtown", "liechtenstein")),
+]
+
+
+class City:
+    """Some places near each other and some far away, with the times between them on the whole graph."""
+
+    def __init__(self, world):
+        self.world = world
+        points = world.column(
+            """SELECT ST_AsEWKT(ST_LineInterpolatePoint(the_geom, gid % 3 * 0.35))
+            FROM roads.ways JOIN taxi_internal.edges ON id = gid WHERE may_stop
+            ORDER BY the_geom <-> (SELECT ST_Point(avg(x1), avg(y1), 4326) FROM roads.ways), gid"""
+        )
+        points = Random(1).sample(points[:150], 8) + Random(2).sample(points, 6)
+        self.points = {Place(**world.value("SELECT to_json(taxi_internal.place_of(%s))", p)): p for p in points}
+        self.places = list(self.points)
+        hops = [(a, b) for a, b in product(self.places, repeat=2) if a != b]
+        found = dict(
+            world.rows(WHOLE_GRAPH, *(json.dumps([p._asdict() for p in end]) for end in zip(*hops, strict=True)))
+        )
+        self.times = {hop: found.get(number, NEVER) for number, hop in enumerate(hops, 1)}
+
+
+@pytest.fixture(scope="module", params=MAPS)
+def roads(request, make_module_world, tmp_path_factory):
+    if request.param == "grid":
+        write_grid(path := tmp_path_factory.mktemp("map") / "grid.osm.pbf", 1200)
+    else:
+        path = request.getfixturevalue("shared") / "data" / "maps" / f"{request.param}.osm.pbf"
+    world = make_module_world()
+    import_osm(world.engine, path, DEFAULT)
+    return world
+
+
+@pytest.fixture(scope="module", params=["clear", "jammed"])
+def city(request, roads):
+    roads.rows("DELETE FROM taxi.traffic")
+    if request.param == "jammed":
+        roads.rows(TRAFFIC)
+    return City(roads)
+
+
+@pytest.fixture
+def router(city):
+    """Its guesses are far too short, so that it must often search again."""
+    with city.world.engine.begin() as db:
+        graph = Graph.current(db, "1/0", None)
+        graph.guesses.shortfall = 1000
+        yield Router(db, NOW, graph, SearchDatabases(db, []))
+
+
+def test_no_bound_is_above_the_true_time(city, router):
+    router.load(city.places)
+    hops = [hop for hop, time in city.times.items() if time < NEVER]
+    bounds = at_least(*(router.graph.marks(ends) for ends in zip(*hops, strict=True)))
+    shares = bounds / np.array([city.times[hop] for hop in hops])
+    assert shares.max() <= 1
+    assert np.median(shares) > 0.15
+
+
+def test_a_lone_search_is_exact(city, router):
+    for (a, b), time in Random(3).sample(list(city.times.items()), 25):
+        assert router.a_star({a: [b]}, reverse=False)[a][b] == time
+        assert router.a_star({b: [a]}, reverse=True)[b][a] == time
+        path = router.paths([(a, b)], {(a, b): time}).get((a, b))
+        assert (path.duration if path else NEVER) == time
+
+
+def test_searches_that_share_a_call_are_exact(city, router):
+    near = city.places[:8]
+    hops = [(a, b) for a, b in product(near[:3], near) if a != b]
+    onward = router.a_star(dict.fromkeys(near[:3], near), reverse=False)
+    inward = router.a_star(dict.fromkeys(near[:3], near), reverse=True)
+    paths = router.paths(hops)
+    for a, b in hops:
+        assert (onward[a][b], inward[a][b]) == (city.times[a, b], city.times[b, a])
+        assert (paths[a, b].duration if (a, b) in paths else NEVER) == city.times[a, b]
+
+
+def test_the_reverse_search_finds_all_within_each_limit(city, router):
+    """Each limit is just the time from the fourth nearest place."""
+    router.load(city.places)
+    times_to = {b: {a: city.times[a, b] for a in city.places if a != b} for b in city.places}
+    limits = {b: limit for b, times in times_to.items() if (limit := sorted(times.values())[3]) < NEVER}
+    together = router.driving_distance(limits)
+    for b, limit in limits.items():
+        for reach in (together[b], router.driving_distance({b: limit})[b]):
+            within = {a: time for a, time in times_to[b].items() if time <= limit}
+            assert {a: reach[a] for a in times_to[b] if reach[a] <= limit} == within
+
+
+def test_a_short_search_leaves_most_cells_away(city, router):
+    router.load(city.places)
+    (a, b), time = min(city.times.items(), key=lambda item: item[1])
+    ends = router.graph.marks([a]), router.graph.marks([b])
+    cells = router.graph.landmarks.cells_between(*ends, np.array([time]), np.array([0]), reverse=False)
+    assert 0 < cells.mean() < 0.3
+    place = "json_populate_record(NULL::taxi_internal.place, %s)"
+    query = f"SELECT cardinality(taxi_internal.cells_between({place}, {place}, %s))"
+    assert 0 < city.world.value(query, json.dumps(a._asdict()), json.dumps(b._asdict()), time / 1000) < 0.4 * len(cells)
+
+
+def test_the_sql_functions_are_exact(city):
+    for (a, b), time in Random(4).sample(list(city.times.items()), 30):
+        ends = city.points[a], city.points[b]
+        assert city.world.value("SELECT taxi.travel_time(%s, %s)", *ends) == (None if time == NEVER else time / 1000)
+        if time < 600_000:
+            is_reached = "SELECT bool_or(ST_DWithin(geom, %s::geometry, 1e-7)) FROM taxi.reach(%s, %s, %s)"
+            assert city.world.value(is_reached, ends[1], ends[0], time / 1000 + 0.01, False)
+            assert city.world.value(is_reached, ends[0], ends[1], time / 1000 + 0.01, True)
+
+
+def test_a_road_that_takes_days(world):
+    """Its marks end long before it does."""
+    world.roads({n: at(1000 * n) for n in range(4)}, [(0, 1, 100, 100), (1, 2, 200_000, 200_000), (2, 3, 100, 100)])
+    world.taxi(at(0))
+    assert world.book(at(500), at(2500)).direct_s == world.travel_time(at(500), at(2500)) == 200_100
+
+
+def test_the_bounds_follow_a_new_map(world):
+    """With the slow street's bounds, the taxi would seem too far away on the quick one."""
+    nodes = {n: at(1000 * n) for n in range(11)}
+    world.roads(nodes, [(n, n + 1, 1000, 1000) for n in range(10)])
+    taxi = world.taxi(at(0))
+    assert world.book(at(5000), at(6000)).reason == "no_taxi_in_reach"
+    world.street()
+    assert world.book(at(5000), at(6000)).taxi_id == taxi
