@@ -2,7 +2,6 @@
 
 import math
 import os
-import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 
@@ -15,6 +14,7 @@ from dispatcher.importers.import_ways import import_ways
 from dispatcher.importers.osm.profile import read_profile
 from dispatcher.postgres.connections import connect, open_database
 from dispatcher.reporting.audit import audit
+from tests.support.commands import run_pgtaxi
 
 START = datetime(2030, 5, 6, 8, tzinfo=UTC)
 PGTAXI = [sys.executable, "-m", "dispatcher"]
@@ -170,8 +170,7 @@ class World:
 
     def pgtaxi(self, *arguments, check=True, cwd=None):
         """Run the real command on this database."""
-        command = [*PGTAXI, *map(str, arguments)]
-        result = subprocess.run(command, env=self.environment(), cwd=cwd, capture_output=True, text=True, check=False)
+        result = run_pgtaxi([str(argument) for argument in arguments], self.environment(), cwd)
         assert "Traceback" not in result.stderr, result.stderr
         assert result.returncode == 0 or not check, result.stderr
         return result
