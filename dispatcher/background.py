@@ -1,4 +1,4 @@
-"""Work on other threads. A ThreadPoolExecutor's threads would keep the process from ending."""
+"""Runs work on daemon threads. The threads of a ThreadPoolExecutor would keep the process from ending."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -23,8 +23,8 @@ def in_background(work: Callable[[], T], name: str) -> Future[T]:
 
 
 @contextmanager
-def meanwhile(work: Callable[[Event], None], name: str) -> Iterator[None]:
-    """The work is told when the block has ended, and is waited for."""
+def worker_thread(work: Callable[[Event], None], name: str) -> Iterator[None]:
+    """Run `work` alongside the block. When the block ends, the event is set and the thread is joined."""
     done = Event()
     thread = Thread(target=work, args=[done], name=name, daemon=True)
     thread.start()

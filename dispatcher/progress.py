@@ -1,8 +1,8 @@
-"""How long work says how far it is, without knowing who is listening."""
+"""The callback through which a long task reports its progress."""
 
 from collections.abc import Callable
 
-# The stage's name, the amount done, and the total where it is known.
+# The arguments are the name of the stage, the amount done, and the total if it is known.
 Progress = Callable[[str, float, float | None], None]
 
 

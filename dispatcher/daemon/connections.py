@@ -1,4 +1,4 @@
-"""A daemon's connections to the primary. They are made together and dropped together, and so are its caches."""
+"""A daemon's connections to the primary. After a failure they are dropped together, and so are the daemon's caches."""
 
 import math
 import os
@@ -13,27 +13,28 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import make_conninfo
 
-from dispatcher.daemon.lock import Turns
+from dispatcher.daemon.lock import DispatchLock
 from dispatcher.postgres.connections import UnreachableError, connect, engine_on, parse
 
-# A host that is gone costs every new connection its timeout. Keepalives find a listener that a firewall has forgotten.
+# The timeout is short because every new connection spends it on each host that is down.
+# Keepalives reveal a listening connection that a firewall has dropped.
 DEFAULTS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
-LONGEST_CONNECT_S = 60  # to all the hosts
+MAX_CONNECT_S = 60  # for trying all the hosts
 
 
-class Link:
-    """Nothing connects until it is used."""
+class PrimaryConnections:
+    """Opens each connection when it is first needed, and measures how long the server has been silent."""
 
     def __init__(self, conninfo: str) -> None:
         self._conninfo = make_conninfo("", **DEFAULTS | parse(conninfo) | {"target_session_attrs": "read-write"})
-        self._connections: list[psycopg.Connection[Any]] = []
-        self._adding = Lock()  # Pruning connects from a thread of its own.
-        self._is_cut = False
-        self._connects_until = 0.0
+        self._opened: list[psycopg.Connection[Any]] = []
+        self._opened_lock = Lock()  # Pruning connects from a thread of its own.
+        self._is_aborted = False
+        self._connecting_until = 0.0
         self.engine = engine_on(self._connect)
-        self.turns = Turns(self.engine)
+        self.dispatch_lock = DispatchLock(self.engine)
         self.waiting_since = time.monotonic()
-        self.has_worked = False
+        self.has_dispatched = False
 
     @cached_property
     def listener(self) -> psycopg.Connection[Any]:
@@ -43,8 +44,8 @@ class Link:
         self.waiting_since = time.monotonic()
 
     @contextmanager
-    def resting(self) -> Iterator[None]:
-        """No answer is expected meanwhile."""
+    def idle(self) -> Iterator[None]:
+        """Mark a pause, during which the server's silence does not count as a hang."""
         self.waiting_since = math.inf
         try:
             yield
@@ -52,35 +53,32 @@ class Link:
             self.note_progress()
 
     def waited_s(self) -> float:
-        """For an answer from the server. Connecting has timeouts of its own."""
-        return time.monotonic() - max(self.waiting_since, self._connects_until)
+        """How long the daemon has waited for the server. Connecting is left out, since it has its own timeouts."""
+        return time.monotonic() - max(self.waiting_since, self._connecting_until)
 
-    def is_being_served(self) -> bool:
-        return self.turns.is_being_served(self.listener)
-
-    def cut(self) -> None:
-        """From any thread. Whoever waits on a connection gets an error at once."""
-        self._is_cut = True
-        for connection in self._connections:
-            with suppress(psycopg.Error, OSError), socket.socket(fileno=os.dup(connection.fileno())) as twin:
-                twin.shutdown(socket.SHUT_RDWR)
+    def abort(self) -> None:
+        """Make every thread that waits on a connection fail at once. Any thread may call this."""
+        self._is_aborted = True
+        for connection in self._opened:
+            with suppress(psycopg.Error, OSError), socket.socket(fileno=os.dup(connection.fileno())) as duplicate:
+                duplicate.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        self._is_cut = True
+        self._is_aborted = True
         self.engine.dispose()
-        for connection in self._connections:
+        for connection in self._opened:
             with connection.lock:
                 connection.close()
 
     def _connect(self, *, autocommit: bool = False) -> psycopg.Connection[Any]:
-        self._connects_until = time.monotonic() + LONGEST_CONNECT_S
+        self._connecting_until = time.monotonic() + MAX_CONNECT_S
         try:
             connection = connect(self._conninfo, autocommit=autocommit)
         finally:
-            self._connects_until = time.monotonic()
-        with self._adding:
-            self._connections = [each for each in self._connections if not each.closed] + [connection]
-        if self._is_cut:
+            self._connecting_until = time.monotonic()
+        with self._opened_lock:
+            self._opened = [each for each in self._opened if not each.closed] + [connection]
+        if self._is_aborted:
             connection.close()
             raise UnreachableError("the daemon has hung up")
         return connection

@@ -1,24 +1,21 @@
-"""`pgtaxi run`: cycles on the real clock."""
+"""The main loop of `pgtaxi run`, which runs cycles on the real clock."""
 
 import logging
 import os
 import socket
 import time
 from collections.abc import Sequence
-from functools import partial
 from threading import Event
 
-from sqlalchemy import Engine
-
-from dispatcher.cycle.dispatcher import Dispatcher
-from dispatcher.daemon.connections import Link
-from dispatcher.daemon.live import LiveDispatcher
-from dispatcher.daemon.lock import limit_idling
-from dispatcher.daemon.observer import NOBODY, Observer
-from dispatcher.daemon.outages import ride_out, watch
-from dispatcher.daemon.pruning import Pruner, pruning
+from dispatcher.daemon.connections import PrimaryConnections
+from dispatcher.daemon.cycle_runner import CycleRunner
+from dispatcher.daemon.lock import short_transaction
+from dispatcher.daemon.metrics import Metrics
+from dispatcher.daemon.outages import retry_through_outages
+from dispatcher.daemon.pruning import Pruner, database_time, pruning_thread
+from dispatcher.daemon.watchdog import run_with_watchdog
 from dispatcher.insertion.decisions import Decision, Rejection
-from dispatcher.postgres.pooler import is_pooled
+from dispatcher.postgres.connections import is_pooled
 from dispatcher.postgres.replicas import Replica
 from dispatcher.postgres.sqlfiles import run
 
@@ -26,85 +23,75 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 2.0
 POOLED_POLL_S = 0.2  # No notification comes through a pooler.
-# Whoever has the turn hears of new work too, and has the warmer caches. So the others stand back.
-STAND_BACK_S = 0.25
+# The daemon that holds the lock hears of new work too, and has warmer caches, so the others pause for this long.
+LOCK_BUSY_PAUSE_S = 0.25
 
 
 def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> list[Decision]:
-    """Decide everything that is waiting, and then prune. An outage is an error."""
+    """Decide everything that is waiting, and then prune. An outage is raised as an error."""
     decisions: list[Decision] = []
 
-    def drain(link: Link) -> None:
-        dispatcher = LiveDispatcher(link, partial(Dispatcher, link.engine, replicas=replicas), NOBODY)
+    def drain(primary: PrimaryConnections) -> None:
+        runner = CycleRunner(primary, replicas, Metrics())
         while not stop.is_set():
-            decisions.extend(dispatcher.cycle())
-            if not dispatcher.had_turn:
-                stop.wait(STAND_BACK_S)
-            elif not dispatcher.has_more:
+            decisions.extend(runner.run_cycle())
+            if not runner.had_lock:
+                stop.wait(LOCK_BUSY_PAUSE_S)
+            elif not runner.has_more:
                 break
-        pruner, now = Pruner(link.engine), _now(link.engine)
-        while not stop.is_set() and pruner.bite(now):
-            link.note_progress()
+        pruner, now = Pruner(primary.engine), database_time(primary.engine)
+        while not stop.is_set() and pruner.prune_batch(now):
+            primary.note_progress()
 
-    watch(Link(conninfo), drain, stop)
+    run_with_watchdog(drain, PrimaryConnections(conninfo), stop)
     return decisions
 
 
 def serve(
-    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), observer: Observer = NOBODY
+    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), observer: Metrics | None = None
 ) -> None:
     """Dispatch until `stop` is set, through any outage."""
-    ride_out(
-        conninfo, partial(_dispatch, stop=stop, poll_s=poll_s, replicas=replicas, observer=observer), stop, observer
-    )
+    metrics = observer or Metrics()
+    retry_through_outages(lambda primary: _dispatch(primary, stop, poll_s, replicas, metrics), conninfo, stop, metrics)
     log.info("stopped", extra={"event": "stopped"})
 
 
-def _dispatch(link: Link, stop: Event, poll_s: float, replicas: Sequence[Replica], observer: Observer) -> None:
+def _dispatch(
+    primary: PrimaryConnections, stop: Event, poll_s: float, replicas: Sequence[Replica], metrics: Metrics
+) -> None:
     """Polling finds all work; a notification only finds it sooner."""
     name, next_heartbeat = f"{socket.gethostname()}:{os.getpid()}", 0.0
-    if is_pooled(link.listener):
+    if is_pooled(primary.listener):
         poll_s = min(poll_s, POOLED_POLL_S)
     else:
-        link.listener.execute("LISTEN taxi_internal_work")
-    dispatcher = LiveDispatcher(link, partial(Dispatcher, link.engine, replicas=replicas), observer)
-    with pruning(link.engine, lambda: _now(link.engine)):
+        primary.listener.execute("LISTEN taxi_internal_work")
+    runner = CycleRunner(primary, replicas, metrics)
+    with pruning_thread(primary.engine):
         while not stop.is_set():
             started = time.monotonic()
-            decisions = dispatcher.cycle()
-            if not link.has_worked:
-                link.has_worked = True
+            decisions = runner.run_cycle()
+            if not primary.has_dispatched:
+                primary.has_dispatched = True
                 log.info("dispatching as %s", name, extra={"event": "dispatching", "daemon": name})
-            if dispatcher.had_turn:
-                observer.cycled(decisions, time.monotonic() - started)
+            if runner.had_lock:
+                metrics.record_cycle(decisions, time.monotonic() - started)
             else:
-                observer.stood_back()
-            _log(decisions)
+                metrics.record_lock_busy()
+            _log_decisions(decisions)
             if time.monotonic() >= next_heartbeat:
-                _sign(link.engine, "daemon.heartbeat", name)
+                with short_transaction(primary.engine) as db:
+                    run(db, "daemon.heartbeat", name=name)
                 next_heartbeat = time.monotonic() + HEARTBEAT_S
-            with link.resting():
-                if not dispatcher.had_turn:
-                    stop.wait(STAND_BACK_S)
-                is_idle = dispatcher.had_turn and not dispatcher.has_more
-                list(link.listener.notifies(timeout=poll_s if is_idle else 0, stop_after=1))
-    _sign(link.engine, "daemon.sign_off", name)
+            with primary.idle():
+                if not runner.had_lock:
+                    stop.wait(LOCK_BUSY_PAUSE_S)
+                is_idle = runner.had_lock and not runner.has_more
+                list(primary.listener.notifies(timeout=poll_s if is_idle else 0, stop_after=1))
+    with short_transaction(primary.engine) as db:
+        run(db, "daemon.deregister", name=name)
 
 
-def _sign(engine: Engine, query: str, name: str) -> None:
-    with engine.begin() as db:
-        limit_idling(db)
-        run(db, query, name=name)
-
-
-def _now(engine: Engine) -> int:
-    """The database's clock, which is also that of `requested_at`."""
-    with engine.begin() as db:
-        limit_idling(db)
-        return int(run(db, "daemon.now").scalar_one())
-
-
-def _log(decisions: Sequence[Decision]) -> None:
+def _log_decisions(decisions: Sequence[Decision]) -> None:
     for decision in decisions:
         if isinstance(decision, Rejection):
             fields = {"event": "rejected", "request_id": decision.request_id, "reason": decision.reason}

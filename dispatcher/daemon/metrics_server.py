@@ -1,4 +1,4 @@
-"""Serving `/metrics` and `/health`."""
+"""The HTTP server for `/metrics` and `/health`."""
 
 import logging
 import socket
@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def monitored(metrics: Metrics, conninfo: str, host: str, port: int) -> Iterator[int]:
-    """Serve meanwhile, and give the port. The database need not be up."""
-    parse(conninfo)  # A mistake in it is one line from here, and no traceback from a thread.
+    """Serve while the block runs, and yield the port. The database need not be up."""
+    parse(conninfo)  # Checked here, a malformed conninfo gives a one-line error and not a thread's traceback.
     try:
         server = _Server(metrics, host, port)
     except (OSError, UnicodeError) as error:
@@ -31,7 +31,7 @@ def monitored(metrics: Metrics, conninfo: str, host: str, port: int) -> Iterator
         ) from None
     port, done = server.socket.getsockname()[1], Event()
     log.info("serving /metrics and /health on %s, port %d", host, port, extra={"event": "serving", "port": port})
-    # Neither is joined: a query that hangs must not keep the daemon from stopping.
+    # Neither thread is joined: a query that hangs must not keep the daemon from stopping.
     Thread(target=server.serve_forever, name="metrics", daemon=True).start()
     Thread(target=metrics.keep_sampling, args=(conninfo, done), name="sampling", daemon=True).start()
     with server:
@@ -52,7 +52,7 @@ class _Server(ThreadingTCPServer):
         super().__init__(address, _Handler)  # type: ignore[arg-type]
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """The default prints to stderr, past the log, whenever a client hangs up."""
+        """The inherited method would print to stderr, bypassing the log, whenever a client hangs up."""
         log.debug("a scrape failed", exc_info=True)
 
 
@@ -67,8 +67,8 @@ class _Handler(MetricsHandler):
             super().do_GET()
         elif path != "/health":
             self._answer(HTTPStatus.NOT_FOUND, "ask for /metrics or /health")
-        elif trouble := metrics.trouble():
-            self._answer(HTTPStatus.SERVICE_UNAVAILABLE, trouble)
+        elif problem := metrics.health_problem():
+            self._answer(HTTPStatus.SERVICE_UNAVAILABLE, problem)
         else:
             self._answer(HTTPStatus.OK, "ok")
 

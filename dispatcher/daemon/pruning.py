@@ -1,67 +1,68 @@
-"""Deleting the fixes and events that are older than the settings keep."""
+"""Deletes the GPS fixes and the events that are older than the settings keep."""
 
 import logging
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from threading import Event
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
-from dispatcher.background import meanwhile
-from dispatcher.daemon.lock import limit_idling
+from dispatcher.background import worker_thread
+from dispatcher.daemon.lock import short_transaction
 from dispatcher.errors import UserError
 from dispatcher.postgres.failures import cause_of
 from dispatcher.postgres.sqlfiles import run
 
 log = logging.getLogger(__name__)
 
-BITE_ROWS = 2_000
-BETWEEN_BITES_S = 0.1
-WHEN_DONE_S = 10.0
-START_OVER_MS = 3_600_000
+MAX_BATCH_ROWS = 2_000
+BATCH_PAUSE_S, IDLE_PAUSE_S = 0.1, 10.0
+RESCAN_EVERY_MS = 3_600_000
 
 
 class Pruner:
-    """Each bite goes on from the last, since deleted rows stay in an index until a vacuum.
+    """Each batch resumes where the previous one ended, because deleted rows stay in an index until a vacuum.
 
-    Now and then it starts over, for rows that came late and for rides that have ended since.
+    A periodic rescan from the start finds the rows that arrived late, and those of rides that have since ended.
     """
 
-    def __init__(self, engine: Engine, bite_rows: int = BITE_ROWS) -> None:
+    def __init__(self, engine: Engine, batch_rows: int = MAX_BATCH_ROWS) -> None:
         self._engine = engine.execution_options(isolation_level="READ COMMITTED")
-        self._bite_rows = bite_rows
-        self._reached: dict[str, int] = {}
-        self._starts_over_at = 0
+        self._batch_rows = batch_rows
+        self._pruned_until: dict[str, int] = {}
+        self._rescan_at = 0
 
-    def bite(self, now: int) -> bool:
-        """Delete a few rows of each table. Returns whether more may be left."""
-        if now >= self._starts_over_at:
-            self._reached, self._starts_over_at = {}, now + START_OVER_MS
-        return max(self._delete(table, now) for table in ("positions", "events")) == self._bite_rows
+    def prune_batch(self, now: int) -> bool:
+        """Delete a batch of rows from each table. Returns whether more may be left."""
+        if now >= self._rescan_at:
+            self._pruned_until, self._rescan_at = {}, now + RESCAN_EVERY_MS
+        return max(self._delete(table, now) for table in ("positions", "events")) == self._batch_rows
 
     def _delete(self, table: str, now: int) -> int:
-        with self._engine.begin() as db:
-            limit_idling(db)
-            run(db, "pruning.begin")
-            since = self._reached.get(table, 0)
-            count, last = run(db, f"pruning.{table}", since=since, now=now, most=self._bite_rows).one()
+        with short_transaction(self._engine) as db:
+            run(db, "pruning.prepare")
+            since = self._pruned_until.get(table, 0)
+            count, last = run(db, f"pruning.{table}", since=since, now=now, limit=self._batch_rows).one()
         if count:
-            self._reached[table] = last
+            self._pruned_until[table] = last
         return int(count)
 
 
-def pruning(engine: Engine, clock: Callable[[], int]) -> AbstractContextManager[None]:
-    """Prune meanwhile, on a thread and a connection that no decision waits for."""
-    pruner = Pruner(engine)
+def database_time(engine: Engine) -> int:
+    with short_transaction(engine) as db:
+        return int(run(db, "daemon.now").scalar_one())
+
+
+def pruning_thread(engine: Engine) -> AbstractContextManager[None]:
+    """Prune while the block runs, on a thread and a connection that no decision waits for."""
 
     def prune(done: Event) -> None:
-        pause_s = 0.0
+        pruner, pause_s = Pruner(engine), 0.0
         while not done.wait(pause_s):
             try:
-                pause_s = BETWEEN_BITES_S if pruner.bite(clock()) else WHEN_DONE_S
+                pause_s = BATCH_PAUSE_S if pruner.prune_batch(database_time(engine)) else IDLE_PAUSE_S
             except (DBAPIError, UserError) as error:
                 log.warning("pruning failed, and will be tried again: %s", cause_of(error))
-                pause_s = WHEN_DONE_S
+                pause_s = IDLE_PAUSE_S
 
-    return meanwhile(prune, "pruning")
+    return worker_thread(prune, "pruning")

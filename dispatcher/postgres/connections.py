@@ -1,4 +1,4 @@
-"""Connecting."""
+"""Connects to PostgreSQL, directly or through a pooler such as PgBouncer."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,11 +7,10 @@ from urllib.parse import quote, urlencode
 import psycopg
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Engine, create_engine, event
+from sqlalchemy import Engine, create_engine, event
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.passwords import refuse_misread_password
-from dispatcher.postgres.pooler import adapted
 from dispatcher.postgres.sqlfiles import run
 
 
@@ -22,13 +21,13 @@ class UnreachableError(UserError):
 
 
 def open_database(conninfo: str) -> Engine:
-    """An engine for anything that libpq understands: a URL, `key=value` pairs, or `service=name`."""
+    """Create an engine for anything that libpq understands: a URL, `key=value` pairs, or `service=name`."""
     return engine_on(lambda: connect(conninfo))
 
 
 def engine_on(creator: Callable[[], psycopg.Connection[Any]]) -> Engine:
     engine = create_engine("postgresql+psycopg://", creator=creator, pool_use_lifo=True)
-    event.listen(engine, "begin", prepare_transaction)
+    event.listen(engine, "begin", lambda db: run(db, "database.prepare_transaction"))
     return engine
 
 
@@ -36,7 +35,7 @@ def parse(conninfo: str, name: str = "the database") -> dict[str, Any]:
     try:
         options = conninfo_to_dict(conninfo)
     except psycopg.ProgrammingError:
-        # libpq's own message would quote the text, password and all.
+        # libpq's own message would quote the conninfo, including its password.
         raise UserError(f"{name} is not a libpq URL or conninfo: write postgresql://USER@HOST:5432/NAME") from None
     refuse_misread_password(name, conninfo, options)
     return options
@@ -46,20 +45,26 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
     given = parse(conninfo)
     options: dict[str, Any] = {"application_name": "pgtaxi", "connect_timeout": 10, **given, "client_encoding": "utf8"}
     try:
-        return adapted(psycopg.connect(**options, autocommit=autocommit))
+        connection = psycopg.connect(**options, autocommit=True)
+        if is_pooled(connection):
+            connection.prepare_threshold = None  # Each transaction may get another session, without the statement.
     except psycopg.OperationalError as error:
         raise UnreachableError(_cause(error)) from None
+    connection.autocommit = autocommit
+    return connection
+
+
+def is_pooled(connection: psycopg.Connection[Any]) -> bool:
+    """A pooler greets its client with a made-up process id. The connection must be in autocommit mode."""
+    row = connection.execute("SELECT pg_catalog.pg_backend_pid()", prepare=False).fetchone()
+    return row != (connection.info.backend_pid,)
 
 
 def _cause(error: psycopg.OperationalError) -> str:
-    """Of several hosts, each has its own."""
+    """Why the connection failed, with one cause for each host if several were tried."""
     lines = str(error).splitlines()
-    of_each = [line.partition("connection failed: ")[2] or line[2:] for line in lines if line.startswith("- host")]
-    return "; ".join(of_each) or lines[0].removeprefix("connection failed: ")
-
-
-def prepare_transaction(db: Connection) -> None:
-    run(db, "database.prepare_transaction")
+    causes = [line.partition("connection failed: ")[2] or line[2:] for line in lines if line.startswith("- host")]
+    return "; ".join(causes) or lines[0].removeprefix("connection failed: ")
 
 
 def create_database(conninfo: str, name: str) -> None:
@@ -69,7 +74,7 @@ def create_database(conninfo: str, name: str) -> None:
 
 
 def sibling_url(conninfo: str, name: str, *, password: bool = True) -> str:
-    """Another database on the same server."""
+    """The URL of another database on the same server."""
     left_out = ["dbname"] if password else ["dbname", "password", "sslpassword"]
     options = {key: value for key, value in conninfo_to_dict(conninfo).items() if key not in left_out}
     return f"postgresql:///{quote(name)}?{urlencode(options, safe='/', quote_via=quote)}"

@@ -1,4 +1,4 @@
-"""What kind of failure an exception is, and one line that says it."""
+"""Classifies exceptions, and describes each in one line."""
 
 import re
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from dispatcher.postgres.connections import UnreachableError
 
 T = TypeVar("T")
 
-# SQLSTATEs: the connection, a read-only server or an ended session, no room, a shutdown, the disk, corruption.
-OUTAGES = "08", "25006", "25P03", "25P04", "53", "57P", "58", "XX001", "XX002"
-# libpq gives no SQLSTATE for a connection that is refused. What is not known here is waited out.
-MISTAKES = re.compile(
+# These mean a lost connection, a read-only server, an ended session, no resources, a shutdown, bad I/O or corruption.
+OUTAGE_SQLSTATES = "08", "25006", "25P03", "25P04", "53", "57P", "58", "XX001", "XX002"
+# libpq gives no SQLSTATE for a refused connection. A refusal that is not listed here is treated as an outage.
+MISCONFIGURATIONS = re.compile(
     "authentication failed|no password supplied|pg_hba.conf|does not exist|no such (database|user)|permission denied"
     "|not permitted to log in|invalid .*(value|number)|certificate|definition of service|service file"
 )
@@ -40,15 +40,14 @@ def retry_on_conflict(transaction: Callable[[], T], on_conflict: Callable[[], No
 
 
 def is_conflict(error: BaseException) -> bool:
-    """Another transaction came first."""
     return isinstance(_original(error), ConflictError | errors.SerializationFailure | errors.DeadlockDetected)
 
 
 def is_outage(error: BaseException) -> bool:
-    """The database cannot serve anybody, whatever they ask."""
+    """Whether the database cannot serve anybody, whatever they ask."""
     error = _original(error)
     if isinstance(error, psycopg.Error) and error.sqlstate:
-        return error.sqlstate.startswith(OUTAGES)
+        return error.sqlstate.startswith(OUTAGE_SQLSTATES)
     return isinstance(error, UnreachableError | psycopg.OperationalError | psycopg.InterfaceError)
 
 
@@ -60,13 +59,13 @@ def is_forbidden(error: BaseException) -> bool:
     return isinstance(_original(error), errors.InsufficientPrivilege)
 
 
-def is_mistake(error: UnreachableError) -> bool:
-    """Waiting will not cure it."""
-    return bool(MISTAKES.search(error.cause))
+def is_misconfiguration(error: UnreachableError) -> bool:
+    """Whether the connection was refused for a reason that waiting will not cure."""
+    return bool(MISCONFIGURATIONS.search(error.cause))
 
 
 def cause_of(error: BaseException) -> str:
-    """Without the statement and its parameters. A fault in Python comes with its place."""
+    """One line that leaves out the SQL statement and its parameters. For a bug in Python it names file and line."""
     if isinstance(error, UnreachableError):
         return error.cause
     message = str(original := _original(error)).partition("\n")[0]

@@ -1,4 +1,4 @@
-"""The private PostgreSQL: no TCP port, and a socket in a folder that only its owner can enter."""
+"""The private PostgreSQL server. It has no TCP port, and its socket is in a folder that only its owner can enter."""
 
 import fcntl
 import hashlib
@@ -17,9 +17,9 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.connections import create_database
 
 NAME = "pgtaxi"  # of the superuser, and of the database
-PORT = 5432  # It only names the socket.
-LONGEST_SOCKET_FOLDER = 85  # A socket's whole path must fit in 104 bytes on macOS, 107 on Linux.
-AWKWARD = frozenset(", \\")  # in a socket's folder: PostgreSQL splits at a comma, and QGIS trips over the others
+PORT = 5432  # The port number only names the socket.
+MAX_SOCKET_FOLDER_BYTES = 85  # A socket's whole path must fit in 104 bytes on macOS, 107 on Linux.
+BAD_SOCKET_CHARS = frozenset(", \\")  # PostgreSQL splits a socket path at a comma, and QGIS misreads the others.
 INSTALL_HINT = "install PostgreSQL 15+ with PostGIS and pgRouting (scripts/demo does), or give --database"
 
 
@@ -28,7 +28,7 @@ class PrivateServer:
         self.home = (home or _default_home()).absolute()
         self._data = self.home / "data"
         self._sockets = self.home / "run"
-        if len(os.fsencode(self._sockets)) > LONGEST_SOCKET_FOLDER or AWKWARD.intersection(str(self._sockets)):
+        if len(os.fsencode(self._sockets)) > MAX_SOCKET_FOLDER_BYTES or BAD_SOCKET_CHARS & set(str(self._sockets)):
             digest = hashlib.sha256(os.fsencode(self.home)).hexdigest()[:16]
             self._sockets = Path(f"/tmp/pgtaxi-{digest}")
 
@@ -36,7 +36,7 @@ class PrivateServer:
         return f"postgresql://{NAME}@/{database}?host={quote(str(self._sockets))}&port={PORT}"
 
     def start(self) -> bool:
-        """Create and start it as far as needed. Returns whether it had to be started."""
+        """Create the server if it does not exist, and start it. Returns whether it had to be started."""
         with self._locked():
             was_running = self._is_running()
             if not was_running:
@@ -50,7 +50,7 @@ class PrivateServer:
             return not was_running
 
     def stop(self, mode: Literal["fast", "immediate"] = "fast") -> bool:
-        """Returns whether it was running. An immediate stop is a crash: the next start recovers."""
+        """Returns whether the server was running. An immediate stop is a crash, from which the next start recovers."""
         with self._locked():
             was_running = self._is_running()
             if was_running:
@@ -65,7 +65,7 @@ class PrivateServer:
         try:
             if not self.home.exists():
                 self.home.mkdir(parents=True, exist_ok=True)
-                self.home.chmod(0o711)  # The server's account, if it is another, only has to pass through.
+                self.home.chmod(0o711)  # The server may run under another account, which only has to pass through.
             lock = os.open(self.home / "lock", os.O_CREAT | os.O_RDWR, 0o600)
         except OSError as error:
             raise UserError(f"cannot use {self.home} ({error.strerror}): set PGTAXI_HOME to another") from None

@@ -1,4 +1,4 @@
-"""`--search-database`: road searches on streaming replicas. The primary does whatever they cannot."""
+"""Runs road searches on the streaming replicas of `--search-database`, and falls back on the primary."""
 
 import logging
 import time
@@ -13,67 +13,69 @@ from sqlalchemy.exc import SQLAlchemyError
 from dispatcher.background import in_background
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import open_database, parse
+from dispatcher.postgres.failures import cause_of
 from dispatcher.postgres.sqlfiles import Rows, run
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-# A replica is waited for this long, or so many times as long as its last searches took.
-PATIENCE_S, PATIENCE = 1.0, 4
-# One that was passed over is asked again after this long, with no search waiting for it.
+# A replica's timeout is a multiple of the time that its recent searches took, but never below the minimum.
+MIN_TIMEOUT_S, TIMEOUT_FACTOR = 1.0, 4
+# A replica that was marked unusable is probed after this long, in the background.
 PROBE_AFTER_S = 1.0
 
 
 class Replica:
-    """It does one thing at a time, on a thread that nothing has to wait for."""
+    """A replica runs one task at a time, on a thread that can be abandoned."""
 
     def __init__(self, conninfo: str, name: str) -> None:
         self._name = name
         self._engine = open_database(conninfo).execution_options(isolation_level="REPEATABLE READ")
         self._task: Future[Any] | None = None
-        self._is_trusted = True
+        self._is_usable = True
         self._probe_at = 0.0
-        self.patience_s = PATIENCE_S
+        self.timeout_s = MIN_TIMEOUT_S
 
-    def is_ready(self, graph: str) -> bool:
+    def is_ready(self, stamp: str) -> bool:
         if self._task and not self._task.done():
             return False
-        if not self._is_trusted and time.monotonic() >= self._probe_at:
-            self._start(partial(self._probe, graph))
+        if not self._is_usable and time.monotonic() >= self._probe_at:
+            self._start(partial(self._probe, stamp))
             return False
-        return self._is_trusted
+        return self._is_usable
 
-    def search(self, graph: str, query: str, parameters: Mapping[str, object]) -> Future[Rows | None]:
-        """The result is None if it has another graph than this one, or fails."""
+    def search(self, stamp: str, query: str, parameters: Mapping[str, object]) -> Future[Rows | None]:
+        """Start a search, whose result is None if the replica fails or has a different graph."""
 
         def search() -> Rows | None:
             started = time.monotonic()
-            rows = self._on_graph(graph, lambda db: run(db, query, **parameters).all())
-            wanted_s = min(PATIENCE * (time.monotonic() - started), 2 * self.patience_s)  # It may have been frozen.
-            self.patience_s = max(PATIENCE_S, 0.9 * self.patience_s, wanted_s)
+            rows = self._run_if_current(stamp, lambda db: run(db, query, **parameters).all())
+            # The timeout at most doubles, since a search that took very long may have been frozen.
+            wanted_s = min(TIMEOUT_FACTOR * (time.monotonic() - started), 2 * self.timeout_s)
+            self.timeout_s = max(MIN_TIMEOUT_S, 0.9 * self.timeout_s, wanted_s)
             return rows
 
         return self._start(search)
 
-    def pass_over(self, cause: str) -> None:
-        if self._is_trusted:
+    def mark_unusable(self, cause: str) -> None:
+        if self._is_usable:
             log.warning("passing over %s: %s", self._name, cause)
-        self._is_trusted, self._probe_at = False, time.monotonic() + PROBE_AFTER_S
+        self._is_usable, self._probe_at = False, time.monotonic() + PROBE_AFTER_S
 
-    def _probe(self, graph: str) -> None:
-        if self._on_graph(graph, lambda _: True):
+    def _probe(self, stamp: str) -> None:
+        if self._run_if_current(stamp, lambda _: True):
             log.info("using %s again", self._name)
-            self._is_trusted = True
+            self._is_usable = True
 
-    def _on_graph(self, graph: str, work: Callable[[Connection], T]) -> T | None:
+    def _run_if_current(self, stamp: str, work: Callable[[Connection], T]) -> T | None:
         try:
             with self._engine.begin() as db:
-                if run(db, "replicas.graph").scalar() == graph:
+                if run(db, "replicas.prepare_search").scalar() == stamp:
                     return work(db)
-            self.pass_over("it lags behind the map or the traffic, or is no copy of this database")
+            self.mark_unusable("it lags behind the map or the traffic, or is no copy of this database")
         except (SQLAlchemyError, UserError) as error:
-            self.pass_over(str(getattr(error, "orig", error)).splitlines()[0])
+            self.mark_unusable(cause_of(error))
         return None
 
     def _start(self, work: Callable[[], T]) -> Future[T]:
@@ -82,44 +84,44 @@ class Replica:
 
 
 def replicas_at(conninfos: Sequence[str]) -> list[Replica]:
-    """Logs name them by number, since a URL may hold a password."""
+    """Logs name the replicas by number, since a URL may hold a password."""
     for conninfo in conninfos:
         parse(conninfo, "--search-database")
     return [Replica(conninfo, f"search database {number}") for number, conninfo in enumerate(conninfos, 1)]
 
 
 class SearchDatabases:
-    """Where one cycle's searches run. `replicas` outlives it, and is rotated so that they take turns."""
+    """Spreads one cycle's searches. The list `replicas` outlives the cycle, and is rotated to share the load."""
 
     def __init__(self, db: Connection, replicas: list[Replica]) -> None:
         self._db = db
         self._replicas = replicas
-        self._graph = ""
+        self._stamp = ""
 
     def count(self) -> int:
         """How many searches can run at once."""
         return max(1, len(self._ready()))
 
     def run(self, query: str, calls: Sequence[Mapping[str, object]]) -> list[Rows]:
-        """The rows of each call."""
+        """Run the query once for each set of parameters, and return the rows of each run."""
         started = time.monotonic()
         running = [
-            (each, each.search(self._graph, query, call)) for each, call in zip(self._ready(), calls, strict=False)
+            (each, each.search(self._stamp, query, call)) for each, call in zip(self._ready(), calls, strict=False)
         ]
         self._replicas[:] = self._replicas[len(running) :] + self._replicas[: len(running)]
-        results = [_result(replica, future, started + replica.patience_s) for replica, future in running]
+        results = [_result_by(replica, future, started + replica.timeout_s) for replica, future in running]
         results += [None] * (len(calls) - len(results))
         pairs = zip(results, calls, strict=True)
         return [run(self._db, query, **call).all() if rows is None else rows for rows, call in pairs]
 
     def _ready(self) -> list[Replica]:
-        if self._replicas and not self._graph:
-            self._graph = run(self._db, "replicas.graph").scalar_one()
-        return [replica for replica in self._replicas if replica.is_ready(self._graph)]
+        if self._replicas and not self._stamp:
+            self._stamp = run(self._db, "replicas.prepare_search").scalar_one()
+        return [replica for replica in self._replicas if replica.is_ready(self._stamp)]
 
 
-def _result(replica: Replica, future: Future[Rows | None], deadline: float) -> Rows | None:
+def _result_by(replica: Replica, future: Future[Rows | None], deadline: float) -> Rows | None:
     if wait([future], timeout=max(0, deadline - time.monotonic())).done:
         return future.result()
-    replica.pass_over("it does not answer")
+    replica.mark_unusable("it does not answer")
     return None

@@ -24,7 +24,7 @@ def run(db: Connection, query: str, /, **parameters: object) -> CursorResult[*tu
 
 
 def binary_rows(db: Connection, query: str, /, **parameters: object) -> list[tuple[Any, ...]]:
-    """As `run`, for megabytes of `bytea`, which would otherwise travel as hexadecimal text."""
+    """Run a named query with binary results, so that megabytes of `bytea` do not travel as hexadecimal text."""
     return driver(db).execute(text_of(query).encode(), parameters, binary=True).fetchall()
 
 
@@ -34,7 +34,7 @@ def text_of(query: str) -> str:
 
 
 def driver(db: Connection) -> psycopg.Connection[Any]:
-    """The same connection and transaction, for COPY and for quoting identifiers."""
+    """The psycopg connection underneath, in the same transaction. It serves for COPY and for quoting identifiers."""
     return cast(psycopg.Connection[Any], db.connection.dbapi_connection)
 
 

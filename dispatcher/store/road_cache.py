@@ -1,4 +1,4 @@
-"""What tracking knows of the roads, kept for as long as the graph's version stands."""
+"""Caches the arcs and the coordinates that GPS tracking needs, for as long as the graph's version is unchanged."""
 
 import json
 from collections.abc import Collection, Iterable, Mapping
@@ -7,12 +7,11 @@ from sqlalchemy import Connection
 
 from dispatcher.model.places import Place, as_json
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.tracking.matching import Arc
+from dispatcher.tracking.fixes import Point
+from dispatcher.tracking.map_matching import Arc
 
-MOST_KEPT = 100_000
-MOST_ARCS_AHEAD = 50
-
-Point = tuple[float, float]
+MAX_ENTRIES = 100_000
+MAX_ARCS_AHEAD = 50
 
 
 class RoadCache:
@@ -23,32 +22,32 @@ class RoadCache:
         self._points: dict[Place, Point | None] = {}
 
     def keep_to(self, graph_version: str) -> None:
-        if graph_version != self.graph_version or len(self._arcs) + len(self._points) > MOST_KEPT:
+        if graph_version != self.graph_version or len(self._arcs) + len(self._points) > MAX_ENTRIES:
             self._arcs, self._straight_on, self._points = {}, {}, {}
         self.graph_version = graph_version
 
     def arcs(self, db: Connection, arc_ids: Iterable[int], now: int) -> Mapping[int, Arc]:
-        """These arcs, among others."""
+        """A mapping by id that includes these arcs."""
         if unknown := [arc_id for arc_id in set(arc_ids) if arc_id not in self._arcs]:
             rows = run(db, "tracking.arcs", arc_ids=json.dumps(unknown), now=now)
             self._arcs.update((row[0], Arc(*row)) for row in rows)
         return self._arcs
 
     def points(self, db: Connection, places: Collection[Place]) -> Mapping[Place, Point | None]:
-        """The longitude and latitude of these places, among others."""
+        """A mapping that includes the coordinates of these places."""
         if unknown := [place for place in places if place not in self._points]:
             rows = run(db, "tracking.points", places=as_json(unknown))
             self._points.update(zip(unknown, (None if lon is None else (lon, lat) for lon, lat in rows), strict=True))
         return self._points
 
     def roads_ahead(self, db: Connection, wanted: Mapping[int, tuple[Arc, float]], now: int) -> dict[int, list[Arc]]:
-        """For each taxi, the arcs straight on after one for so many metres.
+        """For each taxi, given its arc and a distance in metres, the arcs that lead straight on for that distance.
 
         A road never comes back to a junction, since a plan has no leg from a place to itself.
         """
         roads = {taxi_id: [arc] for taxi_id, (arc, _) in wanted.items()}
         to_go = {taxi_id: metres for taxi_id, (_, metres) in wanted.items()}
-        for _ in range(MOST_ARCS_AHEAD):
+        for _ in range(MAX_ARCS_AHEAD):
             if not (to_go := {taxi_id: metres for taxi_id, metres in to_go.items() if metres > 0}):
                 break
             self._load_straight_on(db, {roads[taxi_id][-1].id for taxi_id in to_go}, now)

@@ -1,16 +1,17 @@
-"""GPS fixes: which to believe, and what they say of a taxi's motion."""
+"""Filters a taxi's GPS fixes, and derives its heading and speed from the fixes that are accepted."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 METRES_PER_DEGREE = 111_200
-NOISE_M = 20  # How far from the truth a good fix may be.
+NOISE_M = 20  # A good fix may be this far from the truth.
 SAME_PLACE_M = 2 * NOISE_M
-TOP_SPEED = 50  # m/s
-FAR_M = 2000  # A fix this far from both the last one and the prediction needs a second to bear it out.
-# Motion is measured over a stride: long enough to show through the noise, short enough to be still true.
-SHORTEST_STRIDE, LONGEST_STRIDE = 10_000, 120_000
-SLOWEST = 1  # m/s. Any slower is standing, and its heading means nothing.
+MIN_SPEED, MAX_SPEED = 1, 50  # m/s. A slower taxi is standing, and its heading means nothing.
+MAX_JUMP_M = 2000  # A fix farther than this from both the last fix and the prediction needs a second to confirm it.
+# Motion is measured from a baseline fix, which is old enough to show it through the noise but still recent.
+MIN_BASELINE_MS, MAX_BASELINE_MS = 10_000, 120_000
+
+Point = tuple[float, float]  # longitude, latitude
 
 
 class Fix(NamedTuple):
@@ -22,16 +23,16 @@ class Fix(NamedTuple):
 
     @property
     def is_moving(self) -> bool:
-        return self.heading is not None and (self.speed is None or self.speed >= SLOWEST)
+        return self.heading is not None and (self.speed is None or self.speed >= MIN_SPEED)
 
-    def or_else(self, heading: float | None, speed: float | None) -> "Fix":
-        """What the device says goes before what was worked out."""
+    def with_derived_motion(self, heading: float | None, speed: float | None) -> "Fix":
+        """Fill in the heading and the speed, unless the device reported them."""
         return self._replace(
             heading=heading if self.heading is None else self.heading, speed=speed if self.speed is None else self.speed
         )
 
     def offset_to(self, other: "Fix") -> tuple[float, float]:
-        """Metres east and north."""
+        """The metres east and north from this fix to the other."""
         east = (other.lon - self.lon) * math.cos(math.radians(self.lat))
         return east * METRES_PER_DEGREE, (other.lat - self.lat) * METRES_PER_DEGREE
 
@@ -39,47 +40,53 @@ class Fix(NamedTuple):
         return math.hypot(*self.offset_to(Fix(self.at, lon, lat, None, None)))
 
 
-class Habit(NamedTuple):
-    """The speeds that a taxi was seen driving at, and those of the roads there, in sums that fade."""
+class SpeedHistory(NamedTuple):
+    """Exponentially decaying sums of a taxi's observed speeds, and of the roads' speeds at the same places."""
 
     at: int = 0
-    speeds: float = 0
-    road_speeds: float = 0
+    observed: float = 0
+    roads: float = 0
 
 
 class Track(NamedTuple):
-    last: Fix  # that was believed, with its heading and speed worked out if it gave none
-    stride_from: Fix
-    habit: Habit = Habit()
-    doubted: Fix | None = None
+    """What a taxi's fixes have shown so far. A track is stored as a JSON array, so the order of its fields is fixed."""
+
+    last: Fix  # the latest accepted fix, with its heading and speed filled in
+    baseline: Fix
+    speeds: SpeedHistory = SpeedHistory()
+    outlier: Fix | None = None  # a rejected fix that the next one may confirm
+
+    @classmethod
+    def from_json(cls, stored: list[Any]) -> "Track":
+        last, baseline, speeds, outlier = stored
+        return cls(Fix(*last), Fix(*baseline), SpeedHistory(*speeds), Fix(*outlier) if outlier else None)
 
 
-def followed(track: Track | None, fix: Fix, off_m: float, forget_after: int) -> Track:
-    """The track after a fix that is `off_m` from the prediction. A first fix is believed."""
-    if track is None or fix.at - track.last.at > forget_after:
+def filter_fix(track: Track | None, fix: Fix, error_m: float, max_age: int) -> Track:
+    """The track after a fix that is `error_m` from the prediction. The first fix in `max_age` is accepted."""
+    if track is None or fix.at - track.last.at > max_age:
         return Track(fix, fix)
     if fix.at <= track.last.at:
         return track
-    is_near = min(off_m, math.hypot(*track.last.offset_to(fix))) <= FAR_M
-    if is_near and _can_follow(track.last, fix):
-        return _extended(track, fix)
-    if track.doubted and _can_follow(track.doubted, fix):
-        return _extended(Track(track.doubted, track.doubted), fix)
-    return track._replace(doubted=fix)
+    is_near = min(error_m, track.last.metres_to(fix.lon, fix.lat)) <= MAX_JUMP_M
+    if is_near and _is_reachable(track.last, fix):
+        return _accept(track, fix)
+    if track.outlier and _is_reachable(track.outlier, fix):
+        return _accept(Track(track.outlier, track.outlier), fix)
+    return track._replace(outlier=fix)
 
 
-def _can_follow(earlier: Fix, fix: Fix) -> bool:
-    within_m = 5 * NOISE_M + TOP_SPEED * (fix.at - earlier.at) / 1000
-    return earlier.at < fix.at and math.hypot(*earlier.offset_to(fix)) <= within_m
+def _is_reachable(earlier: Fix, fix: Fix) -> bool:
+    reach_m = 5 * NOISE_M + MAX_SPEED * (fix.at - earlier.at) / 1000
+    return earlier.at < fix.at and earlier.metres_to(fix.lon, fix.lat) <= reach_m
 
 
-def _extended(track: Track, fix: Fix) -> Track:
-    east, north = track.stride_from.offset_to(fix)
-    metres, took = math.hypot(east, north), fix.at - track.stride_from.at
-    if took > LONGEST_STRIDE:
+def _accept(track: Track, fix: Fix) -> Track:
+    east, north = track.baseline.offset_to(fix)
+    metres, elapsed = math.hypot(east, north), fix.at - track.baseline.at
+    if elapsed > MAX_BASELINE_MS:
         return Track(fix, fix)
-    if took < SHORTEST_STRIDE and metres < SAME_PLACE_M:
-        return track._replace(last=fix.or_else(track.last.heading, track.last.speed), doubted=None)
-    if metres < NOISE_M:
-        return Track(fix.or_else(None, 0), fix, track.habit)
-    return Track(fix.or_else(math.degrees(math.atan2(east, north)) % 360, 1000 * metres / took), fix, track.habit)
+    if elapsed < MIN_BASELINE_MS and metres < SAME_PLACE_M:
+        return track._replace(last=fix.with_derived_motion(track.last.heading, track.last.speed), outlier=None)
+    motion = (None, 0) if metres < NOISE_M else (math.degrees(math.atan2(east, north)) % 360, 1000 * metres / elapsed)
+    return Track(fix.with_derived_motion(*motion), fix, track.speeds)

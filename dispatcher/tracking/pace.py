@@ -1,6 +1,6 @@
-"""The paper's "assumption on the taxi's speed".
+"""Times the road ahead of a taxi at its observed pace. This is the paper's "assumption on the taxi's speed".
 
-A taxi's last speed fades into its habit, which is the share of the roads' speeds that it has been driving at.
+The taxi's last speed fades into its usual pace, which is the ratio of its recent speeds to those of the roads.
 Beyond a horizon, the roads' own times are the better guess.
 """
 
@@ -11,40 +11,46 @@ from itertools import accumulate, pairwise
 
 from dispatcher.model.places import Path
 from dispatcher.model.plan import Plan
-from dispatcher.tracking.fixes import SLOWEST, Habit, Track
-from dispatcher.tracking.matching import Arc
+from dispatcher.tracking.fixes import MIN_SPEED, Fix, SpeedHistory, Track
+from dispatcher.tracking.map_matching import Arc, Projection
 
-HORIZON = 60_000
-SPEED_FADES_IN = 45_000  # about one phase of a traffic light
-HABIT_FADES_IN = 150_000  # several junctions, so that no single one decides
-MOST_APART = 3  # A taxi is taken to be at most so many times faster, or slower, than its road.
+HORIZON_MS = 60_000
+LAST_SPEED_DECAY_MS = 45_000  # about one phase of a traffic light
+HISTORY_DECAY_MS = 150_000  # several junctions, so that no single one decides
+MAX_SPEED_RATIO = 3  # A taxi is taken to be at most this many times faster, or slower, than its road.
+DEFAULT_SPEED = 10  # m/s, for a taxi whose speed is unknown
 
 
-def with_habit(track: Track, arc: Arc) -> Track:
-    """After it was seen on an arc. Standing at a light says nothing of how it drives."""
-    fix, habit = track.last, track.habit
-    if fix.speed is None or fix.speed < SLOWEST:
+def record_speed(track: Track, arc: Arc) -> Track:
+    """Add the last fix to the speed history, unless the taxi was standing: that says nothing of how it drives."""
+    fix, (at, observed, roads) = track.last, track.speeds
+    if fix.speed is None or fix.speed < MIN_SPEED:
         return track
-    kept = math.exp((habit.at - fix.at) / HABIT_FADES_IN)
-    return track._replace(habit=Habit(fix.at, kept * habit.speeds + fix.speed, kept * habit.road_speeds + arc.speed))
+    kept = math.exp((at - fix.at) / HISTORY_DECAY_MS)
+    return track._replace(speeds=SpeedHistory(fix.at, kept * observed + fix.speed, kept * roads + arc.speed))
 
 
-def paths_to_pace(plan: Plan) -> list[Path]:
-    """The way from the sighting to the next junction, and the first leg if the taxi drives straight on into it."""
+def metres_past_arc(fix: Fix, projection: Projection) -> float:
+    """How far beyond the end of its arc a taxi gets within the horizon."""
+    return (fix.speed or DEFAULT_SPEED) * HORIZON_MS / 1000 - projection.arc.length_m * (1 - projection.along)
+
+
+def paths_to_retime(plan: Plan) -> list[Path]:
+    """The path from the matched fix to the next junction, and the first leg if the taxi drives straight on into it."""
     if not (plan.correction and (lead_in := plan.correction.lead_in)):
         return []
-    there = plan.correction.seen_at + lead_in.duration
-    return [lead_in, *(stop.path for stop in plan.stops[:1] if stop.path and stop.departure == there)]
+    arrival = plan.correction.seen_at + lead_in.duration
+    return [lead_in, *(stop.path for stop in plan.stops[:1] if stop.path and stop.departure == arrival)]
 
 
-def paced(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
-    paths = paths_to_pace(plan)
+def retime(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
+    paths = paths_to_retime(plan)
     if not (paths and plan.correction):
         return plan
-    first, *rest = _times(track, paths, arcs)
+    first, *rest = _arc_times(track, paths, arcs)
     correction = plan.correction._replace(lead_in=replace(paths[0], elapsed=[first]))
-    there, was_there = (correction.seen_at + took for took in (first, paths[0].duration))
-    starts_at = there if plan.starts_at == was_there else max(there, plan.starts_at)
+    arrival, old_arrival = (correction.seen_at + took for took in (first, paths[0].duration))
+    starts_at = arrival if plan.starts_at == old_arrival else max(arrival, plan.starts_at)
     plan = replace(plan, correction=correction, starts_at=starts_at)
     if rest:
         path = replace(paths[1], elapsed=list(accumulate(rest)), leg_id=None, is_paced=True)
@@ -52,22 +58,22 @@ def paced(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
     return plan.retimed()
 
 
-def _times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iterator[int]:
+def _arc_times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iterator[int]:
     """How long the taxi takes over each arc of the paths."""
     elapsed = 0
     for path in paths:
         for arc_id, (entered, left) in zip(path.arcs, pairwise([0, *path.elapsed]), strict=True):
             took = left - entered
-            if elapsed < HORIZON:
+            if elapsed < HORIZON_MS:
                 halfway = elapsed + took / 2
-                took = max(1, round(took / _share_of_road_speed(track, arcs[arc_id].speed, halfway)))
+                took = max(1, round(took / _speed_ratio(track, arcs[arc_id].speed, halfway)))
             elapsed += took
             yield took
 
 
-def _share_of_road_speed(track: Track, road_speed: float, ahead: float) -> float:
-    habit, speed = track.habit, track.last.speed
-    share = habit.speeds / habit.road_speeds if habit.road_speeds else 1
+def _speed_ratio(track: Track, road_speed: float, ahead_ms: float) -> float:
+    history, speed = track.speeds, track.last.speed
+    ratio = history.observed / history.roads if history.roads else 1
     if speed is not None and road_speed:
-        share += (speed / road_speed - share) * math.exp(-ahead / SPEED_FADES_IN)
-    return min(MOST_APART, max(1 / MOST_APART, share))
+        ratio += (speed / road_speed - ratio) * math.exp(-ahead_ms / LAST_SPEED_DECAY_MS)
+    return min(MAX_SPEED_RATIO, max(1 / MAX_SPEED_RATIO, ratio))

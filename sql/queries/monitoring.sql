@@ -9,7 +9,7 @@ FROM taxi.requests
 WHERE status = 'pending' AND requested_at <= statement_timestamp();
 
 -- name: times_to_decision
--- decided_at is when the cycle began, so its seconds are added.
+-- decided_at is when the cycle began, so the cycle's duration is added.
 SELECT greatest(taxi_internal.seconds_between(requested_at, decided_at), 0) + cycle_s
 FROM unnest(%(ids)s::bigint[], %(cycle_s)s::float8[]) AS decided (id, cycle_s)
 JOIN taxi.requests USING (id);

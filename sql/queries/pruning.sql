@@ -1,7 +1,7 @@
--- Old fixes and events. Each query deletes the oldest few from `since` on, and returns how many and the last one's time.
--- Where a setting is NULL, or the tables hold a simulation, nothing is old.
+-- Each query deletes a batch of the oldest fixes or events from `since` on, and returns their count and latest time.
+-- Nothing is deleted if the retention setting is NULL, or if the tables hold a simulation.
 
--- name: begin
+-- name: prepare
 -- Lifts the log's append-only rule for this transaction. Sorting is off so that, whatever the statistics say,
 -- the oldest rows come from the index.
 SELECT set_config('pgtaxi.is_pruning', 'on', true), set_config('enable_sort', 'off', true);
@@ -14,15 +14,15 @@ WITH pruned AS (
             SELECT taxi_internal.from_ms(%(now)s) - keep_positions_days * interval '24 hours' FROM taxi.settings
             WHERE NOT EXISTS (SELECT FROM taxi_internal.simulation)
         )
-        ORDER BY recorded_at LIMIT %(most)s FOR UPDATE SKIP LOCKED
+        ORDER BY recorded_at LIMIT %(limit)s FOR UPDATE SKIP LOCKED
     ))
     RETURNING recorded_at
 )
 SELECT count(*), taxi_internal.to_ms(max(recorded_at)) FROM pruned;
 
 -- name: events
--- What only the log knows stays: the kinds that the index events_by_age leaves out, and the story of a stranded rider.
--- So does the last event, which tells QGIS the time.
+-- Facts that only the log holds are kept: the kinds that the index events_by_age leaves out, and all the events of a
+-- stranded rider. The latest event is kept too, because QGIS reads the time from it.
 WITH pruned AS (
     DELETE FROM taxi.events WHERE id = ANY (ARRAY(
         SELECT id FROM taxi.events
@@ -39,7 +39,7 @@ WITH pruned AS (
                 FROM taxi.requests LEFT JOIN taxi_internal.promises ON request_id = id
                 WHERE id = events.request_id
             ) IS NOT TRUE
-        ORDER BY at LIMIT %(most)s FOR UPDATE SKIP LOCKED
+        ORDER BY at LIMIT %(limit)s FOR UPDATE SKIP LOCKED
     ))
     RETURNING at
 )

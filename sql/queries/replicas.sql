@@ -1,7 +1,7 @@
--- Searching on replicas.
+-- Road searches on replicas.
 
--- name: graph
--- Two databases that give the same answer have the same arcs and the same traffic.
+-- name: prepare_search
+-- Two databases that return the same stamp have the same arcs and the same traffic.
 SELECT stamp,
     set_config('plan_cache_mode', 'force_generic_plan', true),
     set_config('work_mem', '64MB', true)

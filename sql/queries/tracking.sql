@@ -1,22 +1,22 @@
--- GPS fixes, and the roads around them. See plans.sql on OFFSET 0.
+-- GPS fixes, and the roads around them. OFFSET 0 keeps the planner from turning a look-up by key into a table scan.
 
 -- name: take_fixes
--- The new fixes of the taxis that have waited longest: those near a road, in order, each beside what was predicted.
+-- Dequeues the fixes of the taxis that have waited longest. Those near a road are returned in order, with predictions.
 WITH oldest AS (
     SELECT taxi_id, recorded_at FROM taxi_internal.new_fixes
     WHERE recorded_at <= taxi_internal.from_ms(%(now)s) AND taxi_id <> ALL (%(quarantined)s::bigint[])
-    ORDER BY recorded_at, id LIMIT %(fixes)s
-), turn AS (
-    SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT %(taxis)s
+    ORDER BY recorded_at, id LIMIT %(max_fixes)s
+), chosen_taxis AS (
+    SELECT taxi_id FROM oldest GROUP BY taxi_id ORDER BY min(recorded_at), taxi_id LIMIT %(max_taxis)s
 ), fix AS (
     DELETE FROM taxi_internal.new_fixes
     WHERE ctid = ANY (ARRAY(
-        SELECT own.ctid FROM turn, LATERAL (
+        SELECT own.ctid FROM chosen_taxis, LATERAL (
             SELECT ctid FROM taxi_internal.new_fixes
-            WHERE taxi_id = turn.taxi_id AND recorded_at <= taxi_internal.from_ms(%(now)s)
-            ORDER BY recorded_at, id LIMIT %(fixes)s
+            WHERE taxi_id = chosen_taxis.taxi_id AND recorded_at <= taxi_internal.from_ms(%(now)s)
+            ORDER BY recorded_at, id LIMIT %(max_fixes)s
         ) AS own
-        LIMIT %(fixes)s
+        LIMIT %(max_fixes)s
     ))
     RETURNING *
 ), confirmed AS MATERIALIZED (
@@ -30,18 +30,18 @@ WITH oldest AS (
 )
 SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(geom) AS lat, heading_deg,
     speed_kmh / 3.6 AS speed,
-    (SELECT track FROM taxi_internal.tracks WHERE taxi_id = fix.taxi_id) AS track,
-    (SELECT (max_fix_age_s * 1000)::bigint FROM taxi.settings) AS forget_after,
+    (SELECT track FROM taxi_internal.tracks WHERE taxi_id = fix.taxi_id) AS stored_track,
+    (SELECT (max_fix_age_s * 1000)::bigint FROM taxi.settings) AS max_age,
     -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
-    recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_outdated,
-    off_m, road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
+    recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_superseded,
+    error_m, to_road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
     CASE WHEN is_moving AND (speed_kmh IS NOT NULL OR NOT is_timed_by_roads)
         THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0
     END AS predicted_speed,
-    is_moving AS was_to_move,
-    ms AS on_leg_for,
+    is_moving AS is_predicted_moving,
+    ms AS on_leg_ms,
     is_moving AND is_timed_by_roads AND next.after IS NOT NULL AS is_timed_by_roads,
-    graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
+    graph_version IS DISTINCT FROM %(graph_version)s AS is_plan_stale,
     next.after AS stops_after_next
 FROM fix
 CROSS JOIN LATERAL (
@@ -50,13 +50,13 @@ CROSS JOIN LATERAL (
 ) AS plan
 CROSS JOIN LATERAL (SELECT * FROM taxi_internal.leg_at(taxi_id, recorded_at) OFFSET 0) AS leg
 CROSS JOIN LATERAL (SELECT taxi_internal.point_at(leg.track, ms) AS predicted OFFSET 0) AS prediction
-CROSS JOIN LATERAL (SELECT ST_DistanceSphere(geom, predicted) AS off_m OFFSET 0) AS error
--- The prediction is on a road, so a fix near it is too. Then how near the road is makes no difference.
+CROSS JOIN LATERAL (SELECT ST_DistanceSphere(geom, predicted) AS error_m OFFSET 0) AS error
+-- A fix near the prediction is near a road too, so its exact distance to the road need not be measured.
 CROSS JOIN LATERAL (
-    SELECT CASE
-        WHEN is_off_network OR off_m > (SELECT max_snap_m FROM taxi.settings) OR (off_m > %(same_place_m)s AND NOT is_moving)
+    SELECT CASE WHEN is_off_network OR error_m > (SELECT max_snap_m FROM taxi.settings)
+            OR (error_m > %(same_place_m)s AND NOT is_moving)
         THEN taxi_internal.distance_to_road(geom) ELSE 0
-    END AS road_m OFFSET 0
+    END AS to_road_m OFFSET 0
 ) AS road
 LEFT JOIN LATERAL (
     SELECT after FROM taxi_internal.stops
@@ -65,13 +65,13 @@ LEFT JOIN LATERAL (
     ORDER BY after DESC LIMIT 1
 ) AS next ON true
 LEFT JOIN confirmed USING (taxi_id)
-WHERE road_m <= (SELECT max_snap_m FROM taxi.settings)
+WHERE to_road_m <= (SELECT max_snap_m FROM taxi.settings)
 ORDER BY taxi_id, recorded_at, fix.id;
 
--- name: spots
+-- name: projections
 SELECT taxi_id, (
     SELECT json_agg(json_build_array(arc_id, along, distance_m, bearing)) FROM taxi_internal.spots_near(point)
-) AS spots
+) AS projections
 FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8),
     LATERAL (SELECT ST_Point(lon, lat, 4326) AS point OFFSET 0) AS here;
 
@@ -84,7 +84,7 @@ WITH stored AS (
     RETURNING fix_at
 )
 SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_silent,
-    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_news,
+    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]))
         <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
 
@@ -110,7 +110,7 @@ ORDER BY ordinality;
 -- name: pass_stop
 SELECT taxi_internal.record_stop(%(request_id)s, %(kind)s, taxi_internal.from_ms(%(at)s));
 
--- name: forget
--- A taxi's unread fixes, and what earlier ones told. They all stay in taxi.positions.
+-- name: discard_fixes
+-- Drops a taxi's unread fixes and its track. The fixes themselves stay in taxi.positions.
 WITH unread AS (DELETE FROM taxi_internal.new_fixes WHERE taxi_id = %(taxi_id)s)
 DELETE FROM taxi_internal.tracks WHERE taxi_id = %(taxi_id)s;

@@ -1,4 +1,4 @@
-"""A request, a plan or a fix that makes cycles fail; a fault that is nobody's; and more requests than can be held."""
+"""What the daemon does when one request, plan or fix makes cycles fail, when every cycle fails, and in a backlog."""
 
 from datetime import UTC, datetime, timedelta
 from threading import Event
@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy.exc import DBAPIError
 
 from dispatcher.cycle.dispatcher import MAX_BATCH
-from dispatcher.daemon import live, lock, loop
+from dispatcher.daemon import cycle_runner, lock, loop
 from dispatcher.insertion import batch
 from dispatcher.store import queue
 from tests.support.live import book, decided, serving, wait_until
@@ -40,19 +40,19 @@ def book_one_for_each_taxi(world):
     return [book(world, at(x + 100), at(x + 900)) for x in (0, 4000, 8000)]
 
 
-def test_a_request_that_fails_in_python(street, monkeypatch, caplog):
+def test_a_request_that_fails_in_python_is_rejected_alone(street, monkeypatch, caplog):
     screen = batch.screen
     monkeypatch.setattr(batch, "screen", lambda request, *rest: 1 / (request.id % 2) and screen(request, *rest))
     book_one_for_each_taxi(street)
-    street.rows("SELECT setval('taxi.requests_id_seq', 4)")  # The stand-in's id is odd.
+    street.rows("SELECT setval('taxi.requests_id_seq', 4)")  # The probe request's id is odd.
     assert drain(street) == ["1", "error", "3"]
-    assert "request 2 makes the cycle fail: ZeroDivisionError: division by zero (in test_bad_apples.py:" in caplog.text
+    assert "request 2 makes the cycle fail: ZeroDivisionError: division by zero (in test_fault_isolation" in caplog.text
     assert street.events(2) == ["rejected"]
     assert street.violations() == []
 
 
 @pytest.mark.parametrize(("bad", "expected"), [("1, 2", ["error", "error", "3"]), ("3", ["1", "2", "error"])])
-def test_requests_that_fail_in_sql(street, caplog, bad, expected):
+def test_requests_that_fail_in_sql_are_rejected_alone(street, caplog, bad, expected):
     forbid(street, "taxi_internal.stops", f"request_id IN ({bad})")
     book_one_for_each_taxi(street)
     assert drain(street) == expected
@@ -61,14 +61,14 @@ def test_requests_that_fail_in_sql(street, caplog, bad, expected):
     assert street.violations() == []
 
 
-def test_a_request_that_cannot_even_be_rejected_is_passed_over(street):
+def test_a_request_that_cannot_even_be_rejected_is_quarantined(street):
     book_one_for_each_taxi(street)
     forbid(street, "taxi.requests", "id = 1")
     assert drain(street) == ["pending", "2", "3"]
 
 
 @pytest.mark.parametrize("table", ["taxi_internal.stops", "taxi_internal.legs", "taxi.events"])
-def test_a_fault_that_is_nobodys_rejects_nobody_and_leaves_nothing_half_done(street, table):
+def test_a_general_fault_rejects_nobody_and_leaves_nothing_half_done(street, table):
     forbid(street, table, "true")
     book_one_for_each_taxi(street)
     with pytest.raises(DBAPIError, match="broken"):
@@ -77,7 +77,7 @@ def test_a_fault_that_is_nobodys_rejects_nobody_and_leaves_nothing_half_done(str
     assert street.rows("SELECT * FROM taxi.events") == street.rows("SELECT * FROM taxi.stops") == []
 
 
-def test_a_daemon_outlasts_a_fault_that_is_nobodys(street, caplog):
+def test_a_daemon_outlasts_a_general_fault(street, caplog):
     forbid(street, "taxi_internal.stops", "true")
     with serving(street.url):
         request_id = book(street, at(100), at(900))
@@ -93,8 +93,8 @@ def test_a_plan_that_cannot_be_written_costs_its_rider_nothing(street, caplog):
     assert "taxi 1 is set aside" in caplog.text
 
 
-def test_plans_that_cannot_be_read_are_set_aside_and_tried_again(street, monkeypatch, caplog):
-    monkeypatch.setattr(live, "SET_ASIDE_S", 1)
+def test_plans_that_cannot_be_read_are_quarantined_and_tried_again(street, monkeypatch, caplog):
+    monkeypatch.setattr(cycle_runner, "QUARANTINE_S", 1)
     book(street, at(100), at(900))
     drain(street)
     street.rows("UPDATE taxi_internal.stops SET kind = 'no ' || kind")

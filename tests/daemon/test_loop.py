@@ -1,4 +1,4 @@
-"""`pgtaxi run`, as a real process on the real clock."""
+"""`pgtaxi run` as a real process on the real clock."""
 
 import json
 import signal
@@ -7,7 +7,7 @@ from threading import Event, Thread
 import pytest
 
 from dispatcher.daemon import loop
-from tests.support.live import book, decided, running, wait_until
+from tests.support.live import book, decided, running, serving, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -19,8 +19,8 @@ def street(world):
     return world
 
 
-@pytest.mark.parametrize("stop_signal", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
-def test_it_serves_requests_shows_in_status_and_stops_cleanly(street, stop_signal):
+@pytest.mark.parametrize("stop_signal", [signal.SIGTERM, signal.SIGINT])
+def test_the_daemon_serves_requests_shows_in_status_and_stops_cleanly(street, stop_signal):
     with running(street) as process:
         ride = decided(street, book(street, (0, 0), (1000, 0)))
         assert ride.taxi_id == 1
@@ -32,7 +32,7 @@ def test_it_serves_requests_shows_in_status_and_stops_cleanly(street, stop_signa
     assert street.violations() == []
 
 
-def test_a_notification_wakes_it_without_a_poll(street):
+def test_a_notification_wakes_the_daemon_without_a_poll(street):
     stop = Event()
     thread = Thread(target=loop.serve, args=(street.url, stop), kwargs={"poll_s": 3600}, daemon=True)
     thread.start()
@@ -53,14 +53,14 @@ def test_a_poll_finds_what_no_notification_announced_and_settings_need_no_restar
         assert decided(street, book(street, (1000, 200), (2000, 0))).reason == "off_network"
 
 
-def test_once_drains_more_than_a_batch(street):
+def test_run_once_decides_everything_that_is_waiting(street):
     for _ in range(60):
         book(street, (1000, 0), (9000, 0))
     assert street.pgtaxi("run", "--once").stdout == "4 assigned, 56 rejected\n"
 
 
-def test_it_switches_to_a_new_map_as_it_runs(street):
-    with running(street):
+def test_the_daemon_switches_to_a_new_map_as_it_runs(street):
+    with serving(street.url):
         first = decided(street, book(street, (1000, 0), (3000, 0)))
         street.roads({1: (0, 0), 2: (1000, 0), 3: (3000, 0)}, [(1, 2, 100, 100), (2, 3, 50, 50)])
         times = "SELECT extract(epoch FROM max(eta) - min(eta)) FROM taxi.stops WHERE request_id = %s"

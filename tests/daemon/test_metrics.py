@@ -37,7 +37,7 @@ def get(port, path, host="127.0.0.1"):
 
 
 def scrape(port):
-    """By name and label values, without `pgtaxi_`."""
+    """The samples, each under its name without `pgtaxi_`, followed by its label values."""
     families = text_string_to_metric_families(get(port, "/metrics")[1])
     return {
         " ".join([sample.name.removeprefix("pgtaxi_"), *sample.labels.values()]).strip(): sample.value
@@ -46,9 +46,14 @@ def scrape(port):
     }
 
 
+@pytest.fixture(autouse=True)
+def frequent_samples(monkeypatch):
+    monkeypatch.setattr("dispatcher.daemon.metrics.SAMPLE_EVERY_S", 0.05)
+
+
 @pytest.fixture
 def absent(tmp_path):
-    """A database that is not up."""
+    """The conninfo of a database that is not up."""
     return f"host={tmp_path}"
 
 
@@ -59,7 +64,7 @@ def test_decisions_are_counted_and_timed_and_the_backlog_is_measured(world):
     book(world, (1000, 0), (2000, 0), requested_at=a_while_ago)
     book(world, (1000, 9000), (2000, 0), requested_at=a_while_ago)
     metrics = Metrics()
-    metrics.cycled(loop.run_once(world.url, Event()), 0.25)
+    metrics.record_cycle(loop.run_once(world.url, Event()), 0.25)
     book(world, (1000, 0), (2000, 0), requested_at=a_while_ago)
     book(world, (1000, 0), (2000, 0), requested_at=datetime.now(UTC) + timedelta(days=1))
     world.insert("taxi.positions", taxi_id=taxi, geom=world.point((0, 0)))
@@ -76,23 +81,23 @@ def test_decisions_are_counted_and_timed_and_the_backlog_is_measured(world):
     assert found["queue_age_seconds"] >= 100
 
 
-def test_it_is_healthy_only_while_cycles_succeed(absent):
+def test_the_daemon_is_healthy_only_while_cycles_succeed(absent):
     metrics = Metrics(stale_after_s=3600)
     with monitored(metrics, absent, "127.0.0.1", 0) as port:
         assert get(port, "/health") == (503, "no cycle has succeeded yet\n")
-        metrics.cycled([], 0.1)
+        metrics.record_cycle([], 0.1)
         assert get(port, "/health?verbose") == (200, "ok\n")
         for cause in ("the server closed the connection", "connection refused"):
-            metrics.disconnected(cause)
+            metrics.record_outage(cause)
             assert get(port, "/health") == (503, f"{cause}\n")
         found = scrape(port)
         assert (found["healthy"], found["lost_connections_total"]) == (0, 1)
         assert math.isnan(found["queue_length"])
-        metrics.cycled([], 0.1)
+        metrics.record_cycle([], 0.1)
         assert scrape(port)["healthy"] == 1
-        metrics.failed("a bug")
-        metrics.stood_back()
-        metrics.conflicted()
+        metrics.record_failure("a bug")
+        metrics.record_lock_busy()
+        metrics.record_conflict()
         assert get(port, "/health") == (503, "a bug\n")
         assert (scrape(port)["failed_cycles_total"], scrape(port)["conflicts_total"]) == (1, 1)
         assert get(port, "/")[0] == 404
@@ -100,8 +105,8 @@ def test_it_is_healthy_only_while_cycles_succeed(absent):
 
 def test_a_loop_that_hangs_is_not_healthy():
     metrics = Metrics(stale_after_s=0.01)
-    metrics.cycled([], 0.1)
-    assert wait_until(metrics.trouble).startswith("no cycle has finished for")
+    metrics.record_cycle([], 0.1)
+    assert wait_until(metrics.health_problem).startswith("no cycle has finished for")
 
 
 def test_a_scrape_waits_for_no_lock_and_no_silent_client(world):
@@ -124,17 +129,19 @@ def test_a_port_in_use_is_named(absent):
 
 
 def test_the_manual_lists_every_metric_and_the_alerts_use_no_other():
+    manual = "\n".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     families = [family for family in Metrics().registry.collect() if family.name.startswith("pgtaxi_")]
     names = {family.name + "_total" * (family.type == "counter") for family in families}
-    assert set(re.findall(r"^\| `(pgtaxi_\w+)", (ROOT / "docs/operating.md").read_text(), re.MULTILINE)) == names
+    assert set(re.findall(r"^\| `(pgtaxi_\w+)", manual, re.MULTILINE)) == names
     assert set(re.findall(r"pgtaxi_\w+", (ROOT / "deploy/alerts.yml").read_text())) <= names
 
 
-def test_a_real_daemon_tells_of_its_decisions_and_of_an_outage(server, world, tmp_path):
+def test_a_real_daemon_reports_its_decisions_and_an_outage(server, world, tmp_path):
     world.street()
     world.taxi((0, 0))
     served, refused = book(world, (1000, 0), (2000, 0)), book(world, (1000, 0), (1000, 0))
     name, log = world.db.info.dbname, tmp_path / "log"
+    # This daemon is not forked, so that the interpreter itself must shut down cleanly, with all these threads.
     command = [*PGTAXI, "run", "--metrics-port", "0", "--log-format", "json"]
     with log.open("w") as stderr, connect(server.url("postgres"), autocommit=True) as admin:
         process = subprocess.Popen(command, env=world.environment(), stderr=stderr)

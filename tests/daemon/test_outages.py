@@ -1,4 +1,4 @@
-"""The database is not there yet, goes away, hangs, or comes back as another."""
+"""The database is not there yet, goes away, hangs, or comes back as another server."""
 
 import signal
 import subprocess
@@ -8,9 +8,9 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from benchmarks.standby import any_of
-from dispatcher.daemon import lock, loop, outages
+from dispatcher.daemon import lock, loop, watchdog
 from dispatcher.errors import UserError
-from tests.support.live import PATIENCE_S, book, decided, running, serving, started, wait_until
+from tests.support.live import PATIENCE_S, book, decided, serving, started, wait_until
 from tests.support.servers import Relay, standby_of
 from tests.support.world import World, at
 
@@ -27,12 +27,12 @@ def street(world):
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(outages, "DOUBT_AFTER_S", 0.5)
+def short_timeouts(monkeypatch):
+    monkeypatch.setattr(watchdog, "PROBE_AFTER_S", 0.5)
     monkeypatch.setattr(lock, "FROZEN_AFTER_S", 1.0)
 
 
-def test_it_waits_at_the_start_and_rides_out_a_crash_and_a_failover_that_loses_a_commit(server, street):
+def test_the_daemon_waits_at_the_start_and_survives_a_crash_and_a_failover_that_loses_a_commit(server, street):
     name = street.db.info.dbname
     with standby_of(server) as primary:
         primary.promote()
@@ -52,7 +52,7 @@ def test_it_waits_at_the_start_and_rides_out_a_crash_and_a_failover_that_loses_a
                 second = decided(world, book(world, at(1000), at(3000)))
 
                 standby.stop()
-                standby.start()  # By itself it would wait some seconds before it connects again.
+                standby.start()  # Without a restart, the standby would wait some seconds before it reconnects.
                 standby.catch_up()
                 standby.stop()
                 assert decided(world, book(world, at(1000), at(9000))).status == "assigned"
@@ -72,8 +72,8 @@ def test_it_waits_at_the_start_and_rides_out_a_crash_and_a_failover_that_loses_a
                 assert "hunter2" not in process.log() and "Traceback" not in process.log()
 
 
-def test_it_listens_again_when_its_listener_is_dropped(street, monkeypatch):
-    monkeypatch.setattr(outages, "STOP_WITHIN_S", 0)
+def test_the_daemon_listens_again_when_its_listener_is_dropped(street, monkeypatch):
+    monkeypatch.setattr(watchdog, "STOP_WITHIN_S", 0)
     listeners = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND query ~ '^LISTEN'"
     with serving(street.url, poll_s=3600):
         wait_until(lambda: street.rows(DAEMONS))
@@ -84,7 +84,7 @@ def test_it_listens_again_when_its_listener_is_dropped(street, monkeypatch):
 
 
 @pytest.mark.parametrize("moment", ["hangs_before", "hangs_after"])
-def test_a_commit_that_gets_no_answer_is_neither_lost_nor_repeated(street, impatient, moment):
+def test_a_commit_that_gets_no_answer_is_neither_lost_nor_repeated(street, short_timeouts, moment):
     with Relay(street.url) as relay, serving(relay.url):
         setattr(relay, moment, lambda sent: b"pickup_within" in sent and b"COMMIT" in sent)
         first = book(street, at(1000), at(2000))
@@ -95,9 +95,9 @@ def test_a_commit_that_gets_no_answer_is_neither_lost_nor_repeated(street, impat
     assert street.violations() == []
 
 
-def test_it_stops_while_the_database_hangs(street, monkeypatch):
-    monkeypatch.setattr(outages, "STOP_WITHIN_S", 0.2)
-    monkeypatch.setattr(outages, "DOUBT_AFTER_S", 3600)
+def test_the_daemon_stops_while_the_database_hangs(street, monkeypatch):
+    monkeypatch.setattr(watchdog, "STOP_WITHIN_S", 0.2)
+    monkeypatch.setattr(watchdog, "PROBE_AFTER_S", 3600)
     with Relay(street.url) as relay:
         relay.hangs_before = lambda sent: b"LOCK TABLE" in sent
         with serving(relay.url) as end:
@@ -118,7 +118,7 @@ def test_mistakes_at_the_start_are_not_waited_out(street, make_world, tmp_path):
         loop.run_once(make_conninfo(street.url, host=str(tmp_path)), Event())
 
 
-def test_nor_is_a_wrong_password(server, street):
+def test_a_wrong_password_is_not_waited_out(server, street):
     with standby_of(server) as other:
         (other.home / "data" / "pg_hba.conf").write_text("local postgres all trust\nlocal all all scram-sha-256\n")
         other.stop()
@@ -134,7 +134,7 @@ def test_nor_is_a_wrong_password(server, street):
         ("UPDATE taxi_internal.installed SET sql_digest = 'another'", "pgtaxi init"),
     ],
 )
-def test_it_stops_when_the_schema_is_upgraded_under_it(street, upgrade, message):
+def test_the_daemon_stops_when_the_schema_is_upgraded_under_it(street, upgrade, message):
     with serving(street.url) as end:
         wait_until(lambda: street.rows(DAEMONS))
         street.rows(upgrade)
@@ -142,12 +142,12 @@ def test_it_stops_when_the_schema_is_upgraded_under_it(street, upgrade, message)
             end.result(PATIENCE_S)
 
 
-def test_a_dump_from_mid_service_carries_on(server, street, make_world, tmp_path):
+def test_service_carries_on_from_a_dump_made_in_the_middle_of_it(server, street, make_world, tmp_path):
     def call(program, *arguments):
         subprocess.run([server._programs() / program, *arguments], check=True)
 
     street.insert("taxi.traffic", osm_id=3, speed_factor=0.5)
-    with running(street):
+    with serving(street.url):
         riding, waiting = (decided(street, book(street, at(x), at(5000))).id for x in (0, 2000))
         wait_until(lambda: street.ride(riding).status == "onboard")
         street.insert("taxi.positions", taxi_id=1, geom=street.point(at(0)))

@@ -9,8 +9,6 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect, parse
 from tests.support.osm2pgrouting import load_osm
 
-pytestmark = pytest.mark.slow
-
 SECRET = "hunter2"
 
 
@@ -26,7 +24,7 @@ SECRET = "hunter2"
         "host={folder} password=hunter2 sslmode=maybe",
     ],
 )
-def test_a_failure_to_connect_does_not_quote_it(conninfo, tmp_path):
+def test_a_failure_to_connect_does_not_quote_the_password(conninfo, tmp_path):
     with pytest.raises(UserError) as refusal:
         connect(conninfo.format(folder=tmp_path))
     assert SECRET not in str(refusal.value)
@@ -34,7 +32,7 @@ def test_a_failure_to_connect_does_not_quote_it(conninfo, tmp_path):
 
 
 @pytest.mark.parametrize("login", ["me:my@hunter2@db", "me:hunter2/too@db", "me:12/hunter2@db", "me:hunter2"])
-def test_one_that_libpq_would_take_for_something_else_is_refused(login):
+def test_a_password_that_libpq_would_take_for_something_else_is_refused(login):
     with pytest.raises(UserError, match="%40 for @") as refusal:
         parse(f"postgresql://{login}/fleet")
     assert SECRET not in str(refusal.value)
@@ -45,6 +43,7 @@ def test_an_at_sign_in_its_proper_place_is_fine():
     assert parse("postgresql://db:5432/fleet?user=me@example.org")["user"] == "me@example.org"
 
 
+@pytest.mark.slow
 def test_a_url_in_the_wrong_place_is_not_quoted_whole(world):
     url = f"postgresql://me:{SECRET}@db/fleet"
     assert "me:***@db" in world.refusal("import-osm", url)
@@ -53,7 +52,8 @@ def test_a_url_in_the_wrong_place_is_not_quoted_whole(world):
         assert SECRET not in load_osm(world, "--file", "map.osm", *mistake, check=False).stderr
 
 
-def test_the_files_that_commands_write_do_not_hold_it(world, tmp_path):
+@pytest.mark.slow
+def test_the_files_that_commands_write_do_not_hold_the_password(world, tmp_path):
     world.street()
     world.taxi((0, 0))
     world.book((500, 0), (2000, 0))

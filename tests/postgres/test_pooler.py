@@ -1,4 +1,4 @@
-"""Every command behind a real PgBouncer in transaction mode."""
+"""Every command works behind a real PgBouncer in transaction mode."""
 
 import json
 import os
@@ -11,8 +11,7 @@ from pathlib import Path
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from dispatcher.postgres.connections import connect
-from dispatcher.postgres.pooler import is_pooled
+from dispatcher.postgres.connections import connect, is_pooled
 from dispatcher.simulation import replay
 from tests.support.live import book, decided, running, wait_until
 from tests.support.osm import Osm
@@ -20,7 +19,7 @@ from tests.support.world import World, at
 
 pytestmark = pytest.mark.slow
 
-# Sessions take turns, and are wiped after each transaction: nothing that is left in one can work by luck.
+# Sessions are rotated, and wiped after each transaction, so that nothing left in a session can work by luck.
 SETTINGS = """
 [databases]
 * = host={host} port={port} user={user}
@@ -38,9 +37,9 @@ server_reset_query_always = 1
 
 @pytest.fixture(scope="module")
 def pgbouncer(server):
-    """The folder of its socket. Like the server, it has no TCP port."""
+    """Yield the folder of PgBouncer's socket. Like the server, PgBouncer has no TCP port."""
     program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip("there is no pgbouncer")
-    account = pwd.getpwnam("postgres") if os.geteuid() == 0 else None  # It refuses to run as root.
+    account = pwd.getpwnam("postgres") if os.geteuid() == 0 else None  # PgBouncer refuses to run as root.
     with tempfile.TemporaryDirectory(prefix="pgtaxi-test-") as folder:
         settings = Path(folder, "pgbouncer.ini")
         settings.write_text(SETTINGS.format(**conninfo_to_dict(server.url()), folder=folder))
@@ -67,7 +66,7 @@ def pooled(make_world, pgbouncer, tmp_path):
     world.close()
 
 
-def test_a_pooler_is_told_from_a_server(server, pgbouncer):
+def test_a_pooler_is_distinguished_from_a_server(server, pgbouncer):
     for url, expected in ((server.url(), False), (make_conninfo(server.url(), host=pgbouncer), True)):
         with connect(url, autocommit=True) as db:
             assert is_pooled(db) == expected
@@ -77,7 +76,7 @@ def test_a_pooler_is_told_from_a_server(server, pgbouncer):
 def test_two_daemons_serve_rides_fixes_traffic_and_a_new_map(pooled, tmp_path):
     taxi = pooled.taxi(at(1000), seats=20)
     with running(pooled) as first, running(pooled) as second:
-        for n in range(8):  # More often than psycopg takes to prepare a statement.
+        for n in range(8):  # By default psycopg prepares a statement after five uses.
             assert decided(pooled, book(pooled, at(2000 + n), at(5000))).taxi_id == taxi
             pooled.insert("taxi.positions", taxi_id=taxi, geom=pooled.point(at(1000 + 10 * n)))
         pooled.insert("taxi.traffic", osm_id=5, speed_factor=0.5)
@@ -91,7 +90,7 @@ def test_two_daemons_serve_rides_fixes_traffic_and_a_new_map(pooled, tmp_path):
     assert "Fleet" in pooled.pgtaxi("status").stdout
 
 
-def test_a_simulation_and_its_files(pooled, tmp_path):
+def test_a_simulation_runs_and_writes_its_files(pooled, tmp_path):
     arguments = "simulate", "--rate", 3, "--minutes", 10, "--taxis", 5, "--json"
     with replay.sole_simulator(pooled.engine):
         assert "another simulation" in pooled.refusal(*arguments)

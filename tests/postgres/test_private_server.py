@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from dispatcher.postgres.connections import connect
-from tests.support.world import PGTAXI
+from tests.support.commands import run_pgtaxi
 
 
-def test_it_has_no_port_and_only_its_owner_can_enter_its_folders(server):
+def test_the_server_has_no_port_and_only_its_owner_can_enter_its_folders(server):
     with connect(server.url()) as db:
         names = "listen_addresses", "unix_socket_directories", "data_directory"
         addresses, *folders = (db.execute(f"SHOW {name}").fetchone()[0] for name in names)
@@ -26,13 +26,15 @@ def test_it_has_no_port_and_only_its_owner_can_enter_its_folders(server):
 
 
 @pytest.mark.slow
-def test_commands_start_it_when_needed_even_in_a_folder_with_a_long_odd_name():
+def test_commands_start_the_server_when_needed_even_in_a_folder_with_a_long_odd_name():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o711)
         environment = os.environ | {"PGTAXI_HOME": f"{folder}/it's {'long ' * 20}name", "PGTAXI_DATABASE_URL": ""}
 
         def pgtaxi(*arguments):
-            return subprocess.check_output([*PGTAXI, *arguments], env=environment, text=True)
+            result = run_pgtaxi(arguments, environment)
+            assert result.returncode == 0, result.stderr
+            return result.stdout
 
         try:
             assert "is installed" in pgtaxi("init")

@@ -1,23 +1,19 @@
 """Searches on real streaming standbys."""
 
 import os
-import shutil
 import signal
-import tempfile
-from pathlib import Path
 from random import Random
 
 import pytest
 from sqlalchemy import event
 
-from benchmarks.standby import Standby
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.postgres import replicas, schema
 from dispatcher.postgres.connections import connect, open_database
-from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.postgres.sqlfiles import text_of
-from tests.conftest import worlds
+from tests.conftest import empty_server, worlds
 from tests.support.live import book, wait_until
+from tests.support.servers import standby_of
 from tests.support.world import at
 
 pytestmark = pytest.mark.slow
@@ -27,25 +23,22 @@ SEARCHES = {text_of(f"search.{name}") for name in ("driving_distance", "a_star",
 
 @pytest.fixture(scope="module")
 def servers():
-    """A primary of their own, since the others' databases would all have to be copied."""
-    home = Path(tempfile.mkdtemp(prefix="pgtaxi-test-"))
-    home.chmod(0o711)
-    primary = PrivateServer(home / "primary")
-    servers = [primary, Standby(primary, home / "one"), Standby(primary, home / "two")]
-    try:
-        primary.start()
+    """These tests have their own primary, since a standby would have to copy all the other tests' databases."""
+    with empty_server() as primary:
         schema.install(engine := open_database(primary.url()))
         engine.dispose()
-        yield servers
-    finally:
-        for server in reversed(servers):
-            server.stop()
-        shutil.rmtree(home)
+        with standby_of(primary) as one, standby_of(primary) as two:
+            yield [primary, one, two]
 
 
 @pytest.fixture
 def make_world(servers):
     yield from worlds(servers[0])
+
+
+@pytest.fixture(autouse=True)
+def frequent_probes(monkeypatch):
+    monkeypatch.setattr(replicas, "PROBE_AFTER_S", 0.05)
 
 
 @pytest.fixture
@@ -56,7 +49,7 @@ def standbys(servers):
     return servers[1:]
 
 
-class Spread:
+class ReplicatedStreet:
     """A street with taxis, whose dispatcher has replicas. `searches` says where each search ran."""
 
     def __init__(self, world, standbys, urls=None):
@@ -69,82 +62,82 @@ class Spread:
         found = replicas.replicas_at(urls or [standby.url(world.db.info.dbname) for standby in standbys])
         world.dispatcher = Dispatcher(world.engine, simulated=True, replicas=found)
         for number, engine in enumerate([world.engine, *(replica._engine for replica in found)]):
-            event.listen(engine, "after_cursor_execute", self._noting(number))
+            event.listen(engine, "after_cursor_execute", self._recorder(number))
 
-    def _noting(self, number):
+    def _recorder(self, number):
         return lambda _db, _cursor, statement, *_: statement in SEARCHES and self.searches.append(number)
 
     def ride(self):
-        """The direct time of one more ride, and the databases that searched for it: 0 is the primary."""
+        """Book a ride, and return its direct time and the databases that searched for it, where 0 is the primary."""
         self.searches.clear()
         return self.world.book(at(1500), at(2500), at=self.world.now + 1000).direct_s, set(self.searches)
 
 
 def test_a_batch_is_spread_over_the_replicas_and_gets_the_same_answers(make_world, standbys, monkeypatch):
-    monkeypatch.setattr(replicas, "PATIENCE_S", 30)
+    monkeypatch.setattr(replicas, "MIN_TIMEOUT_S", 30)
     answers = []
-    for spread in (Spread(make_world(), []), Spread(make_world(), standbys)):
+    for street in (ReplicatedStreet(make_world(), []), ReplicatedStreet(make_world(), standbys)):
         random = Random(0)
         for _ in range(40):
-            spread.world.request(at(random.uniform(0, 10_000)), at(random.uniform(0, 10_000)))
-        spread.world.run()
-        answers.append(spread.world.rows("SELECT * FROM taxi.requests ORDER BY id"))
+            street.world.request(at(random.uniform(0, 10_000)), at(random.uniform(0, 10_000)))
+        street.world.run()
+        answers.append(street.world.rows("SELECT * FROM taxi.requests ORDER BY id"))
     assert answers[0] == answers[1]
     assert sum(row.status == "assigned" for row in answers[1]) > 20
-    assert set(spread.searches[:2]) == set(spread.searches) == {1, 2}
-    assert spread.world.violations() == []
+    assert set(street.searches[:2]) == set(street.searches) == {1, 2}
+    assert street.world.violations() == []
 
 
 @pytest.mark.parametrize("change", ["traffic", "map"])
 def test_a_replica_that_lags_behind_the_graph_is_passed_over_until_it_has_caught_up(world, standbys, caplog, change):
-    spread = Spread(world, standbys[:1])
+    street = ReplicatedStreet(world, standbys[:1])
     standbys[0].pause_replay()
-    wait_until(lambda: spread.ride() == (100, {1}))  # That it lacks the rides does not matter.
+    wait_until(lambda: street.ride() == (100, {1}))  # A replica is used even though it lacks the rides.
     if change == "traffic":
         world.insert("taxi.traffic", osm_id=2, speed_factor=0.5)
     else:
         world.roads({n: at(1000 * n) for n in range(11)}, [(n, n + 1, 150, 150) for n in range(10)])
-    assert spread.ride() == (150, {0})
+    assert street.ride() == (150, {0})
     assert "passing over search database 1: it lags" in caplog.text
 
     standbys[0].resume_replay()
-    wait_until(lambda: spread.ride() == (150, {1}))
+    wait_until(lambda: street.ride() == (150, {1}))
 
 
 def test_a_replica_that_dies_is_passed_over_until_it_is_back(world, standbys):
-    spread = Spread(world, standbys)
-    wait_until(lambda: spread.ride() == (100, {1, 2}))
+    street = ReplicatedStreet(world, standbys)
+    wait_until(lambda: street.ride() == (100, {1, 2}))
     standbys[0].stop("immediate")
-    assert spread.ride()[0] == 100
-    wait_until(lambda: spread.ride() == (100, {2}))
+    assert street.ride()[0] == 100
+    wait_until(lambda: street.ride() == (100, {2}))
     standbys[0].start()
-    wait_until(lambda: spread.ride() == (100, {1, 2}))
+    wait_until(lambda: street.ride() == (100, {1, 2}))
 
 
 def test_a_replica_that_hangs_is_not_waited_for(world, standbys, caplog):
-    spread = Spread(world, standbys[:1])
-    wait_until(lambda: spread.ride() == (100, {1}))
+    street = ReplicatedStreet(world, standbys[:1])
+    wait_until(lambda: street.ride() == (100, {1}))
     with connect(standbys[0].url("postgres")) as db:
         ((backend,),) = db.execute("SELECT pid FROM pg_stat_activity WHERE datname = %s", [world.db.info.dbname])
     os.kill(backend, signal.SIGSTOP)
     try:
-        assert spread.ride() == spread.ride() == (100, {0})
+        assert street.ride() == street.ride() == (100, {0})
     finally:
         os.kill(backend, signal.SIGCONT)
     assert "passing over search database 1: it does not answer" in caplog.text
-    wait_until(lambda: spread.ride() == (100, {1}))
+    wait_until(lambda: street.ride() == (100, {1}))
 
 
 def test_a_database_that_is_no_copy_is_never_searched(make_world, servers, caplog):
     other = make_world()
     other.roads({n: at(1000 * n) for n in range(11)}, [(n, n + 1, 7, 7) for n in range(10)])
-    spread = Spread(make_world(), [], [other.url, servers[0].url("postgres")])
-    assert spread.ride() == spread.ride() == (100, {0})
+    street = ReplicatedStreet(make_world(), [], [other.url, servers[0].url("postgres")])
+    assert street.ride() == street.ride() == (100, {0})
     assert "no copy of this database" in caplog.text
 
 
 def test_the_command_takes_replicas_and_shows_no_password(world, standbys, tmp_path):
-    Spread(world, standbys)
+    ReplicatedStreet(world, standbys)
     request_id = book(world, at(1500), at(2500))
     urls = [f"postgresql://me:hunter2@/x?host={tmp_path}", standbys[0].url(world.db.info.dbname)]
     result = world.pgtaxi("run", "--once", *(f"--search-database={url}" for url in urls))

@@ -1,6 +1,6 @@
-"""For tests of a real daemon on the real clock."""
+"""Helpers for tests of a real daemon on the real clock."""
 
-import subprocess
+import os
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +9,7 @@ from threading import Event
 
 from dispatcher.background import in_background
 from dispatcher.daemon import loop
-from tests.support.world import PGTAXI
+from tests.support import commands
 
 # Only a failing test waits this long.
 PATIENCE_S = 30
@@ -23,12 +23,32 @@ def wait_until(condition):
     return result
 
 
+class Daemon:
+    """`pgtaxi run` in a forked process, with the methods of `subprocess.Popen` that tests need."""
+
+    def __init__(self, world, arguments, log):
+        self.log = Path(log).read_text
+        run = ["run", *arguments], dict(world.environment()), None, os.devnull, log
+        self._process = commands.forks.Process(target=commands._run, args=run)
+        self._process.start()
+        self.pid, self.kill = self._process.pid, self._process.kill
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+    def poll(self):
+        return self._process.exitcode
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        return self.poll()
+
+
 @contextmanager
 def started(world, *arguments):
-    """A daemon, which may still be starting. Its `log()` is what it has said so far."""
+    """Yield a daemon that may still be starting. Its `log()` returns what it has logged so far."""
     with NamedTemporaryFile() as log:
-        process = subprocess.Popen([*PGTAXI, "run", *arguments], env=world.environment(), stderr=log)
-        process.log = Path(log.name).read_text
+        process = Daemon(world, arguments, log.name)
         try:
             yield process
         finally:
@@ -39,6 +59,7 @@ def started(world, *arguments):
 
 @contextmanager
 def running(world, *arguments):
+    """Yield a daemon that has sent its first heartbeat."""
     with started(world, *arguments) as process:
         has_started = "SELECT name FROM taxi_internal.daemons WHERE name LIKE %s"
         wait_until(lambda: process.poll() is not None or world.rows(has_started, f"%:{process.pid}"))
@@ -47,10 +68,10 @@ def running(world, *arguments):
 
 
 @contextmanager
-def serving(url, **options):
-    """A daemon in this process, for a test that changes its code or its timeouts. Gives the future of its end."""
+def serving(url, poll_s=0.1, **options):
+    """Run a daemon on a thread, so that a test can patch its code or its timeouts. Yields the future of its result."""
     stop = Event()
-    end = in_background(lambda: loop.serve(url, stop, **options), "daemon")
+    end = in_background(lambda: loop.serve(url, stop, poll_s, **options), "daemon")
     try:
         yield end
     finally:

@@ -25,9 +25,10 @@ def standby_of(primary):
 
 
 class Relay:
-    """Passes bytes to a real server and back. One connection hangs, unclosed, when a transaction's bytes meet a test.
+    """Relays bytes to a real server and back, and can make one connection hang without closing it.
 
-    With `hangs_after` the server gets the last of them, and with `hangs_before` it does not.
+    `hangs_before` and `hangs_after` are predicates on the bytes that a client has sent in its current transaction.
+    With `hangs_after` the server receives the bytes that satisfy the predicate, and with `hangs_before` it does not.
     """
 
     def __init__(self, url):
@@ -35,9 +36,9 @@ class Relay:
         name = f".s.PGSQL.{given['port']}"
         self._server = f"{given['host']}/{name}"
         self._folder = tempfile.TemporaryDirectory(prefix="pgtaxi-test-")
-        self._door = socket.socket(socket.AF_UNIX)
-        self._door.bind(f"{self._folder.name}/{name}")
-        self._door.listen()
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(f"{self._folder.name}/{name}")
+        self._listener.listen()
         self._closed = Event()
         self.url = make_conninfo(url, host=self._folder.name)
         self.hangs_before = self.hangs_after = None
@@ -49,16 +50,16 @@ class Relay:
 
     def __exit__(self, *_):
         self._closed.set()
-        self._door.shutdown(socket.SHUT_RDWR)
-        self._door.close()
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
         self._folder.cleanup()
 
     def _accept(self):
         with suppress(OSError):
             while True:
-                Thread(target=self._pass_on, args=(self._door.accept()[0],), daemon=True).start()
+                Thread(target=self._relay, args=(self._listener.accept()[0],), daemon=True).start()
 
-    def _pass_on(self, client):
+    def _relay(self, client):
         with suppress(OSError), client, socket.socket(socket.AF_UNIX) as server:
             server.connect(self._server)
             sent = b""
@@ -66,7 +67,7 @@ class Relay:
                 if source is server:
                     client.sendall(data)
                     continue
-                sent = data if b"BEGIN" in data else sent + data  # in this transaction
+                sent = data if b"BEGIN" in data else sent + data
                 if self.hangs_before and self.hangs_before(sent):
                     return self._hang()
                 server.sendall(data)

@@ -1,4 +1,4 @@
-"""Daemons that race, freeze, or are only slow."""
+"""Several daemons share the dispatch lock, even if one of them freezes or is slow."""
 
 import signal
 import time
@@ -7,8 +7,8 @@ import pytest
 from sqlalchemy import event
 
 from dispatcher.daemon import lock
-from dispatcher.daemon.connections import Link
-from dispatcher.daemon.observer import Observer
+from dispatcher.daemon.connections import PrimaryConnections
+from dispatcher.daemon.metrics import Metrics
 from dispatcher.insertion.batch import Batch
 from dispatcher.postgres.sqlfiles import run, text_of
 from tests.support.live import book, decided, running, serving, wait_until
@@ -27,12 +27,12 @@ def street(world):
 
 
 @pytest.fixture
-def impatient(monkeypatch):
+def short_timeouts(monkeypatch):
     monkeypatch.setattr(lock, "FROZEN_AFTER_S", 1.0)
     monkeypatch.setattr(lock, "KEEP_ALIVE_S", 0.05)
 
 
-def test_d4_two_daemons_never_sell_one_seat_twice_even_if_one_freezes_with_the_seat_in_hand(street):
+def test_two_daemons_never_sell_one_seat_twice_even_if_one_freezes_before_it_commits(street):
     street.set(max_wait_s=100)
     with running(street) as first, running(street) as second:
         for x in range(0, 7500, 1500):
@@ -63,12 +63,12 @@ def test_d4_two_daemons_never_sell_one_seat_twice_even_if_one_freezes_with_the_s
         assert first.poll() is second.poll() is None
 
 
-def test_one_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(street, impatient):
+def test_a_daemon_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(street, short_timeouts):
     street.taxi(at(0))
     request_id = book(street, at(1000), at(2000))
-    frozen = Link(street.url)
+    frozen = PrimaryConnections(street.url)
     with frozen.engine.connect() as db:
-        run(db, "daemon.take_turn")
+        run(db, "daemon.try_lock")
         run(db, "queue.claim", now=round(time.time() * 1000) + 1000, limit=1, quarantined=[])
         db.connection.dbapi_connection.pgconn.send_query(b"SELECT repeat('x', 10000000)")
         wait_until(lambda: street.rows(WAITS_FOR, "ClientWrite"))
@@ -78,8 +78,8 @@ def test_one_that_froze_while_it_was_sent_a_large_result_is_ended_by_another(str
         db.invalidate()
 
 
-def test_one_that_is_only_busy_keeps_its_turn(street, impatient, monkeypatch):
-    decide, batches, troubles = Batch.decide, [], []
+def test_a_daemon_that_is_only_busy_keeps_the_lock(street, short_timeouts, monkeypatch):
+    decide, batches, metrics = Batch.decide, [], Metrics()
 
     def slowly(batch, requests, **options):
         batches.append([request.id for request in requests])
@@ -89,22 +89,22 @@ def test_one_that_is_only_busy_keeps_its_turn(street, impatient, monkeypatch):
         return decide(batch, requests, **options)
 
     monkeypatch.setattr(Batch, "decide", slowly)
-    monkeypatch.setattr("dispatcher.daemon.outages.DOUBT_AFTER_S", 1.0)
+    monkeypatch.setattr("dispatcher.daemon.watchdog.PROBE_AFTER_S", 1.0)
     street.taxi(at(0))
     street.rows("""
-        CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';
-        CREATE TRIGGER dawdle AFTER INSERT ON taxi_internal.promises FOR EACH ROW EXECUTE FUNCTION dawdle()""")
-    observer = Observer()
-    observer.conflicted = lambda: troubles.append("conflict")
-    with serving(street.url, observer=observer), serving(street.url, observer=observer):
+        CREATE FUNCTION slow_down() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';
+        CREATE TRIGGER slow_down AFTER INSERT ON taxi_internal.promises FOR EACH ROW EXECUTE FUNCTION slow_down()""")
+    with serving(street.url, observer=metrics), serving(street.url, observer=metrics):
         ride = decided(street, book(street, at(1000), at(2000)))
-    assert (ride.status, batches, troubles) == ("assigned", [[ride.id]], [])
+    assert (ride.status, batches) == ("assigned", [[ride.id]])
+    assert metrics.registry.get_sample_value("pgtaxi_conflicts_total") == 0
 
 
-def test_the_turn_is_taken_before_the_snapshot(street):
-    """Or else a cycle could miss what the one before it wrote."""
-    link, statements = Link(street.url), []
-    event.listen(link.engine, "before_cursor_execute", lambda _db, _cursor, text, *_: statements.append(text))
-    with link.turns.take() as turn, Link(street.url).turns.take() as other:
-        assert turn and other is None
-    assert next(text for text in statements if "set_config" in text) == text_of("daemon.take_turn")
+def test_the_lock_is_taken_before_the_snapshot(street):
+    """Otherwise a cycle could miss what the previous cycle wrote."""
+    primary, statements = PrimaryConnections(street.url), []
+    event.listen(primary.engine, "before_cursor_execute", lambda _db, _cursor, text, *_: statements.append(text))
+    rival = PrimaryConnections(street.url)
+    with primary.dispatch_lock.try_acquire() as locked, rival.dispatch_lock.try_acquire() as refused:
+        assert locked and refused is None
+    assert next(text for text in statements if "set_config" in text) == text_of("daemon.try_lock")

@@ -1,0 +1,86 @@
+"""Runs one cycle at a time under the dispatch lock, and quarantines a request or a taxi that makes cycles fail."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from dispatcher.cycle.dispatcher import MAX_BATCH, Dispatcher, Quarantine
+from dispatcher.daemon.connections import PrimaryConnections
+from dispatcher.daemon.fault_isolation import CycleResult, FaultIsolation, can_be_isolated
+from dispatcher.daemon.lock import LockedTransaction
+from dispatcher.daemon.metrics import Metrics
+from dispatcher.insertion.decisions import Decision, Reason, Rejection
+from dispatcher.postgres import roles, schema
+from dispatcher.postgres.failures import cause_of, retry_on_conflict
+from dispatcher.postgres.replicas import Replica
+from dispatcher.store import queue
+
+log = logging.getLogger(__name__)
+
+QUARANTINE_S = 60
+
+
+class CycleRunner:
+    """A runner is dropped with its connections, since after an outage the last cycle may or may not have committed."""
+
+    def __init__(self, primary: PrimaryConnections, replicas: Sequence[Replica], metrics: Metrics) -> None:
+        self._primary, self._metrics = primary, metrics
+        self._new_dispatcher = partial(Dispatcher, primary.engine, replicas=replicas)
+        self._dispatcher = self._new_dispatcher()
+        self._epoch: str | None = None
+        self._quarantine, self._quarantined_until = Quarantine(), 0.0
+        self.had_lock = False
+        self.has_more = False  # whether the next cycle should follow at once
+        with primary.engine.begin() as db:
+            schema.require_current(db)
+            roles.require_dispatcher(db)
+
+    def run_cycle(self) -> Sequence[Decision]:
+        if time.monotonic() >= self._quarantined_until:
+            self._quarantine = Quarantine()
+        try:
+            decisions = self._under_lock(self._decide).decisions
+        except Exception as error:
+            if not can_be_isolated(error):
+                raise
+            log.warning("a cycle failed: %s", cause_of(error), extra={"event": "failed"})
+            self._metrics.record_failure(cause_of(error))
+            return self._isolate_fault()
+        self.has_more = self.had_lock and (bool(decisions) or self._dispatcher.is_behind)
+        return decisions
+
+    def _decide(self, locked: LockedTransaction) -> CycleResult:
+        decisions = self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, self._quarantine)
+        if len(decisions) == MAX_BATCH and any(map(_has_expired, decisions)):
+            decisions += queue.expire(locked.db, locked.now, self._quarantine.requests)
+        return CycleResult(decisions)
+
+    def _isolate_fault(self) -> Sequence[Decision]:
+        self._dispatcher, old = self._new_dispatcher(), self._quarantine  # The fault may lie in a cache.
+        decisions, new = self._under_lock(lambda locked: FaultIsolation(locked, self._dispatcher, old).isolate())
+        if new != Quarantine():
+            if old == Quarantine():
+                self._quarantined_until = time.monotonic() + QUARANTINE_S
+            self._quarantine = Quarantine([*old.taxis, *new.taxis], [*old.requests, *new.requests])
+        self.has_more = self.had_lock
+        return decisions
+
+    def _under_lock(self, work: Callable[[LockedTransaction], CycleResult]) -> CycleResult:
+        def transaction() -> CycleResult:
+            self._primary.note_progress()
+            with self._dispatcher.attempt(), self._primary.dispatch_lock.try_acquire() as locked:
+                self.had_lock = locked is not None
+                if locked is None:
+                    return CycleResult()
+                if locked.epoch == self._epoch:
+                    return work(locked)
+                schema.require_current(locked.db)
+                self._dispatcher, self._epoch = self._new_dispatcher(), locked.epoch
+            return transaction()  # A new epoch starts over, with empty caches.
+
+        return retry_on_conflict(transaction, self._metrics.record_conflict)
+
+
+def _has_expired(decision: Decision) -> bool:
+    return isinstance(decision, Rejection) and decision.reason is Reason.EXPIRED
