@@ -1,4 +1,4 @@
-"""The code of docs/integrating.md, against a real daemon."""
+"""The code in docs/how-to/write-apps.md works against a real daemon."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,8 +11,8 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from dispatcher.daemon.loop import run_once
-from tests.docs.test_pages import ROOT, blocks
-from tests.support.live import PATIENCE_S, running, wait_until
+from tests.docs.manual import DOCS, code_blocks
+from tests.support.live import PATIENCE_S, serving, wait_until
 from tests.support.logins import login
 from tests.support.world import lon_lat
 
@@ -29,7 +29,7 @@ def app(world):
         "taxi_id": world.taxi((0, 0), driver_role=driver.name),
         "conninfo": make_conninfo(booker.url, application_name="app"),
     }
-    exec("\n".join(blocks(ROOT / "docs" / "integrating.md", "python")), names)
+    exec("\n".join(code_blocks(DOCS / "how-to/write-apps.md", "python")), names)
 
     def calling(conninfo):
         return lambda work, *args: names["retrying"](conninfo, lambda db: work(db, *args))
@@ -46,7 +46,7 @@ def in_background(function, *arguments):
 
 
 def waiting_connection(world, having_read):
-    """The server process of the app, once that has read a table and is waiting."""
+    """Waits until the app is idle after a query that contains `having_read`, and returns the id of its backend."""
     query = (
         "SELECT pid FROM pg_stat_activity"
         " WHERE datname = current_database() AND application_name = 'app' AND state = 'idle' AND query LIKE %s"
@@ -55,7 +55,7 @@ def waiting_connection(world, having_read):
 
 
 def losing_the_answer(step):
-    """The first attempt is committed, but its connection drops before the app knows."""
+    """Wraps a step so that its first attempt is committed, but the connection drops before the app learns of that."""
     attempts = []
 
     def work(db, *arguments):
@@ -69,7 +69,7 @@ def losing_the_answer(step):
 
 @pytest.mark.slow
 def test_a_ride_is_booked_and_driven_though_every_write_loses_its_answer(world, app):
-    with running(world), in_background(app.drive, app.next_stop, app.taxi_id, None, 10 * PATIENCE_S) as called:
+    with serving(world.url), in_background(app.drive, app.next_stop, app.taxi_id, None, 10 * PATIENCE_S) as called:
         waiting_connection(world, "FROM taxi.stops")
         request_id, again = app.call(losing_the_answer(app.book), "order 1", *TRIP)
         pickup = called.result(PATIENCE_S)
@@ -88,11 +88,11 @@ def test_a_ride_is_booked_and_driven_though_every_write_loses_its_answer(world, 
 
 
 @pytest.mark.slow
-def test_a_booking_that_is_cut_off_while_it_waits_still_hears_the_decision(world, app):
+def test_a_booking_app_that_is_disconnected_while_it_waits_still_hears_the_decision(world, app):
     with in_background(app.order_taxi, app.conninfo, "order 1", *TRIP) as order:
         world.rows("SELECT pg_terminate_backend(%s, 5000)", waiting_connection(world, "SELECT * FROM taxi.requests"))
         waiting_connection(world, "SELECT * FROM taxi.requests")
-        with running(world):
+        with serving(world.url):
             ride = order.result(PATIENCE_S)
     assert (ride.status, ride.taxi_id) == ("assigned", app.taxi_id)
     assert app.order_taxi(app.conninfo, "order 1", *TRIP) == ride
@@ -116,8 +116,8 @@ def test_a_decision_between_the_read_and_the_wait_is_not_missed(world, app):
 
 
 @pytest.mark.slow
-def test_riders_are_called_off_and_a_refusal_is_not_retried(world, app):
-    with running(world):
+def test_a_cancellation_and_a_no_show_take_effect_and_a_refusal_is_not_retried(world, app):
+    with serving(world.url):
         cancelled = app.order_taxi(app.conninfo, "order 1", *TRIP)
         stop = app.drive(app.next_stop, app.taxi_id)
         app.cancel(app.conninfo, cancelled.id)

@@ -1,30 +1,18 @@
-"""Each row of docs/limits.md holds: what is at the limit is taken, and what is past it is refused by name."""
+"""The database's limits in docs/reference/limits.md hold: a value at a limit is accepted, and one past it is not."""
 
-import gzip
 import re
 from datetime import timedelta
-from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import psycopg
 import pytest
 
 from dispatcher.cli.simulate import MOST_MADE_UP_TRIPS
-from dispatcher.errors import UserError
-from dispatcher.importers.osm.profile import read_mapconfig, read_profile
-from dispatcher.importers.tables import text_files
-from dispatcher.importers.trips.fleet_files import read_fleet
-from dispatcher.importers.trips.trip_files import FileOptions, read_trips
 from dispatcher.postgres.sqlfiles import run
+from tests.docs.manual import LIMITS, maximum
 from tests.support.world import START
 
 pytestmark = pytest.mark.slow
 
-PAGE = (Path(__file__).parents[2] / "docs" / "limits.md").read_text()
-LIMITS = {
-    what.replace("`", ""): [float(n.replace(",", "")) if "." in n else int(n.replace(",", "")) for n in numbers if n]
-    for what, *numbers in re.findall(r"^\| (.+?) \| ?([\d,.]*) \| ([\d,.]+) \|", PAGE, re.MULTILINE)
-}
 HERE = "SRID=4326;POINT(20 0)"
 VALID = {
     "taxis": {"name": "b", "geom": HERE},
@@ -32,12 +20,6 @@ VALID = {
     "positions": {"taxi_id": 1, "geom": HERE},
     "traffic": {"geom": HERE, "speed_factor": 0.5},
 }
-TRIPS = "pickup_time,pickup_lon,pickup_lat,dropoff_lon,dropoff_lat\n2030-05-06 08:00,20,1,20,2\n"
-FLEET = "name,seats,lon,lat\na,4,20,1\n"
-
-
-def most(what):
-    return LIMITS[what][-1]
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +40,7 @@ def write(db, name, value):
 
 
 def columns(db, *types):
-    """Of the tables that users write."""
+    """Returns the columns of these types in the tables that users write, as `table.column`."""
     return db.column(
         "SELECT table_name || '.' || column_name FROM information_schema.columns"
         " WHERE table_schema = 'taxi' AND table_name = ANY (%s) AND udt_name = ANY (%s)",
@@ -76,10 +58,10 @@ def test_a_column_takes_its_limits_and_no_more(db, name):
             return db.line(*((x, 500) for x in range(n)))
         return "é" * n if name in columns(db, "text") else n
 
-    *least, highest = LIMITS[name]
+    *minimum, highest = LIMITS[name]
     for size in LIMITS[name]:
         write(db, name, of_size(size))
-    for size in [highest + 1, *(lowest - 1 for lowest in least)]:
+    for size in [highest + 1, *(lowest - 1 for lowest in minimum)]:
         with pytest.raises(psycopg.errors.CheckViolation, match=f'constraint "{name.split(".")[1]}_'):
             write(db, name, of_size(size))
 
@@ -107,7 +89,7 @@ def test_every_number_and_text_that_users_write_has_a_stated_limit(db):
         ("geometry", "0101000000000000000000F07F0000000000000000"),  # POINT(Infinity 0)
     ],
 )
-def test_no_column_takes_nonsense(db, kind, value):
+def test_no_column_takes_an_infinite_undefined_or_misplaced_value(db, kind, value):
     for name in set(columns(db, kind)) - {"traffic.valid_from", "traffic.valid_until"}:
         with pytest.raises((psycopg.errors.CheckViolation, psycopg.errors.InvalidParameterValue)):
             write(db, name, value)
@@ -117,7 +99,7 @@ def test_no_column_takes_nonsense(db, kind, value):
     "point", ["'POINT EMPTY'", "'POINT(NaN 0)'", "ST_Point(0, 'Infinity', 4326)", "'POINT(181 0)'"]
 )
 @pytest.mark.parametrize("call", ["route({}, %s)", "travel_time(%s, {})", "reach({}, 60)", "nearby_taxis({}, 60)"])
-def test_no_function_takes_nonsense(db, call, point):
+def test_no_function_takes_a_point_that_is_empty_or_off_the_earth(db, call, point):
     with pytest.raises(psycopg.errors.InvalidParameterValue):
         db.rows(f"SELECT * FROM taxi.{call.format(point)}", *[HERE] * call.count("%s"))
 
@@ -127,7 +109,7 @@ def test_a_function_ignores_z_and_m(db):
 
 
 @pytest.mark.parametrize("function", ["reach", "nearby_taxis"])
-def test_the_seconds_of_a_search(db, function):
+def test_a_search_takes_seconds_only_within_the_limits(db, function):
     lowest, highest = LIMITS["seconds of taxi.reach and taxi.nearby_taxis"]
     assert db.rows(f"SELECT * FROM taxi.{function}(%s, %s)", HERE, highest)
     for seconds in (lowest - 1, highest + 1, "NaN", "Infinity"):
@@ -138,7 +120,7 @@ def test_the_seconds_of_a_search(db, function):
 @pytest.mark.parametrize(
     "name", ["requests.requested_at", "taxis.shift_start", "taxis.shift_end", "positions.recorded_at"]
 )
-def test_the_years(db, name):
+def test_a_time_must_lie_within_the_stated_years(db, name):
     first, last = LIMITS["the time of a request, shift or fix"]
     for year in (first, last):
         write(db, name, f"{year}-01-01Z")
@@ -147,12 +129,12 @@ def test_the_years(db, name):
             write(db, name, moment)
 
 
-def test_the_cost_of_matching_traffic(world):
+def test_traffic_that_takes_too_many_comparisons_to_match_is_refused(world):
     world.street(blocks=100)
-    limit = most("matching a traffic row") + 100
+    limit = maximum("matching a traffic row") + 100
 
     def zigzag(pieces):
-        """Each piece has the whole street in its box."""
+        """Returns a line each of whose pieces has the whole street in its bounding box."""
         return world.line(*((100_000 * (n % 2), 90_000 * (-1) ** n + n) for n in range(pieces + 1)))
 
     world.insert("taxi.traffic", geom=zigzag(limit // 100), speed_factor=1)
@@ -167,7 +149,7 @@ def book(world, count):
 
 
 def test_a_full_queue_refuses_all_but_a_retry_until_there_is_room(world):
-    assert world.value("SELECT max_pending FROM taxi.settings") == most("pending requests")
+    assert world.value("SELECT max_pending FROM taxi.settings") == maximum("pending requests")
     first = world.insert("taxi.requests", **VALID["requests"], reference="a")
     book(world, 2)
     world.set(max_pending=4)
@@ -184,18 +166,18 @@ def test_a_full_queue_refuses_all_but_a_retry_until_there_is_room(world):
     assert world.value("SELECT count(*) FROM taxi.requests WHERE status = 'pending'") == 4
 
 
-def test_a_full_queue_takes_the_daemons_stand_in(world):
+def test_a_full_queue_takes_the_test_request_of_fault_isolation(world):
     world.street()
     world.set(max_pending=0)
     with world.engine.connect() as db:
         assert run(db, "queue.insert_stand_in", taxi_ids=[], now=round(START.timestamp() * 1000)).scalar_one()
 
 
-def test_a_long_queue_with_room_is_not_read(world):
+def test_a_long_queue_is_not_counted_while_it_has_room(world):
     world.set(max_pending=1000)
     book(world, 900)
     world.rows("UPDATE taxi.requests SET status = 'cancelled' WHERE id <= 100")
-    book(world, 101)  # More than the limit have come now, so it is counted.
+    book(world, 101)  # More requests than the limit have now been inserted, so the queue is counted.
     scans = "SELECT seq_scan + idx_scan FROM pg_stat_xact_user_tables WHERE relid = 'taxi.requests'::regclass"
     with world.db.transaction():
         before = world.value(scans)
@@ -225,7 +207,7 @@ def test_a_simulation_loads_more_trips_than_may_be_pending(world):
     world.set(max_pending=1)
     world.pgtaxi("simulate", "--rate", 10, "--minutes", 1, "--taxis", 1)
     assert world.value("SELECT count(*) FROM taxi.requests WHERE status <> 'pending'") > 1
-    assert most("simulate --rate × --minutes") == MOST_MADE_UP_TRIPS
+    assert maximum("simulate --rate × --minutes") == MOST_MADE_UP_TRIPS
 
 
 def test_a_request_can_be_edited_only_until_it_is_accepted(world):
@@ -245,81 +227,5 @@ def test_a_request_can_be_edited_only_until_it_is_accepted(world):
     for change in [*changes, "max_ride_s = NULL"]:
         with pytest.raises(psycopg.errors.RestrictViolation, match="cancel it, and insert a new one"):
             world.rows(f"UPDATE taxi.requests SET {change.replace('1 s', '2 s')}")
-    # As a form does, which writes back every column.
+    # A form writes back every column, changed or not, and that must be allowed.
     world.rows("UPDATE taxi.requests SET pickup = pickup, passengers = passengers, reference = 'noted'")
-
-
-def trips(path):
-    return read_trips(path, ZoneInfo("UTC"), FileOptions()).trips
-
-
-def fleet(path):
-    return read_fleet(path, FileOptions())[0]
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / "file"
-
-    return save
-
-
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n"])
-@pytest.mark.parametrize(("read", "text"), [(trips, TRIPS), (fleet, FLEET)], ids=["trips", "fleet"])
-def test_the_length_of_a_line(saved, read, text, ending):
-    limit = most("a line of a trip or fleet file")
-    header, row = text.splitlines()
-    assert len(read(saved(f"{header}\n{row.ljust(limit)}{ending}"))) == 1
-    with pytest.raises(UserError, match=f"line 2 is past the limit of {limit:,} characters"):
-        read(saved(f"{header}\n{row.ljust(limit + 1)}{ending}"))
-
-
-def test_the_number_of_lines(saved):
-    limit = most("a fleet file")
-    assert len(fleet(saved(FLEET + "\n" * (limit - 2)))) == 1
-    with pytest.raises(UserError, match=f"limit of {limit:,} lines"):
-        fleet(saved(FLEET + "\n" * (limit - 1)))
-    assert text_files.TextFile(saved(TRIPS)).max_lines == most("a trip file")
-
-
-def test_a_gzip_bomb_is_refused_but_not_a_large_or_a_well_packed_file(saved):
-    blank = " " * 9_999 + "\n"
-    assert len(trips(saved(gzip.compress((TRIPS + blank * 999).encode())))) == 1
-    assert len(trips(saved(gzip.compress((TRIPS + blank * 1100).encode(), compresslevel=0)))) == 1
-    with pytest.raises(UserError, match=f"limit of {most('a gzip file, unpacked')} times its size"):
-        trips(saved(gzip.compress(TRIPS.encode()) + gzip.compress(blank.encode() * 100) * 100))
-
-
-@pytest.mark.parametrize(
-    ("read", "text"),
-    [
-        (read_profile, "signal_delay_s = 1"),
-        (read_mapconfig, '<tag_name name="a"><tag_value name="b" id="1"/></tag_name>'),
-    ],
-)
-def test_the_size_of_a_profile(saved, read, text):
-    limit = most("a profile or an osm2pgrouting configuration")
-    assert read(saved(text.ljust(limit))).classes
-    with pytest.raises(UserError, match=f"limit of {limit:,} bytes"):
-        read(saved(text.ljust(limit + 1)))
-
-
-@pytest.mark.parametrize(
-    ("what", "text"),
-    [
-        ("a speed in a profile", "classes.road = { id = 1, maxspeed = %s }"),
-        ("a speed in a profile", "named_limits.walk = %s"),
-        ("share_of_limit in a profile", "classes.road = { id = 1, maxspeed = 50, share_of_limit = %s }"),
-        ("a delay in a profile", "signal_delay_s = %s"),
-        ("a delay in a profile", "junction_delay_s = %s"),
-    ],
-)
-def test_the_numbers_of_a_profile(saved, what, text):
-    lowest, highest = LIMITS[what]
-    for value in (lowest, highest):
-        assert read_profile(saved(text % value)).classes
-    for value in (lowest - 0.001, highest + 0.001, "nan", "inf"):
-        with pytest.raises(UserError, match=r"must be|needs a"):
-            read_profile(saved(text % value))
