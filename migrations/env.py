@@ -1,4 +1,4 @@
-"""Run by `pgtaxi init`, inside its transaction."""
+"""Alembic runs this module for `pgtaxi init`, inside the transaction of that command."""
 
 from alembic import context
 

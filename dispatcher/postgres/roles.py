@@ -1,4 +1,4 @@
-"""The five roles. They belong to the server, and their privileges to each database."""
+"""Creates the five roles, which belong to the whole server, and grants them their privileges in one database."""
 
 import re
 
@@ -13,7 +13,7 @@ ROLES = ("taxi_viewer", "taxi_booker", "taxi_driver", "taxi_operator", "taxi_dis
 
 
 def create_roles(engine: Engine) -> list[str]:
-    """Returns those that are still missing, because this login may not create roles."""
+    """Create the missing roles, and return those that this login has no right to create."""
     with engine.begin() as db:
         for role in _missing(db):
             try:
@@ -27,14 +27,15 @@ def create_roles(engine: Engine) -> list[str]:
         return _missing(db)
 
 
-def grant(db: Connection, *, is_new_sql: bool) -> None:
-    """Also mends what a restore left out. Policies are rewritten only where needed, since that locks their tables."""
+def grant(db: Connection, *, replace_policies: bool) -> None:
+    """Grant all privileges, some of which a restore may have lost."""
     names = ["public"]
     if not _missing(db):
         policies = set(re.findall(r"^CREATE POLICY (\w+)", script("policies"), re.MULTILINE))
-        is_whole = policies <= set(run(db, "database.policies").scalars())
-        names += ["grants"] if is_whole and not is_new_sql else ["grants", "policies"]
-    db.exec_driver_sql("\n".join(map(script, names)), execution_options={"no_parameters": True})
+        has_all_policies = policies <= set(run(db, "database.policies").scalars())
+        # Rewriting the policies locks their tables, so it is done only when they have changed or are missing.
+        names += ["grants"] if has_all_policies and not replace_policies else ["grants", "policies"]
+    driver(db).execute("\n".join(map(script, names)).encode())
 
 
 def require_dispatcher(db: Connection) -> None:

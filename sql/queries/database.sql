@@ -1,8 +1,8 @@
--- Sessions, and the schema's installation.
+-- The settings of each transaction, and the queries that install and check the schema.
 
 -- name: prepare_transaction
--- Set for one transaction, so that it holds behind a pooler. Compiling costs our short queries more than it saves.
--- An import's temporary tables go before any of the same name that a user keeps beside PostGIS.
+-- The settings last for one transaction, so that they hold behind a pooler. JIT costs our short queries more than it
+-- saves. pg_temp comes early, so that an import's temporary tables hide a user's tables of the same names.
 SELECT
     pg_catalog.set_config('search_path', pg_catalog.concat_ws(', ', 'pg_catalog', 'pg_temp', (
         SELECT pg_catalog.string_agg(DISTINCT extnamespace::pg_catalog.regnamespace::pg_catalog.text, ', ')
@@ -12,9 +12,10 @@ SELECT
     pg_catalog.set_config('extra_float_digits', '1', true);
 
 -- name: pin_search_path
--- The functions keep the search_path that they are created under. With pg_temp last, no caller's object stands in for ours.
+-- Functions keep the search_path that they are created under. With pg_temp last, no caller's object can shadow ours.
 SELECT set_config(
-    'search_path', concat_ws(', ', 'pg_catalog', string_agg(DISTINCT extnamespace::regnamespace::text, ', '), 'pg_temp'), true
+    'search_path',
+    concat_ws(', ', 'pg_catalog', string_agg(DISTINCT extnamespace::regnamespace::text, ', '), 'pg_temp'), true
 )
 FROM pg_extension WHERE extname IN ('postgis', 'pgrouting');
 
@@ -27,19 +28,20 @@ SELECT split_part(current_setting('server_version'), ' ', 1) AS postgresql,
 SELECT pg_advisory_xact_lock(hashtext('pgtaxi init'));
 
 -- name: has_schema
--- From the catalog, which answers a login with no privileges too.
+-- This asks the catalogue, which even a login with no privileges may read.
 SELECT EXISTS (SELECT FROM pg_class WHERE relnamespace = to_regnamespace('taxi_internal') AND relname = 'installed');
 
--- name: access
-SELECT quote_ident(current_user) AS login, pg_get_userbyid(relowner) AS owner, pg_has_role(relowner, 'USAGE') AS is_owner,
+-- name: schema_access
+SELECT quote_ident(current_user) AS login, pg_get_userbyid(relowner) AS owner,
+    pg_has_role(relowner, 'USAGE') AS is_owner,
     has_schema_privilege(relnamespace, 'USAGE') AND has_table_privilege(oid, 'SELECT') AS may_read
 FROM pg_class WHERE relnamespace = to_regnamespace('taxi_internal') AND relname = 'installed';
 
--- name: closed_extension_schemas
+-- name: forbidden_extension_schemas
 SELECT quote_ident(current_user) AS login, string_agg(DISTINCT extnamespace::regnamespace::text, ', ') AS schemas
 FROM pg_extension WHERE extname IN ('postgis', 'pgrouting') AND NOT has_schema_privilege(extnamespace, 'USAGE');
 
--- name: act_as
+-- name: set_role
 SELECT set_config('role', %(role)s, true);
 
 -- name: may_dispatch
@@ -61,4 +63,23 @@ SELECT (SELECT version_num FROM taxi_internal.alembic_version) AS revision,
 
 -- name: set_installed
 WITH old AS (DELETE FROM taxi_internal.installed WHERE sql_digest <> %(sql_digest)s)
-INSERT INTO taxi_internal.installed (sql_digest, release) VALUES (%(sql_digest)s, %(release)s) ON CONFLICT DO NOTHING;
+INSERT INTO taxi_internal.installed (sql_digest, release, objects) VALUES (%(sql_digest)s, %(release)s, %(objects)s)
+ON CONFLICT DO NOTHING;
+
+-- name: internal_objects
+-- CREATE OR REPLACE always writes a new catalogue row, so xmin shows which objects this transaction has defined.
+-- Only an object that the previous `init` listed as its own was_defined, which a user's object never is.
+SELECT name, kind || ' ' || identity AS reference, written_by = pg_current_xact_id()::xid AS is_defined,
+    EXISTS (SELECT FROM taxi_internal.installed WHERE name = ANY (objects)) AS was_defined
+FROM (
+    SELECT 'TRIGGER', relname || '.' || tgname, quote_ident(tgname) || ' ON ' || tgrelid::regclass, relnamespace,
+        pg_trigger.xmin
+    FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid WHERE NOT tgisinternal
+    UNION ALL
+    SELECT 'VIEW', relname, ev_class::regclass::text, relnamespace, pg_rewrite.xmin
+    FROM pg_rewrite JOIN pg_class ON pg_class.oid = ev_class WHERE relkind = 'v' AND rulename = '_RETURN'
+    UNION ALL
+    SELECT 'FUNCTION', proname, oid::regprocedure::text, pronamespace, xmin FROM pg_proc
+) AS object (kind, name, identity, namespace, written_by)
+WHERE namespace = 'taxi_internal'::regnamespace OR kind = 'TRIGGER' AND namespace = 'taxi'::regnamespace
+ORDER BY name;

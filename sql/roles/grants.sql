@@ -2,7 +2,7 @@
 
 GRANT USAGE ON SCHEMA taxi TO taxi_viewer, taxi_booker, taxi_driver, taxi_operator, taxi_dispatcher;
 
--- Reading everything, and routing.
+-- Viewers, operators and dispatchers may read everything, and use the routing functions.
 GRANT USAGE ON SCHEMA roads, taxi_internal TO taxi_viewer, taxi_operator, taxi_dispatcher;
 GRANT SELECT ON taxi.settings, taxi.taxis, taxi.requests, taxi.positions, taxi.traffic, taxi.events,
     taxi.fleet, taxi.routes, taxi.stops, taxi.legs, taxi.rides, roads.ways, roads.ways_vertices_pgr, roads.configuration
@@ -12,19 +12,20 @@ GRANT EXECUTE ON FUNCTION taxi.travel_time(geometry, geometry), taxi.route(geome
     taxi.reach(geometry, float8, boolean), taxi.nearby_taxis(geometry, float8), taxi.position_at(bigint, timestamptz)
 TO taxi_viewer, taxi_operator, taxi_dispatcher;
 
--- An internal function that writes does so with its caller's rights, unless it is a trigger's. Those are withheld,
--- since whoever may call one can hang it on a table of their own.
+-- They may also call the internal functions, which write only with their caller's rights. Trigger functions are the
+-- exception and are withheld, since whoever may call one can attach it to a table of their own.
 DO $$
 BEGIN
     EXECUTE (
         SELECT format(
-            'GRANT EXECUTE ON FUNCTION %s TO taxi_viewer, taxi_operator, taxi_dispatcher', string_agg(oid::regprocedure::text, ', ')
+            'GRANT EXECUTE ON FUNCTION %s TO taxi_viewer, taxi_operator, taxi_dispatcher',
+            string_agg(oid::regprocedure::text, ', ')
         )
         FROM pg_proc WHERE pronamespace = 'taxi_internal'::regnamespace AND prorettype <> 'trigger'::regtype
     );
 END $$;
 
--- Booking.
+-- Bookers and operators may book and cancel.
 GRANT SELECT ON taxi.requests, taxi.rides, taxi.stops, taxi.events TO taxi_booker;
 GRANT INSERT (
     pickup, dropoff, passengers, wheelchairs, requested_at, earliest_pickup, max_wait_s, detour_factor, max_ride_s,
@@ -32,33 +33,34 @@ GRANT INSERT (
 ) ON taxi.requests TO taxi_booker, taxi_operator;
 GRANT EXECUTE ON FUNCTION taxi.cancel(bigint) TO taxi_booker, taxi_operator;
 
--- Driving.
+-- Drivers and operators may send GPS fixes and confirm stops.
 GRANT SELECT ON taxi.positions, taxi.stops, taxi.routes TO taxi_driver;
 GRANT INSERT (taxi_id, geom, recorded_at, heading_deg, speed_kmh) ON taxi.positions TO taxi_driver, taxi_operator;
 GRANT EXECUTE ON FUNCTION taxi.confirm_pickup(bigint), taxi.confirm_dropoff(bigint), taxi.no_show(bigint)
 TO taxi_driver, taxi_operator;
 
--- What their views and policies use. With no USAGE on taxi_internal, bookers and drivers cannot name any of it.
-GRANT EXECUTE ON FUNCTION taxi_internal.login_of, taxi_internal.holds, taxi_internal.sees_all, taxi_internal.may_drive,
-    taxi_internal.stops_of, taxi_internal.point_of
+-- Bookers and drivers need what their views and policies use. Without USAGE on taxi_internal they cannot name it.
+GRANT EXECUTE ON FUNCTION taxi_internal.login_of, taxi_internal.has_role, taxi_internal.may_read_all,
+    taxi_internal.may_drive, taxi_internal.visible_stops, taxi_internal.point_of
 TO taxi_booker, taxi_driver;
 GRANT EXECUTE ON FUNCTION taxi_internal.seconds_between TO taxi_booker;
 GRANT SELECT (request_id, stop_ms) ON taxi_internal.promises TO taxi_booker;
 GRANT SELECT ON taxi_internal.shared_rides TO taxi_booker;
-GRANT EXECUTE ON FUNCTION taxi_internal.now, taxi_internal.route_of TO taxi_driver;
+GRANT EXECUTE ON FUNCTION taxi_internal.now, taxi_internal.remaining_route TO taxi_driver;
 GRANT SELECT (clock) ON taxi_internal.simulation TO taxi_driver;
 GRANT SELECT ON taxi_internal.own_taxis TO taxi_driver;
 
--- Operating. QGIS draws a new row's id from the sequence itself.
+-- Operators manage the fleet, the traffic and the settings. QGIS takes a new row's id from the sequence itself.
 GRANT INSERT, UPDATE, DELETE ON taxi.taxis, taxi.traffic TO taxi_operator;
 GRANT USAGE ON SEQUENCE taxi.taxis_id_seq, taxi.traffic_id_seq TO taxi_operator;
 GRANT UPDATE ON taxi.settings TO taxi_operator;
 
--- Dispatching. Pruning locks the rows that it deletes, which takes UPDATE on some column.
+-- Dispatchers write the plans. Pruning locks the rows that it deletes, which needs UPDATE on some column.
 GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, taxi_internal.legs, taxi_internal.stops,
-    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons, taxi_internal.dispatch_lock
+    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons,
+    taxi_internal.dispatch_lock
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
-GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts one only to try it out, and rolls that back.
+GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts only trial requests, and rolls them back.
 GRANT INSERT ON taxi.events TO taxi_dispatcher;
 GRANT UPDATE (id), DELETE ON taxi.events, taxi.positions TO taxi_dispatcher;

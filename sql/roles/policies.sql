@@ -1,5 +1,5 @@
--- The rows to which each role's privileges apply. A login with several roles gets the union,
--- and where that includes a plain `true`, the planner drops the condition altogether.
+-- The rows to which each role's privileges apply. A login with several roles gets the union of their policies.
+-- If one of those is a plain `true`, PostgreSQL's planner drops the whole condition.
 
 DROP POLICY IF EXISTS all_requests ON taxi.requests;
 CREATE POLICY all_requests ON taxi.requests TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
@@ -12,12 +12,12 @@ USING (booked_by = taxi_internal.login_of(current_user) COLLATE "default");
 DROP POLICY IF EXISTS all_events ON taxi.events;
 CREATE POLICY all_events ON taxi.events TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
 
--- The policy on requests holds within this one.
+-- The policy on taxi.requests also applies inside this subquery.
 DROP POLICY IF EXISTS own_events ON taxi.events;
 CREATE POLICY own_events ON taxi.events FOR SELECT TO taxi_booker
 USING (EXISTS (SELECT FROM taxi.requests WHERE id = request_id));
 
--- Only for reading, or a driver who is also a viewer could write for any taxi.
+-- This policy is only for reading. Otherwise a driver who is also a viewer could write fixes for any taxi.
 DROP POLICY IF EXISTS viewed_positions ON taxi.positions;
 CREATE POLICY viewed_positions ON taxi.positions FOR SELECT TO taxi_viewer USING (true);
 

@@ -1,4 +1,4 @@
--- PostgreSQL lets everybody call a new function. Ours are named, since users may keep their own in schema taxi.
+-- PostgreSQL lets everybody call a new function. The public ones are listed, since users may keep their own in `taxi`.
 
 REVOKE ALL ON ALL FUNCTIONS IN SCHEMA taxi_internal FROM PUBLIC;
 REVOKE ALL ON FUNCTION taxi.travel_time(geometry, geometry), taxi.route(geometry, geometry),

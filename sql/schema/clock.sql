@@ -1,4 +1,4 @@
--- The one clock, and the conversions to the planner's whole milliseconds.
+-- The clock, which a simulation can set, and conversions to and from the dispatcher's whole milliseconds.
 
 CREATE OR REPLACE FUNCTION taxi_internal.now() RETURNS timestamptz
 LANGUAGE sql STABLE PARALLEL SAFE

@@ -1,14 +1,15 @@
 -- The routing graph as it is at a moment, and the edge query that hands it to pgRouting.
 
--- What each term of taxi_internal.timing is worth on today's network: a fitted value goes before the profile's.
+-- The value of each timing term for the current network. A calibrated value takes precedence over the profile's.
 CREATE OR REPLACE VIEW taxi_internal.current_timing AS
 SELECT DISTINCT ON (term) term, value, is_fitted
 FROM taxi_internal.timing JOIN taxi_internal.network USING (adopted)
 ORDER BY term, is_fitted DESC;
 
--- What an edge's times rest on: its seconds each way at the speed limit, and the timing for its class.
+-- The inputs to an edge's travel times: its seconds each way at the speed limit, and the timing terms for its class.
 CREATE OR REPLACE VIEW taxi_internal.edge_timing AS
-SELECT gid AS edge_id, source AS first_vertex, target AS last_vertex, class, cost_s, reverse_cost_s, coalesce(value, 1) AS pace,
+SELECT gid AS edge_id, source AS first_vertex, target AS last_vertex, class, cost_s, reverse_cost_s,
+    coalesce(value, 1) AS pace,
     coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'junction_s'), 0) AS junction_s,
     coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'signal_s'), 0) AS signal_s
 FROM (
@@ -17,17 +18,18 @@ FROM (
 ) AS edge
 LEFT JOIN taxi_internal.current_timing ON term = class;
 
--- An arc's time without traffic. It is never 0, so that time tells how far along a path a taxi is.
+-- An arc's time without traffic. It is never 0, so that the elapsed time determines how far along a path a taxi is.
 CREATE OR REPLACE FUNCTION taxi_internal.duration_ms(at_limit_s float8, pace float8, delay_s float8) RETURNS integer
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN least(greatest(1, 1000 * (at_limit_s * pace + delay_s)), 1e9);
 
 -- The stamp changes whenever the map, the speeds or the traffic are written.
 CREATE OR REPLACE VIEW taxi_internal.graph_stamp AS
-SELECT concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes)) AS stamp
+SELECT concat(speeds_version, '/', (SELECT sum(hashint8extended(version, 0)) FROM taxi_internal.traffic_writes))
+    AS stamp
 FROM taxi_internal.network;
 
--- Changes with the map, the speeds and the traffic in force, so also when a window opens by itself.
+-- The version changes with the map, the speeds and the traffic in force, even when a traffic row merely begins or ends.
 CREATE OR REPLACE FUNCTION taxi_internal.graph_version(moment timestamptz) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN (SELECT speeds_version FROM taxi_internal.network) || '/' || (
@@ -36,20 +38,20 @@ RETURN (SELECT speeds_version FROM taxi_internal.network) || '/' || (
     WHERE during @> moment
 );
 
--- An arc's time under traffic, at most a day. The factor is NULL where there is none, and never 0.
-CREATE OR REPLACE FUNCTION taxi_internal.slowed(duration_ms integer, speed_factor float8) RETURNS bigint
+-- An arc's time in traffic, which slows it to at most a day. speed_factor is NULL without traffic, and is never 0.
+CREATE OR REPLACE FUNCTION taxi_internal.duration_in_traffic(duration_ms integer, speed_factor float8) RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
     WHEN speed_factor IS NULL THEN duration_ms::bigint
     ELSE least(duration_ms / greatest(speed_factor, 1e-9), greatest(duration_ms, 86400000))::bigint
 END;
 
--- Those of some cells, or else all.
+-- The arcs that are not closed at a moment, with their times in traffic. If `cells` is NULL, it covers the whole map.
 CREATE OR REPLACE FUNCTION taxi_internal.open_arcs(moment timestamptz, cells integer[] DEFAULT NULL)
 RETURNS TABLE (id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT id, edge_id, forward, source, target, taxi_internal.slowed(duration_ms, speed_factor)
+    SELECT id, edge_id, forward, source, target, taxi_internal.duration_in_traffic(duration_ms, speed_factor)
     FROM taxi_internal.arcs
     LEFT JOIN (
         SELECT edge_id, min(speed_factor) AS speed_factor
@@ -60,16 +62,15 @@ BEGIN ATOMIC
     WHERE (cells IS NULL OR cell = ANY (cells)) AND (speed_factor IS NULL OR speed_factor > 0);
 END;
 
--- Places join a search as nodes numbered from here, far above those of any map.
+-- Places join a search as extra nodes. Their numbers start here, far above those of any map.
 CREATE OR REPLACE FUNCTION taxi_internal.first_extra_node() RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 1::bigint << 60;
 
--- The open arcs of some cells, reversed or not, and some extra arcs as they are given. Only numbers go into the text.
--- Extra arcs are numbered like extra nodes: given two arcs with one id, pgr_aStar drives both.
---
--- With several targets a start, pgr_aStar is exact only under `heuristic => 0`. That reads no coordinates,
--- so those that it insists on are zeros.
+-- The edge query for pgRouting: the open arcs of `cells`, reversed on request, and extra arcs exactly as given.
+-- Only numbers go into its text. Extra arcs are numbered like extra nodes, since pgr_aStar drives both of two arcs that
+-- share an id. With several targets for one start, pgr_aStar is exact only under `heuristic => 0`. That heuristic reads
+-- no coordinates, so the coordinate columns that pgr_aStar requires are zeros.
 CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
     moment timestamptz, cells integer[], reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
 ) RETURNS text
@@ -81,19 +82,21 @@ RETURN format(
     FROM unnest(%L::bigint[], %L::bigint[], %L::float8[]) WITH ORDINALITY AS extra (source, target, cost, n)$$,
     CASE WHEN reverse THEN 'target AS source, source AS target' ELSE 'source, target' END,
     format(
-        -- Where there is no traffic, leaving its join away saves a quarter of the call.
+        -- Without traffic, leaving out the join to it saves a quarter of the call.
         CASE WHEN EXISTS (SELECT FROM taxi_internal.slowdowns WHERE during @> moment)
-            THEN $$cost_ms::float8 AS cost, %s FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L)$$
-            ELSE $$duration_ms::float8 AS cost, %s FROM taxi_internal.arcs WHERE %L::integer[] IS NULL OR cell = ANY (%2$L::integer[])$$
+            THEN $$cost_ms::float8 AS cost, %s
+                FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L)$$
+            ELSE $$duration_ms::float8 AS cost, %s
+                FROM taxi_internal.arcs WHERE %L::integer[] IS NULL OR cell = ANY (%2$L::integer[])$$
         END,
         '0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2', cells, (extract(epoch FROM moment) * 1000000)::bigint
     ),
     taxi_internal.first_extra_node(), sources, targets, costs_ms
 );
 
--- pgr_drivingDistance, whatever its version calls the start: 3.6 renamed from_v to start_vid,
--- and the name that it lacks is found in the outer query instead. The caller sets the search_path,
--- so that this becomes part of its query and the many rows are not copied once more.
+-- Calls pgr_drivingDistance on any version of pgRouting. Version 3.6 renamed from_v to start_vid, and whichever name is
+-- missing resolves to the outer query's NULL. This function sets no search_path and relies on its caller's, so that it
+-- is inlined and its many rows are not copied again.
 CREATE OR REPLACE FUNCTION taxi_internal.driving_distance(edge_query text, starts bigint[], limit_ms float8)
 RETURNS TABLE (start bigint, node bigint, time_ms bigint)
 LANGUAGE sql STABLE AS $$

@@ -1,7 +1,7 @@
--- Places: points on the road network, and the quickest paths between them.
+-- A place is a point on the road network. These functions find places, and the quickest paths between them.
 
--- The nearest place on the connected network, by metres; all NULL if none is within max_m.
--- A stop is never on a motorway or in a tunnel, but a taxi that is under way can be.
+-- The nearest place on the connected network, in metres. Its fields are all NULL if no road is within max_m.
+-- A stop is never on a motorway or in a tunnel, but a moving taxi can be, which to_stop = false allows.
 CREATE OR REPLACE FUNCTION taxi_internal.snap(point geometry, max_m float8, to_stop boolean DEFAULT true)
 RETURNS taxi_internal.place
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
@@ -13,7 +13,7 @@ DECLARE
     nearest record;
     fraction float8;
 BEGIN
-    -- A road within the radius is the nearest of all. These metres are a tenth short, like those of box_around.
+    -- The radius grows until a road lies within it. Distances here are a tenth too short, as in box_around.
     LOOP
         radius_m := least(radius_m, max_m + same_point_m);
         SELECT gid AS id, the_geom, length_m, source_node, target_node, degrees * 100000 AS metres INTO nearest
@@ -30,7 +30,8 @@ BEGIN
     END LOOP;
 
     IF nearest.id IS NULL OR (
-        nearest.metres > max_m / 2 AND ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m
+        nearest.metres > max_m / 2
+        AND ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m
     ) THEN
         RETURN (NULL::bigint, NULL::float8, NULL::bigint);
     END IF;
@@ -45,11 +46,11 @@ BEGIN
     ELSIF fraction = 1 AND nearest.target_node IS NOT NULL THEN
         RETURN (NULL::bigint, NULL::float8, nearest.target_node);
     END IF;
-    -- Rounded, so that two points beside one spot are one place.
+    -- The fraction is rounded, so that two points beside the same spot give the same place.
     RETURN (nearest.id, round(fraction * 1e9) / 1e9, NULL::bigint);
 END $$;
 
--- With the owner's rights, since taxi.stops calls it for bookers and drivers.
+-- This runs with the owner's rights, since taxi.stops calls it for bookers and drivers.
 CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RETURNS geometry
 LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
 RETURN coalesce(
@@ -58,9 +59,9 @@ RETURN coalesce(
      FROM roads.ways WHERE gid = (place).edge_id)
 );
 
--- The open arcs that pass a place, with the time from each one's source and to its target.
--- A stop frees a taxi of what turn restrictions it was under, so it never leaves by a copy of an arc.
--- A node has one link, of no length, to itself.
+-- The open arcs that pass a place, each with the time from its source to the place and from there to its target.
+-- A stop frees a taxi from the turn restriction that it was under, so it never leaves by a copy of an arc.
+-- A place that is a node has one row, with no arc and no length.
 CREATE OR REPLACE FUNCTION taxi_internal.arc_offsets(place taxi_internal.place, moment timestamptz)
 RETURNS TABLE (arc_id bigint, along float8, source bigint, before_ms bigint, target bigint, after_ms bigint)
 LANGUAGE sql STABLE PARALLEL SAFE
@@ -76,15 +77,15 @@ BEGIN ATOMIC
         WHERE edge_id = (place).edge_id AND during @> moment
     ) AS slowest,
     LATERAL (
-        SELECT taxi_internal.slowed(duration_ms, speed_factor) AS cost_ms,
+        SELECT taxi_internal.duration_in_traffic(duration_ms, speed_factor) AS cost_ms,
             CASE WHEN forward THEN (place).fraction ELSE 1 - (place).fraction END AS along
     ) AS whole,
     LATERAL (SELECT (cost_ms * along)::bigint AS before_ms) AS part
     WHERE edge_id = (place).edge_id AND (speed_factor IS NULL OR speed_factor > 0);
 END;
 
--- The quickest path from each origin to the destination of the same number, as planning.roads.Path has it.
--- A pair with no path through those cells has no row.
+-- The quickest path from each origin to the destination with the same index, in the form of a model.places.Path.
+-- A pair that has no path within `cells` has no row.
 CREATE OR REPLACE FUNCTION taxi_internal.quickest_paths(
     origins taxi_internal.place[], destinations taxi_internal.place[], moment timestamptz,
     cells integer[] DEFAULT NULL
@@ -101,9 +102,9 @@ BEGIN
             taxi_internal.first_extra_node() + 2 * n + 1 AS finish
         FROM generate_subscripts(origins, 1) AS n
     ), leaving AS (
-        SELECT number, start, link.* FROM pair, taxi_internal.arc_offsets(origin, moment) AS link WHERE target IS NOT NULL
+        SELECT number, start, arc.* FROM pair, taxi_internal.arc_offsets(origin, moment) AS arc WHERE target IS NOT NULL
     ), arriving AS (
-        SELECT number, finish, link.* FROM pair, taxi_internal.arc_offsets(destination, moment) AS link
+        SELECT number, finish, arc.* FROM pair, taxi_internal.arc_offsets(destination, moment) AS arc
     ), extra AS (
         SELECT array_agg(arc_id) AS arc_ids, array_agg(source) AS sources, array_agg(target) AS targets,
             array_agg(cost_ms) AS costs_ms

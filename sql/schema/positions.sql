@@ -1,6 +1,6 @@
--- Where taxis are (the paper's section 2), and the changes that move them.
+-- Where taxis are (the paper's section 2), and the functions that move them.
 
--- The leg that a taxi is on at a moment, or drove last before it. Before its first leg, that leg.
+-- The leg that a taxi is on at a moment, or else the last one that it drove, or else its first one.
 CREATE OR REPLACE FUNCTION taxi_internal.leg_at(taxi bigint, moment timestamptz)
 RETURNS TABLE (track geometry, ms float8, is_moving boolean, is_timed_by_roads boolean)
 LANGUAGE sql STABLE PARALLEL SAFE
@@ -26,7 +26,7 @@ RETURN (
 );
 COMMENT ON FUNCTION taxi.position_at IS 'Where a taxi was, is or will be at a time, going by its legs';
 
--- Where and when each taxi can first change course. The twin of planning.plan.Plan.at.
+-- Where and when each taxi can first change course. model.plan works out the same point in Python.
 CREATE OR REPLACE FUNCTION taxi_internal.diversion_points(moment timestamptz)
 RETURNS TABLE (taxi_id bigint, place taxi_internal.place, at timestamptz)
 LANGUAGE sql STABLE PARALLEL SAFE
@@ -39,7 +39,7 @@ BEGIN ATOMIC
         END,
         greatest(ahead.at, behind.ends_at, starts_at, moment)
     FROM taxi_internal.plans
-    -- A stop that has begun, which no cycle has recorded yet.
+    -- This finds a stop that has begun, but that no cycle has recorded yet.
     LEFT JOIN LATERAL (
         SELECT place, eta + stop_ms * interval '1 millisecond' AS ends_at
         FROM taxi_internal.planned_stops
@@ -57,7 +57,7 @@ BEGIN ATOMIC
     ) AS ahead ON true;
 END;
 
--- A taxi leaves its legs at a moment, other than those that it keeps. What it has driven of them stays.
+-- Cuts off a taxi's legs at a moment, except for those in `kept`. What the taxi has already driven stays.
 CREATE OR REPLACE FUNCTION taxi_internal.truncate_legs(taxi bigint, moment timestamptz, kept bigint[]) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
@@ -79,7 +79,7 @@ BEGIN
     );
 END $$;
 
--- A taxi is at a point from a moment on, however it came there.
+-- Puts a taxi at a point from a moment on, without a drive that leads there.
 CREATE OR REPLACE FUNCTION taxi_internal.set_position(taxi bigint, moment timestamptz, point geometry) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC

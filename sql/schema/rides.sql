@@ -1,4 +1,4 @@
--- Rides as the audit and the figures see them.
+-- The views of rides that the audit and the figures read.
 
 -- Each accepted request, with the times at which it was or will be served, and its limits worked out afresh.
 CREATE OR REPLACE VIEW taxi_internal.timed_rides AS
@@ -18,8 +18,8 @@ LEFT JOIN taxi_internal.stops AS first ON first.request_id = id AND first.kind =
 LEFT JOIN taxi_internal.stops AS last ON last.request_id = id AND last.kind = 'dropoff'
 WHERE status IN ('assigned', 'onboard', 'completed');
 
--- Each time that a party gets on or off, made or planned. One whose taxi broke down does so more than once,
--- and only the log knows when.
+-- Each boarding and alighting, made or planned. A party whose taxi broke down boards more than once, and only the event
+-- log has those times.
 CREATE OR REPLACE VIEW taxi_internal.visits AS
 SELECT id AS request_id, visit.*, passengers, wheelchairs, requests.exclusive OR promises.exclusive AS is_alone,
     stop_ms, map_version, max_snap_m, decided_at
@@ -37,7 +37,7 @@ LATERAL (
     FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_obsolete AND eta IS NOT NULL
 ) AS visit (taxi_id, kind, boarding, at, asked_for, is_confirmed);
 
--- Whether the log has this lateness, of a request or else of a taxi's present shift.
+-- Whether a `late` event already covers this lateness of a request or, if `request` is NULL, of a taxi's present shift.
 -- Lateness that grows gets a new event only when it passes another whole minute.
 CREATE OR REPLACE FUNCTION taxi_internal.is_lateness_logged(request bigint, taxi bigint, limit_name text, late_s float8)
 RETURNS boolean
@@ -48,13 +48,14 @@ RETURN EXISTS (
         UNION ALL
         SELECT detail FROM taxi.events
         WHERE request IS NULL AND request_id IS NULL AND taxi_id = taxi AND kind = 'late' AND id > (
-            SELECT coalesce(max(id), 0) FROM taxi.events WHERE request_id IS NULL AND taxi_id = taxi AND kind = 'shift_changed'
+            SELECT coalesce(max(id), 0) FROM taxi.events
+            WHERE request_id IS NULL AND taxi_id = taxi AND kind = 'shift_changed'
         )
-    ) AS told
+    ) AS logged
     WHERE detail->>'limit' = limit_name AND late_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.002
 );
 
--- The limits that rides miss, by more than the planner's rounding to milliseconds.
+-- The limits that rides miss by more than the dispatcher's rounding to milliseconds.
 CREATE OR REPLACE VIEW taxi_internal.missed_limits AS
 SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s,
     taxi_internal.is_lateness_logged(id, taxi_id, name, took_s - within_s) AS is_recorded

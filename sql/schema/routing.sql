@@ -1,11 +1,11 @@
--- Routing for users: the dispatcher's own graph, snapping and traffic, from SQL. None of it writes.
+-- The public routing functions. They use the dispatcher's own graph, snapping and traffic, and they write nothing.
 
--- A caller's point as a place, as a request's pick-up would be.
+-- Snaps a caller's point to a place, in the same way as a request's pick-up.
 CREATE OR REPLACE FUNCTION taxi_internal.place_of(point geometry) RETURNS taxi_internal.place
 LANGUAGE sql STABLE STRICT PARALLEL SAFE
-RETURN taxi_internal.snap(taxi_internal.lon_lat(point), (SELECT max_snap_m FROM taxi.settings));
+RETURN taxi_internal.snap(taxi_internal.to_lon_lat(point), (SELECT max_snap_m FROM taxi.settings));
 
--- The nodes within a time from a place (if inbound, to it).
+-- The nodes that can be reached from a place within a time or, if `inbound`, from which the place can be reached.
 CREATE OR REPLACE FUNCTION taxi_internal.nodes_within(
     place taxi_internal.place, seconds float8, inbound boolean, moment timestamptz
 ) RETURNS TABLE (node bigint, time_ms bigint)
@@ -48,8 +48,8 @@ BEGIN
         duration_s := 0;
         geom := ST_MakeLine(taxi_internal.point_of(start), taxi_internal.point_of(start));
     ELSE
-        -- The first limit is a guess. A way that is found within it is the quickest; any other sets the next.
-        within_s := 1.25 * taxi_internal.seconds_at_least(start, finish) + 480;
+        -- The first limit is a guess. A path found within the limit is the quickest; a slower one sets the next limit.
+        within_s := 1.25 * taxi_internal.lower_bound_s(start, finish) + 480;
         LOOP
             cells := CASE WHEN within_s < 14400 THEN taxi_internal.cells_between(start, finish, within_s) END;
             IF cardinality(cells) > (SELECT max(id) / 2 FROM taxi_internal.cells) THEN
@@ -65,7 +65,8 @@ BEGIN
     END IF;
     length_m := ST_Length(geom::geography);
 END $$;
-COMMENT ON FUNCTION taxi.route IS 'The quickest route between two points, in current traffic; NULLs where there is none';
+COMMENT ON FUNCTION taxi.route IS
+    'The quickest route between two points, in current traffic; NULLs where there is none';
 
 CREATE OR REPLACE FUNCTION taxi.travel_time(origin geometry, destination geometry) RETURNS float8
 LANGUAGE sql STABLE STRICT
@@ -87,10 +88,10 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         SELECT edge_id, forward, cost_ms, along, 0
         FROM asked, taxi_internal.arc_offsets(here, now) JOIN arc ON arc.id = arc_id
     ), covered AS (
-        -- As fractions of the edge, so that what is reached from either end, or by a copy of an arc, merges.
+        -- Spans are fractions of the edge, so that those reached from either end, or by a copy of an arc, merge.
         SELECT edge_id, min(time_ms) AS time_ms, range_agg(numrange(least(a, b), greatest(a, b))) AS fractions
         FROM entered,
-        LATERAL (SELECT (seconds * 1000 - time_ms) / cost_ms * CASE WHEN inbound THEN -1 ELSE 1 END) AS left_over (share),
+        LATERAL (SELECT (seconds * 1000 - time_ms) / cost_ms * CASE WHEN inbound THEN -1 ELSE 1 END) AS rest (share),
         LATERAL (SELECT greatest(0, least(1, along + share))) AS far (far_along),
         LATERAL (
             SELECT CASE WHEN forward THEN along ELSE 1 - along END::numeric AS a,
@@ -105,7 +106,8 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     ORDER BY time_ms, edge_id
 $$;
 COMMENT ON FUNCTION taxi.reach IS
-    'The roads within a time from a point (if inbound, to it), cut where time runs out: roads.ways.gid, when it is first reached, and a MultiLineString';
+    'The roads within a time from a point (if inbound, to it), cut where time runs out: '
+    'roads.ways.gid, when it is first reached, and a MultiLineString';
 
 CREATE OR REPLACE FUNCTION taxi.nearby_taxis(place geometry, seconds float8)
 RETURNS TABLE (taxi_id bigint, eta_s float8)
@@ -113,21 +115,21 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     WITH asked AS MATERIALIZED (
         SELECT taxi_internal.place_of(nearby_taxis.place) AS here, taxi_internal.now() AS now
     ), leaving AS MATERIALIZED (
-        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, shift_start)) AS free_in_s, link.*
+        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, shift_start)) AS free_in_s, arc.*
         FROM asked
         CROSS JOIN taxi.taxis
         JOIN taxi_internal.available_taxis USING (id)
         LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-        LEFT JOIN taxi_internal.diversion_points((SELECT now FROM asked)) AS turn ON turn.taxi_id = id,
-        -- A taxi that no cycle has put on today's map yet is snapped here.
+        LEFT JOIN taxi_internal.diversion_points((SELECT now FROM asked)) AS diversion ON diversion.taxi_id = id,
+        -- A taxi that no cycle has placed on the current map yet is snapped here.
         LATERAL (SELECT CASE
-            WHEN map_version = (SELECT map_version FROM taxi_internal.network) THEN turn.place
+            WHEN map_version = (SELECT map_version FROM taxi_internal.network) THEN diversion.place
             WHEN map_version IS NULL THEN taxi_internal.place_of(geom)
             ELSE taxi_internal.place_of(taxi.position_at(id, at))
         END OFFSET 0) AS origin (place),
-        taxi_internal.arc_offsets(origin.place, now) AS link
-        WHERE (shift_end < now) IS NOT TRUE AND link.target IS NOT NULL
-    ), way (taxi_id, eta_s) AS (
+        taxi_internal.arc_offsets(origin.place, now) AS arc
+        WHERE (shift_end < now) IS NOT TRUE AND arc.target IS NOT NULL
+    ), approach (taxi_id, eta_s) AS (
         SELECT id, free_in_s + (after_ms + time_ms) / 1000::float8
         FROM asked, taxi_internal.nodes_within(here, seconds, true, now) JOIN leaving ON target = node
         UNION ALL
@@ -135,7 +137,7 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         FROM asked, taxi_internal.arc_offsets(here, now) AS arriving JOIN leaving USING (arc_id)
         WHERE leaving.along <= arriving.along
     )
-    SELECT taxi_id, min(eta_s) FROM way WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1
+    SELECT taxi_id, min(eta_s) FROM approach WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1
 $$;
 COMMENT ON FUNCTION taxi.nearby_taxis IS
     'The taxis on duty that could be at a point within a time if they went straight there, nearest first';

@@ -1,9 +1,11 @@
--- The stops of the plans, each with its place and its deadline.
+-- The stops of the plans, and the taxis that can be given more.
 
--- A stop that is void was confirmed or called off, and goes at the next cycle.
+-- A stop is obsolete once it has been confirmed or cancelled. The next cycle removes it from the plan.
 CREATE OR REPLACE FUNCTION taxi_internal.is_obsolete(kind text, status text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN CASE kind WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard') ELSE false END;
+RETURN CASE kind
+    WHEN 'pickup' THEN status <> 'assigned' WHEN 'dropoff' THEN status NOT IN ('assigned', 'onboard') ELSE false
+END;
 
 CREATE OR REPLACE VIEW taxi_internal.planned_stops AS
 SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, 0) AS stop_ms, passengers,
@@ -15,7 +17,7 @@ FROM taxi_internal.stops
 LEFT JOIN taxi_internal.promises USING (request_id)
 LEFT JOIN taxi.requests ON id = request_id;
 
--- A taxi whose last fix is older than this is silent.
+-- A taxi counts as silent if its last GPS fix is from before this time.
 CREATE OR REPLACE FUNCTION taxi_internal.silent_before() RETURNS timestamptz
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings);

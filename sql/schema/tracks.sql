@@ -1,14 +1,14 @@
--- The geometry of paths.
+-- These functions turn a path into its geometry.
 
--- A path as one line in the direction of travel, with M the milliseconds since leaving.
--- A table of one row, so that it becomes part of the query that calls it.
+-- A path as one line in the direction of travel, whose M is the milliseconds since departure.
+-- The function returns a table of one row, so that it is inlined into the query that calls it.
 CREATE OR REPLACE FUNCTION taxi_internal.path_track(
     arc_ids bigint[], elapsed_ms bigint[], start_along float8, end_along float8
 ) RETURNS TABLE (track geometry)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT ST_MakeLine(CASE
-        WHEN enters = 0 AND leaves = 1 THEN taxi_internal.measured(directed, entered_ms, left_ms)
+        WHEN enters = 0 AND leaves = 1 THEN taxi_internal.measured_line(directed, entered_ms, left_ms)
         ELSE taxi_internal.piece(
             the_geom,
             CASE WHEN forward THEN enters ELSE 1 - enters END,

@@ -1,37 +1,38 @@
--- Matches taxi.traffic to the edges when it is written, so that a search only has to join them.
+-- Triggers match taxi.traffic to the edges when it is written, so that a search needs only a join.
 
--- The edges that a line runs along. Each straight piece of an edge is compared with the pieces of the line
--- that lie beside it and point the same way; an edge counts if they cover half of it, or half of the line,
--- or a stretch too long to be a crossing.
+-- The edges that a line runs along. Each segment of an edge is compared with the line's segments that lie beside it and
+-- are parallel to it. An edge counts if those cover half of the edge, or half of the line, or a stretch that is too
+-- long to be a crossing.
 CREATE OR REPLACE FUNCTION taxi_internal.edges_along(line geometry) RETURNS SETOF bigint
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    WITH rule AS (
-        SELECT 8 AS beside_m, cosd(25) AS least_cosine, 40 AS long_m,
+    WITH tolerance AS (
+        SELECT 8 AS beside_m, cosd(25) AS min_cosine, 40 AS long_m,
             111320 * taxi_internal.lon_scale(line) AS x_m, 111320 AS y_m
     ), drawn AS (
         SELECT taxi_internal.box_around(geom, beside_m) AS box, ST_Scale(geom, x_m, y_m) AS geom
-        FROM rule, ST_DumpSegments(line)
+        FROM tolerance, ST_DumpSegments(line)
         WHERE ST_Length(geom) > 0
     ), beside AS (
         SELECT gid, length_m, ST_Length(road.geom) AS road_m, drawn.geom AS drawn, road.geom AS road,
             ST_LineLocatePoint(road.geom, ST_StartPoint(drawn.geom)) AS a,
             ST_LineLocatePoint(road.geom, ST_EndPoint(drawn.geom)) AS b
-        FROM rule, drawn
+        FROM tolerance, drawn
         JOIN roads.ways ON the_geom && box,
         LATERAL (SELECT ST_Scale(geom, x_m, y_m) AS geom FROM ST_DumpSegments(the_geom) WHERE geom && box) AS road
         WHERE abs(cos(ST_Azimuth(ST_StartPoint(road.geom), ST_EndPoint(road.geom))
-            - ST_Azimuth(ST_StartPoint(drawn.geom), ST_EndPoint(drawn.geom)))) >= least_cosine
+            - ST_Azimuth(ST_StartPoint(drawn.geom), ST_EndPoint(drawn.geom)))) >= min_cosine
     )
     SELECT gid
-    FROM beside, rule
+    FROM beside, tolerance
     WHERE ST_DWithin(ST_LineInterpolatePoint(road, a), drawn, beside_m)
         AND ST_DWithin(ST_LineInterpolatePoint(road, b), drawn, beside_m)
     GROUP BY gid, length_m, long_m
     HAVING sum(abs(b - a) * road_m) >= least(length_m / 2, (SELECT sum(ST_Length(geom)) / 2 FROM drawn), long_m);
 END;
 
-CREATE OR REPLACE FUNCTION taxi_internal.edges_under(shape geometry, way_id bigint) RETURNS SETOF bigint
+-- The edges of an OSM way, or those that an area touches, that a line runs along, or that are nearest to a point.
+CREATE OR REPLACE FUNCTION taxi_internal.affected_edges(shape geometry, way_id bigint) RETURNS SETOF bigint
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     part geometry;
@@ -57,7 +58,7 @@ END $$;
 CREATE OR REPLACE VIEW taxi_internal.matched_traffic AS
 SELECT id AS traffic_id, edge_id, speed_factor, tstzrange(valid_from, valid_until) AS during,
     (SELECT cell FROM taxi_internal.arcs WHERE edge_id = edge.edge_id LIMIT 1)
-FROM taxi.traffic, LATERAL (SELECT DISTINCT * FROM taxi_internal.edges_under(geom, osm_id)) AS edge (edge_id)
+FROM taxi.traffic, LATERAL (SELECT DISTINCT * FROM taxi_internal.affected_edges(geom, osm_id)) AS edge (edge_id)
 WHERE speed_factor < 1;
 
 CREATE OR REPLACE FUNCTION taxi_internal.match_traffic() RETURNS trigger
@@ -79,7 +80,8 @@ CREATE OR REPLACE TRIGGER match_inserted AFTER INSERT ON taxi.traffic
 REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
 
 CREATE OR REPLACE TRIGGER match_updated AFTER UPDATE ON taxi.traffic
-REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
+REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
 
 CREATE OR REPLACE TRIGGER match_deleted AFTER DELETE ON taxi.traffic
 REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
@@ -87,11 +89,12 @@ REFERENCING OLD TABLE AS old_rows FOR EACH STATEMENT EXECUTE FUNCTION taxi_inter
 CREATE OR REPLACE TRIGGER match_truncated AFTER TRUNCATE ON taxi.traffic
 FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.match_traffic();
 
--- Lets a cycle see at a glance that the traffic stands. Each writer replaces the rows that no other holds, so none waits.
-CREATE OR REPLACE FUNCTION taxi_internal.note_traffic_write() RETURNS trigger
+-- Changes traffic_writes, from which a cycle can tell cheaply whether the traffic was written. Each writer replaces
+-- only the rows that no other writer has locked, so no writer waits.
+CREATE OR REPLACE FUNCTION taxi_internal.record_traffic_write() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
-    -- Under a stricter isolation, a row that another has just deleted would fail the transaction.
+    -- Under a stricter isolation level, locking a row that another writer has just deleted would be an error.
     IF current_setting('transaction_isolation') = 'read committed' THEN
         DELETE FROM taxi_internal.traffic_writes
         WHERE version IN (SELECT version FROM taxi_internal.traffic_writes FOR UPDATE SKIP LOCKED);
@@ -100,5 +103,5 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER note_write AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi_internal.slowdowns
-FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.note_traffic_write();
+CREATE OR REPLACE TRIGGER record_traffic_write AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON taxi_internal.slowdowns
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.record_traffic_write();

@@ -1,10 +1,11 @@
 -- The five views that users read. Each starts with a stable id and has one typed geometry, as QGIS needs.
 --
--- Three of them show the present, and work taxi by taxi through functions that STRICT keeps from being inlined. Planned
--- for one taxi, those use indexes however long the history is, and never look costly enough for JIT compilation.
--- A view's functions run with its reader's rights, so those that bookers and drivers reach are SECURITY DEFINER.
+-- Three of them show the present. They work taxi by taxi, through functions that STRICT keeps from being inlined. Such
+-- a function is planned for one taxi, so it uses indexes however long the history is, and never looks costly enough for
+-- JIT compilation. A view's functions run with the reader's rights, so those that bookers and drivers reach
+-- are SECURITY DEFINER.
 
-CREATE OR REPLACE FUNCTION taxi_internal.pose_of(taxi bigint, now timestamptz)
+CREATE OR REPLACE FUNCTION taxi_internal.position_and_heading(taxi bigint, now timestamptz)
 RETURNS TABLE (point geometry, heading_deg float8, is_moving boolean)
 LANGUAGE sql STABLE STRICT ROWS 1
 BEGIN ATOMIC
@@ -16,11 +17,12 @@ BEGIN ATOMIC
     FROM taxi_internal.leg_at(taxi, now);
 END;
 
-CREATE OR REPLACE FUNCTION taxi_internal.work_of(taxi bigint)
+CREATE OR REPLACE FUNCTION taxi_internal.remaining_stops(taxi bigint)
 RETURNS TABLE (request_id bigint, kind text, eta timestamptz, passengers integer, leg_id bigint)
 LANGUAGE sql STABLE STRICT ROWS 1
 BEGIN ATOMIC
-    SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND NOT is_obsolete;
+    SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops
+    WHERE taxi_id = taxi AND NOT is_obsolete;
 END;
 
 CREATE OR REPLACE VIEW taxi.fleet AS
@@ -45,32 +47,34 @@ FROM taxi.taxis
 CROSS JOIN taxi_internal.now() AS now
 LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
 LEFT JOIN taxi_internal.tracks AS gps ON gps.taxi_id = id
-LEFT JOIN taxi_internal.pose_of(id, now) ON true
+LEFT JOIN taxi_internal.position_and_heading(id, now) ON true
 LEFT JOIN LATERAL (
     SELECT sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
         bool_or(request_id IS NOT NULL) AS has_riders,
-        bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id)) AS ends_shift,
+        bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id))
+            AS ends_shift,
         bool_or(kind = 'rebalance') AS rebalances,
         bool_or(eta IS NULL) AS is_cut_off,
         min(eta) FILTER (WHERE is_ahead AND request_id IS NOT NULL) AS stops_at,
         max(eta + interval '1 millisecond' * coalesce(
             (SELECT stop_ms FROM taxi_internal.promises WHERE request_id = stop.request_id), 0
         )) FILTER (WHERE NOT is_ahead) AS stopped_until
-    FROM taxi_internal.work_of(taxis.id) AS stop,
+    FROM taxi_internal.remaining_stops(taxis.id) AS stop,
         LATERAL (SELECT eta >= now OR eta IS NULL OR (SELECT confirm_stops FROM taxi.settings) AS is_ahead) AS timing
-) AS work ON true;
+) AS plan ON true;
 
 COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
 COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
 COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
-COMMENT ON COLUMN taxi.fleet.state IS 'idle, driving, rebalancing, stopped, cut_off, silent, off_shift, out_of_service or off_network';
+COMMENT ON COLUMN taxi.fleet.state IS
+    'idle, driving, rebalancing, stopped, cut_off, silent, off_shift, out_of_service or off_network';
 COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
 COMMENT ON COLUMN taxi.fleet.fix_age_s IS 'Since the last GPS fix that was believed; NULL if there is none';
 COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
 
--- Legs do not overlap, so none before the last that has begun is still under way.
-CREATE OR REPLACE FUNCTION taxi_internal.route_of(taxi bigint, now timestamptz)
+-- Legs do not overlap, so the search can start at the last leg that has begun.
+CREATE OR REPLACE FUNCTION taxi_internal.remaining_route(taxi bigint, now timestamptz)
 RETURNS TABLE (ends_at timestamptz, line geometry)
 LANGUAGE sql STABLE STRICT ROWS 1 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
@@ -83,7 +87,9 @@ BEGIN ATOMIC
         AND departs_at >= (
             SELECT coalesce(max(departs_at), now) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= now
         )
-        AND EXISTS (SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_obsolete);
+        AND EXISTS (
+            SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_obsolete
+        );
 END;
 
 CREATE OR REPLACE VIEW taxi_internal.visible_routes WITH (security_barrier) AS
@@ -92,7 +98,7 @@ SELECT taxi_id FROM taxi_internal.visible_plans WHERE is_whole;
 CREATE OR REPLACE VIEW taxi.routes AS
 SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
 FROM taxi_internal.visible_routes, taxi_internal.now() AS now,
-    taxi_internal.route_of(taxi_id, now)
+    taxi_internal.remaining_route(taxi_id, now)
 WHERE line IS NOT NULL;
 
 COMMENT ON VIEW taxi.routes IS 'Each busy taxi''s remaining route';
@@ -102,10 +108,11 @@ COMMENT ON COLUMN taxi.routes.ends_at IS 'When it reaches its last stop';
 COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
 COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
 
--- All of a taxi's stops, or else one booker's.
-CREATE OR REPLACE FUNCTION taxi_internal.stops_of(taxi bigint, is_whole boolean, booker text)
+-- All of a taxi's remaining stops if is_whole, and otherwise only those that `booker` booked.
+CREATE OR REPLACE FUNCTION taxi_internal.visible_stops(taxi bigint, is_whole boolean, booker text)
 RETURNS TABLE (
-    seq integer, request_id bigint, kind text, eta timestamptz, latest timestamptz, place taxi_internal.place, asked_for geometry
+    seq integer, request_id bigint, kind text, eta timestamptz, latest timestamptz, place taxi_internal.place,
+    asked_for geometry
 )
 LANGUAGE sql STABLE STRICT ROWS 4 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
@@ -120,7 +127,7 @@ END;
 CREATE OR REPLACE VIEW taxi.stops AS
 SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id, seq, request_id, kind, eta, latest,
     coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
-FROM taxi_internal.visible_plans, taxi_internal.stops_of(taxi_id, is_whole, taxi_internal.login_of(current_user));
+FROM taxi_internal.visible_plans, taxi_internal.visible_stops(taxi_id, is_whole, taxi_internal.login_of(current_user));
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
@@ -147,9 +154,9 @@ COMMENT ON COLUMN taxi.legs.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.legs.length_m IS 'Its length';
 COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel';
 
--- Each time that a party has been on board. Where its taxi broke down, only the log knows in which taxi and when.
+-- Each period that a party has spent on board. After a breakdown, only the event log has the taxis and the times.
 CREATE OR REPLACE VIEW taxi_internal.times_on_board AS
-SELECT id AS request_id, spell.taxi_id, began, coalesce(ended, 'infinity') AS ended
+SELECT id AS request_id, period.taxi_id, began, coalesce(ended, 'infinity') AS ended
 FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
 LATERAL (
     SELECT taxi_id, picked_up_at, dropped_off_at WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
@@ -159,9 +166,9 @@ LATERAL (
         WHERE request_id = requests.id AND later.id > boarding.id AND kind IN ('stranded', 'dropped_off')
     )
     FROM taxi.events AS boarding WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind = 'picked_up'
-) AS spell (taxi_id, began, ended);
+) AS period (taxi_id, began, ended);
 
--- A request once for each party that it has been on board with.
+-- A request has one row for each other party that has been on board with it.
 CREATE OR REPLACE VIEW taxi_internal.shared_rides AS
 SELECT own.request_id
 FROM taxi_internal.times_on_board AS own
@@ -170,7 +177,7 @@ JOIN taxi.requests AS other ON other.taxi_id = own.taxi_id AND other.id <> own.r
 JOIN taxi_internal.times_on_board AS theirs ON theirs.request_id = other.id AND theirs.taxi_id = own.taxi_id
     AND theirs.began < own.ended AND own.began < theirs.ended;
 
--- With its reader's rights, so that the policies on taxi.requests hold.
+-- The view runs with its reader's rights, so that the policies on taxi.requests apply.
 CREATE OR REPLACE VIEW taxi.rides WITH (security_invoker) AS
 SELECT id, status, reason, taxi_id,
     CASE WHEN waited_s < 0 THEN 0 ELSE waited_s END AS wait_s,
@@ -189,7 +196,8 @@ COMMENT ON COLUMN taxi.rides.id IS 'The request''s id';
 COMMENT ON COLUMN taxi.rides.status IS 'As in taxi.requests';
 COMMENT ON COLUMN taxi.rides.reason IS 'Why it was rejected';
 COMMENT ON COLUMN taxi.rides.taxi_id IS 'The taxi that serves it';
-COMMENT ON COLUMN taxi.rides.wait_s IS 'From the request, or the time booked, to the start of boarding; 0 if that was earlier';
+COMMENT ON COLUMN taxi.rides.wait_s IS
+    'From the request, or the time booked, to the start of boarding; 0 if that was earlier';
 COMMENT ON COLUMN taxi.rides.ride_s IS 'From the end of boarding to the drop-off';
 COMMENT ON COLUMN taxi.rides.shared IS 'Whether another party has been on board with it';
 COMMENT ON COLUMN taxi.rides.geom IS 'A straight line from pick-up to drop-off';

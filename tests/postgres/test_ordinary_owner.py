@@ -1,4 +1,4 @@
-"""Installing, running and restoring with no superuser, and the commands under the five roles."""
+"""pgTaxi can be installed, run and restored without a superuser, and its commands work under the five roles."""
 
 import json
 import subprocess
@@ -44,10 +44,14 @@ PRIVILEGES = """
 """
 
 
-def owner_of_empty(admin, postgis="public", pgrouting="public"):
+def create_extensions(admin, postgis="public", pgrouting="public"):
     for extension, place in (("postgis", postgis), ("pgrouting", pgrouting)):
         create = "CREATE SCHEMA IF NOT EXISTS {0}; GRANT USAGE ON SCHEMA {0} TO PUBLIC; CREATE EXTENSION {1} SCHEMA {0}"
         admin.rows(sql.SQL(create).format(sql.Identifier(place), sql.Identifier(extension)))
+
+
+def new_owner(admin):
+    """Give the database to a new login that is no superuser."""
     owner = login(admin)
     admin.rows(
         sql.SQL("ALTER DATABASE {} OWNER TO {}").format(*map(sql.Identifier, (admin.db.info.dbname, owner.name)))
@@ -57,14 +61,16 @@ def owner_of_empty(admin, postgis="public", pgrouting="public"):
 
 def test_every_command_works_with_the_extensions_in_two_awkward_schemas(make_world, tmp_path):
     admin = make_world("template0")
-    owner = owner_of_empty(admin, "G I S, 100%s", "Routing; --")
+    create_extensions(admin, "G I S, 100%s", "Routing; --")
+    owner = new_owner(admin)
     write_town(town := tmp_path / "town.osm")
     assert owner.pgtaxi("init").stderr == ""
-    owner.rows("CREATE SCHEMA theirs")
-    load_osm(owner, "--file", town, "--schema", "theirs")
-    owner.pgtaxi("import-ways", "--schema", "theirs")
+    owner.rows("CREATE SCHEMA tmembers")
+    load_osm(owner, "--file", town, "--schema", "tmembers")
+    owner.pgtaxi("import-ways", "--schema", "tmembers")
     owner.pgtaxi("import-osm", town)
-    assert json.loads(owner.pgtaxi("simulate", "--rate", 10, "--minutes", 6, "--taxis", 9, "--json").stdout)["served"]
+    simulated = owner.pgtaxi("simulate", "--rate", 20, "--minutes", 2, "--taxis", 9, "--tick", 60, "--json")
+    assert json.loads(simulated.stdout)["served"]
 
     viewer = login(admin, "taxi_viewer")
     assert "town.osm" in viewer.pgtaxi("status").stdout
@@ -128,10 +134,11 @@ def test_init_gives_a_restored_database_its_privileges(world, make_world, flags)
     booker.request(at(500), at(2000))
     world.request(at(600), at(2000))
     world.run()
-    admin = make_world("template0")
-    owner = owner_of_empty(admin)
+    admin = make_world()
+    admin.rows("DROP SCHEMA taxi, taxi_internal, roads CASCADE")
+    owner = new_owner(admin)
     if not flags:
-        # Only its own dump can an ordinary owner restore with the owners' names.
+        # An ordinary owner can restore a dump that names the objects' owner only if the dump is its own.
         schema.install(owner.engine)
     dump = subprocess.check_output(["pg_dump", "-n", "taxi*", "-n", "roads", *flags, world.url if flags else owner.url])
     owner.rows("DROP SCHEMA IF EXISTS taxi, taxi_internal, roads CASCADE")
@@ -140,12 +147,12 @@ def test_init_gives_a_restored_database_its_privileges(world, make_world, flags)
     assert not schema.install(owner.engine)
 
     assert admin.rows(PRIVILEGES) == world.rows(PRIVILEGES)
-    heir = login(admin, booker.name)
-    heir.rows(sql.SQL("SET ROLE {}").format(sql.Identifier(booker.name)))
-    assert heir.column("SELECT request_id FROM taxi.stops") == ([1, 1] if flags else [])
+    member = login(admin, booker.name)
+    member.rows(sql.SQL("SET ROLE {}").format(sql.Identifier(booker.name)))
+    assert member.column("SELECT request_id FROM taxi.stops") == ([1, 1] if flags else [])
 
 
-def test_init_brings_back_a_policy_and_otherwise_waits_for_no_reader(world):
+def test_init_restores_a_missing_policy_and_otherwise_waits_for_no_reader(world):
     expected, reader = world.rows(PRIVILEGES), login(world, "taxi_viewer")
     world.rows(f"ALTER DATABASE {world.db.info.dbname} SET lock_timeout = '10s'")
     with reader.db.transaction():
@@ -164,9 +171,10 @@ def make_world_without_roles():
 
 def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(make_world_without_roles, world):
     admin = make_world_without_roles("template0")
-    owner = owner_of_empty(admin)
+    create_extensions(admin)
+    owner = new_owner(admin)
 
-    # Several databases at once, each by a login that may create roles.
+    # Logins that may create roles can do so from several databases at once.
     admins = [make_world_without_roles("template0") for _ in range(3)]
     creators = [login(each) for each in admins]
     for creator in creators:
@@ -202,7 +210,7 @@ def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(
     [Tables('a"; DROP SCHEMA taxi; -- %s {x}', "b'%(c)s :d\\", ".$$ é"), Tables("public", "new_")],
     ids=["quotes", "like a staging table"],
 )
-def test_awkward_names_are_only_names(world, tmp_path, tables):
+def test_awkward_table_names_are_quoted_and_never_run_as_sql(world, tmp_path, tables):
     world.rows(sql.SQL("CREATE SCHEMA IF NOT EXISTS {}").format(sql.Identifier(tables.schema)))
     street = Osm({1: at(0), 2: at(1000)}).way(1, [1, 2]).write(tmp_path / "street.osm")
     load_osm(world, "--file", street, *(f"--{flag}={name}" for flag, name in tables._asdict().items()))

@@ -1,4 +1,4 @@
-"""Installing and upgrading."""
+"""What `init` installs, drops and refuses. test_upgrade.py upgrades a real database of the release."""
 
 import pytest
 from sqlalchemy import inspect
@@ -26,7 +26,7 @@ def test_everything_public_has_a_comment(world):
     assert lacking == []
 
 
-def test_the_tables_that_python_knows_are_those_of_the_migrations(world):
+def test_the_tables_declared_in_python_match_the_migrations(world):
     for table in tables.metadata.tables.values():
         real = {column["name"]: column["type"] for column in inspect(world.engine).get_columns(table.name, "taxi")}
         for column in table.columns:
@@ -45,6 +45,23 @@ def test_new_sql_is_applied_under_users_own_views_and_keeps_their_data(world):
     assert schema.install(world.engine)
     assert world.rows("SELECT * FROM mine") == [("taxi 1", 0)]
     assert len(world.stops(1)) == 2
+
+
+def test_init_drops_obsolete_overloads_and_objects_that_depend_on_each_other(world):
+    objects = (
+        "SELECT oid FROM pg_proc UNION ALL SELECT oid FROM pg_class UNION ALL SELECT oid FROM pg_trigger ORDER BY 1"
+    )
+    current = world.rows(objects)
+    world.rows(
+        """CREATE FUNCTION taxi_internal.snap(geometry) RETURNS integer RETURN 1;
+        CREATE VIEW taxi_internal.a AS SELECT taxi_internal.snap(NULL);
+        CREATE FUNCTION taxi_internal.b() RETURNS integer RETURN (TABLE taxi_internal.a);
+        CREATE TRIGGER c AFTER INSERT ON taxi.taxis WHEN (taxi_internal.b() = 1)
+        EXECUTE FUNCTION taxi_internal.notify();
+        UPDATE taxi_internal.installed SET sql_digest = 'of an older release', objects = objects || '{a,b,taxis.c}'"""
+    )
+    assert schema.install(world.engine)
+    assert world.rows(objects) == current
 
 
 @pytest.mark.parametrize(
@@ -72,8 +89,8 @@ def test_an_owner_who_cannot_create_the_extensions_is_told_whom_to_ask(make_worl
     assert "have an administrator run `CREATE EXTENSION postgis`" in owner.refusal("init")
 
 
-def test_a_users_own_roads_table_is_named_as_the_obstacle(make_world):
-    world = make_world("template0")
+def test_a_users_own_roads_table_is_named_as_the_obstacle(world):
+    world.rows("DROP SCHEMA taxi, taxi_internal, roads CASCADE")
     world.rows("CREATE SCHEMA roads; CREATE TABLE roads.ways (gid bigint)")
     assert '(relation "ways" already exists): rename yours' in world.refusal("init")
 

@@ -1,4 +1,4 @@
-"""Nonsense is refused at the insert, by a rule whose name says what is wrong."""
+"""A bad row or change is refused at once, by a rule whose name or message says what is wrong."""
 
 import psycopg
 import pytest
@@ -13,7 +13,15 @@ VALID = {
 
 @pytest.fixture(scope="module")
 def db(make_module_world):
-    return make_module_world()
+    """Taxi 1 has request 1 in its plan. The tests that share this database only try changes that are refused."""
+    return with_one_ride(make_module_world())
+
+
+def with_one_ride(world):
+    world.street()
+    world.taxi((0, 0))
+    world.book((1000, 0), (2000, 0))
+    return world
 
 
 @pytest.mark.parametrize(
@@ -60,6 +68,12 @@ def test_a_bad_row_is_refused(db, table, columns, message):
         ("INSERT INTO taxi.settings DEFAULT VALUES", "settings_has_one_row"),
         ("DELETE FROM taxi.settings", "keeps its one row"),
         ("DELETE FROM taxi.events", "append-only"),
+        ("UPDATE taxi.taxis SET geom = 'SRID=4326;POINT(20.05 0)'", "has stops to make"),
+        ("DELETE FROM taxi.taxis", "violates foreign key"),
+        ("UPDATE taxi.requests SET status = 'pending'", "decided only once"),
+        ("UPDATE taxi.requests SET direct_s = NULL", "decided only once"),
+        ("UPDATE taxi.requests SET latest_pickup = NULL", "decided only once"),
+        ("DELETE FROM taxi.requests", "request 1 is in a taxi's plan: cancel it"),
     ],
 )
 def test_a_bad_change_is_refused(db, statement, message):
@@ -81,37 +95,13 @@ def test_a_request_takes_its_limits_from_the_settings_and_a_reference_makes_a_re
     assert world.column("SELECT id FROM taxi.requests") == [first]
 
 
-def test_a_busy_taxi_cannot_be_moved_or_removed(world):
-    world.street()
-    world.taxi((0, 0))
-    world.book((1000, 0), (2000, 0))
-    with pytest.raises(psycopg.IntegrityError, match="has stops to make"):
-        world.rows("UPDATE taxi.taxis SET geom = %s", world.point((5000, 0)))
-    with pytest.raises(psycopg.IntegrityError):
-        world.rows("DELETE FROM taxi.taxis")
-
-
-@pytest.mark.parametrize("change", ["status = 'pending'", "direct_s = NULL", "latest_pickup = NULL"])
-def test_a_decision_cannot_be_taken_back(world, change):
-    world.street()
-    world.taxi((0, 0))
-    world.book((1000, 0), (2000, 0))
-    with pytest.raises(psycopg.IntegrityError, match="decided only once"):
-        world.rows(f"UPDATE taxi.requests SET {change}")
-
-
 def test_a_request_can_be_deleted_once_it_is_out_of_the_plan(world):
-    world.street()
-    world.taxi((0, 0))
-    request = world.book((1000, 0), (2000, 0))
-    with pytest.raises(psycopg.IntegrityError, match="request 1 is in a taxi's plan: cancel it"):
-        world.rows("DELETE FROM taxi.requests")
-    world.rows("SELECT taxi.cancel(%s)", request.id)
+    with_one_ride(world).rows("SELECT taxi.cancel(1)")
     world.run(1)
     world.rows("DELETE FROM taxi.requests")
 
 
-def test_truncating_the_requests_starts_the_fleet_afresh(world):
+def test_truncating_the_requests_resets_the_plans(world):
     world.street()
     taxi = world.taxi((0, 0))
     world.book((1000, 0), (4000, 0))
@@ -125,7 +115,7 @@ def test_truncating_the_requests_starts_the_fleet_afresh(world):
 @pytest.mark.slow
 def test_clearing_a_truncated_simulation_keeps_the_rows_added_since(world):
     world.street()
-    world.pgtaxi("simulate", "--rate", 5, "--minutes", 1, "--taxis", 1)
+    world.pgtaxi("simulate", "--rate", 5, "--minutes", 1, "--taxis", 1, "--tick", 60)
     world.rows("TRUNCATE taxi.taxis RESTART IDENTITY CASCADE")
     world.taxi((0, 0))
     world.request((1000, 0), (2000, 0))

@@ -1,4 +1,4 @@
-"""What each role may and may not do, through real logins."""
+"""Each role may do what it needs and no more, as seen through real logins."""
 
 from types import SimpleNamespace
 
@@ -17,9 +17,9 @@ BOOKERS = "booker operator dispatcher"
 HERE = "'SRID=4326;POINT(20.01 0)'"
 BOOK = f"INSERT INTO taxi.requests (pickup, dropoff{{}}) VALUES ({HERE}, {HERE}{{}})"
 PRUNING = "SET LOCAL pgtaxi.is_pruning = on;"
-STEPS = ("confirm_pickup", "confirm_dropoff", "no_show")
+DRIVER_FUNCTIONS = ("confirm_pickup", "confirm_dropoff", "no_show")
 
-# Each statement, and the roles that may run it. Request 1 is the booker's, in the driver's taxi 1.
+# This maps each statement to the roles that may run it. Request 1 is the booker's, and is in the driver's taxi 1.
 ALLOWED = {
     "TABLE taxi.requests; TABLE taxi.rides; TABLE taxi.events": f"{READERS} booker",
     "TABLE taxi.stops": f"{READERS} booker driver",
@@ -28,7 +28,7 @@ ALLOWED = {
     "TABLE roads.ways": READERS,
     "TABLE taxi_internal.stops": READERS,
     "SELECT request_id FROM taxi_internal.promises": READERS,
-    "SELECT taxi_internal.stops_of(2, true, '')": READERS,
+    "SELECT taxi_internal.visible_stops(2, true, '')": READERS,
     f"SELECT taxi.travel_time({HERE}, {HERE})": READERS,
     f"SELECT taxi.route({HERE}, 'POINT(20.02 0)')": READERS,
     f"SELECT taxi.reach({HERE}, 60)": READERS,
@@ -79,25 +79,25 @@ ALLOWED = {
 
 @pytest.fixture(scope="module")
 def city(make_module_world):
-    """The booker has request 1, in the driver's taxi 1. A rival has 2, which shares it, and 3, in taxi 2."""
+    """The booker's request 1 and another booker's request 2 are in the driver's taxi 1. Request 3 is in taxi 2."""
     world = make_module_world()
     world.street()
     world.set(confirm_stops=True, max_wait_s=200, detour_factor=2)
     logins = {role.removeprefix("taxi_"): login(world, role) for role in ROLES}
-    city = SimpleNamespace(**logins, owner=world, nobody=login(world), rival=login(world, "taxi_booker"))
+    city = SimpleNamespace(**logins, owner=world, nobody=login(world), other_booker=login(world, "taxi_booker"))
     world.taxi(at(0), driver_role=city.driver.name)
     world.taxi(at(9000), driver_role="a role that is gone")
     world.taxi(at(5000), in_service=False)
     city.booker.request(at(500), at(3000), reference="order 1")
-    city.rival.request(at(600), at(2000), reference="order 1")
-    city.rival.request(at(9500), at(8000))
+    city.other_booker.request(at(600), at(2000), reference="order 1")
+    city.other_booker.request(at(9500), at(8000))
     world.run()
     assert world.column("SELECT taxi_id FROM taxi.requests ORDER BY id") == [1, 1, 2]
     return city
 
 
 def attempt(world, statement):
-    """The last result's first column, with nothing left behind."""
+    """Run the statements, roll them back, and return the first column of the last result."""
     with world.db.transaction(force_rollback=True):
         cursor = world.db.execute(statement)
         while cursor.nextset():
@@ -114,7 +114,7 @@ def may(world, statement):
 
 
 @pytest.mark.parametrize("role", [*READERS.split(), "booker", "driver", "nobody"])
-def test_what_a_role_may_do(city, role):
+def test_a_role_may_run_exactly_the_statements_listed_for_it(city, role):
     allowed = {statement for statement in ALLOWED if may(getattr(city, role), statement)}
     assert allowed == {statement for statement, roles in ALLOWED.items() if role in roles.split()}
 
@@ -128,7 +128,7 @@ def test_the_roles_cannot_log_in_and_everybody_else_has_nothing(city):
 
 
 @pytest.mark.parametrize(
-    ("query", "own", "rivals"),
+    ("query", "own", "others"),
     [
         ("SELECT id FROM taxi.requests", {1}, {2, 3}),
         ("SELECT id FROM taxi.rides", {1}, {2, 3}),
@@ -136,10 +136,10 @@ def test_the_roles_cannot_log_in_and_everybody_else_has_nothing(city):
         ("SELECT request_id FROM taxi.events", {1}, {2, 3}),
     ],
 )
-def test_a_booker_reads_only_its_own(city, query, own, rivals):
-    assert (set(city.booker.column(query)), set(city.rival.column(query))) == (own, rivals)
+def test_a_booker_reads_only_its_own_requests(city, query, own, others):
+    assert (set(city.booker.column(query)), set(city.other_booker.column(query))) == (own, others)
     for reader in READERS.split():
-        assert set(getattr(city, reader).column(query)) == own | rivals
+        assert set(getattr(city, reader).column(query)) == own | others
 
 
 def test_a_bookers_rows_are_as_the_owner_sees_them(city):
@@ -161,15 +161,15 @@ def test_a_readers_own_condition_never_runs_on_a_hidden_row(city, role, relation
     assert set(attempt(getattr(city, role), f"SELECT taxi_id FROM taxi.{relation} WHERE 1 / (taxi_id - 2) < 0")) == {1}
 
 
-def test_anothers_request_is_like_one_that_does_not_exist(city):
-    for world, step in [(city.booker, "cancel"), *((city.driver, step) for step in STEPS)]:
+def test_another_callers_request_seems_not_to_exist(city):
+    for world, function in [(city.booker, "cancel"), *((city.driver, function) for function in DRIVER_FUNCTIONS)]:
         for request_id in (3, 999):
             with pytest.raises(errors.NoDataFound, match=f"^there is no request {request_id}\n"):
-                attempt(world, f"SELECT taxi.{step}({request_id})")
+                attempt(world, f"SELECT taxi.{function}({request_id})")
     assert attempt(city.operator, "SELECT taxi.cancel(3); SELECT status FROM taxi.rides WHERE id = 3") == ["cancelled"]
 
 
-def test_a_driver_has_its_own_taxi_and_those_of_no_one(city):
+def test_a_driver_acts_for_its_own_taxi_and_for_taxis_without_a_driver_role(city):
     fix = f"INSERT INTO taxi.positions (taxi_id, geom) VALUES ({{}}, {HERE})"
     assert [may(city.driver, fix.format(taxi_id)) for taxi_id in (1, 2, 3, 999)] == [True, False, True, False]
     assert city.driver.column("SELECT request_id FROM taxi.stops ORDER BY seq") == [1, 2, 2, 1]
@@ -180,7 +180,7 @@ def test_a_driver_has_its_own_taxi_and_those_of_no_one(city):
     assert attempt(city.owner, sql.SQL(f"{fix.format(1)}; {fix.format(2)}") + as_driver) == [1]
 
 
-def test_a_taxi_of_no_one_is_open_to_drivers_alone(city):
+def test_a_taxi_without_a_driver_role_is_open_only_to_drivers(city):
     freed = sql.SQL("UPDATE taxi.taxis SET driver_role = NULL; SET LOCAL ROLE {}; SELECT request_id FROM taxi.stops")
     assert set(attempt(city.owner, freed.format(sql.Identifier(city.driver.name)))) == {1, 2, 3}
     assert set(attempt(city.owner, freed.format(sql.Identifier(city.booker.name)))) == {1}
@@ -199,7 +199,7 @@ def test_bookers_who_set_the_role_itself_share_nothing(city):
     booked_by = attempt(city.booker, f"{as_role} {BOOK.format('', '')}; SELECT booked_by FROM taxi.requests")
     assert booked_by == [city.booker.name] * 2
     with pytest.raises(errors.NoDataFound):
-        attempt(city.rival, f"{as_role} SELECT taxi.cancel(1)")
+        attempt(city.other_booker, f"{as_role} SELECT taxi.cancel(1)")
 
 
 def test_several_roles_give_their_union_and_no_more(city):
@@ -207,9 +207,9 @@ def test_several_roles_give_their_union_and_no_more(city):
     assert both.value("SELECT count(*) FROM taxi.stops") == 6
     assert may(both, BOOK.format("", ""))
     assert not may(both, f"INSERT INTO taxi.positions (taxi_id, geom) VALUES (1, {HERE})")
-    for step in ("cancel", *STEPS):
+    for function in ("cancel", *DRIVER_FUNCTIONS):
         with pytest.raises(errors.NoDataFound):
-            attempt(both, f"SELECT taxi.{step}(1)")
+            attempt(both, f"SELECT taxi.{function}(1)")
 
 
 def test_a_view_that_the_owner_builds_on_ours_shows_a_booker_no_more(city):
@@ -220,7 +220,7 @@ def test_a_view_that_the_owner_builds_on_ours_shows_a_booker_no_more(city):
     assert attempt(city.owner, mine.format(sql.Identifier(city.booker.name))) == [1]
 
 
-def test_the_policies_add_nothing_to_the_daemons_plans_and_a_booker_has_an_index(city):
+def test_the_policies_add_nothing_to_the_daemons_query_plans_and_a_booker_has_an_index(city):
     for query in ("taxi.requests WHERE status = 'pending'", "taxi.events WHERE request_id = 1", "taxi.positions"):
         plan = f"EXPLAIN (COSTS OFF) SELECT * FROM {query}"
         assert city.dispatcher.rows(plan) == city.owner.rows(plan)
@@ -235,20 +235,20 @@ def test_a_viewer_reads_the_layers_of_the_qgis_project(city):
 
 
 def test_every_function_that_looks_up_names_pins_its_search_path(city):
-    """A body in standard SQL has its names bound when it is created."""
+    """A body in standard SQL needs none, since its names are bound when it is created."""
     functions = city.owner.rows(
         """SELECT proname, prosrc, pg_get_function_sqlbody(oid) AS bound,
             (SELECT setting FROM unnest(proconfig) AS setting WHERE setting LIKE 'search_path=%') AS path
         FROM pg_proc WHERE pronamespace::regnamespace::text LIKE 'taxi%' AND (prosecdef OR prosqlbody IS NULL)"""
     )
     assert [each.proname for each in functions if not (each.path or "").endswith(", pg_temp")] == ["driving_distance"]
-    # It is inlined, so it must have its caller's: that of a function above, or of a command's transaction.
+    # driving_distance is inlined, so its search_path must come from one of these functions or a command's transaction.
     callers = [each.proname for each in functions if "taxi_internal.driving_distance(" in each.prosrc]
     schema = "".join(path.read_text() for path in (SQL / "schema").glob("*.sql"))
     assert schema.count("FROM taxi_internal.driving_distance(") == len(callers) > 0
 
 
-def test_a_callers_own_names_stand_in_for_nothing(city):
+def test_a_callers_temporary_objects_shadow_none_of_ours(city):
     shadows = "SET LOCAL search_path = pg_temp, pg_catalog; CREATE TEMP TABLE text (); CREATE TEMP TABLE geometry ();"
     assert attempt(city.booker, f"{shadows} SELECT taxi.cancel(1); SELECT status FROM taxi.rides") == ["cancelled"]
     assert attempt(city.driver, f"{shadows} SELECT taxi.confirm_pickup(1); SELECT count(geom) FROM taxi.stops") == [3]

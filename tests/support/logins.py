@@ -1,4 +1,4 @@
-"""Real logins that hold some of the five roles."""
+"""Real logins that are members of some of the five roles."""
 
 from itertools import count
 
@@ -11,7 +11,7 @@ numbers = count(1)
 
 
 def login(world, *roles, name="login"):
-    """The same database, as a new login. Its name is unique on the server, and needs quotes."""
+    """Connect to the same database as a new login. Its name is unique on the server, and needs quoting."""
     name = f"{name} \"{next(numbers)}'; %s"
     world.db.execute(sql.SQL("CREATE ROLE {} LOGIN").format(sql.Identifier(name)))
     for role in roles:

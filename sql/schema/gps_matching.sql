@@ -1,12 +1,12 @@
--- What matching a GPS fix needs to know of the roads.
+-- The facts about the roads that are needed to match a GPS fix.
 
--- A taxi that is seen on a closed road is taken to leave it at the usual speed.
-CREATE OR REPLACE FUNCTION taxi_internal.measured_arcs(moment timestamptz)
-RETURNS TABLE (id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint, length_m float8)
-LANGUAGE sql STABLE PARALLEL SAFE
+-- Every arc with its length and its time in traffic. A taxi on a closed road is taken to leave it at the usual speed.
+CREATE OR REPLACE FUNCTION taxi_internal.measured_arcs(moment timestamptz) RETURNS TABLE (
+    id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint, length_m float8
+) LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT id, edge_id, forward, source, target,
-        taxi_internal.slowed(duration_ms, (
+        taxi_internal.duration_in_traffic(duration_ms, (
             SELECT nullif(min(speed_factor), 0) FROM taxi_internal.slowdowns
             WHERE edge_id = arcs.edge_id AND during @> moment
         )),
@@ -14,7 +14,7 @@ BEGIN ATOMIC
     FROM taxi_internal.arcs;
 END;
 
--- To the road that is nearest by degrees, which is near enough.
+-- The metres to the nearest connected road. The road is chosen by distance in degrees, which is accurate enough.
 CREATE OR REPLACE FUNCTION taxi_internal.distance_to_road(point geometry) RETURNS float8
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN (
@@ -28,7 +28,8 @@ CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry)
 RETURNS TABLE (arc_id bigint, along float8, distance_m float8, bearing float8)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT id, CASE WHEN forward THEN fraction ELSE 1 - fraction END, metres, CASE WHEN forward THEN 0 ELSE 180 END + bearing
+    SELECT id, CASE WHEN forward THEN fraction ELSE 1 - fraction END, metres,
+        CASE WHEN forward THEN 0 ELSE 180 END + bearing
     FROM (
         SELECT gid, fraction, ST_Distance(line, here) * 111200 AS metres,
             coalesce(degrees(ST_Azimuth(
@@ -48,11 +49,11 @@ BEGIN ATOMIC
     LATERAL (SELECT id, forward FROM taxi_internal.arcs WHERE edge_id = gid AND NOT is_copy OFFSET 0) AS arc;
 END;
 
--- The open arc after this one that goes straight on, or else the only one. NULL where a taxi would have to choose.
+-- The open arc that continues an arc straight on, or else the only one that follows. NULL if a taxi has to choose.
 CREATE OR REPLACE FUNCTION taxi_internal.straight_on(arc_id bigint, moment timestamptz) RETURNS bigint
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    least_straightness CONSTANT float8 := cosd(50);
+    min_straightness CONSTANT float8 := cosd(50);
     arc record;
     best record;
 BEGIN
@@ -64,7 +65,8 @@ BEGIN
     WHERE id = arc_id;
 
     SELECT id, count(*) OVER () AS choices,
-        coalesce(cos(arc.azimuth - ST_Azimuth(ST_StartPoint(line)::geography, ST_PointN(line, 2)::geography)), 0) AS straightness
+        coalesce(cos(arc.azimuth - ST_Azimuth(ST_StartPoint(line)::geography, ST_PointN(line, 2)::geography)), 0)
+            AS straightness
     INTO best
     FROM roads.ways,
         LATERAL (SELECT * FROM taxi_internal.arcs WHERE edge_id = gid OFFSET 0) AS arcs,
@@ -74,5 +76,5 @@ BEGIN
             SELECT FROM taxi_internal.slowdowns WHERE edge_id = gid AND during @> moment AND speed_factor = 0 OFFSET 0
         )
     ORDER BY straightness DESC, id LIMIT 1;
-    RETURN CASE WHEN best.choices = 1 OR best.straightness >= least_straightness THEN best.id END;
+    RETURN CASE WHEN best.choices = 1 OR best.straightness >= min_straightness THEN best.id END;
 END $$;

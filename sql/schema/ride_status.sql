@@ -1,7 +1,7 @@
--- What riders and drivers say. It changes the request at once, and leaves the plan to the next cycle:
--- so these functions lock one row, and never wait for more than one cycle.
+-- Cancellations, no-shows and confirmed stops. Each changes the request at once, and leaves the plan to the next cycle.
+-- These functions therefore lock only one row, and never wait for more than one cycle.
 
--- A pick-up or a drop-off was made at a time.
+-- Records that a stop was made, and logs any lateness. `made` is 'pickup' or 'dropoff'.
 CREATE OR REPLACE FUNCTION taxi_internal.record_stop(request bigint, made text, moment timestamptz) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC
@@ -14,11 +14,13 @@ BEGIN ATOMIC
             dropoff_confirmed = made = 'dropoff'
         WHERE id = request AND status = CASE made WHEN 'pickup' THEN 'assigned' ELSE 'onboard' END
         RETURNING taxi_id
-    ), told AS (
-        INSERT INTO taxi_internal.pending_changes (taxi_id, request_id, stop_kind, at) SELECT taxi_id, request, made, moment FROM served
+    ), queued AS (
+        INSERT INTO taxi_internal.pending_changes (taxi_id, request_id, stop_kind, at)
+        SELECT taxi_id, request, made, moment FROM served
     )
     INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
-    SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id, '{"confirmed": true}'
+    SELECT moment, CASE made WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request, taxi_id,
+        '{"confirmed": true}'
     FROM served;
 
     INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
@@ -27,10 +29,12 @@ BEGIN ATOMIC
     WHERE request_id = request AND NOT is_recorded AND (name = 'latest_pickup') = (made = 'pickup');
 END;
 
--- Locks a request, and says whether a step is still to be taken. It raises an error if the step cannot be.
--- Cancelling is for its booker, and the rest for its taxi's driver. To anybody else the request does not exist.
-CREATE OR REPLACE FUNCTION taxi_internal.is_next_step(request bigint, step text, follows text[], done text[])
-RETURNS boolean
+-- Locks a request for a change of status. It returns true if the status is in from_statuses, false if the change has
+-- already been made, and otherwise raises an error. Only the booker may cancel, and only the taxi's driver may make the
+-- other changes; an operator may make any. To everybody else the request does not exist.
+CREATE OR REPLACE FUNCTION taxi_internal.lock_for_status_change(
+    request bigint, action text, from_statuses text[], done_statuses text[]
+) RETURNS boolean
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     who CONSTANT name := taxi_internal.caller();
@@ -38,39 +42,42 @@ DECLARE
 BEGIN
     SELECT status INTO found_status FROM taxi.requests
     WHERE id = request AND CASE
-        WHEN taxi_internal.manages_all(who) THEN true
-        WHEN step = 'cancelled' THEN booked_by = taxi_internal.login_of(who)
+        WHEN taxi_internal.may_manage_all(who) THEN true
+        WHEN action = 'cancelled' THEN booked_by = taxi_internal.login_of(who)
         ELSE (SELECT taxi_internal.may_drive(who, driver_role) FROM taxi.taxis WHERE taxis.id = taxi_id)
     END
     FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RAISE no_data_found USING MESSAGE = format('there is no request %s', coalesce(request::text, 'NULL')),
             HINT = 'A booker has only the requests that it made, and a driver only those of its own taxi.';
-    ELSIF found_status <> ALL (follows || done) THEN
+    ELSIF found_status <> ALL (from_statuses || done_statuses) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format(
-            'request %s cannot be %s: it is %s, and not %s', request, step, found_status, array_to_string(follows, ' or ')
+            'request %s cannot be %s: it is %s, and not %s',
+            request, action, found_status, array_to_string(from_statuses, ' or ')
         );
     END IF;
-    RETURN found_status = ANY (follows);
+    RETURN found_status = ANY (from_statuses);
 END $$;
 
--- A trigger, so that setting the status by hand does the same as the functions below.
-CREATE OR REPLACE FUNCTION taxi_internal.call_off() RETURNS trigger
+-- This is a trigger, so that setting the status by hand has the same effect as taxi.cancel or taxi.no_show.
+CREATE OR REPLACE FUNCTION taxi_internal.record_cancellation() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
-    INSERT INTO taxi_internal.pending_changes (taxi_id, request_id) SELECT NEW.taxi_id, NEW.id WHERE NEW.taxi_id IS NOT NULL;
-    INSERT INTO taxi.events (at, kind, request_id, taxi_id) VALUES (taxi_internal.now(), NEW.status, NEW.id, NEW.taxi_id);
+    INSERT INTO taxi_internal.pending_changes (taxi_id, request_id)
+    SELECT NEW.taxi_id, NEW.id WHERE NEW.taxi_id IS NOT NULL;
+    INSERT INTO taxi.events (at, kind, request_id, taxi_id)
+    VALUES (taxi_internal.now(), NEW.status, NEW.id, NEW.taxi_id);
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER call_off AFTER UPDATE OF status ON taxi.requests
+CREATE OR REPLACE TRIGGER record_cancellation AFTER UPDATE OF status ON taxi.requests
 FOR EACH ROW WHEN (OLD.status IN ('pending', 'assigned') AND NEW.status IN ('cancelled', 'no_show'))
-EXECUTE FUNCTION taxi_internal.call_off();
+EXECUTE FUNCTION taxi_internal.record_cancellation();
 
 CREATE OR REPLACE FUNCTION taxi.cancel(request_id bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    IF taxi_internal.is_next_step(request_id, 'cancelled', '{pending,assigned}', '{cancelled}') THEN
+    IF taxi_internal.lock_for_status_change(request_id, 'cancelled', '{pending,assigned}', '{cancelled}') THEN
         UPDATE taxi.requests SET status = 'cancelled' WHERE id = request_id;
     END IF;
 END $$;
@@ -79,24 +86,27 @@ COMMENT ON FUNCTION taxi.cancel IS 'Calls off a request that is pending or assig
 CREATE OR REPLACE FUNCTION taxi.no_show(request_id bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    IF taxi_internal.is_next_step(request_id, 'a no-show', '{assigned}', '{no_show}') THEN
+    IF taxi_internal.lock_for_status_change(request_id, 'a no-show', '{assigned}', '{no_show}') THEN
         UPDATE taxi.requests SET status = 'no_show' WHERE id = request_id;
     END IF;
 END $$;
 COMMENT ON FUNCTION taxi.no_show IS 'The driver says that the party did not appear. Safe to repeat';
 
-CREATE OR REPLACE FUNCTION taxi_internal.require_room(request bigint) RETURNS void
+CREATE OR REPLACE FUNCTION taxi_internal.require_capacity(request bigint) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
-    cab taxi.taxis;
+    vehicle taxi.taxis;
 BEGIN
-    SELECT taxis.* INTO cab FROM taxi.taxis JOIN taxi.requests ON taxi_id = taxis.id WHERE requests.id = request;
-    PERFORM FROM taxi_internal.stops JOIN taxi_internal.promises USING (request_id) JOIN taxi.requests ON id = request_id
-    WHERE stops.taxi_id = cab.id AND kind = 'dropoff' AND (status = 'onboard' OR id = request)
-    HAVING count(*) > 1 AND (sum(passengers) > cab.seats OR sum(wheelchairs) > cab.wheelchairs OR bool_or(promises.exclusive));
+    SELECT taxis.* INTO vehicle FROM taxi.taxis JOIN taxi.requests ON taxi_id = taxis.id WHERE requests.id = request;
+    PERFORM FROM taxi_internal.stops JOIN taxi_internal.promises USING (request_id)
+    JOIN taxi.requests ON id = request_id
+    WHERE stops.taxi_id = vehicle.id AND kind = 'dropoff' AND (status = 'onboard' OR id = request)
+    HAVING count(*) > 1
+        AND (sum(passengers) > vehicle.seats OR sum(wheelchairs) > vehicle.wheelchairs OR bool_or(promises.exclusive));
     IF FOUND THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format(
-            'request %s cannot be picked up: %s has no room for it; confirm the drop-offs before it first', request, cab.name
+            'request %s cannot be picked up: %s has no room for it; confirm the drop-offs before it first',
+            request, vehicle.name
         );
     END IF;
 END $$;
@@ -104,8 +114,8 @@ END $$;
 CREATE OR REPLACE FUNCTION taxi.confirm_pickup(request_id bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    IF taxi_internal.is_next_step(request_id, 'picked up', '{assigned}', '{onboard,completed}') THEN
-        PERFORM taxi_internal.require_room(request_id);
+    IF taxi_internal.lock_for_status_change(request_id, 'picked up', '{assigned}', '{onboard,completed}') THEN
+        PERFORM taxi_internal.require_capacity(request_id);
         PERFORM taxi_internal.record_stop(request_id, 'pickup', date_trunc('milliseconds', taxi_internal.now()));
     END IF;
 END $$;
@@ -114,7 +124,7 @@ COMMENT ON FUNCTION taxi.confirm_pickup IS 'The driver says that the party is bo
 CREATE OR REPLACE FUNCTION taxi.confirm_dropoff(request_id bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    IF taxi_internal.is_next_step(request_id, 'dropped off', '{onboard}', '{completed}') THEN
+    IF taxi_internal.lock_for_status_change(request_id, 'dropped off', '{onboard}', '{completed}') THEN
         PERFORM taxi_internal.record_stop(request_id, 'dropoff', date_trunc('milliseconds', taxi_internal.now()));
     END IF;
 END $$;

@@ -1,0 +1,79 @@
+-- Triggers that refuse the changes which no constraint can forbid.
+
+CREATE OR REPLACE FUNCTION taxi_internal.refuse() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    RAISE restrict_violation USING MESSAGE = TG_ARGV[0];
+END $$;
+
+CREATE OR REPLACE TRIGGER forbid_delete BEFORE DELETE OR TRUNCATE ON taxi.settings
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.settings keeps its one row: update it instead');
+
+CREATE OR REPLACE TRIGGER forbid_update BEFORE UPDATE ON taxi.events
+FOR EACH STATEMENT EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only: an event cannot be changed');
+
+-- This only guards against accidents. Anybody can make the setting, but only the daemon and the owner may delete.
+CREATE OR REPLACE TRIGGER forbid_delete BEFORE DELETE ON taxi.events
+FOR EACH STATEMENT WHEN (current_setting('pgtaxi.is_pruning', true) IS DISTINCT FROM 'on')
+EXECUTE FUNCTION taxi_internal.refuse('taxi.events is append-only: to have old events deleted, set keep_events_days');
+
+CREATE OR REPLACE TRIGGER forbid_decision_reversal
+BEFORE UPDATE OF status, direct_s, latest_pickup, latest_dropoff ON taxi.requests
+FOR EACH ROW WHEN (OLD.status <> 'pending' AND (
+    NEW.status = 'pending'
+    OR num_nulls(NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff)
+        > num_nulls(OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff)
+))
+EXECUTE FUNCTION taxi_internal.refuse(
+    'a request is decided only once: insert a new one, and cancel this one if it has a taxi'
+);
+
+CREATE OR REPLACE TRIGGER forbid_late_cancellation BEFORE UPDATE OF status ON taxi.requests
+FOR EACH ROW WHEN (OLD.status IN ('onboard', 'completed') AND NEW.status IN ('cancelled', 'no_show'))
+EXECUTE FUNCTION taxi_internal.refuse(
+    'a party that has boarded cannot be called off: end its ride with taxi.confirm_dropoff'
+);
+
+-- The rows are compared as text, since a dump cannot say in which schema IS DISTINCT FROM finds PostGIS's operator.
+CREATE OR REPLACE TRIGGER keep_what_was_asked
+BEFORE UPDATE OF pickup, dropoff, passengers, wheelchairs, exclusive, requested_at, earliest_pickup, max_wait_s,
+    detour_factor, max_ride_s
+ON taxi.requests
+FOR EACH ROW WHEN (OLD.taxi_id IS NOT NULL AND (
+    OLD.pickup, OLD.dropoff, OLD.passengers, OLD.wheelchairs, OLD.exclusive, OLD.requested_at, OLD.earliest_pickup,
+    OLD.max_wait_s, OLD.detour_factor, OLD.max_ride_s
+)::text <> (
+    NEW.pickup, NEW.dropoff, NEW.passengers, NEW.wheelchairs, NEW.exclusive, NEW.requested_at, NEW.earliest_pickup,
+    NEW.max_wait_s, NEW.detour_factor, NEW.max_ride_s
+)::text)
+EXECUTE FUNCTION taxi_internal.refuse(
+    'an accepted request keeps its places, party, times and limits: cancel it, and insert a new one'
+);
+
+CREATE OR REPLACE FUNCTION taxi_internal.forbid_deleting_planned_request() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF EXISTS (SELECT FROM taxi_internal.stops WHERE request_id = OLD.id) THEN
+        RAISE restrict_violation USING MESSAGE = format(
+            'request %s is in a taxi''s plan: cancel it or let it end, and delete it after the daemon''s next cycle',
+            OLD.id
+        );
+    END IF;
+    RETURN OLD;
+END $$;
+
+CREATE OR REPLACE TRIGGER forbid_deleting_planned_request BEFORE DELETE ON taxi.requests
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.forbid_deleting_planned_request();
+
+CREATE OR REPLACE FUNCTION taxi_internal.check_time_zone() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_timezone_names WHERE name = NEW.time_zone) THEN
+        RAISE check_violation USING
+            MESSAGE = format('time_zone %L is unknown: give a name such as Europe/Lisbon', NEW.time_zone);
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER check_time_zone BEFORE UPDATE ON taxi.settings
+FOR EACH ROW WHEN (OLD.time_zone <> NEW.time_zone) EXECUTE FUNCTION taxi_internal.check_time_zone();
