@@ -25,4 +25,5 @@ def bench() -> None:
     """Measure pgTaxi, on a private PostgreSQL that is removed afterwards."""
 
 
-run_command("bench", lambda: app(prog_name="scripts/bench", standalone_mode=False))
+if __name__ == "__main__":
+    run_command("bench", lambda: app(prog_name="scripts/bench", standalone_mode=False))

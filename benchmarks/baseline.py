@@ -1,6 +1,6 @@
-"""The textbook use of pgRouting: for each request the paper's four searches, and one more for the chosen legs.
+"""The textbook use of pgRouting: for each request, the paper's four searches and one more for the chosen legs.
 
-Only their SQL time counts. The baseline decides nothing: it searches for the fleet as the dispatcher has it, and is
+Only the SQL time counts. The baseline decides nothing: it searches for the fleet as the dispatcher has it, and is
 charged neither for snapping, nor for reading or writing plans, nor for routing them afresh when traffic changes.
 """
 
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from benchmarks.city import moment
 from benchmarks.plain_roads import EDGES, EDGES_XY, REVERSED, REVERSED_XY, PlainRoads
+from benchmarks.workload import moment
 
 WITHIN = """SELECT node, agg_cost FROM pgr_drivingDistance(%s, %s::bigint, %s::float8)
     WHERE node IN (SELECT unnest(%s::bigint[]))"""
@@ -30,8 +30,8 @@ REQUEST = """SELECT taxi_id, max_wait_s - extract(epoch FROM %s - requested_at):
 PLAN = "SELECT request_id, ST_X(geom), ST_Y(geom) FROM taxi.stops WHERE taxi_id = %s ORDER BY seq"
 
 
-class Call(NamedTuple):
-    """Where a taxi is, or one of its stops. Times are seconds from now."""
+class Visit(NamedTuple):
+    """A taxi's position or one of its stops. Times are in seconds from now."""
 
     taxi_id: int
     request_id: int | None
@@ -47,21 +47,21 @@ class Baseline:
         self.requests = self._stops = 0
         roads.reset()
 
-    def fleet_at(self, now: int) -> list[Call]:
-        """To be read before the cycle at `now`."""
+    def fleet_at(self, now: int) -> list[Visit]:
+        """Read the taxis' positions and stops. Call this before the dispatcher's cycle at `now`."""
         rows = self._roads.db.execute(FLEET, {"now": moment(now / 1000)}).fetchall()
         vertices = self._roads.nearest([row[4:] for row in rows])
-        return [Call._make((*row[:4], vertex)) for row, vertex in zip(rows, vertices, strict=True)]
+        return [Visit._make((*row[:4], vertex)) for row, vertex in zip(rows, vertices, strict=True)]
 
-    def search(self, request_id: int, fleet: Sequence[Call], now: int) -> None:
-        """To be run after that cycle, which has chosen the legs."""
+    def search(self, request_id: int, fleet: Sequence[Visit], now: int) -> None:
+        """Time the searches for one request. Call this after the cycle at `now`, which has chosen the legs."""
         roads = self._roads
         ((taxi_id, wait_s, *ends),) = roads.db.execute(REQUEST, [moment(now / 1000), request_id])
         pickup, dropoff = roads.nearest([(ends[0], ends[1]), (ends[2], ends[3])])
 
-        to_pickup = dict(roads.timed(WITHIN, REVERSED, pickup, max(0, wait_s), list({call.vertex for call in fleet})))
-        candidates = {call.taxi_id for call in fleet if call.eta + to_pickup.get(call.vertex, math.inf) <= wait_s}
-        stops = [call for call in fleet if call.request_id and call.taxi_id in candidates]
+        to_pickup = dict(roads.timed(WITHIN, REVERSED, pickup, max(0, wait_s), list({visit.vertex for visit in fleet})))
+        candidates = {visit.taxi_id for visit in fleet if visit.eta + to_pickup.get(visit.vertex, math.inf) <= wait_s}
+        stops = [visit for visit in fleet if visit.request_id and visit.taxi_id in candidates]
         targets = list({stop.vertex for stop in stops})
         direct_s = dict(roads.timed(COSTS, EDGES_XY, pickup, [dropoff, *targets])).get(dropoff, 0)
         if stops:
@@ -69,7 +69,7 @@ class Baseline:
                 roads.timed(WITHIN, EDGES, dropoff, left_s, targets)
             roads.timed(COSTS, REVERSED_XY, dropoff, targets)
         if taxi_id:
-            origin = next(call.vertex for call in fleet if call.taxi_id == taxi_id and not call.request_id)
+            origin = next(visit.vertex for visit in fleet if visit.taxi_id == taxi_id and not visit.request_id)
             legs = ", ".join(map(str, self._new_legs(request_id, taxi_id, origin)))
             roads.timed(PATHS, EDGES_XY, f"SELECT * FROM (VALUES {legs}) AS leg (source, target)")
 
@@ -79,18 +79,16 @@ class Baseline:
 
     def _new_legs(self, request_id: int, taxi_id: int, origin: int) -> list[tuple[int, int]]:
         plan = self._roads.db.execute(PLAN, [taxi_id]).fetchall()
-        calls = [
-            (None, origin),
-            *zip([row[0] for row in plan], self._roads.nearest([row[1:] for row in plan]), strict=True),
-        ]
-        return [(a, b) for (leaves, a), (reaches, b) in pairwise(calls) if request_id in (leaves, reaches)]
+        vertices = self._roads.nearest([row[1:] for row in plan])
+        visits = [(None, origin), *zip([row[0] for row in plan], vertices, strict=True)]
+        return [(a, b) for (leaves, a), (reaches, b) in pairwise(visits) if request_id in (leaves, reaches)]
 
     @property
-    def ms(self) -> float:
+    def ms_per_request(self) -> float:
         return 1000 * self._roads.wall_s / self.requests
 
     @property
-    def cpu_ms(self) -> float:
+    def cpu_ms_per_request(self) -> float:
         return 1000 * self._roads.cpu_s / self.requests
 
     def details(self) -> dict[str, str]:

@@ -6,15 +6,18 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
-from benchmarks.city import RADIUS_M, START, MapFile, city, execute, moment, seconds_to_dispatch, start_day
+from benchmarks.roads import MapFile, server_with_roads
+from benchmarks.stopwatch import seconds_to_drain
+from benchmarks.workload import RADIUS_M, START, Workload, WorkloadOptions, moment
 from dispatcher.cli.common import print_rows
 from dispatcher.cycle.dispatcher import Dispatcher
-from dispatcher.postgres.sqlfiles import text_of
+from dispatcher.postgres.connections import open_database
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation import demand
 
 HOUR = 3600
 BOOK = """INSERT INTO taxi.requests (pickup, dropoff, requested_at, earliest_pickup)
-    VALUES (ST_Point(:x1, :y1, 4326), ST_Point(:x2, :y2, 4326), :asked, :booked)"""
+    VALUES (ST_Point(%s, %s, 4326), ST_Point(%s, %s, 4326), %s, %s)"""
 
 
 def bookings(
@@ -23,9 +26,10 @@ def bookings(
     taxis: Annotated[int, typer.Option(min=1)] = 200,
 ) -> None:
     """Time 20 minutes of lone requests, with no bookings and with many: in turn, and the best of three."""
-    with city(map_file) as engine:
-        days = [_day(engine, taxis, booked) for _ in range(3) for booked in (0, count)]
-    (without, _), (with_bookings, to_book) = min(days[::2]), min(days[1::2])
+    with server_with_roads(map_file) as (_, url):
+        engine, today = open_database(url), WorkloadOptions(taxis=taxis, rate=15, minutes=20).generate(url)
+        runs = [_run(engine, url, today, booked) for _ in range(3) for booked in (0, count)]
+    (without, _), (with_bookings, to_book) = min(runs[::2]), min(runs[1::2])
     print_rows(
         [
             ("No bookings", f"{without:.1f} ms a request"),
@@ -35,21 +39,19 @@ def bookings(
     )
 
 
-def _day(engine: Engine, taxis: int, count: int) -> tuple[float, float]:
-    """The milliseconds for each of today's requests, and for each booking."""
-    trips, random = start_day(engine, taxis, per_minute=15, minutes=20), Random(1)
-    with engine.begin() as db:
-        times = [START + random.uniform(22 * HOUR, 38 * HOUR) for _ in range(count)]
-        booked = demand.random_trips(db, times, random, RADIUS_M)
-    rows: list[dict[str, object]] = [
-        {"x1": x1, "y1": y1, "x2": x2, "y2": y2, "asked": moment(START - 60), "booked": moment(at)}
-        for at, (x1, y1), (x2, y2), *_ in booked
-    ]
-    if rows:
-        execute(engine, BOOK, rows)
-        execute(engine, text_of("simulation.mark_rows"))
+def _run(engine: Engine, url: str, today: Workload, count: int) -> tuple[float, float]:
+    """Returns the milliseconds for each of today's requests, and for each booking."""
+    today.load(url)
+    if count:
+        with engine.begin() as db:
+            random = Random(1)
+            times = [START + random.uniform(22 * HOUR, 38 * HOUR) for _ in range(count)]
+            trips = demand.random_trips(db, times, random, RADIUS_M)
+            db.exec_driver_sql(BOOK, [(*t.pickup, *t.dropoff, moment(START - 60), moment(t.at)) for t in trips])
+            run(db, "simulation.mark_rows")
     dispatcher = Dispatcher(engine, simulated=True)
-    to_book = seconds_to_dispatch(dispatcher, [START - 60])
-    execute(engine, "ANALYZE")  # as autovacuum would have done by now
-    today = seconds_to_dispatch(dispatcher, sorted({trip.at for trip in trips}))
-    return 1000 * today / len(trips), 1000 * to_book / max(1, count)
+    booking_s = seconds_to_drain(dispatcher, START - 60)
+    with engine.begin() as db:
+        db.exec_driver_sql("ANALYZE")  # Autovacuum would have done this by now.
+    today_s = seconds_to_drain(dispatcher, *sorted({trip.at for trip in today.trips}))
+    return 1000 * today_s / len(today.trips), 1000 * booking_s / max(1, count)

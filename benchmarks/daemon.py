@@ -2,7 +2,7 @@
 
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from tempfile import TemporaryFile
 from typing import IO, NamedTuple
@@ -10,17 +10,18 @@ from typing import IO, NamedTuple
 from psycopg.conninfo import make_conninfo
 
 from benchmarks.roads import PGTAXI
+from benchmarks.server import query_value
 from benchmarks.usage import cpu_s, memory_mb, server_cpu_s
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
 
 APPLICATION = "measured-daemon"
-PATIENCE_S = 120  # for it to start, and to stop
+TIMEOUT_S = 120  # A daemon has this long to start, and to stop.
 
 
 class Reading(NamedTuple):
-    """Seconds on the clock, and of CPU time."""
+    """The wall clock, and the CPU time that each party has used, in seconds."""
 
     wall: float
     daemon: float
@@ -33,14 +34,6 @@ class Daemon:
     def __init__(self, server: PrivateServer, url: str, process: subprocess.Popen[bytes], log: IO[str]) -> None:
         self._server, self._process, self._log = server, process, log
         self.db = connect(url, autocommit=True)
-
-    def wait_for_heartbeat(self) -> None:
-        deadline = time.monotonic() + PATIENCE_S
-        while not self.db.execute("SELECT 1 FROM taxi_internal.daemons").fetchone():
-            self.require_running()
-            if time.monotonic() > deadline:
-                raise UserError(f"the daemon gave no heartbeat in {PATIENCE_S} s")
-            time.sleep(0.1)
 
     def require_running(self) -> None:
         if self._process.poll() is not None:
@@ -69,6 +62,15 @@ class Daemon:
         }
 
 
+def wait_for_heartbeats(url: str, daemons: int, require_running: Callable[[], None]) -> None:
+    deadline = time.monotonic() + TIMEOUT_S
+    while query_value(url, "SELECT count(*) FROM taxi_internal.daemons") < daemons:
+        require_running()
+        if time.monotonic() > deadline:
+            raise UserError(f"a daemon gave no heartbeat in {TIMEOUT_S} s")
+        time.sleep(0.1)
+
+
 @contextmanager
 def running_daemon(server: PrivateServer, url: str) -> Iterator[Daemon]:
     command = [*PGTAXI, "run", "--database", make_conninfo(url, application_name=APPLICATION)]
@@ -76,11 +78,11 @@ def running_daemon(server: PrivateServer, url: str) -> Iterator[Daemon]:
         try:
             daemon = Daemon(server, url, process, log)
             with daemon.db:
-                daemon.wait_for_heartbeat()
+                wait_for_heartbeats(url, 1, daemon.require_running)
                 yield daemon
         finally:
             process.terminate()
             try:
-                process.wait(PATIENCE_S)
+                process.wait(TIMEOUT_S)
             except subprocess.TimeoutExpired:
                 process.kill()

@@ -8,19 +8,18 @@ from typing import Annotated
 import typer
 
 from benchmarks.baseline import Baseline
-from benchmarks.day import Day, DayOptions, with_day_options
 from benchmarks.plain_roads import PlainRoads
 from benchmarks.results import Answer, answers, by_quarter, print_columns, require_no_violation, share_served
-from benchmarks.roads import Roads, count_edges, load_roads
-from benchmarks.server import private_server
+from benchmarks.roads import Roads, count_edges, server_with_roads
 from benchmarks.stopwatch import TimedDispatcher
 from benchmarks.traffic import FEED
 from benchmarks.usage import memory_mb
+from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
 from dispatcher.cli.common import Tick, note
 from dispatcher.errors import UserError
 
 MINUTE = 60_000
-JAMMED_SHARE = 0.1  # of the ways, drawn afresh each minute
+JAMMED_SHARE = 0.1  # This share of the ways is slow, and is drawn afresh each minute.
 
 
 class Condition(StrEnum):
@@ -30,9 +29,9 @@ class Condition(StrEnum):
     TRAFFIC = auto()
 
 
-@with_day_options
+@with_workload_options
 def dispatch(
-    options: DayOptions,
+    options: WorkloadOptions,
     roads: Roads,
     tick: Tick = 30,
     alone: Annotated[bool, typer.Option("--alone", help="In place of --tick: a cycle for each request.")] = False,
@@ -51,29 +50,26 @@ def dispatch(
     chosen = set(conditions or (Condition.COLD, Condition.WARM, Condition.TRAFFIC))
     if Condition.WARM in chosen:
         chosen.add(Condition.COLD)
-    with private_server() as server:
-        load_roads(url := server.url(), roads)
-        day = options.day_on(url).one_at_a_time() if alone else options.day_on(url)
-        race = _Race(url, day, day.cycles(0.001 if alone else tick), sample, Random(options.seed))
-        print(
-            f"{race.edges:,} edges, {len(day.taxis):,} taxis, {len(day.trips):,} requests, {len(race.cycles):,} cycles"
-        )
-        print_columns({str(each): race.run(each, with_queries=queries) for each in Condition if each in chosen})
+    with server_with_roads(roads) as (_, url):
+        workload = options.generate(url).one_at_a_time() if alone else options.generate(url)
+        comparison = _Comparison(url, workload, workload.cycles(0.001 if alone else tick), sample, Random(options.seed))
+        size = f"{count_edges(url):,} edges, {len(workload.taxis):,} taxis, {len(workload.trips):,} requests"
+        print(f"{size}, {len(comparison.cycles):,} cycles")
+        print_columns({str(each): comparison.run(each, with_queries=queries) for each in Condition if each in chosen})
 
 
-class _Race:
-    def __init__(self, url: str, day: Day, cycles: dict[int, list[int]], sample: int, random: Random) -> None:
-        self._url, self._day, self.cycles = url, day, cycles
-        self._sample = set(random.sample(range(1, len(day.trips) + 1), min(sample, len(day.trips))))
+class _Comparison:
+    def __init__(self, url: str, workload: Workload, cycles: dict[int, list[int]], sample: int, random: Random) -> None:
+        self._url, self._workload, self.cycles = url, workload, cycles
+        self._sample = set(random.sample(range(1, len(workload.trips) + 1), min(sample, len(workload.trips))))
         self._roads = PlainRoads(url)
         self._ours = TimedDispatcher(url)
         self._cold_answers: list[Answer] = []
-        self.edges = count_edges(url)
 
     def run(self, condition: Condition, *, with_queries: bool) -> dict[str, str]:
         note(f"Running {condition}...")
-        self._day.load(self._url)
-        self._roads.db.execute("VACUUM taxi.requests, taxi.taxis")  # of the run before
+        self._workload.load(self._url)
+        self._roads.db.execute("VACUUM taxi.requests, taxi.taxis")  # The previous run left dead rows.
         if condition == Condition.WARM:
             self._ours.reset()
         else:
@@ -91,13 +87,13 @@ class _Race:
             raise UserError(f"the {condition} dispatcher answered otherwise than the cold one, so a cache is wrong")
         by_query = {f"  {name}": f"{1000 * s / ours.decided:.2f}" for name, s in sorted(ours.by_query.items())}
         return {
-            "pgTaxi, ms a request": f"{ours.ms:.2f}",
+            "pgTaxi, ms a request": f"{ours.ms_per_request:.2f}",
             **{f"  {stage}": f"{ms:.2f}" for stage, ms in ours.ms_by_stage().items()},
-            "Baseline, ms a request": f"{baseline.ms:.2f}",
+            "Baseline, ms a request": f"{baseline.ms_per_request:.2f}",
             **baseline.details(),
-            "Times as fast": f"{baseline.ms / ours.ms:.2f}",
-            "  by CPU time": f"{baseline.cpu_ms / ours.cpu_ms:.2f}",
-            "  pgTaxi's CPU, ms a request": f"{ours.cpu_ms:.2f}",
+            "Times as fast": f"{baseline.ms_per_request / ours.ms_per_request:.2f}",
+            "  by CPU time": f"{baseline.cpu_ms_per_request / ours.cpu_ms_per_request:.2f}",
+            "  pgTaxi's CPU, ms a request": f"{ours.cpu_ms_per_request:.2f}",
             "Served": share_served(given),
             "Peak MB, with the benchmark's own": f"{peak_mb:.0f}",
             "  at the start and each quarter": by_quarter(megabytes),
@@ -106,7 +102,7 @@ class _Race:
         }
 
     def _replay(self, condition: Condition, baseline: Baseline) -> list[float]:
-        """The two take turns, so that both meet the same machine. Returns the memory in use after each cycle."""
+        """Alternate dispatcher and baseline, so that both meet the same load. Returns the MB used after each cycle."""
         first, last = min(self.cycles), max(self.cycles)
         feeds = range(first, last + 1, MINUTE) if condition == Condition.TRAFFIC else range(0)
         megabytes = []
@@ -125,7 +121,6 @@ class _Race:
 
     def _change_traffic(self, seed: float) -> None:
         ((ways,),) = self._roads.db.execute("SELECT count(DISTINCT osm_id) FROM roads.ways")
-        self._roads.db.execute(
-            FEED.format(seed=seed, column="osm_id", value="osm_id", rows=1 + int(JAMMED_SHARE * ways))
-        )
+        rows = 1 + int(JAMMED_SHARE * ways)
+        self._roads.db.execute(FEED.format(seed=seed, column="osm_id", value="osm_id", rows=rows))
         self._roads.refresh()

@@ -8,13 +8,13 @@ from pathlib import Path
 import osmium
 
 BLOCK_DEGREES = 0.001
-STEPS = 4  # segments along a block
+STEPS = 4  # A block's side has this many segments.
 BLOCKS_PER_WAY = 2
 MAIN_ROAD_EVERY = 10
 
 
 def write_grid(path: Path, edges: int) -> None:
-    """About so many edges. By way of OPL text, which libosmium reads far quicker than Python's objects."""
+    """Write a map of about `edges` edges. It goes through OPL text, which libosmium reads far faster than objects."""
     size = BLOCKS_PER_WAY * max(1, round(math.sqrt(edges / 2) / BLOCKS_PER_WAY))
     grid, text = _Grid(size), path.with_suffix(".opl")
     with text.open("w") as lines:
@@ -55,7 +55,7 @@ class _Grid:
             yield f"w{self._way(is_avenue, number, start)} Tname=Road-{number},{tags} N{nodes}"
 
     def restrictions(self) -> Iterator[str]:
-        """No left turn for those who come from the west to where two main roads cross."""
+        """Where two main roads cross, traffic from the west may not turn left."""
         mains = range(MAIN_ROAD_EVERY, self._size, MAIN_ROAD_EVERY)
         for relation, (street, avenue) in enumerate(product(mains, repeat=2), 1):
             arriving, leaving = self._way(False, street, avenue - BLOCKS_PER_WAY), self._way(True, avenue, street)

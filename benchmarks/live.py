@@ -10,27 +10,24 @@ from threading import Event
 from typing import Annotated
 
 import typer
-from sqlalchemy import insert
 
 from benchmarks.clients import Gps, Riders, send_fixes
 from benchmarks.daemon import Daemon, running_daemon
-from benchmarks.day import Day, DayOptions, FleetFile, Taxis, TripFile
 from benchmarks.results import answers, by_quarter, print_columns, require_no_violation, share_served
-from benchmarks.roads import Roads, load_roads
-from benchmarks.server import fresh_database, private_server, transaction
+from benchmarks.roads import Roads, server_with_roads
+from benchmarks.server import fresh_database
+from benchmarks.workload import FleetFile, Taxis, TripFile, Workload, WorkloadOptions
 from dispatcher.cli.common import Seed, Settings, note
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
-from dispatcher.store import tables
-from dispatcher.store.settings import change_settings
 
 Seconds = Annotated[int, typer.Option(min=1, max=3600, help="The length of each run.")]
 FixPeriod = Annotated[float, typer.Option(min=0, max=300, help="Seconds between a taxi's fixes; 0 for none.")]
 
 RATES = 50.0, 150.0
-MOST_PER_SECOND = 1000
-GRACE_S = 10  # for the last decisions
+MAX_PER_SECOND = 1000
+MAX_DRAIN_S = 10  # The last decisions are awaited for this long.
 SAMPLE_EVERY_S = 0.25
 FIX_LAG = """SELECT coalesce(extract(epoch FROM statement_timestamp() - min(recorded_at)), 0)::float8
     FROM taxi_internal.new_fixes"""
@@ -40,7 +37,7 @@ def live(
     roads: Roads,
     per_second: Annotated[
         list[float] | None,
-        typer.Option(min=0.1, max=MOST_PER_SECOND, help="Requests. May be repeated; else 50 and 150."),
+        typer.Option(min=0.1, max=MAX_PER_SECOND, help="Requests. May be repeated; else 50 and 150."),
     ] = None,
     seconds: Seconds = 120,
     trips: TripFile = None,
@@ -59,22 +56,20 @@ def live(
     """
     rates = per_second or RATES
     minutes = 24 * 60 if trips else (seconds + 60) / 60
-    options = DayOptions(trips, fleet, taxis, 60 * max(rates), minutes, settings, seed)
-    with private_server() as server:
-        load_roads(server.url(), roads)
-        day = options.day_on(server.url())
-        hire(server.url(), day)
+    options = WorkloadOptions(trips, fleet, taxis, 60 * max(rates), minutes, settings, seed)
+    with server_with_roads(roads) as (server, url):
+        workload = options.generate(url)
+        workload.add_fleet(url)
         gps = Gps(fix_period, slow_drivers)
-        print_columns({f"{rate:g} a second": _run(server, day, gps, rate, seconds) for rate in rates})
+        print_columns({f"{rate:g} a second": _run(server, workload, gps, rate, seconds) for rate in rates})
 
 
 def idle(
     roads: Roads, seconds: Seconds = 20, fleet: FleetFile = None, taxis: Taxis = 3000, fix_period: FixPeriod = 10
 ) -> None:
-    """What `pgtaxi run` costs with no request: while the taxis are silent, and while they send fixes."""
-    with private_server() as server:
-        load_roads(url := server.url(), roads)
-        hire(url, DayOptions(fleet=fleet, taxis=taxis, rate=taxis, minutes=1).day_on(url))
+    """Measure what `pgtaxi run` costs with no request: while the taxis are silent, and while they send fixes."""
+    with server_with_roads(roads) as (server, url):
+        WorkloadOptions(fleet=fleet, taxis=taxis, rate=taxis, minutes=1).generate(url).add_fleet(url)
         columns = {}
         with running_daemon(server, url) as daemon:
             for name, period_s in {"silent": 0, **({"with fixes": fix_period} if fix_period else {})}.items():
@@ -86,17 +81,9 @@ def idle(
         print_columns(columns)
 
 
-def hire(url: str, day: Day) -> None:
-    with transaction(url) as db:
-        change_settings(db, day.settings)
-        rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in day.taxis]
-        db.execute(insert(tables.taxis), rows)
-        db.exec_driver_sql("ANALYZE taxi.taxis")
-
-
 @contextmanager
 def _drivers(url: str, gps: Gps) -> Iterator[dict[str, str]]:
-    """Each has sent a fix before the block starts. When it ends, the dictionary tells their rate."""
+    """Send fixes during the block, which starts once each taxi has sent one. Their rate is then put in the result."""
     stop, sent = Event(), dict[str, str]()
     with ThreadPoolExecutor() as pool:
         sending = pool.submit(send_fixes, url, gps, stop) if gps.period_s else None
@@ -108,23 +95,17 @@ def _drivers(url: str, gps: Gps) -> Iterator[dict[str, str]]:
         sent["Fixes a second"] = f"{sending.result() if sending else 0:.0f}"
 
 
-def _run(server: PrivateServer, day: Day, gps: Gps, per_second: float, seconds: int) -> dict[str, str]:
+def _run(server: PrivateServer, workload: Workload, gps: Gps, per_second: float, seconds: int) -> dict[str, str]:
     note(f"Running {per_second:g} a second...")
     count = math.ceil(per_second * seconds)
     with fresh_database(server) as url:
         with running_daemon(server, url) as daemon, _drivers(url, gps) as sent:
-            riders, stop = Riders(url), Event()
-            with ThreadPoolExecutor() as pool:
-                tasks = pool.submit(riders.listen, stop), pool.submit(riders.ask, day.trips, per_second, count, stop)
-                try:
-                    costs = _watch(daemon, seconds)
-                    deadline = time.monotonic() + GRACE_S
-                    while riders.answered() < count and time.monotonic() < deadline:
-                        time.sleep(SAMPLE_EVERY_S)
-                finally:
-                    stop.set()
-                for task in tasks:
-                    task.result()
+            riders = Riders(url)
+            with riders.asking(workload.trips, per_second, count):
+                costs = _watch(daemon, seconds)
+                deadline = time.monotonic() + MAX_DRAIN_S
+                while riders.answered() < count and time.monotonic() < deadline:
+                    time.sleep(SAMPLE_EVERY_S)
         views = _time_views(url)
         require_no_violation(url)
         decided = [answer for answer in answers(url) if answer.taxi_id or answer.reason]
@@ -157,7 +138,7 @@ def _waits(waits_s: list[float]) -> dict[str, str]:
     return {
         "Requests": f"{len(waits_s):,}",
         "  decided within a second": f"{fmean(wait_s <= 1 for wait_s in waits_s):.2%}",
-        f"  undecided {GRACE_S} s after the last": f"{waits_s.count(math.inf):,}",
+        f"  undecided {MAX_DRAIN_S} s after the last": f"{waits_s.count(math.inf):,}",
         "  median ms": percentile(0.5),
         "  99th percentile": percentile(0.99),
         "  longest": percentile(1),
@@ -165,7 +146,7 @@ def _waits(waits_s: list[float]) -> dict[str, str]:
 
 
 def _time_views(url: str) -> dict[str, str]:
-    """As a map reads them, just after the daemon has stopped: the median of five."""
+    """Time the views that a map reads, just after the daemon has stopped. Each figure is the median of five reads."""
     figures = {}
     with connect(url, autocommit=True) as db:
         for view in ("taxi.fleet", "taxi.routes"):

@@ -1,7 +1,7 @@
 """The roads as a pgRouting tutorial has them: one narrow table of edges, which every call reads whole.
 
-It has the dispatcher's travel times, so that a bound covers the same ground. It knows no banned turn, and a point
-is its nearest vertex.
+The table has the dispatcher's travel times, so that a bounded search covers the same ground. It has no banned turns,
+and a point is snapped to its nearest vertex.
 """
 
 import math
@@ -46,7 +46,7 @@ REVERSED_XY = """SELECT id, target AS source, source AS target, cost, reverse_co
 class PlainRoads:
     def __init__(self, url: str) -> None:
         self.db = connect(url, autocommit=True)
-        self.db.execute("SET jit = off")  # as the dispatcher does
+        self.db.execute("SET jit = off")  # The dispatcher turns it off too.
         self.refresh()
         vertices = np.array(self.db.execute(VERTICES).fetchall())
         self._ids = vertices[:, 0].astype(int)
@@ -59,7 +59,7 @@ class PlainRoads:
         self.calls, self.wall_s, self.cpu_s = 0, 0.0, 0.0
 
     def refresh(self) -> None:
-        """Take in the traffic that is given by way."""
+        """Rebuild the table, applying the traffic rows that name a way."""
         self.db.execute(CREATE)
         self.db.execute("VACUUM ANALYZE plain_edges")
 
@@ -68,7 +68,7 @@ class PlainRoads:
         return list(map(int, self._ids[np.asarray(found)]))
 
     def timed(self, query: str, *parameters: object) -> list[Any]:
-        """Python's work on the lists that go in, and on the rows that come out, is not counted."""
+        """Run a query and count its time, leaving out Python's work on its parameters and its rows."""
         values = [f"{{{','.join(map(str, each))}}}" if isinstance(each, list) else each for each in parameters]
         backend = self.db.info.backend_pid
         cpu_before_s, started = cpu_s(backend), time.perf_counter()
@@ -79,7 +79,7 @@ class PlainRoads:
         return cursor.fetchall()
 
     def bare_load_s(self) -> float:
-        """A search that goes nowhere: what any call costs."""
+        """Time a search that goes nowhere, which measures what every call pays to load the graph."""
         started = time.perf_counter()
         self.db.execute("SELECT count(*) FROM pgr_drivingDistance(%s, %s::bigint, 0.001)", [EDGES, int(self._ids[0])])
         return time.perf_counter() - started

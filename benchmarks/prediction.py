@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -13,10 +12,10 @@ from typing import Annotated, Any, NamedTuple
 import typer
 from sqlalchemy import Engine
 
-from benchmarks.server import fresh_database, private_server
+from benchmarks.roads import MapFile, server_with_roads
+from benchmarks.server import fresh_database
+from benchmarks.stopwatch import seconds_to_drain
 from dispatcher.cycle.dispatcher import Dispatcher
-from dispatcher.importers.import_osm import import_osm
-from dispatcher.importers.osm.profile import read_profile
 from dispatcher.importers.tables.cells import Point
 from dispatcher.importers.trips.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
 from dispatcher.postgres.connections import open_database
@@ -33,17 +32,17 @@ Trace = Sequence[Point]
 
 class Sample(NamedTuple):
     trace: int
-    last_seen: int  # the number of a fix in that trace
+    last_seen: int  # This is the index, within the trace, of the last fix that the dispatcher has seen.
     ahead_s: int
 
 
 def prediction(
-    map_file: Annotated[Path, typer.Argument(metavar="MAP", exists=True, dir_okay=False, help="An OSM file.")],
+    map_file: MapFile,
     trips: Annotated[
         Path, typer.Argument(metavar="TRIPS", exists=True, dir_okay=False, help="A Porto file, with POLYLINE.")
     ],
     first: Annotated[int, typer.Option(min=0, help="The first trace to use, counting from 0.")] = 0,
-    every: Annotated[int, typer.Option(min=1, help="Use only every so many traces.")] = 1,
+    every: Annotated[int, typer.Option(min=1, help="Use only every Nth trace.")] = 1,
 ) -> None:
     """Replay GPS traces as taxis, and print the median error of the predicted position, in metres."""
     traces = read_traces(trips)[first::every]
@@ -59,20 +58,19 @@ def prediction(
     _print_row("samples", [f"{sum(s.ahead_s == horizon for s in samples):,}" for horizon in HORIZONS_S])
     report("last fix", lambda s: traces[s.trace][s.last_seen])
     report("straight line", lambda s: _extrapolated(traces[s.trace], s))
-    with private_server() as server:
+    with server_with_roads(map_file) as (server, _):
         for label, with_riders in (("no plan", False), ("destination known", True)):
             with fresh_database(server) as url:
                 engine = open_database(url)
-                import_osm(engine, map_file, read_profile())
-                drive = Drive(engine, traces, with_riders=with_riders)
-                predicted = drive.predictions()
+                replayed = TraceReplay(engine, traces, with_riders=with_riders)
+                predicted = replayed.predictions()
                 engine.dispose()
-            ms_per_fix = 1000 * drive.worked_s / sum(map(len, traces))
-            report(label, predicted.__getitem__, f"{len(drive.riders)} riders, {ms_per_fix:.1f} ms a fix")
+            ms_per_fix = 1000 * replayed.worked_s / sum(map(len, traces))
+            report(label, predicted.__getitem__, f"{len(replayed.riders)} riders, {ms_per_fix:.1f} ms a fix")
 
 
 def read_traces(path: Path) -> list[Trace]:
-    """Those with no gap, and with a sample at every horizon."""
+    """Read the traces that have no gap, and are long enough to give a sample at every horizon."""
     with path.open(newline="", encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file) if row.get("MISSING_DATA") == "False"]
     traces = ([(lon, lat) for lon, lat in json.loads(row["POLYLINE"])] for row in rows)
@@ -80,7 +78,7 @@ def read_traces(path: Path) -> list[Trace]:
 
 
 def _samples(number: int, trace: Trace) -> list[Sample]:
-    """From the second fix on, since a straight line needs two."""
+    """Samples start at the second fix, since a straight line needs two."""
     return [Sample(number, k, horizon) for horizon in HORIZONS_S for k in range(1, len(trace) - horizon // PERIOD_S)]
 
 
@@ -99,14 +97,14 @@ def _print_row(label: str, cells: Sequence[str], note: str = "") -> None:
     print(f"{label:<20}{''.join(f'{cell:>9}' for cell in cells)}   {note}".rstrip(), flush=True)
 
 
-class Drive:
-    """Every trace as a taxi, all side by side, through the public tables and the real dispatcher."""
+class TraceReplay:
+    """Replays all traces at once, each as a taxi, through the public tables and the real dispatcher."""
 
     def __init__(self, engine: Engine, traces: Sequence[Trace], *, with_riders: bool) -> None:
         self._engine, self._traces = engine, traces
         self._dispatcher = Dispatcher(engine, simulated=True)
         self.worked_s = 0.0
-        self.riders: dict[int, int] = {}  # by trace
+        self.riders: dict[int, int] = {}  # This maps a trace's number to its request's id.
         with engine.begin() as db:
             replay.start(db, SETTINGS)
         self._taxis = [self._add_taxi(k, trace) for k, trace in enumerate(traces)]
@@ -123,7 +121,7 @@ class Drive:
                 " SELECT *, %s FROM unnest(%s::bigint[], %s::text[])",
                 *(now, list(driving), [_ewkt(self._traces[number][k]) for number in driving.values()]),
             )
-            self.worked_s += self._dispatch(now)
+            self.worked_s += seconds_to_drain(self._dispatcher, now.timestamp())
             for taxi_id, ahead_s, lon, lat in self._query(
                 "SELECT id, s, ST_X(point), ST_Y(point) FROM unnest(%s::bigint[]) AS id, unnest(%s::integer[]) AS s,"
                 " taxi.position_at(id, %s + s * interval '1 second') AS point",
@@ -142,18 +140,13 @@ class Drive:
         """A trace whose rider is rejected, as when it ends off the map, is driven with no plan."""
         insert = "INSERT INTO taxi.requests (pickup, dropoff, requested_at) VALUES (%s, %s, %s) RETURNING id"
         requests = [self._query(insert, _ewkt(trace[0]), _ewkt(trace[-1]), START)[0][0] for trace in self._traces]
-        self._dispatch(START)
+        seconds_to_drain(self._dispatcher, START.timestamp())
         # Taxis that start at one place may have taken each other's riders.
         taken = dict(self._query("SELECT id, taxi_id FROM taxi.requests WHERE status = 'assigned'"))
         spare = (taxi_id for taxi_id in self._taxis if taxi_id not in taken.values())
         self._taxis = [taken.get(request_id) or next(spare) for request_id in requests]
         self.riders = {number: request_id for number, request_id in enumerate(requests) if request_id in taken}
         self._query("SELECT taxi.confirm_pickup(id) FROM unnest(%s::bigint[]) AS id", list(taken))
-
-    def _dispatch(self, now: datetime) -> float:
-        started = time.perf_counter()
-        self._dispatcher.drain(round(now.timestamp() * 1000))
-        return time.perf_counter() - started
 
     def _query(self, query: str, *parameters: object) -> list[Any]:
         with self._engine.begin() as db:

@@ -1,11 +1,12 @@
-"""Checking what a run decided, and printing runs side by side."""
+"""Checks what a run decided, and prints runs side by side."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from benchmarks.server import transaction
 from dispatcher.errors import UserError
-from dispatcher.postgres.connections import connect, open_database
-from dispatcher.reporting.audit import audit
+from dispatcher.postgres.connections import connect
+from dispatcher.reporting.audit import run_checks
 
 
 class Answer(NamedTuple):
@@ -15,7 +16,7 @@ class Answer(NamedTuple):
 
 
 def answers(url: str) -> list[Answer]:
-    """A made-up past, whose ids are negative, is left out."""
+    """The decision on each request, leaving out made-up history, whose ids are negative."""
     with connect(url) as db:
         rows = db.execute("SELECT taxi_id, reason, direct_s FROM taxi.requests WHERE id > 0 ORDER BY id")
         return list(map(Answer._make, rows))
@@ -26,14 +27,10 @@ def share_served(given: list[Answer]) -> str:
 
 
 def require_no_violation(url: str) -> None:
-    """A quick wrong answer is no result."""
-    engine = open_database(url)
-    violations = [finding for finding in audit(engine) if finding.is_violation]
-    engine.dispose()
-    if violations:
-        raise UserError(
-            f"the audit found {len(violations):,} violations, so the run is void; the first: {violations[0]}"
-        )
+    with transaction(url) as db:
+        found = [finding for finding in run_checks(db) if finding.is_violation]
+    if found:
+        raise UserError(f"the audit found {len(found):,} violations, so the run is void; the first: {found[0]}")
 
 
 def print_columns(columns: Mapping[str, Mapping[str, str]]) -> None:
@@ -41,9 +38,8 @@ def print_columns(columns: Mapping[str, Mapping[str, str]]) -> None:
     rows = [["", *columns], *([label, *(column.get(label, "") for column in columns.values())] for label in labels)]
     first, *widths = (max(map(len, cells)) for cells in zip(*rows, strict=True))
     for label, *cells in rows:
-        print(
-            label.ljust(first), *(cell.rjust(width + 2) for cell, width in zip(cells, widths, strict=True)), flush=True
-        )
+        aligned = (cell.rjust(width + 2) for cell, width in zip(cells, widths, strict=True))
+        print(label.ljust(first), *aligned, flush=True)
 
 
 def by_quarter(megabytes: list[float]) -> str:

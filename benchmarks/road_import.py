@@ -1,18 +1,16 @@
 """`scripts/bench import`: `pgtaxi import-osm` beside osm2pgrouting, and how it grows with the map."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import typer
-from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 
 from benchmarks.grid_map import convert, write_grid
+from benchmarks.roads import PGTAXI, MapFile, count_edges
 from benchmarks.server import fresh_database, private_server
 from benchmarks.usage import Usage, measure
-from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
 
 CARS = Path("/usr/share/osm2pgrouting/mapconfig_for_cars.xml")
@@ -25,7 +23,7 @@ class Run(NamedTuple):
 
 
 def road_import(
-    map_file: Annotated[Path, typer.Argument(metavar="MAP", exists=True, dir_okay=False, help="An OSM file.")],
+    map_file: MapFile,
     growth: Annotated[int, typer.Option(min=1, help="How many times larger the second generated map is.")] = 10,
 ) -> None:
     """Import a map with pgTaxi and with osm2pgrouting, then generated maps of its size and larger."""
@@ -49,21 +47,15 @@ def road_import(
 
 def _pgtaxi(server: PrivateServer, path: Path) -> Run:
     with fresh_database(server) as url:
-        usage = measure([sys.executable, "-m", "dispatcher", "import-osm", path, "--database", url], server)
-        return Run(_edges(url, "roads"), usage)
+        usage = measure([*PGTAXI, "import-osm", path, "--database", url], server)
+        return Run(count_edges(url), usage)
 
 
 def _osm2pgrouting(server: PrivateServer, xml: Path) -> Run:
     with fresh_database(server) as url:
         connection = [f"{CONNECTION_FLAGS[key]}={value}" for key, value in conninfo_to_dict(url).items()]
         usage = measure(["osm2pgrouting", "--file", xml, "--conf", CARS, "--schema", "public", *connection], server)
-        return Run(_edges(url, "public"), usage)
-
-
-def _edges(url: str, schema: str) -> int:
-    with connect(url) as db:
-        ((count,),) = db.execute(sql.SQL("SELECT count(*) FROM {}").format(sql.Identifier(schema, "ways")))
-        return int(count)
+        return Run(count_edges(url, "public"), usage)
 
 
 def _report(label: str, run: Run) -> Run:

@@ -1,23 +1,27 @@
-"""Loading a benchmark's roads. Other processes do it, so that their memory is not taken for the dispatcher's."""
+"""Loads a benchmark's roads. Other processes do the work, so that its memory is not counted as the dispatcher's."""
 
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from psycopg import ClientCursor
 
+from benchmarks.server import private_server, query_value
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.osm_file import Box
 from dispatcher.postgres.connections import connect
+from dispatcher.postgres.private_server import PrivateServer
 
 ROADS_HELP = "An OSM file, or a folder whose load.sql makes osm2pgrouting's tables in a schema of the folder's name."
 Roads = Annotated[Path, typer.Argument(metavar="ROADS", exists=True, help=ROADS_HELP)]
+MapFile = Annotated[Path, typer.Argument(metavar="MAP", exists=True, dir_okay=False, help="An OSM file.")]
 
 PGTAXI = sys.executable, "-m", "dispatcher"
-# Each copy lies east of the last, and a two-way road of a minute leads there from that one's eastern end.
+# Each copy lies east of the last, and is joined to it by a two-way road that takes a minute.
 COPIES = """CREATE TABLE copies.ways AS
     WITH way AS (SELECT ways.* FROM roads.ways JOIN taxi_internal.edges ON id = gid),
     size AS (
@@ -37,6 +41,14 @@ COPIES = """CREATE TABLE copies.ways AS
     WHERE n > 0"""
 
 
+@contextmanager
+def server_with_roads(roads: Path) -> Iterator[tuple[PrivateServer, str]]:
+    """Yield a private server, and the URL of its database with the roads loaded."""
+    with private_server() as server:
+        load_roads(server.url(), roads)
+        yield server, server.url()
+
+
 def load_roads(url: str, roads: Path, box: Box | None = None) -> None:
     if not roads.is_dir():
         cut = [f"--bbox={','.join(map(str, box))}"] if box else []
@@ -49,17 +61,15 @@ def load_roads(url: str, roads: Path, box: Box | None = None) -> None:
 
 
 def adopt_copies(url: str, count: int) -> None:
-    """Replace the roads by so many copies, with the times of `roads.ways`. The middle one lies where they did."""
+    """Replace the roads by a row of copies, with the times of `roads.ways`. The middle copy keeps the roads' place."""
     with connect(url) as db:
         db.execute("CREATE SCHEMA copies")
         ClientCursor(db).execute(COPIES, {"count": count})
     _run([*PGTAXI, "import-ways", "--schema", "copies", "--database", url])
 
 
-def count_edges(url: str) -> int:
-    with connect(url) as db:
-        ((count,),) = db.execute("SELECT count(*) FROM roads.ways")
-        return int(count)
+def count_edges(url: str, schema: str = "roads") -> int:
+    return int(query_value(url, f"SELECT count(*) FROM {schema}.ways"))
 
 
 def _run(command: Sequence[str | Path], folder: Path | None = None) -> None:

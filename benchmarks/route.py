@@ -6,16 +6,16 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.city import RADIUS_M
 from benchmarks.plain_roads import EDGES, EDGES_XY, PlainRoads
 from benchmarks.results import print_columns
-from benchmarks.roads import Roads, load_roads
-from benchmarks.server import private_server, transaction
+from benchmarks.roads import Roads, server_with_roads
+from benchmarks.server import transaction
+from benchmarks.workload import RADIUS_M
 from dispatcher.cli.common import Seed
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.simulation import demand
 
-RADII_M = {"short": 1000, "across town": RADIUS_M, "long": None}  # around the centre
+RADII_M = {"short": 1000, "across town": RADIUS_M, "long": None}  # Trips lie within these distances of the centre.
 OURS = "SELECT duration_s, length_m, geom FROM taxi.route(ST_Point(%s, %s, 4326), ST_Point(%s, %s, 4326))"
 DIJKSTRA = "SELECT edge, agg_cost FROM pgr_dijkstra(%s, %s::bigint, %s::bigint)"
 A_STAR = "SELECT edge, agg_cost FROM pgr_aStar(%s, %s::bigint, %s::bigint, heuristic => 4)"
@@ -27,12 +27,11 @@ def route(
     seed: Seed = 0,
 ) -> None:
     """Time single routes. Only `taxi.route` is charged for snapping and for the line."""
-    with private_server() as server:
-        load_roads(server.url(), roads)
+    with server_with_roads(roads) as (_, url):
         random = Random(seed)
-        with transaction(server.url()) as db:
+        with transaction(url) as db:
             trips = {name: demand.random_trips(db, [0] * count, random, radius) for name, radius in RADII_M.items()}
-        plain = PlainRoads(server.url())
+        plain = PlainRoads(url)
         _figures(plain, trips["short"][:1])  # A session's first call loads PostGIS.
         print_columns({name: _figures(plain, each) for name, each in trips.items()})
 

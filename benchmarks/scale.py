@@ -5,17 +5,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import typer
 
-from benchmarks.day import Day, DayOptions, with_day_options
 from benchmarks.grid_map import write_grid
-from benchmarks.past import write_past
+from benchmarks.history import write_history
 from benchmarks.results import answers, print_columns, require_no_violation, share_served
-from benchmarks.roads import Roads, adopt_copies, count_edges, load_roads
+from benchmarks.roads import Roads, adopt_copies, count_edges, load_roads, server_with_roads
 from benchmarks.server import fresh_database, private_server
 from benchmarks.stopwatch import TimedDispatcher
+from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
 from dispatcher.cli.common import Tick, note
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.osm_file import Box
@@ -28,13 +28,13 @@ app = typer.Typer(
 
 Growth = Annotated[int, typer.Option(min=1, help="How many times larger the second is.")]
 
-# So loose that a bus can take nearly anybody, and its plan grows long.
+# These limits are so loose that a bus can take nearly anybody, and its plan grows long.
 BUS_SETTINGS = {"max_wait_s": 7200, "detour_factor": 6}
 STOPS_PLANNED = """SELECT avg(stops)::float8, max(stops)
     FROM (
         SELECT count(stops.id) AS stops FROM taxi.taxis LEFT JOIN taxi.stops ON taxi_id = taxis.id GROUP BY taxis.id
     ) AS plan"""
-# The square around the middle of the map that holds a share of its edges.
+# This finds the square around the middle of the map that holds a given share of the edges.
 MIDDLE = """WITH middle AS (
         SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY x1) AS x,
             percentile_cont(0.5) WITHIN GROUP (ORDER BY y1) AS y
@@ -46,25 +46,19 @@ MIDDLE = """WITH middle AS (
     SELECT x - half / cosd(y), y - half, x + half / cosd(y), y + half FROM middle, square"""
 
 
-class Side(NamedTuple):
-    url: str
-    day: Day
-    is_audited: bool = True
-
-
 @app.command()
-@with_day_options
-def fleet(options: DayOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+@with_workload_options
+def fleet(options: WorkloadOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
     """The given taxis and requests, against every tenth of each."""
-    with _twins(roads, options) as (first, second, day):
-        few = replace(day, trips=day.trips[::growth], taxis=day.taxis[::growth])
-        _compare({"few": _loaded(first, few), "many": _loaded(second, day)}, tick)
+    with _two_databases(roads, options) as (first, second, workload):
+        few = replace(workload, trips=workload.trips[::growth], taxis=workload.taxis[::growth])
+        _compare({"few": _Run(first, few, tick), "many": _Run(second, workload, tick)})
 
 
 @app.command("map")
-@with_day_options
+@with_workload_options
 def larger_map(
-    options: DayOptions,
+    options: WorkloadOptions,
     map_file: Annotated[
         Path | None, typer.Argument(metavar="[MAP]", exists=True, dir_okay=False, help="An OSM file; else a grid.")
     ] = None,
@@ -80,41 +74,41 @@ def larger_map(
         with connect(whole) as db:
             (box,) = map(Box._make, db.execute(MIDDLE, [1 / growth]))
         load_roads(part, map_file, box)
-        day = _inside(box, options.day_on(part))
-        _compare({"part": _loaded(part, day), "whole": _loaded(whole, day)}, tick)
+        workload = _inside(box, options.generate(part))
+        _compare({"part": _Run(part, workload, tick), "whole": _Run(whole, workload, tick)})
 
 
 @app.command()
-@with_day_options
-def copies(options: DayOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+@with_workload_options
+def copies(options: WorkloadOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
     """The same trips on a map, and in the middle of a row of its copies that roads join."""
-    with _twins(roads, options) as (first, second, day):
+    with _two_databases(roads, options) as (first, second, workload):
         for url, count in ((first, 1), (second, growth)):
             adopt_copies(url, count)
-        _compare({"one": _loaded(first, day), "many": _loaded(second, day)}, tick)
+        _compare({"one": _Run(first, workload, tick), "many": _Run(second, workload, tick)})
 
 
 @app.command()
-@with_day_options
+@with_workload_options
 def buses(
-    options: DayOptions,
+    options: WorkloadOptions,
     roads: Roads,
-    stops: Annotated[int, typer.Option(min=2, help="That a bus should have planned, on average.")] = 60,
+    stops: Annotated[int, typer.Option(min=2, help="The mean number of stops in a bus's plan.")] = 60,
     tick: Tick = 30,
 ) -> None:
     """The same requests for the given taxis, and for a few 50-seat buses with loose limits."""
-    with _twins(roads, options) as (first, second, day):
+    with _two_databases(roads, options) as (first, second, workload):
         # Half-way through the timed part, two thirds of the requests have brought two stops each.
-        count = max(1, round(2 * 2 / 3 * len(day.trips) / stops))
-        vehicles = [taxi._replace(seats=50) for taxi in day.taxis[:count]]
-        by_bus = Day(day.trips, vehicles, {**day.settings, **BUS_SETTINGS})
-        _compare({"taxis": _loaded(first, day), "buses": _loaded(second, by_bus)}, tick)
+        count = max(1, round(2 * 2 / 3 * len(workload.trips) / stops))
+        vehicles = [taxi._replace(seats=50) for taxi in workload.taxis[:count]]
+        by_bus = Workload(workload.trips, vehicles, {**workload.settings, **BUS_SETTINGS})
+        _compare({"taxis": _Run(first, workload, tick), "buses": _Run(second, by_bus, tick)})
 
 
 @app.command()
-@with_day_options
+@with_workload_options
 def past(
-    options: DayOptions,
+    options: WorkloadOptions,
     roads: Roads,
     rides: Annotated[
         int, typer.Option(min=0, max=10_000_000, help="Each with a promise, legs and events.")
@@ -123,77 +117,70 @@ def past(
     tick: Tick = 30,
 ) -> None:
     """The same day in a new database, and in one with a long past."""
-    with _twins(roads, options) as (first, second, day):
-        # The past is made up, and would not pass an audit. Equal answers take its place.
-        sides = {"new": _loaded(first, day), "old": _loaded(second, day)._replace(is_audited=False)}
+    with _two_databases(roads, options) as (first, second, workload):
+        # The made-up history would not pass an audit, so the check is that both databases give the same answers.
+        runs = {"new": _Run(first, workload, tick), "old": _Run(second, workload, tick, is_audited=False)}
         note("Writing the past...")
-        write_past(second, day.trips[0].at, rides, fixes)
-        _compare(sides, tick)
+        write_history(second, workload.trips[0].at, rides, fixes)
+        _compare(runs)
         if answers(first) != answers(second):
             raise UserError("the past changed the answers, so the run is void")
 
 
 @contextmanager
-def _twins(roads: Path, options: DayOptions) -> Iterator[tuple[str, str, Day]]:
-    """Two databases with the same roads."""
-    with private_server() as server:
-        load_roads(server.url(), roads)
-        day = options.day_on(server.url())
+def _two_databases(roads: Path, options: WorkloadOptions) -> Iterator[tuple[str, str, Workload]]:
+    with server_with_roads(roads) as (server, url):
+        workload = options.generate(url)
         with fresh_database(server, "first") as first, fresh_database(server, "second") as second:
-            yield first, second, day
+            yield first, second, workload
 
 
-def _loaded(url: str, day: Day) -> Side:
-    day.load(url)
-    return Side(url, day)
-
-
-def _inside(box: Box, day: Day) -> Day:
+def _inside(box: Box, workload: Workload) -> Workload:
     def has(lon: float, lat: float) -> bool:
         return box.west <= lon <= box.east and box.south <= lat <= box.north
 
-    trips = [trip for trip in day.trips if has(*trip.pickup) and has(*trip.dropoff)]
-    taxis = [taxi for taxi in day.taxis if has(*taxi.start)]
+    trips = [trip for trip in workload.trips if has(*trip.pickup) and has(*trip.dropoff)]
+    taxis = [taxi for taxi in workload.taxis if has(*taxi.start)]
     if not (trips and taxis):
         raise UserError("no trip, or no taxi, lies in the middle of the map: leave out --trips and --fleet")
-    return replace(day, trips=trips, taxis=taxis)
+    return replace(workload, trips=trips, taxis=taxis)
 
 
-def _compare(sides: Mapping[str, Side], tick_s: float) -> None:
-    runs = {name: _Run(side, tick_s) for name, side in sides.items()}
+def _compare(runs: Mapping[str, "_Run"]) -> None:
     moments = sorted({now for run in runs.values() for now in run.cycles})
-    filling, timed = moments[: len(moments) // 3], moments[len(moments) // 3 :]
+    warm_up, timed = moments[: len(moments) // 3], moments[len(moments) // 3 :]
     with ExitStack() as stack:
         for run in runs.values():
             stack.callback(run.close)
-            run.fill(filling)
+            run.warm_up(warm_up)
         for now in timed:
             for run in runs.values():
                 run.step(now)
     columns = {name: run.figures() for name, run in runs.items()}
 
     (first, second), last = runs.values(), columns[list(columns)[-1]]
-    last["Times as long"] = f"{second.ours.ms / first.ours.ms:.2f}"
-    last["  by CPU time"] = f"{second.ours.cpu_ms / first.ours.cpu_ms:.2f}"
-    if first.side.day == second.side.day:
-        both = list(zip(*(answers(side.url) for side in sides.values()), strict=True))
+    last["Times as long"] = f"{second.ours.ms_per_request / first.ours.ms_per_request:.2f}"
+    last["  by CPU time"] = f"{second.ours.cpu_ms_per_request / first.ours.cpu_ms_per_request:.2f}"
+    if first.workload == second.workload:
+        both = list(zip(answers(first.url), answers(second.url), strict=True))
         last["The same direct time"] = f"{fmean(a.direct_s == b.direct_s for a, b in both):.1%}"
         last["The same taxi"] = f"{fmean(a.taxi_id == b.taxi_id for a, b in both):.1%}"
     print_columns(columns)
 
 
 class _Run:
-    def __init__(self, side: Side, tick_s: float) -> None:
-        self.side, self.cycles = side, side.day.cycles(tick_s)
-        self.ours = TimedDispatcher(side.url)
-        self._db = connect(side.url, autocommit=True)
+    def __init__(self, url: str, workload: Workload, tick_s: float, *, is_audited: bool = True) -> None:
+        workload.load(url)
+        self.url, self.workload, self._is_audited = url, workload, is_audited
+        self.cycles, self.ours = workload.cycles(tick_s), TimedDispatcher(url)
+        self._db = connect(url, autocommit=True)
         self._stops: list[tuple[float, int]] = []
 
-    def fill(self, moments: list[int]) -> None:
+    def warm_up(self, moments: list[int]) -> None:
         for now in moments:
             if now in self.cycles:
                 self.ours.drain(now)
-        self._db.execute("ANALYZE")  # as autovacuum would have done by now
+        self._db.execute("ANALYZE")  # Autovacuum would have done this by now.
         self.ours.reset()
 
     def step(self, now: int) -> None:
@@ -206,18 +193,17 @@ class _Run:
         self._db.close()
 
     def figures(self) -> dict[str, str]:
-        url, day, is_audited = self.side
         if not self.ours.decided:
             raise UserError("no request fell in the timed part: raise --rate or --minutes")
-        if is_audited:
-            require_no_violation(url)
+        if self._is_audited:
+            require_no_violation(self.url)
         return {
-            "Edges": f"{count_edges(url):,}",
-            "Vehicles": f"{len(day.taxis):,}",
+            "Edges": f"{count_edges(self.url):,}",
+            "Vehicles": f"{len(self.workload.taxis):,}",
             "  mean stops planned": f"{fmean(mean for mean, _ in self._stops):.1f}",
-            "  in the longest plan": f"{max(most for _, most in self._stops)}",
+            "  in the longest plan": f"{max(longest for _, longest in self._stops)}",
             "Requests timed": f"{self.ours.decided:,}",
-            "Served": share_served(answers(url)),
-            "ms a request": f"{self.ours.ms:.2f}",
+            "Served": share_served(answers(self.url)),
+            "ms a request": f"{self.ours.ms_per_request:.2f}",
             **{f"  {stage}": f"{ms:.2f}" for stage, ms in self.ours.ms_by_stage().items()},
         }

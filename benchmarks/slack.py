@@ -1,23 +1,20 @@
 """`scripts/bench slack`: how `slack_s` trades riders served for punctuality, on one rough day."""
 
+from dataclasses import replace
 from pathlib import Path
-from random import Random
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from sqlalchemy import Engine
 
+from benchmarks.roads import load_roads
 from benchmarks.server import private_server
+from benchmarks.workload import WorkloadOptions
 from dispatcher.cli.common import Seed, note
 from dispatcher.cli.demo import MINUTES, PER_MINUTE, RADIUS_M, TAXIS, TICK_S
-from dispatcher.cli.files import zone_of
 from dispatcher.cli.simulate import run_loaded
-from dispatcher.importers.import_osm import import_osm
-from dispatcher.importers.osm.profile import read_profile
 from dispatcher.importers.trips.trip_files import TripLog
 from dispatcher.postgres.connections import open_database
 from dispatcher.reporting.audit import audit
-from dispatcher.simulation import demand, replay
 from dispatcher.simulation.roughness import Roughness
 from dispatcher.simulation.town import write_town
 
@@ -37,28 +34,20 @@ def slack(
     with private_server() as server:
         if map_file is None:
             write_town(map_file := server.home / "town.osm")
-        engine = open_database(server.url())
-        import_osm(engine, map_file, read_profile())
+        load_roads(url := server.url(), map_file)
+        engine = open_database(url)
+        workload = WorkloadOptions(taxis=TAXIS, rate=PER_MINUTE, minutes=MINUTES, seed=seed).generate(url, RADIUS_M)
         note("Lateness is the mean, the 95th percentile and the worst, of the stops that were late.")
         _print_row(*COLUMNS)
         print("|---" * len(COLUMNS) + "|")
         for slack_s in SLACKS_S:
-            result = _rough_day(engine, slack_s, seed)
+            replace(workload, settings={"confirm_stops": True, "slack_s": slack_s}).load(url)
+            result = run_loaded(engine, TripLog(workload.trips), TICK_S, Roughness(**ROUGH, seed=seed))
             served = f"{result['served']} of {result['requests']}"
             lateness = *_cells(**result["late_pickups"]), *_cells(**result["late_dropoffs"])
             violations = sum(finding.is_violation for finding in audit(engine))
             _print_row(slack_s, served, *lateness, result["reassigned"], violations)
         engine.dispose()
-
-
-def _rough_day(engine: Engine, slack_s: int, seed: int) -> dict[str, Any]:
-    with engine.begin() as db:
-        random = Random(seed)
-        replay.start(db, {"confirm_stops": True, "slack_s": slack_s})
-        times = demand.arrivals(PER_MINUTE, MINUTES, demand.opening_time(zone_of(db)), random)
-        trips = demand.random_trips(db, times, random, RADIUS_M)
-        replay.load(db, trips, demand.fleet_near_demand(db, trips, TAXIS, random))
-    return run_loaded(engine, TripLog(trips), TICK_S, Roughness(**ROUGH, seed=seed))
 
 
 def _cells(count: int, share: float, mean_s: float, p95_s: float, worst_s: float) -> tuple[str, str]:

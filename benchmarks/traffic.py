@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.city import START, MapFile, city, execute, seconds_to_dispatch, start_day
+from benchmarks.roads import MapFile, server_with_roads
+from benchmarks.stopwatch import seconds_to_drain
+from benchmarks.workload import START, WorkloadOptions
 from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.postgres.connections import open_database
 
 FORMS = {
     "ways": ("osm_id", "osm_id"),
@@ -26,13 +29,14 @@ def traffic(
     taxis: Annotated[int, typer.Option(min=1)] = 200,
 ) -> None:
     """Time the writing of a feed, and the cycle that then routes every plan afresh."""
-    with city(map_file) as engine:
-        start_day(engine, taxis, per_minute=taxis, minutes=1)
-        dispatcher = Dispatcher(engine, simulated=True)
-        seconds_to_dispatch(dispatcher, [START + 60])
+    with server_with_roads(map_file) as (_, url):
+        WorkloadOptions(taxis=taxis, rate=taxis, minutes=1).generate(url).load(url)
+        dispatcher = Dispatcher(engine := open_database(url), simulated=True)
+        seconds_to_drain(dispatcher, START + 60)
         print(f"{'rows as':<8}{'writing s':>11}{'re-routing s':>14}")
         for number, (name, (column, value)) in enumerate(FORMS.items(), 1):
             started = time.perf_counter()
-            execute(engine, FEED.format(seed=number / 10, column=column, value=value, rows=rows))
+            with engine.begin() as db:
+                db.exec_driver_sql(FEED.format(seed=number / 10, column=column, value=value, rows=rows))
             writing = time.perf_counter() - started
-            print(f"{name:<8}{writing:>11.2f}{seconds_to_dispatch(dispatcher, [START + 60 + 10 * number]):>14.2f}")
+            print(f"{name:<8}{writing:>11.2f}{seconds_to_drain(dispatcher, START + 60 + 10 * number):>14.2f}")

@@ -1,4 +1,4 @@
-"""What a command costs, together with the server's work for it. Reads Linux's /proc."""
+"""Measures the CPU time and the memory of a command and of the server's work for it, from Linux's /proc."""
 
 import os
 import resource
@@ -17,9 +17,9 @@ SAMPLE_EVERY_S = 0.05
 
 class Usage(NamedTuple):
     wall_s: float
-    cpu_s: float  # the command's and the server's
-    client_mb: float  # the command's peak
-    total_mb: float  # the peak of the command plus what the server took for it, shared buffers aside
+    cpu_s: float  # This counts both the command and the server.
+    client_mb: float  # This is the command's own peak.
+    total_mb: float  # This peak adds the memory that the server took for the command, apart from shared buffers.
 
 
 def measure(command: Sequence[str | Path], server: PrivateServer) -> Usage:
@@ -39,13 +39,13 @@ def measure(command: Sequence[str | Path], server: PrivateServer) -> Usage:
 
 
 def cpu_s(pid: int) -> float:
-    """Of a running process with all its threads, to the nanosecond."""
+    """The CPU time of a running process with all its threads, to the nanosecond."""
     threads = Path(f"/proc/{pid}/task").glob("*")
     return sum(int(_read(pid, f"task/{thread.name}/schedstat").partition(" ")[0] or 0) for thread in threads) / 1e9
 
 
 def server_cpu_s(server: PrivateServer) -> float:
-    """Of its processes, running or ended."""
+    """The CPU time of all the server's processes, whether running or ended."""
     postmaster = _postmaster(server)
     stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
     ticks = sum(int(field) for stat in stats for field in stat[11:15])  # utime, stime, cutime, cstime
@@ -53,7 +53,7 @@ def server_cpu_s(server: PrivateServer) -> float:
 
 
 def _total_cpu_s(server: PrivateServer) -> float:
-    """Of the commands that have ended, and of the server."""
+    """The CPU time of the server, and of the commands that have ended."""
     commands = resource.getrusage(resource.RUSAGE_CHILDREN)
     return commands.ru_utime + commands.ru_stime + server_cpu_s(server)
 
@@ -76,7 +76,7 @@ def _children(pid: int) -> list[int]:
 
 
 def _read(pid: int, name: str) -> str:
-    """Nothing, if the process has just ended."""
+    """Returns an empty string if the process has just ended."""
     try:
         return Path(f"/proc/{pid}/{name}").read_text()
     except (FileNotFoundError, ProcessLookupError):

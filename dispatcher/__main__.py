@@ -1,11 +1,11 @@
-"""The `pgtaxi` command's entry."""
+"""The entry point of the `pgtaxi` command."""
 
 import sys
 
 
 def main() -> None:
     try:
-        from dispatcher.cli import main as cli  # Loading takes long enough to be interrupted.
+        from dispatcher.cli import main as cli  # Loading is slow enough for a user to press Ctrl-C during it.
     except KeyboardInterrupt:
         sys.exit(130)
     cli.main()

@@ -1,4 +1,4 @@
-# Sourced by the other scripts: installs what is missing, saying so first. Sets $root and $venv.
+# Sourced by the other scripts: it installs what is missing, saying so first, and sets $root and $venv.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
@@ -15,7 +15,7 @@ apt_get() {
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@" >&2
 }
 
-# Stops, naming what is needed, unless we can install packages. Then refreshes their list, once.
+# Refreshes apt's list of packages, once. If packages cannot be installed here, it stops and names what is needed.
 prepare_apt() {
     command -v apt-get >/dev/null || fail "Please install $1, then run this again."
     [ "$(id -u)" = 0 ] || command -v sudo >/dev/null ||

@@ -1,4 +1,4 @@
-"""What the commands share: the database, progress bars, and printing."""
+"""What the commands share: common flags, the database, progress bars, and printing."""
 
 import os
 import time
@@ -27,12 +27,13 @@ Database = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Seed = Annotated[int, typer.Option(help="For all that is drawn at random.")]
+Seed = Annotated[int, typer.Option(help="The seed for everything that is drawn at random.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A column of taxi.settings, for this command.")
 ]
 
 LOG_PROGRESS_EVERY_S = 10
+MAX_REASONS_SHOWN = 12
 
 
 def _checked_tick(tick: float) -> float:
@@ -54,7 +55,7 @@ def conninfo_of(database: str | None) -> str:
 
 
 def engine_of(database: str | None, *, install: bool = False) -> Engine:
-    """A database whose schema is current. With `install`, one that has none yet gets it."""
+    """Open a database whose schema is current. With `install`, a database that has no schema yet is given one."""
     engine = open_database(conninfo_of(database))
     with engine.begin() as db:
         is_new = install and not schema.is_installed(db)
@@ -80,17 +81,17 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
         print(f"{label:<{width}}  {value}".rstrip())
 
 
-def counted(counts: Mapping[str, int], most: int = 12) -> list[tuple[str, str]]:
-    """Indented rows for `print_rows`, the largest count first."""
+def counted(counts: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Turn counts by reason into indented rows for `print_rows`, with the largest count first."""
     ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
-    if len(ranked) > most + 1:
-        ranked[most:] = [(f"{len(ranked) - most} other reasons", sum(count for _, count in ranked[most:]))]
+    if len(rest := ranked[MAX_REASONS_SHOWN:]) > 1:
+        ranked[MAX_REASONS_SHOWN:] = [(f"{len(rest)} other reasons", sum(count for _, count in rest))]
     return [("", f"{count:>8,}  {reason}") for reason, count in ranked]
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal, and a line now and then in a log."""
+    """Show progress as a bar on a terminal, and otherwise as an occasional line in the log."""
     console = Console(stderr=True)
     if not console.is_terminal:
         last = time.monotonic()

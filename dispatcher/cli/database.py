@@ -18,20 +18,20 @@ def init(database: Database = None) -> None:
 
 @db.command()
 def start() -> None:
-    """Start it, creating it first if need be."""
+    """Start the private PostgreSQL, creating it first if need be."""
     server = PrivateServer()
     print(f"The private PostgreSQL {'has started' if server.start() else 'is running'} in {server.home}.")
 
 
 @db.command()
 def stop() -> None:
-    """Stop it. Its data stays."""
+    """Stop the private PostgreSQL. Its data is kept."""
     print(f"The private PostgreSQL {'has stopped' if PrivateServer().stop() else 'is not running'}.")
 
 
 @db.command()
 def url() -> None:
-    """Print its URL, for psql and other clients, starting it if need be."""
+    """Print the private PostgreSQL's URL for psql and other clients, starting it if need be."""
     server = PrivateServer()
     server.start()
     print(server.url())

@@ -9,7 +9,7 @@ Command = Callable[..., None]
 
 
 def with_flags_of(build: Callable[..., object], parameter: str) -> Callable[[Command], Command]:
-    """Give a command the parameters of `build` as flags, in place of its own `parameter`, which gets the result."""
+    """Add the parameters of `build` to a command as flags. The command receives what `build` makes as `parameter`."""
     flags = inspect.signature(build).parameters
 
     def decorate(command: Command) -> Command:

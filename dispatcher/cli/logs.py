@@ -27,7 +27,7 @@ def log_as_text() -> None:
 
 
 def log_as_json() -> None:
-    """Also what Python would print by itself: warnings, and exceptions that nothing catches."""
+    """Log everything as JSON, including the warnings and uncaught exceptions that Python would print as text."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     logging.basicConfig(handlers=[handler], force=True)
@@ -42,7 +42,7 @@ def _log_uncaught(error: BaseException | None) -> None:
 
 
 def note(message: str, level: int = logging.INFO) -> None:
-    """A bare line for the user, unless all lines are to be JSON."""
+    """Print a plain line for the user on stderr, or log it if the log format is JSON."""
     if any(isinstance(handler.formatter, _JsonLines) for handler in logging.root.handlers):
         log.log(level, message)
     else:

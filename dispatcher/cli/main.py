@@ -12,7 +12,7 @@ import psycopg
 import typer
 from sqlalchemy.exc import DBAPIError
 
-from dispatcher.cli import calibrate, database, demo, experiment, qgis, report, roads, service, simulate
+from dispatcher.cli import calibrate, database, demo, experiment, reports, roads, service, simulate
 from dispatcher.cli.common import Database
 from dispatcher.cli.logs import log_as_text, note
 from dispatcher.errors import UserError
@@ -28,8 +28,8 @@ app.command()(service.run)
 app.command()(simulate.simulate)
 app.command()(service.check)
 app.command()(service.status)
-app.command()(report.report)
-app.command()(qgis.qgis)
+app.command()(reports.report)
+app.command()(reports.qgis)
 app.add_typer(experiment.experiment, name="experiment")
 app.add_typer(database.db, name="db")
 
@@ -52,7 +52,7 @@ def main() -> NoReturn:
 
 
 def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
-    # At Python's default, each batch's short-lived objects set off collections that walk every plan and cache.
+    # At Python's default threshold, each batch's short-lived objects trigger collections that walk every plan.
     gc.set_threshold(50_000)
     log_as_text()
     try:

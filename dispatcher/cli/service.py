@@ -3,7 +3,7 @@
 import json
 import signal
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from threading import Event
 from typing import Annotated, Any
 
@@ -21,7 +21,7 @@ from dispatcher.reporting import figures
 from dispatcher.reporting.audit import audit
 
 LOOPBACK = "127.0.0.1"
-SHOWN_OF_A_KIND = 20
+MAX_SHOWN_PER_KIND = 20
 SILENT_AFTER_S = 10
 
 
@@ -70,11 +70,11 @@ def check(database: Database = None) -> None:
     seen: Counter[str] = Counter()
     for finding in findings:
         seen[finding.kind] += 1
-        if seen[finding.kind] <= SHOWN_OF_A_KIND:
+        if seen[finding.kind] <= MAX_SHOWN_PER_KIND:
             print(finding)
     for kind, count in seen.items():
-        if count > SHOWN_OF_A_KIND:
-            print(f"{kind}: and {count - SHOWN_OF_A_KIND:,} more")
+        if count > MAX_SHOWN_PER_KIND:
+            print(f"{kind}: and {count - MAX_SHOWN_PER_KIND:,} more")
     violations = sum(finding.is_violation for finding in findings)
     print(f"{violations:,} violation{'s' * (violations > 1)}." if violations else "No violations.")
     raise typer.Exit(1 if violations else 0)
@@ -86,42 +86,37 @@ def status(as_json: Json = False, database: Database = None) -> None:
         state = figures.status(db)
     if as_json:
         print(json.dumps(state))
-        return
-    versions, queue, traffic, clock = (state[name] for name in ("versions", "queue", "traffic", "simulation_clock"))
-    print_rows(
-        [
-            (
-                "Versions",
-                "pgTaxi {pgtaxi}, PostgreSQL {postgresql}, PostGIS {postgis}, pgRouting {pgrouting}".format(**versions),
-            ),
-            ("Network", _network(state["network"])),
-            ("Traffic", "{rows:,} rows, {in_force:,} in force, {on_no_road:,} on no road".format(**traffic)),
-            ("Fleet", _tally(state["fleet"])),
-            ("Requests", _tally(state["requests"])),
-            (
-                "Queue",
-                "{pending:,} pending, the oldest for {oldest_s:,.1f} s".format(**queue)
-                if queue["pending"]
-                else "empty",
-            ),
-            *([("Daemon", _daemon(**each)) for each in state["daemons"]] or [("Daemon", "none is running")]),
-            *([("Simulation", f"at {clock}; `pgtaxi simulate --clear` removes it")] if clock else []),
-        ]
-    )
+    else:
+        print_rows(_status_rows(state))
 
 
-def _network(network: dict[str, Any] | None) -> str:
+def _status_rows(state: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    versions = "pgTaxi {pgtaxi}, PostgreSQL {postgresql}, PostGIS {postgis}, pgRouting {pgrouting}"
+    yield "Versions", versions.format(**state["versions"])
+    yield "Network", _describe_network(state["network"])
+    yield "Traffic", "{rows:,} rows, {in_force:,} in force, {on_no_road:,} on no road".format(**state["traffic"])
+    yield "Fleet", _describe_counts(state["fleet"])
+    yield "Requests", _describe_counts(state["requests"])
+    queue = "{pending:,} pending, the oldest for {oldest_s:,.1f} s" if state["queue"]["pending"] else "empty"
+    yield "Queue", queue.format(**state["queue"])
+    for daemon in [_describe_daemon(**each) for each in state["daemons"]] or ["none is running"]:
+        yield "Daemon", daemon
+    if clock := state["simulation_clock"]:
+        yield "Simulation", f"at {clock}; `pgtaxi simulate --clear` removes it"
+
+
+def _describe_network(network: dict[str, Any] | None) -> str:
     if network is None:
         return "none: run `pgtaxi import-osm FILE`"
     calibrated = ", calibrated" if network["calibrated"] else ""
     return "{edges:,} edges from {source}, {connected_edges:,} of them connected".format(**network) + calibrated
 
 
-def _tally(counts: Mapping[str, int]) -> str:
+def _describe_counts(counts: Mapping[str, int]) -> str:
     parts = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     return f"{sum(counts.values()):,} in all: {parts}" if counts else "none"
 
 
-def _daemon(name: str, heartbeat_age_s: float) -> str:
-    verdict = " (silent: stopped or stuck)" if heartbeat_age_s > SILENT_AFTER_S else ""
-    return f"{name}, last heartbeat {heartbeat_age_s:,.1f} s ago{verdict}"
+def _describe_daemon(name: str, heartbeat_age_s: float) -> str:
+    warning = " (silent: stopped or stuck)" if heartbeat_age_s > SILENT_AFTER_S else ""
+    return f"{name}, last heartbeat {heartbeat_age_s:,.1f} s ago{warning}"

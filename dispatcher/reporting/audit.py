@@ -1,14 +1,32 @@
-"""`pgtaxi check`: stored plans and past rides against the limits, the seats and the roads."""
+"""`pgtaxi check`: the audit of stored plans and past rides against the limits, the seats and the roads.
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+The audit shares no code with the dispatcher's own admissibility check, on purpose. It works out every rule again in
+SQL, from the requests and the roads, so that a mistake in the dispatcher cannot hide itself.
 
-from sqlalchemy import Engine
+To add a check, write its query in `sql/queries/audit.sql` and name it in `CHECKS`. Then add a statement that breaks
+the rule to `TAMPERING` in `tests/reporting/test_audit.py`.
+"""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Engine
 
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
 
-CHECKS = ("records", "promises", "limits", "order", "seats", "shifts", "stops", "continuity", "loads", "roads", "graph")
+CHECKS = (
+    "statuses",
+    "promises",
+    "time_limits",
+    "stop_order",
+    "capacity",
+    "shift_ends",
+    "stops_made",
+    "leg_continuity",
+    "leg_loads",
+    "leg_routes",
+    "graph_costs",
+)
 RIDES_PER_SEARCH = 400
 
 
@@ -20,7 +38,7 @@ class Finding(NamedTuple):
 
     @property
     def is_violation(self) -> bool:
-        """Traffic can make a rider late. That is no fault of the plan, so long as an event says so."""
+        """Traffic can make a rider late. Lateness is no fault of the plan, so long as an event records it."""
         return self.kind != "recorded_lateness"
 
     def __str__(self) -> str:
@@ -30,15 +48,20 @@ class Finding(NamedTuple):
 
 
 def audit(engine: Engine, progress: Progress = silent) -> list[Finding]:
-    findings: list[Sequence[Any]] = []
-    # One snapshot, so that a running daemon cannot make it see half a change.
+    # All checks read one snapshot, so that they never see half of a running daemon's change.
     with engine.execution_options(isolation_level="REPEATABLE READ").begin() as db:
-        for done, check in enumerate(CHECKS):
-            progress("Checking plans and rides", done, len(CHECKS))
-            findings += run(db, f"audit.{check}").all()
-        rides = run(db, "audit.rides_on_todays_graph").scalars().all()
-        for done in range(0, len(rides), RIDES_PER_SEARCH):
-            progress("Checking direct times", done, len(rides))
-            findings += run(db, "audit.direct_times", request_ids=rides[done : done + RIDES_PER_SEARCH]).all()
-        unsettled = set(run(db, "audit.unsettled").scalars())
-    return [finding for finding in map(Finding._make, findings) if finding.taxi_id not in unsettled]
+        return run_checks(db, progress)
+
+
+def run_checks(db: Connection, progress: Progress = silent) -> list[Finding]:
+    findings: list[Finding] = []
+    for done, check in enumerate(CHECKS):
+        progress("Checking plans and rides", done, len(CHECKS))
+        findings += map(Finding._make, run(db, f"audit.{check}"))
+    rides = run(db, "audit.rides_on_current_graph").scalars().all()
+    for done in range(0, len(rides), RIDES_PER_SEARCH):
+        progress("Checking direct times", done, len(rides))
+        batch = rides[done : done + RIDES_PER_SEARCH]
+        findings += map(Finding._make, run(db, "audit.direct_times", request_ids=batch))
+    exempt = set(run(db, "audit.taxis_awaiting_a_cycle").scalars())
+    return [finding for finding in findings if finding.taxi_id not in exempt]

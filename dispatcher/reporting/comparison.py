@@ -1,4 +1,4 @@
-"""Several simulations side by side, as plain text. A result is what `simulate --json` prints for one."""
+"""Compares several simulations as plain text. A result is what `simulate --json` prints for one simulation."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -37,13 +37,12 @@ DISTANCE = Measure("Driven", "km", 1, lambda result: result["driven_km"])
 BROKEN = Measure("Broken promises", "", 0, lambda result: result["broken_promises"])
 
 
-def as_typed(value: object) -> str:
-    """As one would give it on the command line."""
+def as_flag_value(value: object) -> str:
     return str(value).lower().removesuffix(".0")
 
 
 def label(varied: Mapping[str, object]) -> str:
-    return ", ".join(f"{name}={as_typed(value)}" for name, value in varied.items())
+    return ", ".join(f"{name}={as_flag_value(value)}" for name, value in varied.items())
 
 
 def shared_facts(results: Sequence[Result]) -> str:
@@ -62,7 +61,7 @@ def table(results: Sequence[Result]) -> Iterator[str]:
 
 
 def bar_chart(results: Sequence[Result], measure: Measure, block: str) -> Iterator[str]:
-    """Bars start at zero. Where the measure has a full scale, a mark shows where that ends."""
+    """Bars start at zero. Where the measure has a full scale, a mark shows the end of the scale."""
     values = [measure.of(result) or 0 for result in results]
     scale = measure.full_scale or max(values) or 1
     heading, *rows = _aligned([*_varied_columns(results), ["", *map(measure.text, results)]])
@@ -73,7 +72,7 @@ def bar_chart(results: Sequence[Result], measure: Measure, block: str) -> Iterat
 
 
 def _varied_columns(results: Sequence[Result]) -> list[list[str]]:
-    return [[name, *(as_typed(result["varied"][name]) for result in results)] for name in results[0]["varied"]]
+    return [[name, *(as_flag_value(result["varied"][name]) for result in results)] for name in results[0]["varied"]]
 
 
 def _aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:

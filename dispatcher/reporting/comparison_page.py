@@ -1,4 +1,4 @@
-"""Several simulations side by side, as a page of charts that needs no network."""
+"""Compares several simulations on a page of charts that needs no network."""
 
 from collections.abc import Sequence
 from html import escape
@@ -9,7 +9,7 @@ from plotly.colors import qualitative  # type: ignore[import-untyped]
 from plotly.subplots import make_subplots  # type: ignore[import-untyped]
 
 from dispatcher.reporting import comparison
-from dispatcher.reporting.comparison import Result, as_typed, label
+from dispatcher.reporting.comparison import Result, as_flag_value, label
 
 MEASURES = comparison.SERVED, comparison.WAIT, comparison.RIDE, comparison.HOURS, comparison.DISTANCE, comparison.BROKEN
 ROWS, COLUMNS = 2, 3
@@ -37,12 +37,12 @@ def render(results: Sequence[Result]) -> str:
 
 
 def _charts(results: Sequence[Result]) -> str:
-    """One for each measure: lines along a thing that was varied by number, or bars if there is none."""
+    """Draw a chart for each measure: lines along a numeric parameter that was varied, or bars if there is none."""
     varied = results[0]["varied"]
-    numbers = [name for name in varied if all(type(result["varied"][name]) in (int, float) for result in results)]
-    across = next(iter(numbers or varied))
+    numeric = [name for name in varied if all(type(result["varied"][name]) in (int, float) for result in results)]
+    across = next(iter(numeric or varied))
     series: dict[str, list[Result]] = {}
-    for result in sorted(results, key=lambda result: result["varied"][across]) if numbers else results:
+    for result in sorted(results, key=lambda result: result["varied"][across]) if numeric else results:
         others = {name: value for name, value in result["varied"].items() if name != across}
         series.setdefault(label(others), []).append(result)
 
@@ -51,7 +51,7 @@ def _charts(results: Sequence[Result]) -> str:
         place = {"row": 1 + number // COLUMNS, "col": 1 + number % COLUMNS}
         for (name, runs), colour, symbol in zip(series.items(), cycle(qualitative.D3), cycle(SYMBOLS)):
             trace = {
-                "x": [as_typed(run["varied"][across]) for run in runs],
+                "x": [as_flag_value(run["varied"][across]) for run in runs],
                 "y": [measure.of(run) for run in runs],
                 "hovertext": [f"{label(run['varied'])}<br>{measure.title}: {measure.text(run)}" for run in runs],
                 "hoverinfo": "text",
@@ -60,13 +60,13 @@ def _charts(results: Sequence[Result]) -> str:
                 "showlegend": bool(name) and number == 0,
                 "marker_color": colour,
             }
-            if numbers:
+            if numeric:
                 figure.add_scatter(**trace, **place, mode="lines+markers", marker_symbol=symbol, cliponaxis=False)
             else:
                 figure.add_bar(**trace, **place)
         highest = max(measure.of(result) or 0 for result in results)
         figure.update_yaxes(range=[0, measure.full_scale or 1.1 * highest or 5], **place)
-    figure.update_xaxes(title_text=across, type="linear" if numbers else "category")
+    figure.update_xaxes(title_text=across, type="linear" if numeric else "category")
     figure.update_layout(template="plotly_white", dragmode=False, margin={"l": 40, "r": 20, "t": 40}, height=640)
-    # The mode bar has a button that would upload the chart.
+    # The mode bar is hidden because one of its buttons would upload the chart.
     return str(figure.to_html(full_html=False, div_id="charts", config={"displayModeBar": False}))

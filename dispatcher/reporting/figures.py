@@ -1,4 +1,4 @@
-"""How the service went, and how it stands."""
+"""The figures that `pgtaxi simulate` and `pgtaxi status` print."""
 
 from importlib.metadata import version
 from typing import Any

@@ -1,4 +1,4 @@
-"""Writing a file without risking the one that is there."""
+"""Replaces a file atomically, so that a failed write leaves the old file intact."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ from dispatcher.errors import UserError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """An empty draft, which takes the place of `path` only once it is whole."""
+    """Yield the path of an empty draft, which replaces `path` only if the block succeeds."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".pgtaxi-{uuid4().hex}")
     try:

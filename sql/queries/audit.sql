@@ -1,12 +1,9 @@
--- `pgtaxi check`. Each query returns findings: a kind, a request, a taxi, and what is wrong.
--- They work from the requests and the roads, and take from the plans only what is to be judged.
+-- The checks of `pgtaxi check`. Each returns a row for each finding: its kind, a request, a taxi, and what is wrong.
+-- They work from the requests and the roads, and use none of the dispatcher's own reasoning about what is admissible.
+-- A new check goes here, and its name goes in CHECKS in dispatcher/reporting/audit.py.
 
--- name: unsettled
--- The taxis with a confirmation or a cancellation that no cycle has seen yet. They cannot be judged until one has.
-SELECT taxi_id FROM taxi_internal.pending_changes WHERE request_id IS NOT NULL;
-
--- name: records
--- A request's status, its times and its stops tell the same story.
+-- name: statuses
+-- A request's status agrees with its recorded times and its planned stops.
 SELECT 'inconsistent', id, requests.taxi_id, format(
     'is %%s, but has %%s stop(s) on its taxi, %%s on others, and %%s time(s) recorded',
     status, pickups + dropoffs, elsewhere, num_nonnulls(picked_up_at, dropped_off_at)
@@ -34,7 +31,7 @@ WHERE (
     AND abs(taxi_internal.seconds_between(t0, latest_dropoff) - dropoff_within_s) < 0.002
 ) IS NOT TRUE;
 
--- name: limits
+-- name: time_limits
 SELECT
     CASE
         WHEN is_recorded THEN 'recorded_lateness'
@@ -45,8 +42,8 @@ SELECT
     request_id, taxi_id, format('%%s s past its %%s', round(late_s::numeric, 3), replace(name, 'ride_time', 'time on board'))
 FROM taxi_internal.missed_limits;
 
--- name: order
--- A driver may confirm a pick-up before its time, but no plan may count on that.
+-- name: stop_order
+-- A driver may confirm a pick-up before its earliest time, but no plan may rely on an early pick-up.
 SELECT 'out_of_order', id, taxi_id,
     CASE WHEN is_early THEN 'is picked up before its time' ELSE 'is dropped off before it was picked up' END
 FROM taxi_internal.timed_rides, LATERAL (
@@ -54,9 +51,9 @@ FROM taxi_internal.timed_rides, LATERAL (
 ) AS pickup
 WHERE is_early OR dropoff_at < pickup_at;
 
--- name: seats
--- At one moment, those who get off do so first. Rides from before a change of seats are excused,
--- once a cycle has taken that change in.
+-- name: capacity
+-- Where riders board and alight at one moment, those who alight go first. Rides from before a change to a taxi's
+-- seats are exempt, once a cycle has processed that change.
 SELECT CASE WHEN is_over THEN 'over_capacity' ELSE 'not_alone' END, request_id, taxi_id,
     CASE WHEN is_over
         THEN format('its pick-up makes %%s on board and %%s wheelchair(s), with room for %%s and %%s', on_board, chairs, seats, wheelchairs)
@@ -76,10 +73,10 @@ LEFT JOIN (
     WHERE request_id IS NULL AND kind = 'refitted' AND taxi_id NOT IN (SELECT taxi_id FROM taxi_internal.pending_changes)
     GROUP BY taxi_id
 ) AS refit USING (taxi_id),
-LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS verdict
+LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS capacity
 WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
 
--- name: shifts
+-- name: shift_ends
 SELECT CASE WHEN taxi_internal.is_lateness_logged(NULL, id, 'shift_end', over_s) THEN 'recorded_lateness' ELSE 'outside_shift' END,
     NULL::bigint, id,
     format('its plan runs %%s s past the end of its shift', round(over_s::numeric, 3))
@@ -90,9 +87,9 @@ LATERAL (
 ) AS plan
 WHERE over_s > 0.001;
 
--- name: stops
--- The taxi is at the stop, and stays. On an older map, all that is known is that the stop was near the request.
--- Where GPS or the driver has spoken since the decision, that is what happened, and is not ours to judge.
+-- name: stops_made
+-- The taxi is at each stop, and stays for its duration. On an older map, the stop need only be near the requested point.
+-- A stop that GPS or the driver has reported on is a record of fact and not a plan, so it is not checked.
 SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
     format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)
 FROM taxi_internal.visits AS visit,
@@ -114,20 +111,20 @@ WHERE asked_for IS NOT NULL AND NOT is_confirmed AND NOT EXISTS (
         AND arrives_at > departs_at
 ));
 
--- name: continuity
+-- name: leg_continuity
 SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END, NULL::bigint, taxi_id, format(
     CASE WHEN departs_at < free_at THEN 'leg %%s starts before the last one ends' ELSE 'leg %%s does not start where the last one ends' END, id
 )
 FROM (
     SELECT id, taxi_id, departs_at, arcs, was_seen, ST_StartPoint(track) AS start,
-        lag(arrives_at) OVER in_turn AS free_at, lag(ST_EndPoint(track)) OVER in_turn AS left_at
+        lag(arrives_at) OVER in_order AS free_at, lag(ST_EndPoint(track)) OVER in_order AS left_at
     FROM taxi_internal.legs
-    WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
+    WINDOW in_order AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
 ) AS leg
 WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
 
--- name: loads
--- A deleted ride leaves only its events. Its taxi's legs until then cannot be counted.
+-- name: leg_loads
+-- A deleted ride leaves only its events, so its taxi's loads cannot be checked up to the end of that ride.
 SELECT 'wrong_load', NULL::bigint, taxi_id, format('leg %%s counts %%s on board, but the rides make it %%s', leg_id, stated, on_board)
 FROM (
     SELECT *, sum(change) OVER (PARTITION BY taxi_id ORDER BY at, leg_id NULLS FIRST) AS on_board
@@ -144,8 +141,8 @@ LEFT JOIN (
 ) AS deleted USING (taxi_id)
 WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE;
 
--- name: roads
--- Legs planned on today's graph follow open arcs, one into the next, and take the time that those take.
+-- name: leg_routes
+-- A leg that was planned on the current graph follows a connected chain of open arcs, and takes as long as they do.
 WITH open AS MATERIALIZED (
     SELECT * FROM taxi_internal.open_arcs(taxi_internal.now())
 ), step AS (
@@ -156,22 +153,22 @@ WITH open AS MATERIALIZED (
     CROSS JOIN unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
     LEFT JOIN open ON open.id = arc_id
     WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
-), judged AS MATERIALIZED (
+), compared AS MATERIALIZED (
     SELECT id, taxi_id, road_s, taxi_internal.seconds_between(departs_at, arrives_at) AS took_s,
         joins AND ST_DWithin(ST_StartPoint(track), ST_StartPoint(road), 1e-6)
             AND ST_DWithin(ST_EndPoint(track), ST_EndPoint(road), 1e-6)
             AND abs(ST_Length(track) - ST_Length(road)) < 1e-6 AS is_on_road
-    FROM (SELECT id, bool_and(joins) AS joins, sum(ms) / 1000 AS road_s FROM step GROUP BY id) AS walked
+    FROM (SELECT id, bool_and(joins) AS joins, sum(ms) / 1000 AS road_s FROM step GROUP BY id) AS by_leg
     JOIN taxi_internal.legs USING (id),
     taxi_internal.track(arcs, elapsed_ms, start_along, end_along) AS road
 )
 SELECT CASE WHEN is_on_road THEN 'wrong_leg_time' ELSE 'off_road' END, NULL::bigint, taxi_id,
     CASE WHEN is_on_road THEN format('leg %%s takes %%s s, on roads that take %%s s', id, took_s, round(road_s::numeric, 3))
         ELSE format('leg %%s leaves the open roads, or makes a banned turn', id) END
-FROM judged
+FROM compared
 WHERE is_on_road IS NOT TRUE OR abs(took_s - road_s) > 0.002;
 
--- name: graph
+-- name: graph_costs
 SELECT 'stale_graph', NULL::bigint, NULL::bigint,
     format('%%s edge(s) of roads.ways were changed after the import, and routing does not know: import again', count(DISTINCT edge_id))
 FROM taxi_internal.arcs
@@ -181,12 +178,8 @@ WHERE duration_ms IS DISTINCT FROM taxi_internal.duration_ms(
 )
 HAVING count(*) > 0;
 
--- name: rides_on_todays_graph
-SELECT request_id FROM taxi_internal.promises
-WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
-ORDER BY request_id;
-
 -- name: direct_times
+-- This check searches the roads, so it is run on batches of rides_on_current_graph.
 WITH ride AS (
     SELECT row_number() OVER (ORDER BY id) AS number, id, taxi_id, direct_s,
         taxi_internal.snap(requests.pickup, max_snap_m) AS origin,
@@ -203,3 +196,12 @@ LEFT JOIN (
     )
 ) AS road USING (number)
 WHERE (abs(direct_s - road_s) < 0.0005) IS NOT TRUE;
+
+-- name: rides_on_current_graph
+SELECT request_id FROM taxi_internal.promises
+WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
+ORDER BY request_id;
+
+-- name: taxis_awaiting_a_cycle
+-- A taxi cannot be checked while it has a confirmation or a cancellation that no cycle has processed.
+SELECT taxi_id FROM taxi_internal.pending_changes WHERE request_id IS NOT NULL;

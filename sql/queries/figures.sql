@@ -1,4 +1,4 @@
--- How the service went, and how it stands.
+-- The figures that `pgtaxi simulate` and `pgtaxi status` print.
 
 -- name: summary
 SELECT count(*) AS requests,
@@ -22,7 +22,7 @@ SELECT count(*) AS requests,
 FROM taxi.rides;
 
 -- name: lateness
--- Of the stops made, those that missed their promise, and by how much.
+-- Counts the pick-ups and the drop-offs that were made later than promised, and measures how late they were.
 SELECT name, count(late_s) AS count, count(late_s)::float8 / nullif(count(made_at), 0) AS share,
     avg(late_s) AS mean_s, percentile_cont(0.95) WITHIN GROUP (ORDER BY late_s) AS p95_s, max(late_s) AS worst_s
 FROM (VALUES ('late_pickups', true), ('late_dropoffs', false)) AS figure (name, is_pickup)

@@ -1,6 +1,6 @@
 -- Where and when a QGIS project opens, and the queries behind its layers.
 
--- name: state
+-- name: overview
 SELECT current_database() AS database,
     EXISTS (SELECT FROM roads.ways) AS has_roads,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
@@ -10,7 +10,7 @@ SELECT current_database() AS database,
     ) AS main_road_tags;
 
 -- name: extent
--- Around the taxis and the latest requests, but for the few that lie farthest out. Without any, the whole map.
+-- The project opens on the taxis and the latest requests, less the outermost few. With none, it shows the whole map.
 WITH map AS (
     SELECT ST_SetSRID(ST_Extent(the_geom), 4326) AS box FROM roads.ways
 ), place AS (
@@ -24,37 +24,37 @@ WITH map AS (
 )
 SELECT ST_XMin(shown) AS xmin, ST_YMin(shown) AS ymin, ST_XMax(shown) AS xmax, ST_YMax(shown) AS ymax
 FROM map, bulk,
-    ST_Transform(coalesce(ST_MakeEnvelope(x[1], y[1], x[2], y[2], 4326), box), 3857) AS action,
-    ST_Expand(action, greatest(ST_Perimeter(action) / 80, 300)) AS shown;
+    ST_Transform(coalesce(ST_MakeEnvelope(x[1], y[1], x[2], y[2], 4326), box), 3857) AS served,
+    ST_Expand(served, greatest(ST_Perimeter(served) / 80, 300)) AS shown;
 
 -- name: period
--- The whole of a simulation, or the last day of live service. It counts as busy from the first moment at which
--- nine tenths of the most taxis ever driving are, so that most of the replay is still ahead.
+-- The replay covers a whole simulation, or the last day of live service. It opens at the first moment when the number
+-- of taxis driving reaches nine tenths of its peak, so that most of the replay is still ahead.
 WITH leg AS (
     SELECT departs_at, arrives_at FROM taxi.legs
     WHERE %(is_simulation)s OR arrives_at > now() - interval '1 day' AND departs_at <= now()
-), tally AS (
+), taxis_driving AS (
     SELECT at, sum(sum(change)) OVER (ORDER BY at) AS driving
     FROM leg, LATERAL (VALUES (departs_at, 1), (arrives_at, -1)) AS changes (at, change)
     GROUP BY at
 ), moments AS (
     SELECT min(at) AS first, max(at) AS last,
-        min(at) FILTER (WHERE driving >= 0.9 * (SELECT max(driving) FROM tally)) AS busy
-    FROM tally
+        min(at) FILTER (WHERE driving >= 0.9 * (SELECT max(driving) FROM taxis_driving)) AS busy
+    FROM taxis_driving
 )
 SELECT date_trunc('minute', coalesce(first, now)) AS starts_at,
     date_trunc('second', coalesce(busy, now) + interval '999999 microseconds') AS busy_at,
     date_trunc('minute', coalesce(last, now)) + interval '2 minutes' AS ends_at
 FROM moments, taxi_internal.now() AS now;
 
--- QGIS runs the rest, as whoever opens the project: so they take no parameters, and read only what is public.
+-- QGIS runs the queries below as whoever opens the project, so they take no parameters and read only public objects.
 --
--- Its temporal controller compares times without their zones. So a replay layer gives it UTC as plain timestamps,
--- and gives the styles seconds since 1970 (from_s, until_s). Web Mercator keeps lengths and angles in proportion.
+-- QGIS's temporal controller compares times without their zones, so a replay layer gives it UTC as plain timestamps.
+-- The styles get seconds since 1970 (from_s, until_s), and Web Mercator, which keeps lengths and angles in proportion.
 
 -- name: live_requests
--- Bookings show from half an hour before their time. The last event tells the time in a simulation too.
--- A party whose taxi broke down waits where that stands.
+-- A booking shows from half an hour before its pick-up. The latest event serves as the clock, even in a simulation.
+-- A party whose taxi broke down is shown waiting where that taxi stands.
 SELECT id, id AS request_id, status, reason, taxi_id, passengers, requested_at, latest_pickup, (CASE
     WHEN status = 'assigned' AND picked_up_at IS NOT NULL
         THEN (SELECT geom FROM taxi.stops WHERE request_id = requests.id AND kind = 'pickup')
@@ -68,7 +68,7 @@ WHERE status = 'assigned' AND (
     OR status = 'rejected' AND decided_at > (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1) - interval '5 minutes';
 
 -- name: traffic_on_ways
--- An edge appears once for each row that names its way.
+-- An edge appears once for each traffic row that names its way.
 SELECT (traffic.id << 32) + gid AS id, osm_id, speed_factor, valid_from, valid_until, note, the_geom AS geom
 FROM taxi.traffic JOIN roads.ways USING (osm_id);
 
@@ -82,8 +82,8 @@ SELECT id, taxi_id, passengers,
 FROM taxi.legs;
 
 -- name: replayed_taxis
--- A row is a leg and the halt after it, or the halt before a taxi's first leg: each moment has one for each taxi.
--- During a halt, riders who get off no longer count, and those who get on do not yet.
+-- A row is a leg and the halt after it, or the halt before a taxi's first leg, so each taxi has one row at any moment.
+-- During a halt, the load counts neither the riders who alight nor those who board.
 SELECT span.id, taxi_id, name, passengers, passengers_after,
     departs_at AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,
     date_part('epoch', departs_at) AS from_s,
@@ -106,7 +106,7 @@ FROM (
 JOIN taxi.taxis ON taxis.id = taxi_id;
 
 -- name: replayed_requests
--- A row is a phase of a request. The promise tells when the wait began, which for a booking is after the request.
+-- A row is a phase of a request. The wait's start comes from the promise, as a booking is made long before it.
 -- Web Mercator has no place for a request at a pole.
 SELECT 3 * id + number AS id, id AS request_id, phase, reason, taxi_id, passengers,
     since AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,

@@ -1,7 +1,7 @@
--- `pgtaxi report`. A period runs from `start` up to `end`, and a request belongs to the one in which it was made.
+-- The data of `pgtaxi report`. A period runs from `start` up to `end`, and holds the requests that were made in it.
 
 -- name: period
--- The times asked for, narrowed to those at which something happened. What is only planned has not happened.
+-- Narrows the period asked for to the time in which something happened. Plans for the future do not count.
 WITH asked AS (
     SELECT coalesce(%(since)s::timestamptz, '-infinity') AS since,
         least(%(until)s::timestamptz, taxi_internal.now() + interval '1 microsecond') AS until
@@ -10,7 +10,7 @@ WITH asked AS (
     UNION ALL
     SELECT departs_at, arrives_at FROM taxi.legs
     UNION ALL
-    -- A slow driver confirms it after the leg has ended.
+    -- A slow driver confirms a drop-off after its leg has ended.
     SELECT picked_up_at, dropped_off_at FROM taxi.requests WHERE dropped_off_at IS NOT NULL
 )
 SELECT min(greatest(began, since)) AS start, max(least(ended, until)) AS end,
@@ -18,7 +18,7 @@ SELECT min(greatest(began, since)) AS start, max(least(ended, until)) AS end,
 FROM activity, asked
 WHERE began < until AND ended > since AND since < until;
 
--- name: recorded_times
+-- name: first_and_last_request
 SELECT to_char(min(requested_at) AT TIME ZONE time_zone, 'YYYY-MM-DD HH24:MI'),
     to_char(max(requested_at) AT TIME ZONE time_zone, 'YYYY-MM-DD HH24:MI'), time_zone
 FROM taxi.requests, taxi.settings
@@ -30,7 +30,7 @@ SELECT EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     (SELECT source FROM taxi_internal.network) AS map;
 
 -- name: outcomes
--- A row for each step of time that has requests, after one for the whole period.
+-- The first row covers the whole period. Each further row covers one step of time that has requests.
 SELECT floor(taxi_internal.seconds_between(%(first_step)s, requested_at) / %(step_s)s)::integer AS step,
     count(*) AS requests,
     count(*) FILTER (WHERE rides.status IN ('assigned', 'onboard', 'completed')) AS served,
@@ -55,8 +55,8 @@ GROUP BY 1, 2
 ORDER BY 3 DESC, 1, 2;
 
 -- name: histogram
--- Of waits or of detours. A bar includes its upper end, as a limit does.
--- The first bar takes in what is below it, and the last what is above.
+-- Counts rides by their wait or by their detour. A bar includes its upper end, as a limit does.
+-- The first bar also holds all smaller values, and the last bar all larger ones.
 SELECT least(greatest(ceil(seconds / %(width_s)s) - 1, 0), %(last_bar)s)::integer AS bar, count(*) AS rides
 FROM taxi.rides JOIN taxi.requests USING (id),
 LATERAL (SELECT CASE %(measure)s WHEN 'wait_s' THEN wait_s ELSE ride_s - direct_s END AS seconds) AS measured
@@ -64,32 +64,32 @@ WHERE requested_at >= %(start)s AND requested_at < %(end)s AND seconds IS NOT NU
 GROUP BY 1;
 
 -- name: occupancy
--- The time that taxis spent with each load, in each step of time. A taxi with nobody counts only while it drives.
+-- Sums the time that taxis spent with each load in each step of time. An empty taxi counts only while it drives.
 WITH change AS (
     SELECT taxi_id, at, sum(boarding * passengers) AS change
     FROM taxi_internal.visits
     WHERE at < %(end)s AND request_id IN (SELECT id FROM taxi.requests WHERE coalesce(dropped_off_at, 'infinity') > %(start)s)
     GROUP BY taxi_id, at
-), spell AS (
+), load_span AS (
     SELECT * FROM (
-        SELECT at AS began, lead(at, 1, 'infinity') OVER in_turn AS ended, sum(change) OVER in_turn AS on_board
-        FROM change WINDOW in_turn AS (PARTITION BY taxi_id ORDER BY at)
+        SELECT at AS began, lead(at, 1, 'infinity') OVER in_order AS ended, sum(change) OVER in_order AS on_board
+        FROM change WINDOW in_order AS (PARTITION BY taxi_id ORDER BY at)
     ) AS load
     WHERE on_board > 0
     UNION ALL
     SELECT departs_at, arrives_at, 0 FROM taxi.legs WHERE passengers = 0
 ), clipped AS (
-    SELECT least(on_board, %(full_load)s)::integer AS load,
+    SELECT least(on_board, %(max_load)s)::integer AS load,
         taxi_internal.seconds_between(%(first_step)s, greatest(began, %(start)s)) / %(step_s)s AS began,
         taxi_internal.seconds_between(%(first_step)s, least(ended, %(end)s)) / %(step_s)s AS ended
-    FROM spell
+    FROM load_span
     WHERE began < %(end)s AND ended > %(start)s
 )
 SELECT load, step, sum(least(ended, step + 1) - greatest(began, step)) * %(step_s)s AS taxi_seconds
 FROM clipped, generate_series(floor(began)::integer, ceil(ended)::integer - 1) AS step
 GROUP BY load, step;
 
--- name: driven
+-- name: distance_driven
 SELECT coalesce(sum(metres) FILTER (WHERE passengers > 0), 0) / 1000 AS with_riders_km,
     coalesce(sum(metres) FILTER (WHERE passengers = 0), 0) / 1000 AS empty_km
 FROM taxi_internal.legs,
@@ -103,8 +103,8 @@ LATERAL (SELECT ST_Length(ST_Force2D(CASE
 END)::geography) AS metres) AS part
 WHERE arcs IS NOT NULL AND departs_at < %(end)s AND arrives_at > %(start)s;
 
--- name: carried
--- The rides that this driving carried, each with the share of its time on board that lies in the period.
+-- name: rides_carried
+-- Lists the rides that were on board during the period, each with the share of its time on board that lies within it.
 SELECT id, direct_s, map_version IS DISTINCT FROM (SELECT map_version FROM taxi_internal.network) AS is_on_older_map,
     taxi_internal.seconds_between(greatest(sets_off_at, %(start)s), least(dropoff_at, %(end)s))
         / taxi_internal.seconds_between(sets_off_at, dropoff_at) AS share
@@ -117,7 +117,7 @@ ORDER BY id;
 SELECT count(*) FROM taxi_internal.arcs;
 
 -- name: direct_lengths
--- Places on an older map mean nothing on this one. Today's traffic says nothing of past rides, hence no moment.
+-- A ride from an older map is snapped again. The search ignores traffic, since today's says nothing about past rides.
 WITH ride AS MATERIALIZED (
     SELECT row_number() OVER (ORDER BY id) AS number, id,
         CASE WHEN is_current THEN promises.pickup ELSE taxi_internal.snap(requests.pickup, max_snap_m) END AS origin,
@@ -133,7 +133,8 @@ FROM taxi_internal.quickest_paths(
 JOIN ride USING (number);
 
 -- name: area
--- Where the service was, with room around a single point. A pick-up at 0°, 0° must not shrink the town to a dot.
+-- Finds the box around the service, with a margin so that a single point has an area. Pick-ups off the network are
+-- left out, because one at 0°, 0° would shrink the town to a dot.
 SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
 FROM taxi_internal.box_around(coalesce(
     (SELECT ST_Extent(geom) FROM (
@@ -149,7 +150,7 @@ FROM taxi_internal.box_around(coalesce(
 )::geometry, 150) AS box;
 
 -- name: roads
--- The roads in and around the area, the main and the fast ones first, for as long as the points last.
+-- Takes the roads in and around the area, main and fast roads first, until they have `max_points` points in all.
 SELECT is_main, ST_AsBinary(line, 'NDR') AS line, roads
 FROM (
     SELECT is_main, line, count(*) OVER () AS roads,
@@ -164,10 +165,10 @@ FROM (
         ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, 4326), %(margin_m)s
     )
 ) AS ranked
-WHERE points <= %(most_points)s;
+WHERE points <= %(max_points)s;
 
 -- name: places
--- Pick-ups by square of a grid, each at their own middle, and named after the two streets nearest to that.
+-- Groups pick-ups by square of a grid. Each group lies at its mean position, and is named after the two nearest streets.
 SELECT ST_X(middle) AS lon, ST_Y(middle) AS lat, requests, served, rejected, reason, (
     SELECT string_agg(name, ' / ') FROM (
         SELECT name FROM roads.ways
@@ -189,7 +190,7 @@ FROM (
 ORDER BY rejected DESC, requests DESC, lon, lat;
 
 -- name: replay_end
--- When the points run out, if they do.
+-- Finds the time at which the replay would exceed `max_points` points, or NULL if it never does.
 SELECT min(at) FROM (
     SELECT at, sum(points) OVER (ORDER BY at) AS points
     FROM (
@@ -199,24 +200,24 @@ SELECT min(at) FROM (
     ) AS item (at, points)
     WHERE at >= %(start)s AND at < %(end)s
 ) AS so_far
-WHERE points > %(most_points)s;
+WHERE points > %(max_points)s;
 
 -- name: taxis
--- Those in service, and those that have left it but drove in the period.
+-- Lists the taxis that are in service, and those that are not but drove in the period.
 SELECT id, name, ST_X(position) AS lon, ST_Y(position) AS lat
 FROM taxi.taxis, taxi.position_at(id, %(start)s) AS position
 WHERE in_service OR EXISTS (SELECT FROM taxi.legs WHERE taxi_id = taxis.id AND departs_at < %(end)s AND arrives_at > %(start)s)
 ORDER BY id;
 
 -- name: tracks
--- In the order of taxi_internal.leg_at. Being put on the road moves a taxi too.
+-- Legs come in the order that taxi_internal.leg_at uses. A leg that only puts a taxi on the road is included too.
 SELECT taxi_id, taxi_internal.seconds_between(%(start)s, departs_at) * 1000 AS departs_ms, ST_AsBinary(track, 'NDR') AS track
 FROM taxi_internal.legs
 WHERE departs_at <= %(end)s AND arrives_at > %(start)s
 ORDER BY taxi_id, departs_at, arrives_at, id;
 
 -- name: riders
--- Those who wait or ride at some time in the period, in seconds from its start.
+-- Lists the parties that wait or ride at some time in the period. Times are in seconds from the period's start.
 -- A party whose taxi broke down has a row for each taxi that it boards.
 WITH stranded AS (
     SELECT id, requests.pickup, coalesce(earliest_pickup, requested_at) AS t0, stranded_at
@@ -229,9 +230,9 @@ WITH stranded AS (
     SELECT CASE WHEN left_at IS NULL THEN pickup ELSE stranded_at END, taxi_id, passengers,
         coalesce(left_at, least(t0, at)), at, leaves_at
     FROM (
-        SELECT *, lag(at) OVER in_turn AS left_at, lead(at) OVER in_turn AS leaves_at
+        SELECT *, lag(at) OVER in_order AS left_at, lead(at) OVER in_order AS leaves_at
         FROM stranded JOIN taxi_internal.visits ON request_id = id
-        WINDOW in_turn AS (PARTITION BY id ORDER BY at, boarding)
+        WINDOW in_order AS (PARTITION BY id ORDER BY at, boarding)
     ) AS visit
     WHERE boarding > 0
 )

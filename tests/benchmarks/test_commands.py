@@ -1,15 +1,20 @@
-"""The dispatcher's benchmarks run to their end on a tiny map. No time is judged."""
+"""The dispatcher's benchmarks run to their end on a tiny map. No test here judges a time."""
 
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.day import DayOptions
+from benchmarks import roads, scale
+from benchmarks.__main__ import app
 from benchmarks.grid_map import write_grid
 from benchmarks.results import require_no_violation
+from benchmarks.server import fresh_database
+from benchmarks.workload import WorkloadOptions
 from dispatcher.errors import UserError
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.profile import read_profile
@@ -17,7 +22,7 @@ from dispatcher.simulation.replay import replay
 
 pytestmark = pytest.mark.slow
 
-DAY = "--taxis", "10", "--rate", "10", "--minutes", "2"
+WORKLOAD = "--taxis", "10", "--rate", "10", "--minutes", "2"
 
 
 @pytest.fixture(scope="module")
@@ -26,38 +31,49 @@ def grid(tmp_path_factory):
     return path
 
 
-def bench(*arguments):
-    """The cells of each row, by its label."""
-    command = [sys.executable, "-m", "benchmarks", *arguments]
-    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=300)
-    assert result.returncode == 0, result.stderr
-    return {label: cells for label, *cells in (re.split(r"\s{2,}", row.strip()) for row in result.stdout.splitlines())}
+@pytest.fixture
+def bench(server, monkeypatch, capsys):
+    """Run a benchmark in this process, on the tests' own server, because starting another takes seconds."""
+
+    def run(*arguments):
+        app(list(map(str, arguments)), standalone_mode=False)
+        return cells_by_label(capsys.readouterr().out)
+
+    with fresh_database(server, "benchmark"):
+        lent = SimpleNamespace(home=server.home, url=lambda database="benchmark": server.url(database))
+        for module in (roads, scale):
+            monkeypatch.setattr(module, "private_server", lambda: nullcontext(lent))
+        yield run
 
 
-def test_dispatch_knows_the_stage_of_every_query(grid):
-    rows = bench("dispatch", grid, *DAY, "--sample", "5")
+def cells_by_label(output):
+    return {label: cells for label, *cells in (re.split(r"\s{2,}", row.strip()) for row in output.splitlines())}
+
+
+def test_dispatch_knows_the_stage_of_every_query(bench, grid):
+    rows = bench("dispatch", grid, *WORKLOAD, "--sample", "5")
     assert rows["cold"] == ["warm", "traffic"]
     assert rows["other SQL"] == ["0.00"] * 3
     assert rows["requests in its sample"] == ["5"] * 3
     assert all(2 <= float(calls) <= 5 for calls in rows["calls a request"])
 
 
-def test_live_hears_of_every_decision(grid):
+def test_live_is_notified_of_every_decision(bench, grid):
     rows = bench("live", grid, "--taxis", "10", "--per-second", "5", "--seconds", "1", "--fix-period", "0.5")
     assert rows["Requests"] == ["5"]
     assert rows["Reading taxi.fleet"][0].startswith("10 rows")
 
 
-def test_a_past_changes_no_answer(grid):
-    assert bench("scale", "past", grid, *DAY, "--rides", "100", "--fixes", "100")["The same taxi"] == ["100.0%"]
+def test_a_long_history_changes_no_answer(bench, grid):
+    assert bench("scale", "past", grid, *WORKLOAD, "--rides", "100", "--fixes", "100")["The same taxi"] == ["100.0%"]
 
 
-def test_the_whole_map_is_larger_than_its_middle(grid):
-    part, whole = map(int, bench("scale", "map", grid, *DAY, "--growth", "3")["Edges"])
+def test_the_whole_map_is_larger_than_its_middle(bench, grid):
+    part, whole = map(int, bench("scale", "map", grid, *WORKLOAD, "--growth", "3")["Edges"])
     assert 2 < whole / part < 5
 
 
-def test_the_plain_roads_have_the_dispatchers_times(grid):
+def test_the_plain_roads_have_the_dispatchers_times(bench, grid):
     rows = bench("route", grid, "--count", "9")
     ours, plain = (list(map(float, rows[f"seconds by {name}"])) for name in ("taxi.route", "pgr_dijkstra"))
     assert plain == pytest.approx(ours, rel=0.25)
@@ -65,7 +81,7 @@ def test_the_plain_roads_have_the_dispatchers_times(grid):
 
 def test_a_violation_makes_a_run_void(grid, world):
     import_osm(world.engine, grid, read_profile())
-    DayOptions(taxis=3, rate=5, minutes=1).day_on(world.url).load(world.url)
+    WorkloadOptions(taxis=3, rate=5, minutes=1).generate(world.url).load(world.url)
     replay(world.engine, 30)
     require_no_violation(world.url)
     world.db.execute("UPDATE taxi.requests SET direct_s = direct_s + 100")
@@ -74,7 +90,12 @@ def test_a_violation_makes_a_run_void(grid, world):
 
 
 def test_no_ride_is_lost_to_one_fault_of_each_kind(grid):
-    rows = bench("faults", grid, "--requests", "100", "--per-second", "20", "--faults", "5", "--taxis", "30")
+    """This benchmark crashes its server, so it runs as the real command, with a server of its own."""
+    options = "--requests", "100", "--per-second", "20", "--faults", "5", "--taxis", "30"
+    command = [sys.executable, "-m", "benchmarks", "faults", grid, *options]
+    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=300)
+    assert result.returncode == 0, result.stderr
+    rows = cells_by_label(result.stdout)
     assert rows["Requests, each decided once"] == ["100"]
     assert int(rows["given a taxi, which none lost"][0]) > 20
     assert rows["SIGSTOP"] == rows["immediate restart"] == rows["lost replica"] == ["1"]

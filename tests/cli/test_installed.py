@@ -1,4 +1,4 @@
-"""The product as others get it: a wheel, used outside the checkout."""
+"""pgTaxi works as users get it: installed from a wheel, outside the checkout."""
 
 import os
 import subprocess
@@ -26,4 +26,4 @@ def test_the_demo_runs_from_a_wheel(world, tmp_path):
     for name in ("report.html", "pgtaxi.qgz"):
         assert name in output
         assert (tmp_path / "pgtaxi-demo" / name).stat().st_size > 1000
-    assert world.rows("SELECT * FROM taxi.taxis") == []  # It has a database of its own.
+    assert world.rows("SELECT * FROM taxi.taxis") == []  # The demo has a database of its own.

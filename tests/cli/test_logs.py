@@ -1,11 +1,11 @@
-"""`--log-format json`: nothing on stderr but one object a line."""
+"""With `--log-format json`, every line on stderr is one JSON object."""
 
 import json
 import subprocess
 import sys
 from datetime import datetime
 
-UNRULY = r"""
+SCRIPT = r"""
 import threading, warnings
 from dispatcher.cli import logs
 logs.log_as_text()
@@ -19,8 +19,8 @@ thread.join()
 """
 
 
-def test_notes_warnings_and_tracebacks_are_objects_too():
-    result = subprocess.run([sys.executable, "-c", UNRULY], capture_output=True, text=True, check=False)
+def test_notes_warnings_and_tracebacks_are_logged_as_json():
+    result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=False)
     note, warning, in_thread, uncaught = lines = [json.loads(line) for line in result.stderr.splitlines()]
     assert result.returncode == 1
     assert [line["level"] for line in lines] == ["INFO", "WARNING", "CRITICAL", "CRITICAL"]

@@ -1,10 +1,11 @@
 """`pgtaxi check` finds each kind of violation, in tables that were tampered with."""
 
+import re
+
 import pytest
 
-from dispatcher.reporting.audit import audit
-
-pytestmark = pytest.mark.slow
+from dispatcher.postgres.sqlfiles import SQL
+from dispatcher.reporting.audit import CHECKS, audit, run_checks
 
 LEG = "(SELECT id FROM taxi_internal.legs WHERE passengers = 3)"
 TAMPERING = {
@@ -32,8 +33,7 @@ TAMPERING = {
 }
 
 
-@pytest.fixture
-def busy(world):
+def carry_two_parties(world):
     """The first party is on board from 100 s to 490 s, and the second will be from 230 s to 360 s."""
     world.street()
     world.taxi((0, 0))
@@ -46,19 +46,40 @@ def busy(world):
     return world
 
 
+@pytest.fixture
+def busy(world):
+    return carry_two_parties(world)
+
+
+@pytest.fixture(scope="module")
+def shared_busy(make_module_world):
+    """A test that uses this database must roll back what it changes."""
+    return carry_two_parties(make_module_world())
+
+
+def test_every_query_of_the_audit_is_run():
+    queries = re.findall(r"^-- name: (\w+)$", (SQL / "queries" / "audit.sql").read_text(), re.MULTILINE)
+    assert set(queries) - set(CHECKS) == {"direct_times", "rides_on_current_graph", "taxis_awaiting_a_cycle"}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TAMPERING)
-def test_it_is_found(busy, kind):
-    busy.rows(TAMPERING[kind])
-    assert kind in {finding.kind for finding in audit(busy.engine) if finding.is_violation}
+def test_each_kind_of_violation_is_found(shared_busy, kind):
+    with shared_busy.engine.connect() as db:
+        db.exec_driver_sql(TAMPERING[kind])
+        assert kind in {finding.kind for finding in run_checks(db) if finding.is_violation}
+        db.rollback()
 
 
-def test_too_few_seats_are_a_violation_until_a_cycle_has_taken_the_change_in(busy):
+@pytest.mark.slow
+def test_too_few_seats_are_a_violation_until_a_cycle_has_processed_the_change(busy):
     busy.rows("UPDATE taxi.taxis SET seats = 1")
     assert {finding.kind for finding in audit(busy.engine)} == {"over_capacity"}
     busy.run(151)
     assert busy.violations() == []
 
 
+@pytest.mark.slow
 def test_the_command_names_the_ride_and_fails(busy):
     assert busy.pgtaxi("check").stdout == "No violations.\n"
     busy.rows(TAMPERING["ride_too_long"])
@@ -67,6 +88,7 @@ def test_the_command_names_the_ride_and_fails(busy):
     assert result.stdout == "ride_too_long: request 1, taxi 1: 1.000 s past its time on board\n1 violation.\n"
 
 
+@pytest.mark.slow
 def test_deleting_a_past_ride_is_no_violation(busy):
     busy.run(400)
     busy.rows("DELETE FROM taxi.requests WHERE status = 'completed'")

@@ -22,21 +22,23 @@ pytestmark = pytest.mark.slow
 SECRET = "open-sesame"
 LIVE = ["Taxis", "Stops", "Requests", "Routes"]
 REPLAY = ["Taxis then", "Requests then", "Legs"]
-GROUND = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Roads"]
-ALL_VALID = dict.fromkeys(LIVE + REPLAY + GROUND, True)
+ROADS_AND_TRAFFIC = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Roads"]
+ALL_VALID = dict.fromkeys(LIVE + REPLAY + ROADS_AND_TRAFFIC, True)
 
 
 @pytest.fixture(scope="module")
-def services(tmp_path_factory):
+def service_file(tmp_path_factory):
     return tmp_path_factory.mktemp("qgis") / "pg_service.conf"
 
 
 @pytest.fixture(scope="module")
-def qgis(services):
+def qgis(service_file):
     """QGIS and its database sessions are in two zones, and neither is UTC."""
     if not is_installed():
         pytest.skip("PyQGIS is not installed: Debian's python3-qgis and qgis-providers")
-    with running_qgis(services.parent, TZ="Asia/Kolkata", PGTZ="America/New_York", PGSERVICEFILE=services) as desktop:
+    with running_qgis(
+        service_file.parent, TZ="Asia/Kolkata", PGTZ="America/New_York", PGSERVICEFILE=service_file
+    ) as desktop:
         yield desktop
 
 
@@ -45,8 +47,7 @@ def path(tmp_path):
     return tmp_path / "fleet.qgz"
 
 
-@pytest.fixture
-def shift(world):
+def book_one_and_reject_one(world):
     """One taxi drives to a pick-up until 100 s, halts until 130 s and sets down at 430 s. Another stands idle."""
     world.street()
     world.taxi((1000, 0), name="busy")
@@ -54,6 +55,17 @@ def shift(world):
     world.book((2000, 0), (5000, 0), passengers=3)
     world.book((900, 0), (8000, 0), at=20, passengers=9)
     return world
+
+
+@pytest.fixture
+def fleet(world):
+    return book_one_and_reject_one(world)
+
+
+@pytest.fixture(scope="module")
+def shared_fleet(make_module_world):
+    """This database is for the tests that only read."""
+    return book_one_and_reject_one(make_module_world())
 
 
 @pytest.fixture
@@ -77,7 +89,7 @@ def write_through(conninfo, path):
 
 
 def near(point):
-    return pytest.approx(lon_lat(point), abs=0.0005)  # 55 m, or three pixels
+    return pytest.approx(lon_lat(point), abs=0.0005)  # That is 55 m, or three pixels.
 
 
 def ring(world, *corners):
@@ -85,12 +97,12 @@ def ring(world, *corners):
 
 
 class TestInQgis:
-    def test_the_live_view_shows_the_plans(self, qgis, show, shift):
-        shift.request((3000, 0), (4000, 0), requested_at="2020-01-01Z")
-        shift.request((3000, 0), (4000, 0), requested_at="2999-01-01Z")
-        show(shift)
+    def test_the_live_view_shows_the_plans(self, qgis, show, fleet):
+        fleet.request((3000, 0), (4000, 0), requested_at="2020-01-01Z")
+        fleet.request((3000, 0), (4000, 0), requested_at="2999-01-01Z")
+        show(fleet)
         qgis.tick("Live")
-        assert qgis.shown() == LIVE + GROUND
+        assert qgis.shown() == LIVE + ROADS_AND_TRAFFIC
         assert qgis.count("Roads") == 10
         assert qgis.drawn("Taxis", "name") == [["Empty", "busy"], ["Empty", "idle"]]
         assert qgis.drawn("Stops", "seq") == [["Drop-off", 2], ["Pick-up", 1]]
@@ -102,7 +114,7 @@ class TestInQgis:
         assert qgis.painted("Routes")[0] == pytest.approx(lon_lat((3100, 0))[0], abs=0.001)
         assert all(qgis.painted(name) for name in [*LIVE, "Roads"])
 
-        shift.set_clock(200)
+        fleet.set_clock(200)
         assert qgis.drawn("Taxis", "passengers") == [["Empty", 0], ["Passengers on board", 3]]
 
     def test_a_taxi_sent_towards_demand_is_drawn_empty_with_its_route(self, qgis, show, world):
@@ -120,37 +132,37 @@ class TestInQgis:
         qgis.go_to(after(200).timestamp())
         assert qgis.painted("Taxis then") == near((2000, 0))
 
-    def test_a_change_of_plan_redraws_and_so_does_time(self, qgis, show, shift):
-        show(shift)
+    def test_live_layers_redraw_on_a_timer_and_when_a_plan_changes(self, qgis, show, fleet):
+        show(fleet)
         assert set(qgis.timers()) >= set(LIVE)
         listening = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND query = 'LISTEN qgis'"
         for _ in range(200):
-            if shift.value(listening) == len(LIVE):
+            if fleet.value(listening) == len(LIVE):
                 break
             time.sleep(0.05)
-        shift.book((8000, 0), (7000, 0))
-        assert qgis.redraws_unasked("Routes")
+        fleet.book((8000, 0), (7000, 0))
+        assert qgis.redraws_on_notification("Routes")
         assert qgis.count("Routes") == 2
 
-    def test_a_live_database_opens_on_the_live_view(self, qgis, show, shift):
-        shift.rows("DELETE FROM taxi_internal.simulation")
-        show(shift)
-        assert qgis.shown() == LIVE + GROUND
+    def test_a_live_database_opens_on_the_live_view(self, qgis, show, fleet):
+        fleet.rows("DELETE FROM taxi_internal.simulation")
+        show(fleet)
+        assert qgis.shown() == LIVE + ROADS_AND_TRAFFIC
         assert qgis.frame() is None
 
-    def test_a_simulation_opens_on_its_replay_when_it_is_busy(self, qgis, show, shift):
-        shift.book((9000, 0), (6000, 0), at=150)
-        shift.run(at=1000)
-        show(shift)
-        assert qgis.shown() == REPLAY + GROUND
+    def test_a_simulation_opens_on_its_replay_when_it_is_busy(self, qgis, show, fleet):
+        fleet.book((9000, 0), (6000, 0), at=150)
+        fleet.run(at=1000)
+        show(fleet)
+        assert qgis.shown() == REPLAY + ROADS_AND_TRAFFIC
         assert qgis.frame() == after(180).timestamp()
         assert qgis.drawn("Legs", "passengers") == [["Still to drive", 1], ["Still to drive", 3]]
         assert all(qgis.painted(name) for name in REPLAY)
 
-    def test_the_replay_follows_the_clock(self, qgis, show, shift):
-        shift.run(at=1000)
-        shift.rows("DELETE FROM taxi.taxis WHERE name = 'idle'")
-        show(shift)
+    def test_the_replay_follows_the_clock(self, qgis, show, fleet):
+        fleet.run(at=1000)
+        fleet.rows("DELETE FROM taxi.taxis WHERE name = 'idle'")
+        show(fleet)
         waiting, aboard, rejected = ["Waiting here", 1], ["On board, bound for here", 1], ["Rejected lately", 2]
         for at, x, taxi, legs, requests in [
             (-60, 1000, "Empty", 0, []),
@@ -166,56 +178,56 @@ class TestInQgis:
             assert len(qgis.drawn("Legs", "id")) == legs, at
             assert qgis.drawn("Requests then", "request_id") == requests, at
 
-    def test_a_cancelled_request_stops_waiting(self, qgis, show, shift):
-        shift.set_clock(15)
-        shift.rows("SELECT taxi.cancel(1)")
-        show(shift)
+    def test_a_cancelled_request_stops_waiting(self, qgis, show, fleet):
+        fleet.set_clock(15)
+        fleet.rows("SELECT taxi.cancel(1)")
+        show(fleet)
         for at, drawn in [(10, [["Waiting here", 1]]), (16, [])]:
             qgis.go_to(after(at).timestamp())
             assert qgis.drawn("Requests then", "request_id") == drawn
 
-    def test_a_stranded_rider_waits_where_the_taxi_stands_and_is_not_on_board(self, qgis, show, shift):
-        shift.run(at=329)
-        shift.rows("UPDATE taxi.taxis SET in_service = name <> 'busy'")
-        shift.run(at=330)
-        show(shift)
+    def test_a_stranded_rider_waits_where_the_taxi_stands_and_is_not_on_board(self, qgis, show, fleet):
+        fleet.run(at=329)
+        fleet.rows("UPDATE taxi.taxis SET in_service = name <> 'busy'")
+        fleet.run(at=330)
+        show(fleet)
         qgis.go_to(after(400).timestamp())
         assert qgis.drawn("Requests then", "request_id") == []
         assert qgis.painted("Requests") == near((4000, 0))
 
-    def test_traffic_drawn_on_the_map_slows_the_roads(self, qgis, show, shift):
-        show(shift, "taxi_operator")
-        area = ring(shift, (6400, -50), (6600, -50), (6500, 50))
+    def test_traffic_drawn_on_the_map_slows_the_roads(self, qgis, show, fleet):
+        show(fleet, "taxi_operator")
+        area = ring(fleet, (6400, -50), (6600, -50), (6500, 50))
         assert qgis.draw("Traffic areas", f"POLYGON({area})", {"note": "market"}) is None
-        assert shift.row("SELECT speed_factor, valid_from, valid_until, note FROM taxi.traffic") == (
+        assert fleet.row("SELECT speed_factor, valid_from, valid_until, note FROM taxi.traffic") == (
             0.5,
             None,
             None,
             "market",
         )
-        assert shift.travel_time((6000, 0), (7000, 0)) == 200
+        assert fleet.travel_time((6000, 0), (7000, 0)) == 200
 
-        street = shift.line((8000, 0), (9000, 0)).removeprefix("SRID=4326;")
+        street = fleet.line((8000, 0), (9000, 0)).removeprefix("SRID=4326;")
         assert qgis.draw("Traffic lines", street, {"speed_factor": 0}) is None
-        assert shift.travel_time((6000, 0), (8500, 0)) is None
+        assert fleet.travel_time((6000, 0), (8500, 0)) is None
         assert qgis.drawn("Traffic areas", "id") + qgis.drawn("Traffic lines", "id") == [["Slowed", 1], ["Closed", 2]]
         assert qgis.painted("Traffic areas") and qgis.painted("Traffic lines")
         assert qgis.draw("Roads", street, {}) == "read-only"
 
-    def test_traffic_shows_while_it_is_in_force(self, qgis, show, shift):
-        shift.insert("taxi.traffic", osm_id=8, speed_factor=0, valid_from=after(100), valid_until=after(200))
-        show(shift)
+    def test_traffic_shows_while_it_is_in_force(self, qgis, show, fleet):
+        fleet.insert("taxi.traffic", osm_id=8, speed_factor=0, valid_from=after(100), valid_until=after(200))
+        show(fleet)
         for at, drawn in [(99, [["Still to come", 8]]), (100, [["Closed", 8]]), (200, [])]:
             qgis.go_to(after(at).timestamp())
             assert qgis.drawn("Traffic ways", "osm_id") == drawn
 
-    def test_an_unused_map_opens_whole(self, qgis, show, world):
+    def test_a_database_without_taxis_or_requests_opens_on_the_whole_map(self, qgis, show, world):
         world.street(blocks=100)
         show(world)
         west, _, east, _ = qgis.extent()
         assert west < lon_lat((0, 0))[0] and lon_lat((100_000, 0))[0] < east
 
-    def test_it_opens_on_the_action(self, qgis, show, world):
+    def test_the_project_opens_on_the_taxis_and_the_requests_near_the_map(self, qgis, show, world):
         world.street(blocks=100)
         world.taxi((50_000, 0))
         world.book((51_000, 0), (52_000, 0))
@@ -227,16 +239,18 @@ class TestInQgis:
         assert -0.01 < south < 0 < north < 0.01
 
     @pytest.mark.parametrize("form", ["url", "pairs", "several hosts", "service", "service and host"])
-    def test_each_way_to_connect_opens_with_no_password(self, qgis, shift, path, services, monkeypatch, form):
-        options = conninfo_to_dict(shift.url)
+    def test_each_way_to_connect_opens_with_no_password(
+        self, qgis, shared_fleet, path, service_file, monkeypatch, form
+    ):
+        options = conninfo_to_dict(shared_fleet.url)
         secrets, nowhere = {"password": SECRET, "sslpassword": SECRET}, str(path.parent)
         service = options | secrets | ({"host": nowhere} if form == "service and host" else {})
-        services.write_text("[fleet]\n" + "".join(f"{name}={value}\n" for name, value in service.items()))
-        monkeypatch.setenv("PGSERVICEFILE", str(services))
+        service_file.write_text("[fleet]\n" + "".join(f"{name}={value}\n" for name, value in service.items()))
+        monkeypatch.setenv("PGSERVICEFILE", str(service_file))
         conninfo = {
-            "url": shift.url.replace("@", f":{SECRET}@") + f"&sslpassword={quote(SECRET)}",
-            "pairs": make_conninfo(shift.url, **secrets),
-            "several hosts": make_conninfo(shift.url, host=f"{nowhere},{options['host']}", **secrets),
+            "url": shared_fleet.url.replace("@", f":{SECRET}@") + f"&sslpassword={quote(SECRET)}",
+            "pairs": make_conninfo(shared_fleet.url, **secrets),
+            "several hosts": make_conninfo(shared_fleet.url, host=f"{nowhere},{options['host']}", **secrets),
             "service": make_conninfo(service="fleet", **secrets),
             "service and host": make_conninfo(service="fleet", host=options["host"]),
         }[form]
@@ -245,26 +259,26 @@ class TestInQgis:
         assert (options["host"] in document) == (form != "service")
         assert qgis.open(path) == ALL_VALID
 
-    def test_odd_names_reach_the_database(self, qgis, server, shift, path):
+    def test_a_database_and_a_login_with_odd_names_can_be_opened(self, qgis, server, fleet, path):
         name = """Zoë's "a\\b" <&> %s user=x"""
-        shift.close()
+        fleet.close()
         with connect(server.url("postgres"), autocommit=True) as db:
-            odd, template = sql.Identifier(name), sql.Identifier(conninfo_to_dict(shift.url)["dbname"])
+            odd, template = sql.Identifier(name), sql.Identifier(conninfo_to_dict(fleet.url)["dbname"])
             db.execute(sql.SQL("CREATE ROLE {} LOGIN SUPERUSER").format(odd))
             db.execute(sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(odd, template))
-        write_through(make_conninfo(shift.url, dbname=name, user=name), path)
+        write_through(make_conninfo(fleet.url, dbname=name, user=name), path)
         assert qgis.open(path) == ALL_VALID
         assert qgis.count("Taxis") == 2
 
 
-def test_layers_name_only_what_is_public(shift, path):
-    document = write_through(shift.url, path)
+def test_layers_name_only_what_is_public(shared_fleet, path):
+    document = write_through(shared_fleet.url, path)
     assert "taxi.legs" in document and "taxi_internal" not in document
 
 
-def test_the_command_replaces_an_older_file(shift, path):
+def test_the_command_replaces_an_older_file(shared_fleet, path):
     path.write_text("older")
-    assert str(path) in shift.pgtaxi("qgis", path).stdout
+    assert str(path) in shared_fleet.pgtaxi("qgis", path).stdout
     assert ZipFile(path).testzip() is None
     assert list(path.parent.iterdir()) == [path]
 
@@ -275,7 +289,7 @@ def test_a_database_without_roads_is_refused(world, path):
     assert not path.exists()
 
 
-def test_a_bad_path_is_refused(shift, path):
+def test_a_bad_path_is_refused(shared_fleet, path):
     path.mkdir()
     for bad, cause in [
         (path.with_suffix(".qgs"), r"end it in \.qgz"),
@@ -283,22 +297,22 @@ def test_a_bad_path_is_refused(shift, path):
         (path, "not a file"),
     ]:
         with pytest.raises(UserError, match=cause):
-            write_project(shift.engine, shift.url, bad)
+            write_project(shared_fleet.engine, shared_fleet.url, bad)
     assert list(path.parent.rglob("*")) == [path]
 
 
-def test_a_socket_folder_that_qgis_cannot_name_is_refused(shift, path):
+def test_a_socket_folder_that_qgis_cannot_name_is_refused(shared_fleet, path):
     folder = path.with_name("a b")
-    folder.symlink_to(conninfo_to_dict(shift.url)["host"])
+    folder.symlink_to(conninfo_to_dict(shared_fleet.url)["host"])
     with pytest.raises(UserError, match="service=NAME"):
-        write_through(make_conninfo(shift.url, host=str(folder)), path)
+        write_through(make_conninfo(shared_fleet.url, host=str(folder)), path)
 
 
-def test_a_write_that_fails_midway_leaves_the_older_file(shift, path):
+def test_a_write_that_fails_midway_leaves_the_older_file(shared_fleet, path):
     path.write_text("older")
     result = subprocess.run(
         [*PGTAXI, "qgis", path],
-        env=shift.environment() | {"PYTHONDONTWRITEBYTECODE": "1"},
+        env=shared_fleet.environment() | {"PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
         capture_output=True,
         text=True,

@@ -1,4 +1,4 @@
-"""`pgtaxi report`, read in a real browser. The answers are worked out by hand on `world.street()`: 10 m/s."""
+"""`pgtaxi report`, read in a real browser. The answers are worked out for `world.street()`, driven at 10 m/s."""
 
 import json
 import re
@@ -13,15 +13,11 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report import distance, maps, replay, write_report
 from dispatcher.reporting.report.period import find_period
 from tests.support.browser import chromium, next_frame, opened
-from tests.support.world import PGTAXI, after
+from tests.support.world import PGTAXI, after, at
 
 pytestmark = pytest.mark.slow
 
 HOSTILE_NAMES = ["</script><script>alert(1)</script>", "<!--<script>", "=1+1", "<img src=x onerror=alert(1)> $data"]
-
-
-def at(x):
-    return x, 0
 
 
 def serve_two_and_reject_two(world):
@@ -80,7 +76,7 @@ def table(page, name):
 
 
 def chart(page, name, axis="y"):
-    """The values of each series, once it is known that Plotly drew them all."""
+    """Check that Plotly drew every series of a chart, and return their values."""
     traces = page.evaluate("(name) => document.getElementById(name).data", name)
     assert page.locator(f"#{name} .cartesianlayer .trace").count() == len(traces)
     return {trace.get("name"): trace[axis] for trace in traces}
@@ -91,15 +87,14 @@ def slide_to(page, seconds):
 
 
 def pixel_of(page, world, taxi_id, seconds):
-    """Where on the map the database says that a taxi is."""
+    """The pixel of the map at which the database places a taxi."""
     point = world.row("SELECT ST_X(p), ST_Y(p) FROM taxi.position_at(%s, %s) AS p", taxi_id, after(seconds))
-    return page.evaluate(
-        "([x, y]) => ({x: replay.map.x(project(x, y)[0]), y: replay.map.y(project(x, y)[1])})", [*point]
-    )
+    script = "([lon, lat]) => ({x: replay.map.x(toMetres(lon, lat).x), y: replay.map.y(toMetres(lon, lat).y)})"
+    return page.evaluate(script, [*point])
 
 
 def colour_at(page, pixel):
-    # From a copy, because Chromium logs a warning when a canvas is read twice.
+    # The pixel is read from a copy, because Chromium logs a warning when a canvas is read twice.
     script = """({x, y}) => {
         const copy = new OffscreenCanvas(1, 1).getContext("2d");
         copy.drawImage(replay.map.above.canvas, -Math.floor(x), -Math.floor(y));
@@ -110,7 +105,7 @@ def colour_at(page, pixel):
 
 
 class TestThePage:
-    def test_the_figures_and_the_zone(self, page):
+    def test_the_heading_uses_the_time_zone_and_the_main_figures_are_right(self, page):
         assert page.inner_text("#subtitle").startswith("6 May 2030, 13:30 to 13:39 (Asia/Kolkata) · 4 taxis")
         assert figures(page) == {
             "Served": "50.0%",
@@ -122,7 +117,7 @@ class TestThePage:
         }
         assert page.inner_text("#replay-map .credit") == "© OpenStreetMap contributors"
 
-    def test_outcomes_by_time_reason_and_place(self, page):
+    def test_outcomes_are_counted_by_time_by_reason_and_by_place(self, page):
         assert chart(page, "requests") == {"Served": [1, 1, 0], "Rejected": [0, 0, 2]}
         assert [(name.split("\n")[0], count) for name, count, _ in table(page, "statuses")] == [
             ("Served", "2"),
@@ -134,14 +129,14 @@ class TestThePage:
         assert float(place.split(",")[0]) == pytest.approx(20 + 4000 / 111_320, abs=0.002)
         assert "1 request from outside" in page.inner_text("#places-notes")
 
-    def test_waits_and_detours(self, page):
-        # Waits of 100 s and 170 s, and detours of 60 s and none, in bars of 15 s.
+    def test_waits_and_detours_are_charted_by_length_and_over_time(self, page):
+        # The waits are 100 s and 170 s, the detours are 60 s and none, and a bar is 15 s wide.
         assert chart(page, "waits") == {None: [0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1]}
         assert chart(page, "detours") == {None: [1, 0, 0, 1]}
         assert chart(page, "waits-over-time")["Median"] == pytest.approx([100 / 60, 170 / 60, None])
         assert chart(page, "detours-over-time")["Median"] == [1, 0, None]
 
-    def test_occupancy(self, page):
+    def test_the_occupancy_chart_adds_up_to_the_time_spent_with_each_load(self, page):
         lengths_s = [60] * 9 + [50]
         spent_s = {
             load: round(sum(mean * length for mean, length in zip(taxis, lengths_s, strict=True)))
@@ -170,7 +165,7 @@ class TestThePage:
         assert colour_at(page, pixel_of(page, served, 1, seconds)) == colour
         assert page.locator("#legend li", has_text=load).locator("b").inner_text() == "1"
 
-    def test_names_stay_text(self, page, served):
+    def test_taxi_names_never_become_markup(self, page, served):
         assert page.locator("#chosen-taxi option").all_text_contents() == ["All taxis", *HOSTILE_NAMES]
         slide_to(page, 50)
         for taxi_id, name in enumerate(HOSTILE_NAMES, 1):
@@ -179,7 +174,7 @@ class TestThePage:
             assert page.text_content("#replay-map .tip").split("\n")[0] == name
         page.select_option("#chosen-taxi", label="All taxis")
 
-    def test_it_plays_to_the_end_and_stops(self, page):
+    def test_the_replay_plays_to_the_end_and_stops(self, page):
         slide_to(page, 500)
         page.select_option("#speed", "600")
         page.click("#play")
@@ -214,14 +209,14 @@ def test_every_taxi_follows_position_at_through_bends_diversions_and_moves(world
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         for seconds in range(0, int(page.get_attribute("#slider", "max")), 17):
             slide_to(page, seconds)
-            shown = page.evaluate("replay.scene.taxis.map(({x, y}) => ({x: replay.map.x(x), y: replay.map.y(y)}))")
+            shown = page.evaluate("replay.snapshot.taxis.map(({x, y}) => ({x: replay.map.x(x), y: replay.map.y(y)}))")
             expected = [pixel_of(page, world, taxi_id, 10 + seconds) for taxi_id in (busy, moved)]
             assert shown == [pytest.approx(pixel, abs=0.05) for pixel in expected]
     assert seconds > 300
 
 
 def test_a_period_takes_its_own_requests_and_its_part_of_the_driving(served, path):
-    # The zone is the setting's, 5:30 ahead: from 60 s up to 330 s.
+    # The times are in the setting's zone, 5:30 ahead of UTC, so the period runs from 60 s up to 330 s.
     served.pgtaxi("report", path, "--from", "2030-05-06 13:31", "--until", "2030-05-06 13:35:30")
     data = data_of(path)
     assert [data["outcomes"]["whole"][name] for name in ("requests", "served", "rejected")] == [3, 1, 2]
@@ -253,10 +248,10 @@ def test_rides_are_routed_afresh_on_a_new_map_and_estimated_where_it_has_no_road
     assert found["alone_km"] == pytest.approx(2.5 * 600 / 200, abs=0.01)
 
 
-def test_too_much_is_cut_down_and_the_page_says_so(served, browser, path, monkeypatch):
-    monkeypatch.setattr(replay, "MOST_POINTS", 50)
-    monkeypatch.setattr(maps, "MOST_ROAD_POINTS", 4)
-    monkeypatch.setattr(distance, "MOST_ROUTED", 1)
+def test_data_beyond_the_size_limits_is_left_out_and_the_page_says_so(served, browser, path, monkeypatch):
+    monkeypatch.setattr(replay, "MAX_POINTS", 50)
+    monkeypatch.setattr(maps, "MAX_ROAD_POINTS", 4)
+    monkeypatch.setattr(distance, "MAX_RIDES_ROUTED", 1)
     write_report(served.engine, path)
     with opened(browser, path) as page:
         assert "the map stops at 13:32" in page.inner_text("#replay-notes")
@@ -285,7 +280,7 @@ def test_no_ride_no_taxi_and_no_map_still_make_a_page_over_a_change_of_the_clock
         assert not re.search("NaN|undefined|null|Infinity", page.inner_text("main"))
 
 
-def test_an_empty_database_gets_one_line(world, path):
+def test_an_empty_database_is_refused_in_one_line(world, path):
     assert "there are no requests" in world.refusal("report", path)
     assert list(path.parent.iterdir()) == []
 
@@ -366,7 +361,7 @@ def test_a_stranded_rider_is_in_each_taxi_only_while_it_carries_them(world, path
     assert [rider[2:] for rider in data["replay"]["riders"]] == [[1, 1, 0, 0, 150], [2, 1, 150, 250, 600]]
     with world.engine.connect() as db:
         times = {"first_step": after(0), "start": after(0), "end": after(600), "step_s": 600}
-        assert {load: spent_s for load, _, spent_s in run(db, "report.occupancy", full_load=4, **times)} == (
+        assert {load: spent_s for load, _, spent_s in run(db, "report.occupancy", max_load=4, **times)} == (
             pytest.approx({0: 100, 1: 150 + 350})
         )
 

@@ -1,4 +1,4 @@
-"""Headless Chromium, with a record of all that a page does wrong or asks of the network."""
+"""Headless Chromium, which fails a test if its page logs anything or uses the network."""
 
 import shutil
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ def chromium():
 
 @contextmanager
 def opened(browser, path, width=1280, height=860):
-    """A file's page, which must log nothing, raise no dialog, and request nothing but itself."""
+    """Open a file as a page, which must log nothing, raise no dialog, and request nothing but itself."""
     faults = []
     with browser.new_context(viewport={"width": width, "height": height}, offline=True) as context:
         page = context.new_page()

@@ -7,13 +7,14 @@ Each line on stdin is a JSON array of a method of `Desktop` and its arguments, a
 
 import json
 import os
+import re
 import sys
 
 from qgis import core, gui
 from qgis.PyQt.QtCore import QDateTime, QEventLoop, QSize, Qt, QTimer
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtGui import QColor, QImage
 
-GIVE_UP_MS = 20_000
+TIMEOUT_MS = 20_000
 
 
 class Desktop:
@@ -30,7 +31,7 @@ class Desktop:
         core.QgsApplication.messageLog().messageReceived.connect(lambda message, *_: self.log.append(message))
 
     def open(self, path):
-        """Whether each layer is valid."""
+        """Read a project, and return whether each of its layers is valid."""
         assert self.project.read(path), self.project.error()
         return {layer.name(): layer.isValid() for layer in self.project.mapLayers().values()}
 
@@ -48,7 +49,7 @@ class Desktop:
         return start.toSecsSinceEpoch() if start.isValid() else None
 
     def go_to(self, epoch_s):
-        """Show the frame that starts then."""
+        """Show the frame that starts at the given time."""
         start = QDateTime.fromSecsSinceEpoch(int(epoch_s), Qt.UTC)
         self.canvas.setTemporalRange(core.QgsDateTimeRange(start, start.addSecs(5), True, False))
 
@@ -82,7 +83,9 @@ class Desktop:
         settings.setLayers([self._layer(name)])
         settings.setBackgroundColor(QColor(Qt.transparent))
         image = self._render(settings)
-        pixels = [(x, y) for x in range(600) for y in range(400) if image.pixel(x, y)]
+        alphas = image.convertToFormat(QImage.Format_Alpha8)
+        found = re.finditer(rb"[^\0]", alphas.constBits().asstring(alphas.sizeInBytes()))
+        pixels = [divmod(pixel.start(), alphas.bytesPerLine())[::-1] for pixel in found]
         if not pixels:
             return None
         middle = settings.mapToPixel().toMapCoordinatesF(
@@ -92,10 +95,11 @@ class Desktop:
         return point.x(), point.y()
 
     def save_image(self, path, width, height, zoom=1):
+        """Save a picture of the map, for a person to look at."""
         return self._render(self._settings(width, height, zoom)).save(path)
 
     def draw(self, name, wkt, values):
-        """Add a feature through the layer's form, and save. Returns what went wrong."""
+        """Add a feature through the layer's form, and save. Returns the error, or None."""
         layer = self._layer(name)
         if not layer.startEditing():
             return "read-only"
@@ -110,12 +114,12 @@ class Desktop:
         layers = self.project.mapLayers().values()
         return {layer.name(): layer.autoRefreshInterval() for layer in layers if layer.hasAutoRefreshEnabled()}
 
-    def redraws_unasked(self, name):
+    def redraws_on_notification(self, name):
         """Whether something other than its timer makes the layer redraw."""
         layer, loop = self._layer(name), QEventLoop()
         layer.setAutoRefreshEnabled(False)
         layer.repaintRequested.connect(lambda: loop.exit(1))
-        QTimer.singleShot(GIVE_UP_MS, loop.quit)
+        QTimer.singleShot(TIMEOUT_MS, loop.quit)
         return bool(loop.exec())
 
     def _layer(self, name):

@@ -15,7 +15,7 @@ def is_installed():
 
 
 class Remote:
-    """Has the methods of `qgis_desktop.Desktop`."""
+    """Forwards each method call to the `qgis_desktop.Desktop` in another process."""
 
     def __init__(self, process):
         self._process = process

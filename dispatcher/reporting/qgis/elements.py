@@ -15,14 +15,14 @@ def element(tag: str, /, *content: Element | str, **attributes: object) -> Eleme
 
 
 def option(value: object, **attributes: str) -> Element:
-    """A value, or a mapping of them to any depth."""
+    """Encode a value, or a nested mapping of values, as QGIS's Option elements."""
     if isinstance(value, Mapping):
         return element("Option", *(option(item, name=name) for name, item in value.items()), type="Map", **attributes)
     return element("Option", type="QString", value=value, **attributes)
 
 
 def crs(srid: int) -> Element:
-    # QGIS reads the EPSG code only where its own number for the system stands beside it.
+    # QGIS reads the EPSG code only if its own id for the coordinate system is given too.
     return element("spatialrefsys", element("srsid", str(QGIS_SRS_IDS[srid])), element("authid", f"EPSG:{srid}"))
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from xml.etree.ElementTree import Element
 
-from dispatcher.reporting.qgis import road_styles, styles
+from dispatcher.reporting.qgis import fleet_styles, road_styles
 from dispatcher.reporting.qgis.elements import WEB_MERCATOR, element, option
-from dispatcher.reporting.qgis.scene import Scene
+from dispatcher.reporting.qgis.overview import Overview
 from dispatcher.reporting.qgis.sources import Shape, Source, query, table
 
-# Of QgsVectorLayerTemporalProperties.TemporalMode.
+# These are values of QgsVectorLayerTemporalProperties.TemporalMode.
 BETWEEN_TWO_FIELDS, REDRAW_ONLY = 2, 5
 
 
@@ -18,7 +19,7 @@ class Layer:
     name: str
     source: Source
     style: Element
-    caption: str  # An expression that names a feature, for map tips and the Identify tool.
+    caption: str  # This expression names a feature in map tips and in the Identify tool.
     extras: Sequence[Element] = ()
     refresh_s: int = 0
     follows_plans: bool = False
@@ -26,12 +27,12 @@ class Layer:
 
     @property
     def id(self) -> str:
-        """QGIS replaces an id of 10 characters or fewer."""
+        """The id has a prefix because QGIS replaces any id of 10 characters or fewer."""
         return f"pgtaxi_{self.name.lower().replace(' ', '_')}"
 
 
 def live_layers() -> list[Layer]:
-    """Taxis move, and requests are rejected, with no change of plan: so each layer has a timer too."""
+    """Each layer redraws when a plan changes, and on a timer too, since moves and rejections change no plan."""
 
     def live(name: str, source: Source, style: Element, caption: str, refresh_s: int) -> Layer:
         return Layer(name, source, style, caption, refresh_s=refresh_s, follows_plans=True)
@@ -39,26 +40,23 @@ def live_layers() -> list[Layer]:
     fleet, stops = Source(table("taxi.fleet"), "Point"), Source(table("taxi.stops"), "Point")
     requests, routes = Source(query("live_requests"), "Point"), Source(table("taxi.routes"), "LineString")
     return [
-        live("Taxis", fleet, styles.live_taxis(), "concat(name, ': ', state)", 1),
-        live("Stops", stops, styles.live_stops(), "concat('Request ', request_id, ': ', kind)", 2),
-        live("Requests", requests, styles.live_requests(), _request_caption("status"), 2),
-        live("Routes", routes, styles.live_routes(), "concat('Taxi ', taxi_id)", 2),
+        live("Taxis", fleet, fleet_styles.live_taxis(), "concat(name, ': ', state)", 1),
+        live("Stops", stops, fleet_styles.live_stops(), "concat('Request ', request_id, ': ', kind)", 2),
+        live("Requests", requests, fleet_styles.live_requests(), _request_caption("status"), 2),
+        live("Routes", routes, fleet_styles.live_routes(), "concat('Taxi ', taxi_id)", 2),
     ]
 
 
-def replay_layers(scene: Scene) -> list[Layer]:
-    moment = _frame_start(otherwise=f"{scene.busy_at.timestamp():.0f}")
+def replay_layers(overview: Overview) -> list[Layer]:
+    moment = _frame_start(otherwise=overview.busy_at)
 
     def replayed(key: str, name: str, shape: Shape, style: Element, caption: str, start: str, end: str) -> Layer:
         source = Source(query(f"replayed_{key}"), shape, srid=WEB_MERCATOR)
         period = element("temporal", enabled=True, mode=BETWEEN_TWO_FIELDS, startField=start, endField=end)
         return Layer(name, source, style, caption, [period])
 
-    taxis, requests, legs = (
-        styles.replayed_taxis(moment),
-        styles.replayed_requests(moment),
-        styles.replayed_legs(moment),
-    )
+    taxis, legs = fleet_styles.replayed_taxis(moment), fleet_styles.replayed_legs(moment)
+    requests = fleet_styles.replayed_requests(moment)
     return [
         replayed("taxis", "Taxis then", "LineString", taxis, "name", "from_utc", "until_utc"),
         replayed("requests", "Requests then", "Point", requests, _request_caption("phase"), "from_utc", "until_utc"),
@@ -66,11 +64,9 @@ def replay_layers(scene: Scene) -> list[Layer]:
     ]
 
 
-def traffic_layers(scene: Scene) -> list[Layer]:
-    """A QGIS layer holds one shape, so the table appears once for each."""
-    moment = _frame_start(
-        otherwise=f"{scene.busy_at.timestamp():.0f}" if scene.is_simulation else "epoch(now()) / 1000"
-    )
+def traffic_layers(overview: Overview) -> list[Layer]:
+    """A QGIS layer holds one shape, so the traffic table appears once for each shape."""
+    moment = _frame_start(otherwise=overview.busy_at if overview.is_simulation else None)
 
     def traffic(key: str, source: Source, *, is_editable: bool = True) -> Layer:
         extras = [element("temporal", enabled=True, mode=REDRAW_ONLY), *(_traffic_form() if is_editable else ())]
@@ -85,15 +81,16 @@ def traffic_layers(scene: Scene) -> list[Layer]:
     ]
 
 
-def road_layer(scene: Scene) -> Layer:
+def road_layer(overview: Overview) -> Layer:
     source = Source(table("roads.ways"), "LineString", key="gid", column="the_geom")
-    style = road_styles.roads(scene.main_road_tags)
+    style = road_styles.roads(overview.main_road_tags)
     return Layer("Roads", source, style, "coalesce(name, gid)", [road_styles.street_names()])
 
 
-def _frame_start(otherwise: str) -> str:
-    """In seconds since 1970. `otherwise` holds while the temporal controller is off."""
-    return f"coalesce(epoch(@map_start_time) / 1000, {otherwise})"
+def _frame_start(otherwise: datetime | None) -> str:
+    """An expression for the time shown, in epoch seconds. With the temporal controller off it is `otherwise` or now."""
+    fallback = f"{otherwise.timestamp():.0f}" if otherwise else "epoch(now()) / 1000"
+    return f"coalesce(epoch(@map_start_time) / 1000, {fallback})"
 
 
 def _request_caption(state: str) -> str:
@@ -101,7 +98,7 @@ def _request_caption(state: str) -> str:
 
 
 def _traffic_form() -> list[Element]:
-    """What QGIS asks when a shape has been drawn."""
+    """The form that QGIS shows when the user has drawn a shape."""
     moment: dict[str, object] = {"allow_null": True, "calendar_popup": True, "field_iso_format": True}
     widgets: dict[str, tuple[str, dict[str, object]]] = {
         "id": ("Hidden", {}),

@@ -35,20 +35,20 @@ def table(name: str) -> str:
 
 
 def query(name: str) -> str:
-    """A query of qgis.sql, for QGIS to run."""
+    """Quote a query of qgis.sql as a layer's relation, for QGIS to run."""
     words = re.sub(r"--.*", "", text_of(f"qgis.{name}")).split()
     return _quoted(f"({' '.join(words).removesuffix(';')})", '"')
 
 
 def connection_of(db: Connection, conninfo: str) -> str:
-    """The way to this database. Only options named here are passed on, so no secret is."""
+    """QGIS's connection string for this database. Only the options named here are passed on, so it holds no secret."""
     given, session = conninfo_to_dict(conninfo), driver(db).info
     options = {"dbname": session.dbname, "user": session.user, "sslmode": session.get_parameters().get("sslmode")}
     if given.get("service") and given.keys().isdisjoint({"host", "hostaddr", "port"}):
-        # The rest is left to the service file of whoever opens the project.
+        # The other options are left to the service file of whoever opens the project.
         options = {"service": str(given["service"])} | {name: options[name] for name in options if name in given}
     else:
-        # The host that answered: QGIS ignores hostaddr, target_session_attrs, and a host beside a service.
+        # Name the host that answered, since QGIS ignores hostaddr, target_session_attrs, and a host beside a service.
         host = session.hostaddr if given.get("hostaddr") else session.host
         if re.search(r"[\s\\]", host):
             raise UserError(

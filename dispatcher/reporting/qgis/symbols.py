@@ -1,4 +1,4 @@
-"""QGIS's means of drawing: a rule picks features for a symbol, which is a stack of parts."""
+"""The building blocks of a QGIS style. A rule picks the features for a symbol, and a symbol is a stack of parts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from xml.etree.ElementTree import Element
 from dispatcher.reporting.qgis.elements import element, option
 
 Kind = Literal["marker", "line", "fill"]
-# Properties that a QGIS expression sets for each feature. The legend shows the fixed ones.
+# A QGIS expression sets these properties for each feature. The legend shows only the fixed properties.
 Computed = Mapping[str, str]
 
 EXPRESSION = 3  # QgsProperty.ExpressionBasedProperty
-FONT = "Arial"  # Qt finds a twin where it is missing.
+FONT = "Arial"  # Qt substitutes a similar font if this one is missing.
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Rule:
     label: str
     condition: str
     parts: Sequence[Element]
-    up_to_scale: int = 0  # 0 for any
+    max_scale: int = 0  # With 0, the rule applies at every scale.
 
 
 def renderer(kind: Kind, *rules: Rule) -> Element:
@@ -28,7 +28,7 @@ def renderer(kind: Kind, *rules: Rule) -> Element:
     conditions, symbols = element("rules", key="rules"), element("symbols")
     for number, rule in enumerate(rules):
         condition = element("rule", key=f"rule{number}", label=rule.label, filter=rule.condition)
-        condition.set("scalemaxdenom", str(rule.up_to_scale))
+        condition.set("scalemaxdenom", str(rule.max_scale))
         conditions.append(condition)
         if rule.parts:
             condition.set("symbol", str(number))
@@ -45,7 +45,7 @@ def marker(shape: str, colour: str, size_mm: float, computed: Computed | None = 
 
 
 def text(sample: str, colour: str, size_mm: float, computed: Computed, **fixed: object) -> Element:
-    """Unlike a label, it stays with its marker, and a redraw of its layer redraws no other."""
+    """Draw text as a font marker. Unlike a label, it stays with its symbol and never makes other layers redraw."""
     font = {"font": FONT, "font_style": "Bold", "chr": sample, "color": colour, "size": size_mm}
     return _part("FontMarker", font | fixed, computed)
 
@@ -60,19 +60,19 @@ def fill(colour: str, outline: str, **fixed: object) -> Element:
 
 
 def along(every_mm: float, *parts: Element) -> Element:
-    """Markers along a line, turned its way."""
+    """Repeat markers along a line, turned in the line's direction."""
     spacing = {"placement": "interval", "interval": every_mm, "offset_along_line": every_mm / 2, "rotate": True}
     return _part("MarkerLine", spacing, None, _symbol("marker", "@along", *parts))
 
 
 def drawn_at(geometry: str, kind: Kind, *parts: Element) -> Element:
-    """Parts drawn on a geometry that an expression gives, in place of the feature's own."""
+    """Draw parts on the geometry that an expression gives, in place of the feature's own geometry."""
     generator = {"geometryModifier": geometry, "SymbolType": kind.title()}
     return _part("GeometryGenerator", generator, None, _symbol(kind, "@drawn_at", *parts))
 
 
 def _symbol(kind: Kind, name: str, *parts: Element) -> Element:
-    # Unclipped, so that arrows keep their places as the map is panned.
+    # Symbols are not clipped to the view, so that arrows keep their places as the map is panned.
     return element("symbol", *parts, type=kind, name=name, alpha=1, clip_to_extent=False)
 
 

@@ -1,8 +1,13 @@
-"""`pgtaxi report`: one HTML file that shows how a period of service went, and needs no network."""
+"""`pgtaxi report`: one HTML file that shows how a period of service went, and needs no network.
 
+The modules here read the data, and the scripts in `assets/` draw it in the browser.
+"""
+
+import json
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
+from string import Template
 
 from sqlalchemy import Engine
 
@@ -10,7 +15,12 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
 from dispatcher.reporting.files import replacing
+from dispatcher.reporting.report import distance, maps, outcomes, replay
+from dispatcher.reporting.report.period import find_period
 from dispatcher.store.settings import read_settings
+
+ASSETS = Path(__file__).parent / "assets"
+SCRIPTS = ("common.js", "summary.js", "charts.js", "map.js", "fleet.js", "replay.js", "places.js", "main.js")
 
 
 def write_report(
@@ -21,13 +31,9 @@ def write_report(
     progress: Progress = silent,
 ) -> None:
     """Report on the time from `since` up to `until`; by default, on all that has happened."""
-    # NumPy and Plotly are slow to load.
-    from dispatcher.reporting.report import distance, maps, outcomes, page, replay
-    from dispatcher.reporting.report.period import find_period
-
     if path.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"{path} is not the name of a web page: end it in .html")
-    # The file comes first, so that a bad path fails at once. One snapshot, so that the figures agree with each other.
+    # The draft is made first, so that a bad path fails at once. All figures come from one snapshot, so that they agree.
     with replacing(path) as draft, engine.execution_options(isolation_level="REPEATABLE READ").begin() as db:
         progress("Reading rides and roads", 0, None)
         period = find_period(db, since, until)
@@ -46,4 +52,16 @@ def write_report(
             "replay": replay.replay(db, period),
             "distance": distance.distance(db, period, progress),
         }
-        draft.write_text(page.render(data), encoding="utf-8")
+        draft.write_text(_page(json.dumps(data, separators=(",", ":"), default=str)), encoding="utf-8")
+
+
+def _page(data_json: str) -> str:
+    from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]  # Plotly is slow to load.
+
+    assets = {name: (ASSETS / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)}
+    return Template(assets["page.html"]).substitute(
+        style=assets["page.css"],
+        data=data_json.replace("<", r"\u003c"),  # Otherwise a taxi's name could close the script element.
+        plotly=get_plotlyjs(),
+        script="\n".join(assets[name] for name in SCRIPTS),
+    )

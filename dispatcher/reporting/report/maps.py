@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.reporting.report.lines import pack_road
 from dispatcher.reporting.report.period import Period
+from dispatcher.reporting.report.polylines import pack_road
 
 METRES_PER_DEGREE = 111_200
-MOST_ROAD_POINTS = 250_000
-FEWEST_SQUARES, MOST_SQUARES = 25, 900
+MAX_ROAD_POINTS = 250_000
+MIN_SQUARES, MAX_SQUARES = 25, 900
 REQUESTS_PER_SQUARE = 2
 ROUND_SIDES_M = (100, 200, 250, 500, 1_000, 2_000, 5_000, 10_000, 20_000, 50_000)
 
@@ -28,7 +28,7 @@ class Area(NamedTuple):
 
     @property
     def side_m(self) -> float:
-        """That of a square as large."""
+        """The side of a square that has the same area."""
         return math.sqrt((self.east - self.west) * self.lon_scale * (self.north - self.south)) * METRES_PER_DEGREE
 
 
@@ -37,7 +37,7 @@ def find_area(db: Connection, period: Period) -> Area:
 
 
 def roads(db: Connection, area: Area) -> dict[str, Any]:
-    rows = run(db, "report.roads", **area._asdict(), margin_m=area.side_m / 2, most_points=MOST_ROAD_POINTS).all()
+    rows = run(db, "report.roads", **area._asdict(), margin_m=area.side_m / 2, max_points=MAX_ROAD_POINTS).all()
     return {
         "main": [pack_road(row.line) for row in rows if row.is_main],
         "minor": [pack_road(row.line) for row in rows if not row.is_main],
@@ -46,7 +46,7 @@ def roads(db: Connection, area: Area) -> dict[str, Any]:
 
 
 def places(db: Connection, period: Period, area: Area, requests: int) -> dict[str, Any]:
-    across = math.sqrt(min(max(FEWEST_SQUARES, requests / REQUESTS_PER_SQUARE), MOST_SQUARES))
+    across = math.sqrt(min(max(MIN_SQUARES, requests / REQUESTS_PER_SQUARE), MAX_SQUARES))
     side_m = next((side for side in ROUND_SIDES_M if side * across >= area.side_m), ROUND_SIDES_M[-1])
     height = side_m / METRES_PER_DEGREE
     rows = run(db, "report.places", **period.parameters, **area._asdict(), width=height / area.lon_scale, height=height)

@@ -8,13 +8,13 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.reporting.report.period import Period, round_step_s
 
 HISTOGRAM_BARS = 24
-FULL_LOAD = 4  # Larger loads are shown with this one.
+MAX_LOAD_SHOWN = 4  # Larger loads are counted as this load.
 
 
 def outcomes(db: Connection, period: Period) -> dict[str, Any]:
     whole, *steps = map(dict, run(db, "report.outcomes", **period.parameters).mappings())
     by_step = {row["step"]: row for row in steps}
-    count = max(by_step, default=0) + 1  # The taxis drive on after the last request.
+    count = max(by_step, default=0) + 1  # The chart ends at the last request, although the taxis drive on.
     return {
         "whole": whole,
         "steps": [by_step.get(step) for step in range(count)],
@@ -25,10 +25,10 @@ def outcomes(db: Connection, period: Period) -> dict[str, Any]:
 
 
 def occupancy(db: Connection, period: Period) -> dict[str, Any]:
-    """For each load from 0 up, the mean number of taxis that have it in each step."""
+    """For each load from 0 up, the mean number of taxis that carry that load in each step of time."""
     lengths_s = [(end - start).total_seconds() for start, end in period.steps]
-    taxis = [[0.0] * len(lengths_s) for _ in range(FULL_LOAD + 1)]
-    for load, step, taxi_seconds in run(db, "report.occupancy", **period.parameters, full_load=FULL_LOAD):
+    taxis = [[0.0] * len(lengths_s) for _ in range(MAX_LOAD_SHOWN + 1)]
+    for load, step, taxi_seconds in run(db, "report.occupancy", **period.parameters, max_load=MAX_LOAD_SHOWN):
         taxis[load][step] = round(taxi_seconds / lengths_s[step], 3)
     return {"taxis": taxis, "axis": period.axis(len(lengths_s))}
 
@@ -36,7 +36,7 @@ def occupancy(db: Connection, period: Period) -> dict[str, Any]:
 def _histogram(db: Connection, period: Period, measure: str, percentiles: list[float] | None) -> dict[str, Any] | None:
     if percentiles is None:
         return None
-    # Sized for all but the longest hundredth, so that one stranded rider does not squeeze the rest into a bar.
+    # The bars span the 99th percentile, so that one stranded rider does not squeeze all the others into one bar.
     width_s = round_step_s(percentiles[-1], HISTOGRAM_BARS)
     rows = run(db, "report.histogram", **period.parameters, measure=measure, width_s=width_s, last_bar=HISTOGRAM_BARS)
     rides = {row.bar: row.rides for row in rows}

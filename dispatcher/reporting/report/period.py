@@ -18,24 +18,24 @@ ROUND_STEPS_S = (
     *(n * HOUR for n in (1, 2, 3, 6, 12)),
     *(n * DAY for n in (1, 2)),
 )
-MOST_STEPS, MOST_TICKS = 60, 5
+MAX_STEPS, MAX_TICKS = 60, 5
 
 
-def round_step_s(span_s: float, most_steps: int) -> int:
-    """The shortest round time of which so many cover the span."""
-    least_s = span_s / most_steps
-    return next((step_s for step_s in ROUND_STEPS_S if step_s >= least_s), math.ceil(least_s / WEEK) * WEEK)
+def round_step_s(span_s: float, max_steps: int) -> int:
+    """The shortest round step that covers the span in at most `max_steps` steps."""
+    min_step_s = span_s / max_steps
+    return next((step_s for step_s in ROUND_STEPS_S if step_s >= min_step_s), math.ceil(min_step_s / WEEK) * WEEK)
 
 
 @dataclass(frozen=True)
 class Period:
     start: datetime
     end: datetime
-    midnight: datetime  # The local one before the start, from which round times are counted.
+    midnight: datetime  # Round times are counted from the last local midnight before the start.
 
     @property
     def step_s(self) -> int:
-        return max(MINUTE, round_step_s((self.end - self.start).total_seconds(), MOST_STEPS))
+        return max(MINUTE, round_step_s((self.end - self.start).total_seconds(), MAX_STEPS))
 
     @property
     def step(self) -> timedelta:
@@ -47,7 +47,7 @@ class Period:
 
     @property
     def steps(self) -> list[tuple[datetime, datetime]]:
-        """When each starts and ends. The first and the last may be cut short."""
+        """The start and the end of each step. The first and the last step may be cut short."""
         count = math.ceil((self.end - self.first_step) / self.step)
         inner = [self.first_step + n * self.step for n in range(1, count)]
         return list(pairwise([self.start, *inner, self.end]))
@@ -66,9 +66,9 @@ class Period:
         }
 
     def axis(self, steps: int) -> dict[str, Any]:
-        """A chart's axis for the first so many steps, each at its full width."""
+        """A chart's time axis, which shows the given number of steps at their full width."""
         start, end = self.first_step, self.first_step + steps * self.step
-        tick = timedelta(seconds=max(MINUTE, round_step_s((end - start).total_seconds(), MOST_TICKS)))
+        tick = timedelta(seconds=max(MINUTE, round_step_s((end - start).total_seconds(), MAX_TICKS)))
         numbers = range(math.ceil((start - self.midnight) / tick), (end - self.midnight) // tick + 1)
         return {
             "range": (_ms(start), _ms(end)),
@@ -82,14 +82,11 @@ def find_period(db: Connection, since: datetime | None, until: datetime | None) 
         raise UserError("--until is not after --from: give the earlier time as --from")
     found = run(db, "report.period", since=since, until=until).one()
     if found.start is not None:
-        # In UTC, because Python's arithmetic in a zone does not see the clocks change.
+        # The times are kept in UTC, because Python's arithmetic within a zone ignores changes of the clocks.
         return Period(*(moment.astimezone(UTC) for moment in found))
-    if recorded := run(db, "report.recorded_times").one_or_none():
-        raise UserError(
-            "nothing happened in that period: the requests run from {} to {} ({}), so change --from or --until".format(
-                *recorded
-            )
-        )
+    if recorded := run(db, "report.first_and_last_request").one_or_none():
+        requests = "the requests run from {} to {} ({})".format(*recorded)
+        raise UserError(f"nothing happened in that period: {requests}, so change --from or --until")
     raise UserError("there are no requests to report on: run `pgtaxi simulate`, or name another --database")
 
 

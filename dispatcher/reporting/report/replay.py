@@ -1,20 +1,20 @@
-"""What the animated map plays: the taxis' tracks, and who waits, rides or is turned away."""
+"""What the animated map plays: the taxis' tracks, and who waits, rides or is rejected."""
 
 from typing import Any
 
 from sqlalchemy import Connection, CursorResult
 
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.reporting.report.lines import pack_track
 from dispatcher.reporting.report.period import Period
+from dispatcher.reporting.report.polylines import pack_track
 
-# A longer period plays only from its start to where these run out, which bounds the file's size.
-MOST_POINTS = 900_000
+# To bound the file's size, the replay stops once it has used this many points.
+MAX_POINTS = 900_000
 POINTS_PER_REQUEST = 10
 
 
 def replay(db: Connection, period: Period) -> dict[str, Any]:
-    budget = {"most_points": MOST_POINTS, "points_per_request": POINTS_PER_REQUEST}
+    budget = {"max_points": MAX_POINTS, "points_per_request": POINTS_PER_REQUEST}
     cut_at = run(db, "report.replay_end", **period.parameters, **budget).scalar_one()
     played = {"start": period.start, "end": cut_at or period.end}
     taxis = {row["id"]: {**row, "legs": []} for row in run(db, "report.taxis", **period.parameters).mappings()}

@@ -14,7 +14,7 @@ function plot(id, traces, { xaxis, yaxis, ...rest }) {
     yaxis: { ...AXIS, rangemode: "tozero", ...yaxis },
     ...rest,
   };
-  // The mode bar has a button that would upload the chart.
+  // The mode bar is hidden because one of its buttons would upload the chart.
   Plotly.newPlot(id, traces, layout, { displayModeBar: false, responsive: true });
 }
 
@@ -23,9 +23,9 @@ function plotNothing(id, text) {
   byId(id).textContent = text;
 }
 
-// Plotly's dates have no zone, and would fold over when the clocks go back. So x is a number, and the labels are ours.
+// Plotly's dates have no zone, and would fold over when the clocks go back. So x is a number that we label.
 function timeAxis({ range, ticks, is_in_days }) {
-  // Counted from one midnight, a tick falls an hour short of another once the clocks have gone back.
+  // Once the clocks have gone back, a day's tick falls an hour before midnight, so its label adds that hour.
   const label = (at) => (is_in_days ? dayOf(at + 3600e3) : isOneDay ? hourOf(at) : `${hourOf(at)}<br>${dayOf(at)}`);
   return { type: "linear", range, tickvals: ticks, ticktext: ticks.map(label), tickangle: 0, ticks: "outside" };
 }
@@ -62,14 +62,8 @@ function moveCursor(time) {
 function plotRequests({ whole, steps, axis }) {
   if (!whole.requests) return plotNothing("requests", "No request was made in this period.");
   byId("requests-caption").textContent = `By when they were made, a bar for every ${duration(data.period.step_s)}.`;
-  const bars = (name, colour, count) =>
-    barsOverTime(
-      name,
-      steps.map((step) => (step ? count(step) : 0)),
-      colour,
-      "%{y:,}",
-      0.85,
-    );
+  const countsOf = (count) => steps.map((step) => (step ? count(step) : 0));
+  const bars = (name, colour, count) => barsOverTime(name, countsOf(count), colour, "%{y:,}", 0.85);
   const others = (step) => step.requests - step.served - step.rejected;
   const traces = [
     bars("Served", COLOURS.served, (step) => step.served),
@@ -79,7 +73,7 @@ function plotRequests({ whole, steps, axis }) {
   plot("requests", traces, { xaxis: timeAxis(axis), yaxis: { title: { text: "Requests" } } });
 }
 
-// Waits or detours: how they are spread, and how they changed.
+// Plots waits or detours twice: as a histogram, and as percentiles over time.
 function plotDelays(id, measure, { steps, axis, histograms }) {
   if (!histograms[measure]) {
     byId(`${id}-over-time`).hidden = true;
@@ -99,12 +93,9 @@ function plotDelays(id, measure, { steps, axis, histograms }) {
   const text = rides.length > last_bar ? "Minutes (the last bar holds all longer ones)" : "Minutes";
   plot(id, [histogram], { xaxis: { title: { text }, rangemode: "tozero" }, yaxis: { title: { text: "Rides" } } });
 
+  const minutesAt = (percentile) => steps.map((step) => (step?.[measure] ? step[measure][percentile] / 60 : null));
   const line = (name, percentile, color) => ({
-    ...overTime(
-      name,
-      steps.map((step) => (step?.[measure] ? step[measure][percentile] / 60 : null)),
-      "%{y:.1f} min",
-    ),
+    ...overTime(name, minutesAt(percentile), "%{y:.1f} min"),
     mode: "lines+markers",
     line: { color },
     marker: { size: 4 },

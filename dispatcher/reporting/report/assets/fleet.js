@@ -1,8 +1,8 @@
-// Where the taxis and their riders are at a time, in seconds from the period's start.
+// Works out where the taxis and their riders are at any time. Times are in seconds from the period's start.
 
 const REJECTION_SHOWN_S = 60;
 
-// The last of `count` rising times that is not after `now`, or -1.
+// Returns the index of the last of `count` rising times that is not after `now`, or -1 if there is none.
 function lastUpTo(now, count, timeAt) {
   let [low, high] = [0, count];
   while (low < high) {
@@ -16,7 +16,7 @@ function lastUpTo(now, count, timeAt) {
 class Taxi {
   constructor({ name, lon, lat, legs }) {
     this.name = name;
-    this.start = located(lon, lat);
+    this.start = toMetres(lon, lat);
     this.legs = legs.map((leg) => unpack(leg, 3));
   }
 
@@ -24,7 +24,7 @@ class Taxi {
     return lastUpTo(now, this.legs.length, (n) => this.legs[n][2]);
   }
 
-  // The twin of taxi.position_at.
+  // This must give the same answer as taxi.position_at does in SQL.
   positionAt(now) {
     const leg = this.legs[this.legAt(now)];
     if (!leg) return { ...this.start, isMoving: false };
@@ -35,7 +35,7 @@ class Taxi {
     return { x: between(i), y: between(i + 1), isMoving: true };
   }
 
-  // What it drives between two times: a line for each leg, since it may have been moved between them.
+  // Returns the route driven between two times. Each leg is its own line, since a taxi may be moved between legs.
   linesBetween(from, until) {
     return this.legs.slice(Math.max(0, this.legAt(from)), this.legAt(until) + 1).map((leg) => {
       const line = leg[2] <= from ? [this.positionAt(from)] : [];
@@ -52,16 +52,16 @@ class Fleet {
   constructor({ taxis, riders, rejections }) {
     const withId = new Map(taxis.map((taxi) => [taxi.id, new Taxi(taxi)]));
     this.taxis = [...withId.values()];
-    // A rider who is cut off has no time to board or to leave.
+    // A rider who is cut off by a closure has no planned time for boarding or for leaving.
     this.riders = riders.map(([lon, lat, taxiId, passengers, waits, boards, leaves]) => ({
-      ...located(lon, lat),
+      ...toMetres(lon, lat),
       taxi: withId.get(taxiId),
       passengers,
       waits,
       boards: boards ?? Infinity,
       leaves: leaves ?? Infinity,
     }));
-    this.rejections = rejections.map(([lon, lat, at]) => ({ ...located(lon, lat), at }));
+    this.rejections = rejections.map(([lon, lat, at]) => ({ ...toMetres(lon, lat), at }));
   }
 
   at(now) {

@@ -4,17 +4,17 @@ const PER_DEGREE = 1e6;
 const METRES_PER_DEGREE = 111200;
 const LON_SCALE = Math.cos((((data.area.south + data.area.north) / 2) * Math.PI) / 180);
 
-// Metres east and south of the area's north-west corner.
-function project(lon, lat) {
-  return [(lon - data.area.west) * LON_SCALE * METRES_PER_DEGREE, (data.area.north - lat) * METRES_PER_DEGREE];
+// Returns x and y in metres east and south of the area's north-west corner.
+function toMetres(lon, lat) {
+  return { x: (lon - data.area.west) * LON_SCALE * METRES_PER_DEGREE, y: (data.area.north - lat) * METRES_PER_DEGREE };
 }
 
-// Undoes lines.py: x and y, and for a track seconds too, of one point after another.
+// Unpacks a line from polylines.py into a flat array. Each point has x and y, and on a track also a time in seconds.
 function unpack(differences, dimensions) {
   const values = Float64Array.from(differences);
   for (let i = dimensions; i < values.length; i++) values[i] += values[i - dimensions];
   for (let i = 0; i < values.length; i += dimensions) {
-    values.set(project(values[i] / PER_DEGREE, values[i + 1] / PER_DEGREE), i);
+    values.set(Object.values(toMetres(values[i] / PER_DEGREE, values[i + 1] / PER_DEGREE)), i);
     if (dimensions === 3) values[i + 2] /= 1000;
   }
   return values;
@@ -25,17 +25,17 @@ const ROADS = [
   { lines: data.roads.main.map((line) => unpack(line, 2)), colour: "#4f6386", width: 2 },
 ];
 
-const SIZE = project(data.area.east, data.area.south);
+const SIZE = toMetres(data.area.east, data.area.south);
 
-// A view is the metres that it spans from west to east, and from north to south.
-const WHOLE_VIEW = SIZE.map((metres) => [0, metres]);
+// A view is two ranges in metres: from west to east, and from north to south.
+const WHOLE_VIEW = [SIZE.x, SIZE.y].map((length) => [0, length]);
 
-// Where all but the outermost requests were made, since a few far rides would leave the rest too small to see.
+// The first view leaves out the outermost requests, since a few distant rides would make the rest too small to see.
 function busyView({ squares, side_m }) {
   const total = sum(squares.map(({ requests }) => requests));
   if (total < 1000) return WHOLE_VIEW;
-  return [0, 1].map((axis) => {
-    const along = squares.map(({ lon, lat, requests }) => ({ at: project(lon, lat)[axis], requests }));
+  return ["x", "y"].map((axis) => {
+    const along = squares.map(({ lon, lat, requests }) => ({ at: toMetres(lon, lat)[axis], requests }));
     along.sort((a, b) => a.at - b.at);
     const percentile = (share) => {
       let passed = 0;
@@ -77,12 +77,12 @@ class RoadMap {
     this.moved();
   }
 
-  // Pixels for a metre.
+  // Returns the scale, in pixels a metre, at which a view fits the canvas.
   scaleFor([[west, east], [north, south]]) {
     return 0.95 * Math.min(this.width / (east - west), this.height / (south - north));
   }
 
-  // The pixel (x, y) keeps its place.
+  // Zooms around the pixel (x, y), which keeps its place.
   zoom(factor, x = this.width / 2, y = this.height / 2) {
     const scale = Math.max(this.scaleFor(WHOLE_VIEW) / 2, Math.min(this.scale * factor, 5));
     const shift = 1 / this.scale - 1 / scale;
@@ -91,7 +91,7 @@ class RoadMap {
     this.moved();
   }
 
-  // Many events may come between two frames, and the roads are slow to draw.
+  // The roads are slow to draw, so they are drawn once a frame, however many events arrive.
   moved() {
     this.frame ??= requestAnimationFrame(() => {
       this.frame = null;
@@ -121,8 +121,8 @@ class RoadMap {
   }
 
   drawRuler() {
-    const most = 100 / this.scale;
-    const length = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((each) => each <= most);
+    const limit = 100 / this.scale;
+    const length = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(limit))).find((each) => each <= limit);
     const ruler = this.box.querySelector(".ruler");
     ruler.style.width = `${length * this.scale}px`;
     ruler.textContent = metres(length);
@@ -152,20 +152,20 @@ class RoadMap {
     };
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
-      this.grip = event;
+      this.lastPointer = event;
       this.showTip(event);
     };
     canvas.onpointermove = (event) => {
       if (!canvas.hasPointerCapture(event.pointerId)) return this.showTip(event);
-      this.centre[0] -= (event.clientX - this.grip.clientX) / this.scale;
-      this.centre[1] -= (event.clientY - this.grip.clientY) / this.scale;
-      this.grip = event;
+      this.centre[0] -= (event.clientX - this.lastPointer.clientX) / this.scale;
+      this.centre[1] -= (event.clientY - this.lastPointer.clientY) / this.scale;
+      this.lastPointer = event;
       this.moved();
     };
     canvas.onmouseleave = () => (this.box.querySelector(".tip").hidden = true);
   }
 
-  // The nearest of these things to a pixel, if one is within so many.
+  // Returns the thing nearest to the pixel (x, y), if any is at most `within` pixels away.
   nearest(things, x, y, within) {
     let found;
     for (const thing of things) {
@@ -179,9 +179,4 @@ class RoadMap {
     this.above.beginPath();
     this.above.arc(this.x(x), this.y(y), radius, 0, 2 * Math.PI);
   }
-}
-
-function located(lon, lat) {
-  const [x, y] = project(lon, lat);
-  return { x, y };
 }

@@ -13,8 +13,8 @@ function rampColour(share) {
 const placeName = ({ streets, lon, lat }) => streets ?? `${lon.toFixed(4)}, ${lat.toFixed(4)}`;
 
 function showPlaces({ side_m, squares }, whole) {
-  const circles = squares.map((square) => ({ ...square, ...located(square.lon, square.lat) }));
-  const most = circles.reduce((largest, { requests }) => Math.max(largest, requests), 1);
+  const circles = squares.map((square) => ({ ...square, ...toMetres(square.lon, square.lat) }));
+  const maxRequests = circles.reduce((largest, { requests }) => Math.max(largest, requests), 1);
   // The middle of the ramp is about the share rejected overall, so that red means worse than elsewhere.
   const reddest = Math.min(Math.max(Math.ceil((20 * whole.rejected) / (whole.requests || 1)), 1), 10) / 10;
   const map = new RoadMap(byId("places-map"), {
@@ -22,7 +22,7 @@ function showPlaces({ side_m, squares }, whole) {
       context.globalAlpha = 0.85;
       for (const circle of circles) {
         context.fillStyle = rampColour(circle.rejected / circle.requests / reddest);
-        map.circle(circle, Math.max(1.5, 0.42 * side_m * map.scale * Math.sqrt(circle.requests / most)));
+        map.circle(circle, Math.max(1.5, 0.42 * side_m * map.scale * Math.sqrt(circle.requests / maxRequests)));
         context.fill();
       }
     },

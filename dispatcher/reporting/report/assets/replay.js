@@ -33,7 +33,7 @@ class Replay {
     }
   }
 
-  // The page opens there, because nothing has moved yet at the start.
+  // The page opens at the busiest time, because at the start nothing has moved yet.
   busiestTime() {
     const { start, steps } = data.period;
     const times = steps.map(([from, until]) => Math.round(((from + until) / 2 - start) / 1000));
@@ -87,27 +87,27 @@ class Replay {
   seek(seconds) {
     this.now = Math.min(seconds, this.length);
     const time = data.period.start + 1000 * this.now;
-    this.scene = this.fleet.at(this.now);
+    this.snapshot = this.fleet.at(this.now);
     byId("slider").value = seconds;
     byId("clock").textContent = byId("slider").ariaValueText = exactTimeOf(time);
     moveCursor(time);
-    const { taxis, waiting, rejected } = this.scene;
+    const { taxis, waiting, rejected } = this.snapshot;
     const kinds = [...taxis.map(kindOf), ...waiting.map(() => WAITING), ...rejected.map(() => REJECTED)];
     for (const [kind, count] of this.counts) count.textContent = kinds.filter((each) => each === kind).length;
     this.map.redraw();
   }
 
   describe(x, y) {
-    const found = this.map.nearest(this.scene.taxis, x, y, 12);
+    const found = this.map.nearest(this.snapshot.taxis, x, y, 12);
     if (!found) return null;
     return `${found.taxi.name}\n${found.passengers ? counted(found.passengers, "passenger") : kindOf(found).name}`;
   }
 
   draw(context) {
     const { map, now } = this;
-    const { taxis, waiting, rejected } = this.scene;
+    const { taxis, waiting, rejected } = this.snapshot;
     // The more taxis share the screen, the smaller each is.
-    const spacing = map.scale * Math.sqrt((SIZE[0] * SIZE[1]) / Math.max(taxis.length, 1));
+    const spacing = map.scale * Math.sqrt((SIZE.x * SIZE.y) / Math.max(taxis.length, 1));
     const radius = Math.min(1.8 + spacing / 30, 6.5);
     Object.assign(context, { lineCap: "round", lineJoin: "round", globalAlpha: 0.55, lineWidth: radius / 2 });
     for (const each of taxis) this.stroke(context, each.taxi.linesBetween(now - TRAIL_S, now), kindOf(each).colour);

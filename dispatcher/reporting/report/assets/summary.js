@@ -14,12 +14,9 @@ function showHeading({ origin, period, replay, settings, version }) {
 
 function showFigures({ outcomes: { whole }, distance }) {
   const driven = distance.with_riders_km + distance.empty_km;
+  const servedOfAll = `${number(whole.served)} of ${counted(whole.requests, "request")}`;
   const figures = [
-    [
-      "Served",
-      percent(whole.served, whole.requests),
-      `${number(whole.served)} of ${counted(whole.requests, "request")}`,
-    ],
+    ["Served", percent(whole.served, whole.requests), servedOfAll],
     ["Shared a taxi", percent(whole.shared, whole.served), `${number(whole.shared)} of those served`],
     ["Mean wait", minutes(whole.mean_wait_s), whole.wait_s ? `9 in 10 within ${minutes(whole.wait_s[1])}` : ""],
     ["Mean detour", minutes(whole.mean_detour_s), whole.detour_s ? `in a ride of ${minutes(whole.mean_ride_s)}` : ""],
@@ -27,9 +24,8 @@ function showFigures({ outcomes: { whole }, distance }) {
     ["Broken promises", number(whole.late), "rides that ran late"],
   ];
   for (const [name, ...values] of figures) {
-    byId("figures").append(
-      element("div", {}, element("dt", {}, name), ...values.map((text) => element("dd", {}, text))),
-    );
+    const details = values.map((text) => element("dd", {}, text));
+    byId("figures").append(element("div", {}, element("dt", {}, name), ...details));
   }
 }
 

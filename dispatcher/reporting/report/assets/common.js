@@ -1,10 +1,10 @@
-// The data, and how its numbers, times and codes are put into words. Text from it never becomes markup.
+// The report's data, and how its numbers, times and codes are put into words. Text from the data never becomes markup.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 
 const SERVED = ["completed", "onboard", "assigned"];
 const COLOURS = { served: "#2f8fdd", rejected: "#f0544f", other: "#a3adbd", ink: "#16202e" };
-// By passengers on board.
+// The index is the number of passengers on board.
 const LOADS = [
   { name: "Driving empty", colour: "#a9b6cc" },
   { name: "1 passenger", colour: "#3da5f4" },
@@ -58,11 +58,7 @@ const metres = (m) => (m < 1000 ? `${m} m` : `${m / 1000} km`);
 const outcomeName = (code) => OUTCOMES[code]?.[0] ?? code;
 
 function duration(seconds) {
-  const [unit, size] = [
-    ["day", 86400],
-    ["hour", 3600],
-    ["minute", 60],
-  ].find(([, each]) => seconds >= each);
+  const [unit, size] = Object.entries({ day: 86400, hour: 3600, minute: 60 }).find(([, each]) => seconds >= each);
   return seconds === size ? unit : counted(seconds / size, unit);
 }
 

@@ -1,27 +1,30 @@
-"""How taxis, routes, stops and requests look, in the live view and in the replay."""
+"""How taxis, routes, stops and requests look, in the live view and in the replay.
+
+A parameter called `moment` is a QGIS expression for the time shown, in seconds since 1970.
+"""
 
 from xml.etree.ElementTree import Element
 
 from dispatcher.reporting.qgis.symbols import Rule, along, drawn_at, line, marker, renderer, text
 
 WHITE, INK, GREY, RED = "#ffffff", "#23272f", "#8a8f98", "#d7191c"
-# Dark enough for white figures. Red is left to rejections and closures.
+# These colours are dark enough for white digits. Red is kept for rejections and closures.
 PALETTE = "#1f6fc0 #e07b00 #2a9147 #8a4fc7 #0b9aa8 #d6479b #8c5a33 #27357e #8a9412 #a01a58 #4f9be0 #0d5f56 #c29a00"
-SAMPLE = PALETTE.split()[0]  # In the legend, for any taxi's colour.
+SAMPLE = PALETTE.split()[0]  # The legend shows this colour in place of each taxi's own.
 # Symbols shrink as the map zooms out, so that a city's fleet does not hide the city.
 ZOOM = "clamp(0.45, (30000 / @map_scale) ^ 0.6, 1.15)"
-NAMES_UP_TO_SCALE = 5_000
-# Without a rule for the rest, QGIS adds the others to the frame's filter, which it then cannot hand to PostgreSQL.
+MAX_NAME_SCALE = 5_000
+# Without an ELSE rule, QGIS adds the rules' conditions to the frame's filter, and then cannot pass it to PostgreSQL.
 OTHER_TIMES = Rule("Other times: hidden", "ELSE", [])
 
 
 def live_taxis() -> Element:
     colour = _colour_of("id")
-    amiss, off_duty = "state IN ('cut_off', 'off_network', 'silent')", "state IN ('out_of_service', 'off_shift')"
-    working = f"NOT {amiss} AND NOT {off_duty}"
+    in_trouble, off_duty = "state IN ('cut_off', 'off_network', 'silent')", "state IN ('out_of_service', 'off_shift')"
+    working = f"NOT {in_trouble} AND NOT {off_duty}"
     return renderer(
         "marker",
-        Rule("Cut off, silent or off the roads", amiss, _taxi(f"'{RED}'", RED, "'!'")),
+        Rule("Cut off, silent or off the roads", in_trouble, _taxi(f"'{RED}'", RED, "'!'")),
         Rule("Passengers on board", f"{working} AND passengers > 0", _taxi(colour, SAMPLE, "passengers")),
         Rule("Empty", f"{working} AND passengers = 0", _taxi(colour, SAMPLE)),
         Rule("Off duty", off_duty, _taxi(f"'{GREY}'", GREY)),
@@ -46,7 +49,7 @@ def live_stops() -> Element:
 
 
 def live_requests() -> Element:
-    # A ring, which shows around the pick-up's number.
+    # A waiting request is a ring, so that it shows around its pick-up's number.
     ring = marker("circle", "0,0,0,0", 5.6, {"size": _zoomed(5.6)}, outline_color=GREY, outline_width=0.3)
     return renderer(
         "marker",
@@ -57,7 +60,6 @@ def live_requests() -> Element:
 
 
 def replayed_taxis(moment: str) -> Element:
-    """`moment`, here and below, is an expression for the time shown, in seconds since 1970."""
     leg, driven = "geometry($currentfeature)", _driven(moment)
     place = f"coalesce(line_interpolate_point({leg}, {driven}), end_point({leg}))"
     heading = f"if(length({leg}) > 0, line_interpolate_angle({leg}, {driven} * 0.999999), NULL)"
@@ -66,29 +68,29 @@ def replayed_taxis(moment: str) -> Element:
     loaded, empty = _taxi(colour, SAMPLE, load, heading), _taxi(colour, SAMPLE, heading=heading)
     return renderer(
         "line",
-        Rule("Passengers on board", f"{_holds(moment)} AND {load} > 0", [drawn_at(place, "marker", *loaded)]),
-        Rule("Empty", f"{_holds(moment)} AND {load} = 0", [drawn_at(place, "marker", *empty)]),
+        Rule("Passengers on board", f"{_is_current(moment)} AND {load} > 0", [drawn_at(place, "marker", *loaded)]),
+        Rule("Empty", f"{_is_current(moment)} AND {load} = 0", [drawn_at(place, "marker", *empty)]),
         OTHER_TIMES,
     )
 
 
 def replayed_legs(moment: str) -> Element:
     ahead = f"line_substring($geometry, {_driven(moment)}, length($geometry))"
-    return renderer("line", Rule("Still to drive", _holds(moment), [_route(_side_by_side(ahead))]), OTHER_TIMES)
+    return renderer("line", Rule("Still to drive", _is_current(moment), [_route(_side_by_side(ahead))]), OTHER_TIMES)
 
 
 def replayed_requests(moment: str) -> Element:
     return renderer(
         "marker",
-        Rule("Rejected lately", f"{_holds(moment)} AND phase = 'rejected'", _cross()),
-        Rule("Waiting here", f"{_holds(moment)} AND phase = 'waiting'", [_stop("circle", 2.4)]),
-        Rule("On board, bound for here", f"{_holds(moment)} AND phase = 'onboard'", [_stop("square", 2.1)]),
+        Rule("Rejected lately", f"{_is_current(moment)} AND phase = 'rejected'", _cross()),
+        Rule("Waiting here", f"{_is_current(moment)} AND phase = 'waiting'", [_stop("circle", 2.4)]),
+        Rule("On board, bound for here", f"{_is_current(moment)} AND phase = 'onboard'", [_stop("square", 2.1)]),
         OTHER_TIMES,
     )
 
 
-def _holds(moment: str) -> str:
-    """A frame has a length, so QGIS's own filter lets through both the leg that ends in it and the next."""
+def _is_current(moment: str) -> str:
+    """QGIS's own filter is not enough: a frame has a length, so it admits both a leg that ends in it and the next."""
     return f"coalesce(from_s <= {moment}, true) AND coalesce({moment} < until_s, true)"
 
 
@@ -99,7 +101,7 @@ def _driven(moment: str) -> str:
 
 
 def _taxi(colour: str, sample: str, load: str = "", heading: str = "heading_deg") -> list[Element]:
-    """A drop whose tip points ahead. It shows its load, or is hollow."""
+    """A taxi is a teardrop whose tip points ahead. It shows its load, or is hollow when empty."""
 
     def drop(fixed: str, size_mm: float, **computed: str) -> list[Element]:
         computed["size"] = _zoomed(size_mm)
@@ -110,12 +112,12 @@ def _taxi(colour: str, sample: str, load: str = "", heading: str = "heading_deg"
         centre = text("#", WHITE, 3.2, {"char": load, "size": _zoomed(3.2)}, offset="0,-0.15")
     else:
         centre = marker("circle", WHITE, 2.6, {"size": _zoomed(2.6)})
-    name = text("", INK, 2.6, {"char": "name", "enabled": f"@map_scale < {NAMES_UP_TO_SCALE}"}, offset="0,5")
+    name = text("", INK, 2.6, {"char": "name", "enabled": f"@map_scale < {MAX_NAME_SCALE}"}, offset="0,5")
     return [*drop(WHITE, 5.8), *drop(sample, 5, fillColor=colour), centre, name]
 
 
 def _side_by_side(line_in_metres: str) -> str:
-    """Each taxi's line is shifted by a few line widths, so that those on one street do not hide each other."""
+    """Each taxi's line is shifted by a few line widths, so that routes on one street do not hide each other."""
     lane = f"{_zoomed(0.55)} / 1000 * @map_scale"
     return f"translate({line_in_metres}, (taxi_id % 5 - 2) * {lane}, (2 * taxi_id % 5 - 2) * {lane})"
 

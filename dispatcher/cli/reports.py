@@ -1,13 +1,14 @@
-"""`pgtaxi report`."""
+"""`pgtaxi report` and `pgtaxi qgis`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dispatcher.cli.common import Database, engine_of, progress_bar
+from dispatcher.cli.common import Database, conninfo_of, engine_of, progress_bar
 from dispatcher.cli.files import zone_of
 from dispatcher.importers.trips.trip_files import parse_option_time
+from dispatcher.reporting.qgis import write_project
 from dispatcher.reporting.report import write_report
 
 
@@ -26,3 +27,13 @@ def report(
     with progress_bar() as progress:
         write_report(engine, path, start, end, progress)
     print(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
+
+
+def qgis(
+    file: Annotated[Path, typer.Argument(metavar="FILE.qgz", help="Replaced, if it exists.")],
+    database: Database = None,
+) -> None:
+    """Write a QGIS project: the fleet live, its replay, and traffic to draw. It holds no password."""
+    conninfo = conninfo_of(database)
+    write_project(engine_of(conninfo), conninfo, file)
+    print(f"Wrote {file}. Open it in QGIS 3.22 or later.")

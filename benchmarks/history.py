@@ -1,10 +1,10 @@
 """A long history for a simulation's fleet, written in bulk."""
 
-from benchmarks.city import moment
+from benchmarks.workload import moment
 from dispatcher.postgres.connections import connect
 
 # Each taxi carried a party every quarter of an hour, between the places of today's requests.
-# Their ids are negative, to come before today's as real ones would.
+# The rides' ids are negative, so that they come before today's, as real ones would.
 RIDES = """WITH fleet AS (SELECT array_agg(id) AS ids, count(*) AS size FROM taxi.taxis)
     INSERT INTO taxi.requests (
         id, pickup, dropoff, requested_at, max_wait_s, detour_factor, status, taxi_id, decided_at, direct_s,
@@ -24,7 +24,7 @@ PROMISES = """INSERT INTO taxi_internal.promises (
     SELECT id, (NULL, NULL, 1)::taxi_internal.place, (NULL, NULL, 2)::taxi_internal.place,
         0, 0, false, false, 300, 0, ''
     FROM taxi.requests WHERE id < 0"""
-# A straight line each, where real legs would fill gigabytes. The indexes are as large as with real ones.
+# Each leg is a straight line, because real legs would fill gigabytes. The indexes are as large as with real legs.
 LEGS = """INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, arcs, nodes, elapsed_ms, track)
     SELECT taxi_id, departs_at, arrives_at, on_board, '{1}', '{2}', ARRAY[ms],
         ST_AddMeasure(ST_MakeLine(origin, destination), 0, ms)
@@ -45,9 +45,9 @@ FIXES = """INSERT INTO taxi.positions (taxi_id, geom, recorded_at)
     LATERAL (SELECT id, geom FROM taxi.taxis WHERE n > 0 OFFSET 0) AS fleet"""
 
 
-def write_past(url: str, until: float, rides: int, fixes: int) -> None:
+def write_history(url: str, until: float, rides: int, fixes: int) -> None:
     with connect(url, autocommit=True) as db:
-        # No triggers: the dispatcher has long since dealt with these rows.
+        # Triggers are turned off, because the dispatcher would have dealt with these rows long ago.
         db.execute("SET session_replication_role = replica")
         db.execute(RIDES, {"until": moment(until), "count": rides})
         for statement in (PROMISES, LEGS, EVENTS):

@@ -1,4 +1,4 @@
-"""A primary, a replica and some daemons, and what can be done to them."""
+"""A primary, a replica and some daemons, and the faults that can be injected into them."""
 
 import signal
 import subprocess
@@ -9,7 +9,7 @@ from random import Random
 
 from psycopg.conninfo import make_conninfo
 
-from benchmarks.daemon import PATIENCE_S
+from benchmarks.daemon import wait_for_heartbeats
 from benchmarks.roads import PGTAXI
 from benchmarks.standby import Standby
 from dispatcher.errors import UserError
@@ -18,8 +18,8 @@ from dispatcher.postgres.private_server import PrivateServer
 
 FROZEN_S = 1, 10
 REPLICA_LOST_S = 1, 5
-SEEK_TURN_S = 1.0
-HAS_TURN = """SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+MAX_WAIT_FOR_LOCK_S = 1.0
+LOCK_HOLDERS = """SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE relation = 'taxi_internal.dispatch_lock'::regclass AND mode = 'ExclusiveLock' AND granted"""
 BACKENDS = "SELECT pid FROM pg_stat_activity WHERE application_name LIKE 'daemon %' ORDER BY pid"
 
@@ -29,7 +29,7 @@ class Cluster:
         self._primary, self._replica, self._random = primary, replica, random
         self.log = primary.home / "daemons.log"
         self.daemons: dict[str, subprocess.Popen[bytes]] = {}
-        self._to_heal: dict[str, tuple[float, Callable[[], object]]] = {}
+        self._recoveries: dict[str, tuple[float, Callable[[], object]]] = {}
         self.faults: dict[str, Callable[[], None]] = {
             "kill -9": self._kill,
             "SIGSTOP": self._freeze,
@@ -44,29 +44,24 @@ class Cluster:
             command = [*PGTAXI, "run", "--database", url, "--search-database", self._replica.url()]
             self.daemons[name] = subprocess.Popen(command, stdout=log, stderr=log)
 
-    def wait_for_daemons(self) -> None:
-        deadline = time.monotonic() + PATIENCE_S
-        with connect(self._primary.url(), autocommit=True) as db:
-            while db.execute("SELECT FROM taxi_internal.daemons").rowcount < len(self.daemons):
-                if time.monotonic() > deadline:
-                    raise UserError(f"the daemons gave no heartbeat in {PATIENCE_S} s")
-                self.run_for(0.1)
+    def require_running(self) -> None:
+        if any(process.poll() is not None for process in self.daemons.values()):
+            raise UserError(f"a daemon ended: {self.log.read_text()[-500:].strip()}")
 
     def run_for(self, seconds: float) -> None:
-        """Faults heal when their time is up. No daemon may end by itself."""
+        """Wait, ending each fault when its time is up. A daemon that exits by itself fails the run."""
         until = time.monotonic() + seconds
         while True:
-            for name in [name for name, (at, _) in self._to_heal.items() if at <= time.monotonic()]:
-                self._to_heal.pop(name)[1]()
-            if any(process.poll() is not None for process in self.daemons.values()):
-                raise UserError(f"a daemon ended: {self.log.read_text()[-500:].strip()}")
+            for name in [name for name, (at, _) in self._recoveries.items() if at <= time.monotonic()]:
+                self._recoveries.pop(name)[1]()
+            self.require_running()
             if time.monotonic() >= until:
                 return
             time.sleep(0.05)
 
-    def heal(self) -> None:
-        while self._to_heal:
-            self._to_heal.popitem()[1][1]()
+    def recover(self) -> None:
+        while self._recoveries:
+            self._recoveries.popitem()[1][1]()
 
     def kill_daemons(self) -> None:
         for process in self.daemons.values():
@@ -74,26 +69,27 @@ class Cluster:
             process.wait()
 
     def _kill(self) -> None:
-        name = self._stop_in_a_turn()
+        name = self._suspend_lock_holder()
         self.daemons[name].kill()
         self.daemons[name].wait()
         self.start_daemon(name)
 
     def _freeze(self) -> None:
-        frozen = [name for name in self._to_heal if name in self.daemons]
-        if len(frozen) >= len(self.daemons) - 1 and frozen:  # One is left to work.
-            self._to_heal.pop(frozen[0])[1]()
-        name = self._stop_in_a_turn()
-        self._heal_later(name, FROZEN_S, lambda: self.daemons[name].send_signal(signal.SIGCONT))
+        frozen = [name for name in self._recoveries if name in self.daemons]
+        if len(frozen) >= len(self.daemons) - 1 and frozen:  # At least one daemon must be left to work.
+            self._recoveries.pop(frozen[0])[1]()
+        name = self._suspend_lock_holder()
+        self._recover_later(name, FROZEN_S, lambda: self.daemons[name].send_signal(signal.SIGCONT))
 
-    def _stop_in_a_turn(self) -> str:
-        """Where it hurts most. If none takes its turn, any daemon will do."""
-        awake, deadline = [name for name in self.daemons if name not in self._to_heal], time.monotonic() + SEEK_TURN_S
+    def _suspend_lock_holder(self) -> str:
+        """Suspend the daemon that holds the dispatch lock, which is the worst case. If none takes it, suspend any."""
+        awake = [name for name in self.daemons if name not in self._recoveries]
+        deadline = time.monotonic() + MAX_WAIT_FOR_LOCK_S
         with connect(self._primary.url(), autocommit=True) as db:
             holders: list[str] = []
             while not holders and time.monotonic() < deadline:
                 time.sleep(0.005)
-                holders = [name for (name,) in db.execute(HAS_TURN) if name in awake]
+                holders = [name for (name,) in db.execute(LOCK_HOLDERS) if name in awake]
         name = self._random.choice(holders or awake or list(self.daemons))
         self.daemons[name].send_signal(signal.SIGSTOP)
         return name
@@ -110,10 +106,10 @@ class Cluster:
 
     def _lose_replica(self) -> None:
         self._replica.stop("immediate")
-        self._heal_later("replica", REPLICA_LOST_S, self._replica.start)
+        self._recover_later("replica", REPLICA_LOST_S, self._replica.start)
 
-    def _heal_later(self, name: str, seconds: tuple[float, float], heal: Callable[[], object]) -> None:
-        self._to_heal[name] = time.monotonic() + self._random.uniform(*seconds), heal
+    def _recover_later(self, name: str, seconds: tuple[float, float], recover: Callable[[], object]) -> None:
+        self._recoveries[name] = time.monotonic() + self._random.uniform(*seconds), recover
 
 
 @contextmanager
@@ -126,5 +122,5 @@ def running_cluster(primary: PrivateServer, daemons: int, random: Random) -> Ite
         replica.start()
         for number in range(1, daemons + 1):
             cluster.start_daemon(f"daemon {number}")
-        cluster.wait_for_daemons()
+        wait_for_heartbeats(primary.url(), daemons, cluster.require_running)
         yield cluster

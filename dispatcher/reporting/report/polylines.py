@@ -1,4 +1,4 @@
-"""Lines as the page takes them: whole numbers, each point as its difference from the last, which keeps them short."""
+"""Packs lines for the page. Each point is stored as whole-number differences from the last, to keep the file small."""
 
 import numpy as np
 
@@ -7,12 +7,11 @@ WKB_HEADER_BYTES = 9
 
 
 def pack_road(wkb: bytes) -> list[int]:
-    """Longitude and latitude."""
     return _differences(_points(wkb, 2) * PER_DEGREE)
 
 
 def pack_track(wkb: bytes, departs_ms: float) -> list[int]:
-    """Longitude, latitude, and milliseconds since the period's start."""
+    """Each point has a longitude, a latitude, and the milliseconds since the period's start."""
     return _differences(_points(wkb, 3) * (PER_DEGREE, PER_DEGREE, 1) + (0, 0, departs_ms))
 
 
