@@ -1,5 +1,8 @@
-"""What the steps of one cycle share."""
+"""What the steps of a cycle share, and what a dispatcher keeps from one cycle to the next."""
 
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -7,22 +10,58 @@ from sqlalchemy import Connection
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.positions import PositionIndex
-from dispatcher.routing.pgrouting.router import Router
+from dispatcher.model.plan import Plan
+from dispatcher.postgres.failures import is_conflict
+from dispatcher.routing.router import Router
 from dispatcher.store.fleet import Fleet
 from dispatcher.store.road_cache import RoadCache
 from dispatcher.store.state import CycleState
 
 
-class Cycle(NamedTuple):
+class Round(NamedTuple):
+    """How far the present optimisation round has got."""
+
+    number: int = 0
+    riders: Sequence[tuple[int, int]] = ()  # the taxi and request ids that are still to be reinserted
+    cycles_left: int = 0
+    is_next: bool = False  # whether the next cycle optimises instead of deciding requests
+
+
+class Caches:
+    def __init__(self) -> None:
+        self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Wrap a transaction or a savepoint. If it fails, the caches keep nothing of it."""
+        round_before = self.round
+        try:
+            with self.fleet.transaction():
+                yield
+        except BaseException as error:
+            self.round = round_before
+            if not is_conflict(error):
+                self.index = PositionIndex()  # The index may be half written.
+            raise
+
+
+@dataclass
+class Cycle:
     db: Connection
     now: int
-    conditions: CycleState
+    state: CycleState
     router: Router
-    # These outlive the cycle.
-    fleet: Fleet
-    openings: PositionIndex
-    roads: RoadCache
+    caches: Caches
+    has_changes: bool  # whether any plan may need repair; the first steps can set this
+    is_behind: bool = False  # whether work is left that the next cycle should take up at once
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.caches.fleet
 
     def batch(self) -> Batch:
-        plans, objective = self.fleet.read(self.db), OBJECTIVES[self.conditions.objective]
-        return Batch(plans, self.fleet.available, self.openings, self.router, objective)
+        plans, objective = self.fleet.read(self.db), OBJECTIVES[self.state.objective]
+        return Batch(plans, self.fleet.available, self.caches.index, self.router, objective)
+
+    def write(self, plans: Collection[Plan]) -> None:
+        self.fleet.write(self.db, plans, self.state.graph_version)

@@ -1,50 +1,72 @@
-"""What is done twice a minute, in short cycles of its own. Each follows one that has left no request waiting."""
+"""The step that rebalances and reassigns, in rounds of a few short cycles that run while no request is waiting."""
 
-import json
+import logging
 
-from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.rebalance import rebalance
-from dispatcher.optimise import reassignment
+from dispatcher.cycle.context import Cycle, Round
+from dispatcher.model.events import Event
+from dispatcher.model.places import Place
+from dispatcher.optimise import reassignment, rebalancing
+from dispatcher.optimise.rebalancing import LOOK_BACK, REJECTED_WEIGHT
+from dispatcher.postgres.failures import cause_of, is_conflict, is_outage
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.store import events
+
+log = logging.getLogger(__name__)
 
 ROUND_EVERY = 30_000
-MOST_CYCLES = 4  # that one round of `reassign` may take
+MAX_REASSIGNING_CYCLES = 4  # in one round
+MAX_RECENT_REQUESTS = 1000
 
 
-class Chores:
-    def __init__(self) -> None:
-        self.are_next = False
-        self._round = 0
-        self._riders: list[tuple[int, int]] = []
-        self._cycles_left = 0
-
-    def are_due(self, work: Cycle) -> bool:
-        is_wanted = work.conditions.rebalance or work.conditions.reassign
-        return is_wanted and (work.now // ROUND_EVERY != self._round or bool(self._riders and self._cycles_left))
-
-    def give_up(self, now: int) -> None:
-        self._round, self._riders = now // ROUND_EVERY, []
-
-    def do_some(self, work: Cycle) -> None:
-        conditions, fleet = work.conditions, work.fleet
-        if (this_round := work.now // ROUND_EVERY) != self._round:
-            self._round, self._cycles_left = this_round, MOST_CYCLES
-            plans = fleet.read(work.db).values() if conditions.reassign else ()
-            if conditions.rebalance:
-                rebalance(work)
-            self._riders = reassignment.most_promising(plans, work.now)
-            return
-        if not conditions.reassign:
-            self.give_up(work.now)
-            return
-        batch = work.batch()
-        count = reassignment.riders_at_once(batch)
-        riders, self._riders, self._cycles_left = self._riders[:count], self._riders[count:], self._cycles_left - 1
-        moves = reassignment.insert_afresh(batch, riders)
-        fleet.write(work.db, batch.changed_plans().values(), conditions.graph_version)
-        record_moves(work, moves)
+def schedule(cycle: Cycle, is_queue_empty: bool) -> None:
+    """Give the next cycle to optimisation, if a round is due or unfinished and nothing else is waiting."""
+    current = cycle.caches.round
+    is_due = cycle.now // ROUND_EVERY != current.number or (current.riders and current.cycles_left)
+    if is_due and (cycle.state.rebalance or cycle.state.reassign) and is_queue_empty and not cycle.is_behind:
+        cycle.caches.round, cycle.is_behind = current._replace(is_next=True), True
 
 
-def record_moves(work: Cycle, moves: reassignment.Moves) -> None:
-    if rows := [{"request_id": request_id, "taxi_id": taxi_id} for request_id, taxi_id in moves.items()]:
-        run(work.db, "cycle.record_moves", moves=json.dumps(rows), now=work.now)
+def optimise(cycle: Cycle) -> None:
+    """Optimisation is optional, so a fault in it must not stop live dispatching."""
+    caches, number = cycle.caches, cycle.now // ROUND_EVERY
+    cycle.is_behind = True
+    try:
+        with caches.attempt(), cycle.db.begin_nested():
+            caches.round = _begin_round(cycle, number) if number != caches.round.number else _continue_round(cycle)
+    except Exception as error:
+        if cycle.state.is_simulation or is_conflict(error) or is_outage(error):
+            raise
+        log.error("rebalancing or reassigning failed, and is left until the next round: %s", cause_of(error))
+        caches.round = Round(number)
+
+
+def _begin_round(cycle: Cycle, number: int) -> Round:
+    plans = cycle.fleet.read(cycle.db).values() if cycle.state.reassign else ()
+    if cycle.state.rebalance:
+        _rebalance(cycle)
+    return Round(number, reassignment.most_promising(plans, cycle.now), MAX_REASSIGNING_CYCLES)
+
+
+def _continue_round(cycle: Cycle) -> Round:
+    number, riders, cycles_left, _ = cycle.caches.round
+    if not cycle.state.reassign:
+        return Round(number)
+    batch = cycle.batch()
+    count = reassignment.riders_per_cycle(batch)
+    moves = reassignment.reinsert(batch, riders[:count])
+    cycle.write(batch.changed_plans().values())
+    events.record_moves(cycle.db, moves, cycle.now)
+    return Round(number, riders[count:], cycles_left - 1)
+
+
+def _rebalance(cycle: Cycle) -> None:
+    db, now, fleet = cycle.db, cycle.now, cycle.fleet
+    on_duty = [p for k, p in sorted(fleet.read(db).items()) if k in fleet.available and rebalancing.is_on_duty(p, now)]
+    if not any(map(rebalancing.is_idle, on_duty)):
+        return
+    rows = run(db, "cycle.recent_demand", since=now - LOOK_BACK, now=now, limit=MAX_RECENT_REQUESTS).all()
+    # If there are more requests than were read, the latest ones are weighted to stand for them all.
+    scale = LOOK_BACK / max(1000, now - rows[-1].at) if len(rows) == MAX_RECENT_REQUESTS else 1
+    demand = [(Place(**row.place), scale * (REJECTED_WEIGHT if row.was_rejected else 1)) for row in rows]
+    cycle.write(moved := rebalancing.rebalance(cycle.router, on_duty, demand, cycle.state.max_wait))
+    events.record(db, (Event("rebalanced", None, p.taxi.id, {"drive_s": p.stops[0].drive / 1000}) for p in moved), now)

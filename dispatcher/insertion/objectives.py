@@ -1,20 +1,20 @@
-"""What an insertion minimises: the paper's section 3.6."""
+"""The objectives that an insertion can minimise: the paper's section 3.6."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.model.rides import Ride
-from dispatcher.model.stops import Kind, Stop
+from dispatcher.model.stops import Kind
 from dispatcher.routing.landmarks import Integers
 
 NO_BOUND = np.iinfo(np.int64).min
 
 
-class Outlook(NamedTuple):
-    """Of many insertions, the least that each of these can be."""
+class LowerBounds(NamedTuple):
+    """The least that each figure can be, with one entry for each candidate insertion."""
 
     detour: Integers
     pickup_at: Integers
@@ -24,7 +24,7 @@ class Outlook(NamedTuple):
 
 class Objective(NamedTuple):
     cost: Callable[[Insertion], int]
-    at_least: Callable[[Outlook, Ride], Integers]
+    lower_bound: Callable[[LowerBounds, Ride], Integers]  # never above the cost; NO_BOUND is always safe
 
 
 def detour(insertion: Insertion) -> int:
@@ -38,40 +38,43 @@ def wait(insertion: Insertion) -> int:
 
 
 def margin(insertion: Insertion) -> int:
-    """The rise in the sum of the taxi's riders' delays."""
+    """The rise in the sum of the delays of the taxi's riders."""
     return _rise_in_delays(insertion, power=1)
 
 
 def margin_squared(insertion: Insertion) -> int:
-    """The rise in the sum of their squares."""
+    """The rise in the sum of the squared delays of the taxi's riders."""
     return _rise_in_delays(insertion, power=2)
 
 
 def makespan(insertion: Insertion) -> int:
-    """The taxi's last drop-off."""
-    timed = zip(insertion.stops, insertion.timetable.etas, strict=True)
-    return max(eta for stop, eta in timed if stop.kind is Kind.DROPOFF)
+    """The time of the taxi's last drop-off."""
+    return max(eta for _, eta in _new_dropoffs(insertion))
+
+
+def _new_dropoffs(insertion: Insertion) -> Iterator[tuple[Ride, int]]:
+    timed = zip(insertion.draft.stops, insertion.draft.timetable.etas, strict=True)
+    return ((stop.ride, eta) for stop, eta in timed if stop.kind is Kind.DROPOFF)
 
 
 def _rise_in_delays(insertion: Insertion, power: int) -> int:
-    def penalty(stops: Sequence[Stop], etas: Sequence[int]) -> int:
-        dropoffs = ((stop.ride, eta) for stop, eta in zip(stops, etas, strict=True) if stop.kind is Kind.DROPOFF)
+    def penalty(dropoffs: Iterator[tuple[Ride, int]]) -> int:
         return sum(int((eta - ride.earliest_pickup - ride.direct) ** power) for ride, eta in dropoffs)
 
-    plan = insertion.plan
-    return penalty(insertion.stops, insertion.timetable.etas) - penalty(plan.stops, [stop.eta for stop in plan.stops])
+    old_dropoffs = ((stop.ride, stop.eta) for stop in insertion.plan.stops if stop.kind is Kind.DROPOFF)
+    return penalty(_new_dropoffs(insertion)) - penalty(old_dropoffs)
 
 
-def _own_delay(outlook: Outlook, ride: Ride, power: int) -> Integers:
-    """It bounds the rise only in an idle taxi: a new stop can open a turn, and so make other riders earlier."""
-    delay = outlook.dropoff_at - ride.earliest_pickup - ride.direct
-    return np.where(outlook.is_idle, delay if power == 1 else delay.clip(0, 2**31) ** power, NO_BOUND)
+def _own_delay(bounds: LowerBounds, ride: Ride, power: int) -> Integers:
+    """The new rider's delay is a bound only in an idle taxi. A new stop can allow a turn that makes others earlier."""
+    delay = bounds.dropoff_at - ride.earliest_pickup - ride.direct
+    return np.where(bounds.is_idle, delay if power == 1 else delay.clip(0, 2**31) ** power, NO_BOUND)
 
 
 OBJECTIVES = {
-    "detour": Objective(detour, lambda outlook, _: outlook.detour),
-    "wait": Objective(wait, lambda outlook, _: outlook.pickup_at),
-    "margin": Objective(margin, lambda outlook, ride: _own_delay(outlook, ride, power=1)),
-    "margin_squared": Objective(margin_squared, lambda outlook, ride: _own_delay(outlook, ride, power=2)),
-    "makespan": Objective(makespan, lambda outlook, _: outlook.dropoff_at),
+    "detour": Objective(detour, lambda bounds, _: bounds.detour),
+    "wait": Objective(wait, lambda bounds, _: bounds.pickup_at),
+    "margin": Objective(margin, lambda bounds, ride: _own_delay(bounds, ride, power=1)),
+    "margin_squared": Objective(margin_squared, lambda bounds, ride: _own_delay(bounds, ride, power=2)),
+    "makespan": Objective(makespan, lambda bounds, _: bounds.dropoff_at),
 }

@@ -1,47 +1,39 @@
-"""Every position in every plan, as columns of numbers, so that a request is tried against a whole fleet at once."""
+"""The position index holds every position of every plan in arrays, so that a request meets a whole fleet at once."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from dispatcher.model.admissibility import deadlines, latest_arrival
 from dispatcher.model.places import NEVER, Place
 from dispatcher.model.plan import Plan
-from dispatcher.model.stops import Call
-from dispatcher.routing.landmarks import Integers, LandmarkTimes
-from dispatcher.routing.pgrouting.graph import Graph
-from dispatcher.routing.pgrouting.router import Router
+from dispatcher.routing.landmarks import Integers
+from dispatcher.routing.router import Router
 
 T = TypeVar("T")
 
-NO_EDGE = -(2**62)
+
+class Timing(NamedTuple, Generic[T]):
+    """The columns that change, along with the place, as a taxi drives towards its first stop."""
+
+    at: T  # when the visit begins; NEVER in a row that is no longer used
+    next_drive: T  # the driving time of the leg that a new stop would replace
+    valid_until: T
 
 
-class Whereabouts(NamedTuple, Generic[T]):
-    """Of a call. It is all that changes as a taxi drives towards its first stop."""
-
-    at: T  # NEVER in a row that is no longer used
-    next_drive: T  # the leg that a new stop would replace
-    holds_until: T
-    edge_id: T
-    node_a: T  # the nodes that it leads to, by their rows in the landmarks
-    node_b: T
-    lead_a: T  # and how long that takes
-    lead_b: T
-
-
-class Opening(NamedTuple, Generic[T]):
-    """A call of a plan, and the position after it."""
+class Limits(NamedTuple, Generic[T]):
+    """The columns that hold for as long as the plan does."""
 
     taxi_id: T
     duration: T
     earliest: T
-    due: T
-    elapsed: T  # since the first stop, if it never waits
-    deadline: T  # of what comes next
-    calls_after: T
-    positions: T  # this one and those after it
+    latest: T
+    elapsed: T  # the time since the first stop, if the taxi never waits
+    next_deadline: T
+    visits_after: T
+    open_positions: T  # the number from this one on
     seats: T
     seats_taken: T
     wheelchairs_free: T
@@ -50,133 +42,132 @@ class Opening(NamedTuple, Generic[T]):
 
 
 class PositionIndex:
-    """A plan's calls take consecutive rows. A new plan is added at the end, and the old one's rows fall out of use."""
+    """A row stands for a visit and the position after it, and a plan takes consecutive rows.
+
+    A changed plan gets new rows at the end, and its old rows fall out of use.
+    """
 
     def __init__(self) -> None:
-        self.plans: dict[int, Plan] = {}
-        self._graph: Graph | None = None
-        self._clear()
+        self._version: str | None = None
 
-    def _clear(self) -> None:
-        self.plans.clear()
+    def _clear(self, router: Router) -> None:
+        self._version = router.version
+        self.plans: dict[int, Plan] = {}
         self.places: list[Place] = []
-        self.marks: LandmarkTimes = np.zeros((0, self._graph.landmarks.marks.shape[1] if self._graph else 0), np.int16)
-        self._whereabouts = np.zeros((len(Whereabouts._fields), 0), np.int64)
-        self._openings = np.zeros((len(Opening._fields), 0), np.int64)
+        self.landmark_times, self.locations = router.landmark_times([]), router.locations([])
+        self._timings = np.zeros((len(Timing._fields), 0), np.int64)
+        self._limits = np.zeros((len(Limits._fields), 0), np.int64)
         self._rows: dict[int, range] = {}
+        self._unindexed: dict[int, Plan] = {}
 
     def __len__(self) -> int:
         return len(self.places)
 
-    def whereabouts(self, rows: Integers | slice) -> Whereabouts[Integers]:
-        return Whereabouts(*self._whereabouts[:, rows])
+    def timings(self, rows: Integers | slice) -> Timing[Integers]:
+        return Timing(*self._timings[:, rows])
 
-    def openings(self, rows: Integers) -> Opening[Integers]:
-        return Opening(*self._openings.take(rows, axis=1))
+    def limits(self, rows: Integers) -> Limits[Integers]:
+        return Limits(*self._limits.take(rows, axis=1))
 
     def position(self, row: int) -> tuple[int, int]:
-        """Whose row it is, and which position of that plan."""
-        taxi_id = int(Opening(*self._openings[:, row]).taxi_id)
+        """The taxi that a row belongs to, and the position in its plan."""
+        taxi_id = int(Limits(*self._limits[:, row]).taxi_id)
         return taxi_id, row - self._rows[taxi_id].start
 
     def places_at(self, rows: Integers) -> Iterator[Place]:
         return map(self.places.__getitem__, np.minimum(rows, len(self) - 1).tolist())
 
-    def follow(self, router: Router, plans: Mapping[int, Plan]) -> None:
-        """Hold just these plans, as they are at the router's time. One that is the same object has not changed."""
-        if router.graph is not self._graph:
-            self._graph = router.graph
-            self._clear()
+    def synchronise(self, router: Router, plans: Mapping[int, Plan]) -> None:
+        """Hold just these plans, as they are at the router's time. A plan that is the same object has not changed."""
+        if router.version != self._version:
+            self._clear(router)
         for taxi_id in self.plans.keys() - plans.keys():
             self._drop(taxi_id)
-        self.put(router, [plan for taxi_id, plan in plans.items() if self.plans.get(taxi_id) is not plan])
+        self.put(plan for taxi_id, plan in plans.items() if self.plans.get(taxi_id) is not plan)
+        self.build(router)
         self._compact()
-        now = self.whereabouts(slice(len(self)))
-        if rows := np.flatnonzero((now.holds_until < router.now) & (now.at < NEVER)).tolist():
-            moved = (self.plans[taxi_id] for taxi_id in self.openings(np.array(rows)).taxi_id.tolist())
-            self._locate(router, rows, [_start(plan, router.now) for plan in moved])
+        timing = self.timings(slice(len(self)))
+        if rows := np.flatnonzero((timing.valid_until < router.now) & (timing.at < NEVER)).tolist():
+            moved = (self.plans[taxi_id] for taxi_id in self.limits(np.array(rows)).taxi_id.tolist())
+            self._locate(router, rows, [_first_row(plan, router.now) for plan in moved])
 
-    def put(self, router: Router, plans: Sequence[Plan]) -> None:
+    def put(self, plans: Iterable[Plan]) -> None:
+        """Replace some plans. Their rows are left for `build`, since no search may follow."""
+        for plan in plans:
+            self._drop(plan.taxi.id)
+            self.plans[plan.taxi.id] = self._unindexed[plan.taxi.id] = plan
+
+    def build(self, router: Router) -> None:
+        """Add the rows of the plans that were put since the last build."""
         first = len(self)
-        legs: list[tuple[Call, int, int]] = []
-        openings: list[Opening[list[int]]] = []
-        for stored in plans:
-            self._drop(stored.taxi.id)
+        visits: list[tuple[Place, Timing[int]]] = []
+        limits: list[Limits[list[int]]] = []
+        for taxi_id, stored in self._unindexed.items():
             plan = stored.at(router.now)
-            self.plans[plan.taxi.id] = stored
-            self._rows[plan.taxi.id] = range(first + len(legs), first + len(legs) + len(plan.calls))
-            drives = [*(stop.drive for stop in plan.stops), 0]
-            legs += [
-                _start(stored, router.now),
-                *((c, d, NEVER) for c, d in zip(plan.calls[1:], drives[1:], strict=True)),
-            ]
-            openings.append(_openings(plan))
-        if legs:
-            self._make_room(first + len(legs))
-            self.places += [call.place for call, _, _ in legs]
-            self._openings[:, first : len(self)] = [list(chain(*column)) for column in zip(*openings, strict=True)]
-            self._locate(router, range(first, len(self)), legs)
+            self._rows[taxi_id] = range(first + len(visits), first + len(visits) + len(plan.visits))
+            onward = zip(plan.visits[1:], [*(stop.drive for stop in plan.stops), 0][1:], strict=True)
+            visits += [_first_row(stored, router.now), *((v.place, Timing(v.at, drive, NEVER)) for v, drive in onward)]
+            limits.append(_limits(plan))
+        self._unindexed.clear()
+        if visits:
+            self._grow(first + len(visits))
+            self.places += [place for place, _ in visits]
+            self._limits[:, first : len(self)] = [list(chain(*column)) for column in zip(*limits, strict=True)]
+            self._locate(router, range(first, len(self)), visits)
 
-    def _locate(self, router: Router, rows: Sequence[int], legs: Sequence[tuple[Call, int, int]]) -> None:
-        graph, places, table = router.graph, [call.place for call, _, _ in legs], []
-        router.load(places)
-        for row, ((place, at, _), drive, holds_until) in zip(rows, legs, strict=True):
+    def _locate(self, router: Router, rows: Sequence[int], visits: Sequence[tuple[Place, Timing[int]]]) -> None:
+        places, timings = zip(*visits, strict=True)
+        for row, place in zip(rows, places, strict=True):
             self.places[row] = place
-            leads = graph.leads(place, reverse=False) or [(0, NEVER)]
-            (a, lead_a), (b, lead_b) = leads[0], leads[-1]  # An edge has two ends at most.
-            table.append(
-                (at, drive, holds_until, NO_EDGE if place.edge_id is None else place.edge_id, a, b, lead_a, lead_b)
-            )
-        located: Whereabouts[Integers] = Whereabouts(*np.array(table).T)
-        to_rows = graph.landmarks.rows
-        self._whereabouts[:, rows] = located._replace(node_a=to_rows(located.node_a), node_b=to_rows(located.node_b))
-        self.marks[rows] = graph.marks(places)
+        self._timings[:, rows] = np.array(timings).T
+        self.locations[:, rows] = router.locations(places)
+        self.landmark_times[rows] = router.landmark_times(places)
 
     def _drop(self, taxi_id: int) -> None:
+        self.plans.pop(taxi_id, None)
+        self._unindexed.pop(taxi_id, None)
         if rows := self._rows.pop(taxi_id, None):
-            self.whereabouts(slice(rows.start, rows.stop)).at[:] = NEVER
-            del self.plans[taxi_id]
+            self.timings(slice(rows.start, rows.stop)).at[:] = NEVER
 
-    def _make_room(self, rows: int) -> None:
-        """With one to spare, since the row after any may be read."""
-        if rows >= len(self.marks):
-            self.marks = np.pad(self.marks, ((0, rows + 1), (0, 0)))
-            self._whereabouts = np.pad(self._whereabouts, ((0, 0), (0, rows + 1)))
-            self._openings = np.pad(self._openings, ((0, 0), (0, rows + 1)))
+    def _grow(self, rows: int) -> None:
+        """Make room for this many rows and one more, since the row after any row may be read."""
+        if rows >= len(self.landmark_times):
+            self.landmark_times = np.pad(self.landmark_times, ((0, rows + 1), (0, 0)))
+            tables = self.locations, self._timings, self._limits
+            self.locations, self._timings, self._limits = (np.pad(each, ((0, 0), (0, rows + 1))) for each in tables)
 
     def _compact(self) -> None:
-        kept = np.flatnonzero(self.whereabouts(slice(len(self))).at < NEVER)
+        kept = np.flatnonzero(self.timings(slice(len(self))).at < NEVER)
         if 3 * len(kept) >= 2 * len(self):
             return
         self.places = [self.places[row] for row in kept.tolist()]
-        self.marks[: len(kept)] = self.marks[kept]
-        for table in (self._whereabouts, self._openings):
+        for table in (self.landmark_times.T, self.locations, self._timings, self._limits):
             table[:, : len(kept)] = table[:, kept]
         first = 0
-        for taxi_id, rows in self._rows.items():  # They are in the order in which they were added.
+        for taxi_id, rows in self._rows.items():  # The taxis are in the order in which their rows were added.
             self._rows[taxi_id] = range(first, first := first + len(rows))
 
 
-def _start(plan: Plan, now: int) -> tuple[Call, int, int]:
-    """Where it can first change course, the drive from there to its first stop, and until when that is so."""
-    place, at, drive = plan.next_turn(now)
+def _first_row(plan: Plan, now: int) -> tuple[Place, Timing[int]]:
+    """The taxi's diversion point, which is valid until the taxi passes it."""
+    place, at, drive = plan.diversion_point(now)
     first = plan.stops[0] if plan.stops else None
-    holds_until = max(at, first.departure) if first and first.path else NEVER
-    return Call(place, at, 0), drive if first and not first.is_optional else 0, holds_until
+    valid_until = max(at, first.departure) if first and first.path else NEVER
+    return place, Timing(at, drive if first and not first.is_optional else 0, valid_until)
 
 
-def _openings(plan: Plan) -> Opening[list[int]]:
+def _limits(plan: Plan) -> Limits[list[int]]:
     taxi, stops, count = plan.taxi, plan.stops, len(plan.stops) + 1
     positions = plan.open_positions.stop
-    return Opening(
+    return Limits(
         taxi_id=[taxi.id] * count,
-        duration=[call.duration for call in plan.calls],
+        duration=[visit.duration for visit in plan.visits],
         earliest=[0 if plan.passengers[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
-        due=[NEVER, *(max(stop.due, stop.eta) for stop in stops)],
+        latest=[NEVER, *map(latest_arrival, stops)],
         elapsed=[0, *accumulate(plan.gaps, initial=0)][:count],
-        deadline=plan.deadlines,
-        calls_after=list(range(count - 1, -1, -1)),
-        positions=list(range(positions, positions - count, -1)),
+        next_deadline=deadlines(plan),
+        visits_after=list(range(count - 1, -1, -1)),
+        open_positions=list(range(positions, positions - count, -1)),
         seats=[taxi.seats] * count,
         seats_taken=plan.seats_taken[:count],
         wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs[:count]],

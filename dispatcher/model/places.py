@@ -1,11 +1,11 @@
-"""What the planner knows of the roads: places, paths, and the times that the searches found."""
+"""Places on the road network, the paths between them, and driving times."""
 
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-# The time to a place that cannot be reached. It breaks every limit, so it needs no special case.
+# This is the time to a place that cannot be reached. It breaks every limit, so it needs no special case.
 NEVER = 10**15
 
 
@@ -26,15 +26,15 @@ def as_json(places: Iterable[Place]) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Path:
-    """The way from one place to another, with one entry an arc in each of its lists."""
+    """The way from one place to another. Each list has one entry for each arc."""
 
     arcs: list[int]
     nodes: list[int | None]  # where each arc ends; None if the path ends before the arc does
-    elapsed: list[int]  # the time since leaving, at that end
+    elapsed: list[int]  # the time from the start of the path to the end of each arc
     start_along: float  # how far along its first arc the path starts, from 0 to 1
-    end_along: float  # and along its last arc it ends
-    leg_id: int | None = None  # once it is stored
-    is_paced: bool = False  # timed by what GPS saw, and not by the roads alone; False once it is stored
+    end_along: float  # how far along its last arc it ends
+    leg_id: int | None = None  # set once the path is stored
+    is_paced: bool = False  # timed at the speed that GPS observed; reset once the path is stored
 
     @property
     def duration(self) -> int:
@@ -42,14 +42,14 @@ class Path:
 
     def ends_with(self, other: "Path") -> bool:
         """Whether `other` is the rest of this path, arc for arc and at the same pace."""
-        return self._countdown()[-len(other.arcs) :] == other._countdown()
+        return self._times_left()[-len(other.arcs) :] == other._times_left()
 
-    def _countdown(self) -> list[tuple[int, int]]:
+    def _times_left(self) -> list[tuple[int, int]]:
         entered = [0, *self.elapsed[:-1]]
         return [(arc, self.duration - at) for arc, at in zip(self.arcs, entered, strict=True)]
 
 
-Leg = tuple[Place, Place]
+Leg = tuple[Place, Place]  # the origin and the destination of a drive
 Paths = Mapping[Leg, Path]
 
 
@@ -62,7 +62,7 @@ class Times(dict[Place, int]):
 
 @dataclass(slots=True)
 class TravelTimes:
-    """What the paper's four searches found around one request."""
+    """The driving times that the paper's four searches found for one request."""
 
     to_pickup: Times = field(default_factory=Times)  # section 3.1
     from_pickup: Times = field(default_factory=Times)  # 3.2

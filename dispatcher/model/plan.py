@@ -1,7 +1,7 @@
-"""A taxi's plan, and the figures that let a position in it be checked in constant time.
+"""A taxi's plan: where it starts, the stops that it will make, and its load between them.
 
-`plan.calls` is the paper's path v0 … vk: where the taxi can first change course, then its stops.
-*Position i* lies between `calls[i]` and `calls[i + 1]`, so it is just before `stops[i]`.
+`plan.visits` is the paper's path v0 … vk: the taxi's diversion point, and then its stops.
+*Position i* lies between `visits[i]` and `visits[i + 1]`, so it is just before `stops[i]`.
 """
 
 from bisect import bisect_left
@@ -12,10 +12,9 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place
-from dispatcher.model.rides import Party
-from dispatcher.model.stops import Call, Kind, Stop, Timetable, timetable
+from dispatcher.model.stops import Kind, Stop, Timetable, Visit, timetable
 
-SOON = 3_600_000
+NEAR_FUTURE = 3_600_000  # A ride that starts later than this counts as a booking for another time.
 
 
 class Taxi(NamedTuple):
@@ -26,23 +25,20 @@ class Taxi(NamedTuple):
     shift_start: int = 0
     shift_end: int = NEVER
     end_place: Place | None = None
-    reserve: int = 0  # kept on the shift's end when planning
+    reserve: int = 0  # the slack that planning keeps on the end of the shift
 
     @property
     def finish_by(self) -> int:
         return self.shift_end - self.reserve
 
-    def can_hold(self, party: Party) -> bool:
-        return party.passengers <= self.seats and party.wheelchairs <= self.wheelchairs
-
 
 class Correction(NamedTuple):
-    """The taxi did not keep to its legs: they hold only until a time, and then it was seen somewhere."""
+    """A record that the taxi left its stored legs at one time, and was then seen at a place."""
 
     legs_hold_until: int
     seen_at: int
     place: Place
-    lead_in: Path | None = None  # from there to the plan's origin
+    lead_in: Path | None = None  # the path from that place to the plan's origin
 
 
 @dataclass(frozen=True)
@@ -52,16 +48,16 @@ class Plan:
     starts_at: int
     stops: tuple[Stop, ...] = ()
     cut_off: tuple[Stop, ...] = ()  # stops that no open road leads to; their `eta` means nothing
-    correction: Correction | None = None  # until it is written
+    correction: Correction | None = None  # cleared once the plan is stored
 
     def at(self, now: int) -> Self:
-        """What a new rider has to fit into: the plan as it has moved on, with no optional stop."""
-        plan = self.moved_on(now)
+        """The plan that a new rider has to fit into: advanced to `now`, and without an optional stop."""
+        plan = self.advanced_to(now)
         return replace(plan, stops=()) if plan.stops and plan.stops[0].is_optional else plan
 
-    def moved_on(self, now: int) -> Self:
-        """The plan from the first place where the taxi can change course. Every stop must lie ahead."""
-        origin, starts_at, drive = self.next_turn(now)
+    def advanced_to(self, now: int) -> Self:
+        """The same plan, starting from its diversion point. Every stop must still lie ahead."""
+        origin, starts_at, drive = self.diversion_point(now)
         if starts_at == self.starts_at:
             return self
         stops = self.stops
@@ -69,8 +65,8 @@ class Plan:
             stops = replace(stops[0], drive=drive), *stops[1:]
         return replace(self, origin=origin, starts_at=starts_at, stops=stops)
 
-    def next_turn(self, now: int) -> tuple[Place, int, int]:
-        """That place, when the taxi is there, and the drive that is left to its first stop."""
+    def diversion_point(self, now: int) -> tuple[Place, int, int]:
+        """Where the taxi can first change course, when it is there, and the drive from there to its first stop."""
         first = self.stops[0] if self.stops else None
         if first is None or first.path is None or now <= max(self.starts_at, first.departure):
             return self.origin, max(self.starts_at, now), first.drive if first else 0
@@ -79,34 +75,34 @@ class Plan:
         return first.place if node is None else Place(node=node), there, first.eta - there
 
     def seen(self, at: int, place: Place, lead_in: Path | None = None, since: int | None = None) -> Self:
-        """The taxi was at a place, which becomes the origin. Nor has it gone past a stop that it has not made."""
-        doubts = [at if since is None else since, *(stop.eta for stop in self.stops[:1] if stop.eta)]
+        """The plan from a place where the taxi was seen. Its stored legs are valid up to its next stop at most."""
+        valid_until = [at if since is None else since, *(stop.eta for stop in self.stops[:1] if stop.eta)]
         if self.correction:
-            doubts.append(self.correction.legs_hold_until)
+            valid_until.append(self.correction.legs_hold_until)
         stops = [replace(stop, drive=0, path=None) for stop in self.stops[:1]]
-        correction = Correction(min(doubts), at, place, lead_in)
+        correction = Correction(min(valid_until), at, place, lead_in)
         return replace(self, origin=place, starts_at=at, stops=(*stops, *self.stops[1:]), correction=correction)
 
-    def is_held_up(self, now: int) -> bool:
-        """Whether a rider is cut off whom it must serve as soon as a road opens. It takes no others meanwhile."""
-        return any(stop.is_for_a_rider and stop.ride.earliest_pickup < now + SOON for stop in self.cut_off)
+    def is_blocked(self, now: int) -> bool:
+        """Whether the taxi must serve a cut-off rider as soon as a road opens, and so takes no new riders."""
+        return any(stop.is_for_a_rider and stop.ride.earliest_pickup < now + NEAR_FUTURE for stop in self.cut_off)
 
     @cached_property
-    def start(self) -> Call:
+    def start(self) -> Visit:
         is_empty = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
-        return Call(self.origin, self.taxi.shift_start if is_empty else self.starts_at, 0)
+        return Visit(self.origin, self.taxi.shift_start if is_empty else self.starts_at, 0)
 
     @cached_property
-    def calls(self) -> list[Call]:
-        """Each as soon as it can be. Only a booking later in its tour makes a stop's `eta` later than that."""
-        calls = [self.start]
+    def visits(self) -> list[Visit]:
+        """Each visit at its earliest possible time. A stop's `eta` is later only if a booking delays it."""
+        visits = [self.start]
         for stop in self.stops:
-            calls.append(calls[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
-        return calls
+            visits.append(visits[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
+        return visits
 
     @cached_property
     def gaps(self) -> list[int]:
-        """From each stop to the next if the taxi does not wait, as `Call.then` has it; from the last, to its end."""
+        """The time from each stop to the next if the taxi does not wait, and then the duration of the last stop."""
         gaps = [
             max(0, a.ride.stop_duration - b.ride.stop_duration)
             if a.place == b.place
@@ -115,28 +111,13 @@ class Plan:
         ]
         return gaps + [stop.ride.stop_duration for stop in self.stops[-1:]]
 
-    @cached_property
-    def deadlines(self) -> list[int]:
-        """The latest that each stop may be, for its own sake and that of those after it; then the shift's end.
-
-        One that is late already may not get later.
-        """
-        deadlines = [self.ends_by]
-        for stop, gap in zip(reversed(self.stops), reversed(self.gaps), strict=True):
-            deadlines.append(min(max(stop.due, stop.eta), deadlines[-1] - gap))
-        return deadlines[::-1]
-
     @property
     def ends_at(self) -> int:
         return self.stops[-1].eta + self.stops[-1].ride.stop_duration if self.stops else 0
 
-    @property
-    def ends_by(self) -> int:
-        return max(self.taxi.finish_by, self.ends_at)
-
     @cached_property
     def open_positions(self) -> range:
-        """All before the shift's end, except that a stop which comes before the next junction is made first."""
+        """Where a stop can be inserted: after any stop before the next junction, and before the shift's end."""
         first, last = 0, len(self.stops)
         if last and self.stops[-1].kind is Kind.SHIFT_END:
             last -= 1
@@ -147,7 +128,7 @@ class Plan:
 
     @cached_property
     def passengers(self) -> list[int]:
-        """How many are on board at each position."""
+        """The number of passengers on board at each position."""
         return self._load(stop.ride.passengers for stop in self.stops + self.cut_off)
 
     @cached_property
@@ -159,48 +140,40 @@ class Plan:
         return self._load(stop.ride.wheelchairs for stop in self.stops + self.cut_off)
 
     def _load(self, sizes: Iterable[int]) -> list[int]:
-        changes = [stop.boarding * size for stop, size in zip(self.stops + self.cut_off, sizes, strict=True)]
-        # The taxi ends empty, which tells who is on board now.
+        changes = [stop.load_sign * size for stop, size in zip(self.stops + self.cut_off, sizes, strict=True)]
+        # The taxi ends empty, so the changes also give the load that it starts with.
         return list(accumulate(changes, initial=-sum(changes)))
-
-    def has_room(self, party: Party, position: int) -> bool:
-        if party.wheelchairs and self.wheelchairs[position] + party.wheelchairs > self.taxi.wheelchairs:
-            return False
-        return self.seats_taken[position] + party.seats_taken(self.taxi.seats) <= self.taxi.seats
 
     @cached_property
     def timetable(self) -> Timetable:
         return timetable(self.start, self.passengers[0], self.stops)
 
     def retimed(self) -> Self:
-        """With the ETAs that follow from its drives."""
+        """The plan with the ETAs that follow from its driving times."""
         etas = self.timetable.etas
         stops = [s if s.eta == eta else replace(s, eta=eta) for s, eta in zip(self.stops, etas, strict=True)]
         if stops and (path := stops[0].path) and stops[0].drive != path.duration and etas[0] != self.stops[0].eta:
             stops[0] = replace(stops[0], path=None)  # A leg that is partly driven cannot be moved in time.
         return replace(self, stops=tuple(stops))
 
-    def hops(self) -> Iterator[tuple[Leg, Stop]]:
-        """Each stop, with the places between which the taxi drives to it."""
+    def legs(self) -> Iterator[tuple[Leg, Stop]]:
+        """Each stop, with the leg that leads to it."""
         here = self.origin
         for stop in self.stops:
             yield (here, stop.place), stop
             here = stop.place
 
-    def missing_paths(self) -> list[Leg]:
-        return [(here, there) for (here, there), stop in self.hops() if not stop.path and here != there]
-
     def with_paths(self, paths: Paths) -> Self:
-        stops = (s if s.path or a == b else replace(s, path=paths[a, b]) for (a, b), s in self.hops())
+        stops = (s if s.path or a == b else replace(s, path=paths[a, b]) for (a, b), s in self.legs())
         return replace(self, stops=tuple(stops))
 
     def with_stops(self, stops: Iterable[Stop]) -> Self:
-        """A stop keeps its path only if the taxi still comes from the same place. It needs routing afresh."""
-        came_from = {(stop.kind, stop.ride.id): hop for hop, stop in self.hops()}
+        """The plan with other stops. A stop whose leg has changed loses its path, and must be routed again."""
+        came_from = {(stop.kind, stop.ride.id): leg for leg, stop in self.legs()}
         plan = replace(self, stops=tuple(stops))
         kept = (
-            stop if came_from.get((stop.kind, stop.ride.id)) == hop else replace(stop, drive=0, path=None)
-            for hop, stop in plan.hops()
+            stop if came_from.get((stop.kind, stop.ride.id)) == leg else replace(stop, drive=0, path=None)
+            for leg, stop in plan.legs()
         )
         return replace(self, stops=tuple(kept))
 

@@ -1,4 +1,4 @@
-"""A request, and the promise that it becomes once its direct time is known."""
+"""A request, and the ride with promised times that it becomes once its direct time is known."""
 
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
@@ -8,7 +8,7 @@ from dispatcher.model.places import NEVER, Place
 
 @dataclass(frozen=True, slots=True)
 class Party:
-    """Who travels, from where to where, and when they must be fetched."""
+    """Who travels, from where to where, and when they must be picked up."""
 
     id: int
     pickup: Place  # the paper's s
@@ -17,12 +17,13 @@ class Party:
     wheelchairs: int
     exclusive: bool
     earliest_pickup: int  # t0: the time booked, or else that of the request
-    latest_pickup: int
+    latest_pickup: int  # t0 plus the wait limit
     stop_duration: int
-    reserve: int  # kept on every limit when planning
+    reserve: int  # the slack that planning keeps on every limit
 
     @property
     def pickup_by(self) -> int:
+        """The latest pick-up that may be planned, which leaves the reserve."""
         return max(self.earliest_pickup, self.latest_pickup - self.reserve)
 
     def seats_taken(self, seats: int) -> int:
@@ -34,33 +35,33 @@ class Party:
 class Ride(Party):
     direct: int  # δ(s, t)
     latest_dropoff: int
-    max_ride: int | None  # from the end of boarding
+    max_ride: int | None  # the limit on the time from the end of boarding to the drop-off
     picked_up_at: int | None = None
 
     @property
     def dropoff_by(self) -> int:
-        """A reserve never rules out going straight there."""
+        """The latest drop-off that may be planned. The reserve never rules out driving straight there."""
         return max(self.pickup_by + self.stop_duration + self.direct, self.latest_dropoff - self.reserve)
 
     @property
-    def ride_within(self) -> int:
+    def max_planned_ride(self) -> int:
         return NEVER if self.max_ride is None else min(self.max_ride, max(self.direct, self.max_ride - self.reserve))
 
     def promised(self, direct: int) -> "Ride":
         """A promise that was made stands, whatever the direct time is now."""
         return self
 
-    def what_is_left(self) -> "Ride":
-        """Of a ride that has begun, only the drop-off's limits still count."""
+    def remainder(self) -> "Ride":
+        """The part that is still to be served. Once a ride has begun, only the limits on its drop-off count."""
         if self.picked_up_at is None:
             return self
         return replace(self, direct=0, latest_pickup=self.latest_dropoff - self.stop_duration)
 
-    def started_over(self, now: int, wait: int) -> "Ride":
-        """The limits that it would have if it were requested now, for when the real ones cannot be kept."""
+    def as_if_requested_at(self, now: int, wait: int) -> "Ride":
+        """The ride with the limits of a new request, for use when its real limits cannot be kept."""
         delay = max(0, now + max(wait, self.latest_pickup - self.earliest_pickup) - self.latest_pickup)
-        later = self.latest_pickup + delay, self.latest_dropoff + delay
-        return replace(self, latest_pickup=later[0], latest_dropoff=later[1], max_ride=None)
+        pickup, dropoff = self.latest_pickup + delay, self.latest_dropoff + delay
+        return replace(self, latest_pickup=pickup, latest_dropoff=dropoff, max_ride=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +71,7 @@ class Request(Party):
     max_ride: int | None
 
     def promised(self, direct: int) -> Ride:
-        # In decimal, because 1.4 × 45,000 in binary falls just short of 63,000.
+        # The product is taken in decimal, because 1.4 × 45,000 in binary falls just short of 63,000.
         longest = int(Decimal(str(self.detour_factor)) * direct)
         ride_limits = [self.max_ride, longest if self.limit_ride_time else None]
         return Ride(
@@ -81,5 +82,5 @@ class Request(Party):
         )
 
 
-# Who is looking for a taxi: somebody new, or a rider who needs another.
+# Insertion takes a new request, or a ride that needs another place.
 Unassigned = Request | Ride

@@ -1,4 +1,4 @@
-"""Stops, and the times at which a taxi makes a row of them."""
+"""Stops, and the times at which a taxi makes a sequence of them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dispatcher.model.places import Path, Place
 from dispatcher.model.rides import Ride
 
-NOBODY = 0  # the request id of an driver_stop
+NO_REQUEST = 0  # the request id of a stop that serves no rider
 
 
 class Kind(StrEnum):
@@ -16,20 +16,20 @@ class Kind(StrEnum):
     DROPOFF = auto()
     SHIFT_END = auto()
     COAST = auto()  # where GPS says that a taxi with no plan is heading
-    REBALANCE = auto()  # where an idle taxi was sent, in the hope of riders
+    REBALANCE = auto()  # where an idle taxi was sent to wait for riders
 
 
-class Call(NamedTuple):
-    """A taxi is at a place, from a time, for a while."""
+class Visit(NamedTuple):
+    """A taxi's stay at a place: when it begins, and how long it lasts."""
 
     place: Place
     at: int
     duration: int
 
-    def then(self, place: Place, duration: int, drive: int, earliest: int = 0) -> "Call":
-        """The call after this one. Two in a row at one place share a stop, and never shorten it."""
+    def then(self, place: Place, duration: int, drive: int, earliest: int = 0) -> "Visit":
+        """The visit after this one. Two consecutive visits to one place overlap, and neither is cut short."""
         at = self.at + (max(0, self.duration - duration) if place == self.place else self.duration + drive)
-        return Call(place, at if at > earliest else earliest, duration)
+        return Visit(place, at if at > earliest else earliest, duration)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,11 +38,11 @@ class Stop:
     ride: Ride
     place: Place
     earliest: int
-    due: int  # its limit, less the reserve
-    drive: int = 0  # from the call before
+    due: int  # the promised time, less the reserve
+    drive: int = 0  # the driving time from the previous visit
     eta: int = 0
-    path: Path | None = None  # of that drive, once it is known; None too if the place is the same
-    is_obsolete: bool = False  # confirmed or called off since the plan was written
+    path: Path | None = None  # None until that drive is routed, or if the taxi is there already
+    is_obsolete: bool = False  # confirmed or cancelled since the plan was written
 
     @property
     def is_pickup(self) -> bool:
@@ -54,17 +54,17 @@ class Stop:
 
     @property
     def is_optional(self) -> bool:
-        """The only stop of a taxi that is free, which gives it up for any rider."""
+        """Whether the taxi gives the stop up for any rider. An optional stop is the only one in its plan."""
         return self.kind in (Kind.COAST, Kind.REBALANCE)
 
     @property
-    def boarding(self) -> int:
-        """1 where the party gets on, -1 where it gets off."""
+    def load_sign(self) -> int:
+        """The sign is 1 where the party gets on, and -1 where it gets off."""
         return 1 if self.kind is Kind.PICKUP else -1
 
     @property
     def departure(self) -> int:
-        """When the taxi sets off for it, which is just in time."""
+        """When the taxi sets off for this stop. It leaves just in time."""
         return self.eta - (self.path.duration if self.path else self.drive)
 
 
@@ -77,42 +77,42 @@ def dropoff_of(ride: Ride, drive: int = 0) -> Stop:
 
 
 def driver_stop(kind: Kind, place: Place, at: int = 0) -> Stop:
-    """The driver's own stop: that of a party with no passengers."""
-    nobody = Ride(NOBODY, place, place, 0, 0, False, at, at, 0, 0, direct=0, latest_dropoff=at, max_ride=None)
+    """A stop that serves no rider. Its party has no passengers, so that it needs no special case."""
+    nobody = Ride(NO_REQUEST, place, place, 0, 0, False, at, at, 0, 0, direct=0, latest_dropoff=at, max_ride=None)
     return Stop(kind, nobody, place, earliest=at if kind is Kind.SHIFT_END else 0, due=at)
 
 
 class Timetable(NamedTuple):
     etas: list[int]
-    idling: int  # the time for which riders sit in a taxi that waits for a booking
+    waiting_on_board: int  # how long riders sit in the taxi while it waits for a booked pick-up
 
 
-def timetable(start: Call, on_board: int, stops: Sequence[Stop]) -> Timetable:
-    """A taxi waits only when it is empty. So a booking puts off its whole tour, back to when it last was."""
+def timetable(start: Visit, on_board: int, stops: Sequence[Stop]) -> Timetable:
+    """Time the stops. A taxi waits while it is empty, so a booking delays every stop since it was last empty."""
     etas: list[int] = []
-    call, tour, idling = start, None, 0
+    visit, last_empty, waiting_on_board = start, None, 0
     for stop in stops:
         if on_board == 0:
-            tour = len(etas)
-        call = call.then(stop.place, stop.ride.stop_duration, stop.drive)
-        if (early := stop.earliest - call.at) > 0:
-            call = call._replace(at=stop.earliest)
-            if tour is None:
-                idling += early
+            last_empty = len(etas)
+        visit = visit.then(stop.place, stop.ride.stop_duration, stop.drive)
+        if (early := stop.earliest - visit.at) > 0:
+            visit = visit._replace(at=stop.earliest)
+            if last_empty is None:
+                waiting_on_board += early
             else:
-                etas[tour:] = [eta + early for eta in etas[tour:]]
-        etas.append(call.at)
-        on_board += stop.boarding * stop.ride.passengers
-    return Timetable(etas, idling)
+                etas[last_empty:] = [eta + early for eta in etas[last_empty:]]
+        etas.append(visit.at)
+        on_board += stop.load_sign * stop.ride.passengers
+    return Timetable(etas, waiting_on_board)
 
 
-def times_on_board(stops: Sequence[Stop], etas: Sequence[int]) -> Iterator[tuple[Ride, int]]:
-    """For each rider who has a limit on it, were the stops made at these times."""
+def times_on_board(stops: Sequence[Stop]) -> Iterator[tuple[Ride, int]]:
+    """The time on board of each rider who has a limit on it."""
     pickups = {}
-    for stop, eta in zip(stops, etas, strict=True):
+    for stop in stops:
         ride = stop.ride
         if stop.is_pickup:
-            pickups[ride.id] = eta
+            pickups[ride.id] = stop.eta
         elif ride.max_ride is not None:
             picked_up_at = pickups[ride.id] if ride.picked_up_at is None else ride.picked_up_at
-            yield ride, eta - picked_up_at - ride.stop_duration
+            yield ride, stop.eta - picked_up_at - ride.stop_duration

@@ -1,45 +1,28 @@
-"""`reassign`: better places for riders who are waiting. No promise changes, and none is broken."""
+"""The setting `reassign`: finding better places for waiting riders. No promise is changed or broken."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from functools import partial
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
-from dispatcher.insertion.algorithms import Insertion, insertions
+from dispatcher.insertion.algorithms import Insertion, insert_new_customer
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.searches import Searches
-from dispatcher.model.places import Place
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Request, Unassigned
-from dispatcher.optimise.removal import Removal, movable, removal
+from dispatcher.model.rides import Request
+from dispatcher.optimise.ejection import Contender, Moves, eject
+from dispatcher.optimise.removal import Removal, admissible_removals, movable
 
-Moves = dict[int, int]  # the taxi of each rider who has moved: the same one, if only the order of its stops changed
-
-# The driving that a move must save to be worth telling a rider and two drivers.
-WORTH_IT = 15_000
-# To make room for somebody, so many riders are tried out of their taxis, and so many of those in others.
-TRIED_OUT, TRIED_ELSEWHERE = 10, 3
+# A move must save this much driving to be worth telling a rider and two drivers.
+MIN_SAVING = 15_000
 
 
-class Wish(NamedTuple):
-    """For a place that another rider has."""
-
-    seeker: Unassigned
-    most_added: int  # to the whole fleet's driving
-    leaves: Removal | None = None  # if it has a taxi already
-    present: Insertion | None = None
-
-
-def riders_at_once(batch: Batch) -> int:
-    """So many take about as long on any map, and not so long that new requests would notice."""
-    return max(2, min(24, 150_000 // len(batch.router.graph.landmarks.nodes)))
+def riders_per_cycle(batch: Batch) -> int:
+    """The number of riders that takes about equally long on any map, and does not hold up new requests."""
+    return max(2, min(24, 150_000 // batch.router.node_count))
 
 
 def most_promising(plans: Iterable[Plan], now: int) -> list[tuple[int, int]]:
-    """Taxis and their waiting riders, by the driving that leads up to their stops."""
+    """The taxi and request ids of the movable riders, with those first whose stops take the most driving to reach."""
     found = []
     for plan in plans:
         for ride in movable(plan, now):
@@ -47,116 +30,53 @@ def most_promising(plans: Iterable[Plan], now: int) -> list[tuple[int, int]]:
     return [(taxi_id, request_id) for _, taxi_id, request_id in sorted(found)]
 
 
-def insert_afresh(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
-    """Each goes where it adds least driving, in its own taxi or another, if the objective is no worse for it."""
-    now, plans = batch.router.now, batch.openings.plans
-    stored = {taxi_id: plans[taxi_id] for taxi_id, _ in riders if taxi_id in plans}
-    waiting = (
-        (plan.at(now), ride) for k, plan in stored.items() for ride in movable(plan, now) if (k, ride.id) in riders
-    )
-    removals = [each for each in _timed(batch, [removal(*pair) for pair in waiting]) if each.saving > WORTH_IT]
+def reinsert(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
+    """Move each rider to where they add the least driving, provided that the objective is no worse there."""
+    now, plans = batch.router.now, batch.plans
+    original = {taxi_id: plans[taxi_id] for taxi_id, _ in riders if taxi_id in plans}
+    waiting = ((plan, ride) for k, plan in original.items() for ride in movable(plan, now) if (k, ride.id) in riders)
+    removals = [each for each in admissible_removals(batch.router, waiting) if each.saving > MIN_SAVING]
     removals.sort(key=lambda each: (-each.saving, each.ride.id))
     searches = Searches(
-        *(batch.router, batch.openings, [each.ride for each in removals], OBJECTIVES["detour"]),
-        most_added={each.ride.id: each.saving - WORTH_IT for each in removals},
-        also={each.ride.id: [each.after] for each in removals},
+        *(batch.router, batch.index, [each.ride for each in removals], OBJECTIVES["detour"]),
+        max_detours={each.ride.id: each.saving - MIN_SAVING for each in removals},
+        other_plans={each.ride.id: [each.after] for each in removals},
     )
-    moves = {}
-    for each in removals:
-        if plans[each.taxi_id] is stored[each.taxi_id] and (better := _better_place(batch, searches, each)):
-            batch.change(*{plan.taxi.id: plan for plan in (each.after, better.new_plan())}.values())
-            moves[each.ride.id] = better.plan.taxi.id
-    unmoved = [each for each in removals if plans[each.taxi_id] is stored[each.taxi_id]]
-    wishes = [
-        Wish(each.ride, present.detour - WORTH_IT, each, present)
-        for each in unmoved
-        if (present := _present(searches, each))
-    ]
-    swapped, displaced = _give_way(batch, searches, wishes)
-    return moves | {request_id: fit.plan.taxi.id for request_id, fit in swapped.items()} | displaced
-
-
-def _present(searches: Searches, each: Removal) -> Insertion | None:
-    """The place that a rider has, timed by the roads like any other, and not by what GPS saw. None if it is late."""
-    i, j = each.positions
-    return next((o for o in insertions(each.after, i, each.ride, searches.times(each.ride)) if o.j == j), None)
-
-
-def _better_place(batch: Batch, searches: Searches, each: Removal) -> Insertion | None:
-    if not (present := _present(searches, each)):
-        return None
-    ride, most, cost = each.ride, present.detour - WORTH_IT, batch.objective.cost
-    options = searches.best_in(ride, each.after, most), searches.best(ride, lambda k: k != each.taxi_id, most)
-    return min((o for o in options if o and cost(o) <= cost(present)), key=lambda o: o.detour, default=None)
+    moves, unmoved = {}, []
+    for removal in removals:
+        if plans[removal.taxi_id] is original[removal.taxi_id] and (current := _current_insertion(searches, removal)):
+            if better := _better_insertion(batch, searches, removal, current):
+                batch.change(removal.after, better.new_plan)
+                moves[removal.ride.id] = better.plan.taxi.id
+            else:
+                unmoved.append(Contender(removal.ride, current.detour - MIN_SAVING, removal, current))
+    contenders = [c for c in unmoved if c.removal and plans[c.removal.taxi_id] is original[c.removal.taxi_id]]
+    inserted, ejected = eject(batch, searches, contenders)
+    return moves | {request_id: insertion.plan.taxi.id for request_id, insertion in inserted.items()} | ejected
 
 
 def make_room(
-    batch: Batch, searches: Searches, requests: Sequence[Request], decisions: Sequence[Decision], max_added: int
+    batch: Batch, searches: Searches, requests: Sequence[Request], decisions: Sequence[Decision], max_detour: int
 ) -> tuple[list[Decision], Moves]:
-    """Accept a request that would be rejected, if a waiting rider can give way and go to another taxi."""
-    in_the_way, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))
-    wishes = [Wish(request, max_added) for request, d in pairs if isinstance(d, Rejection) and d.reason in in_the_way]
-    taken, displaced = _give_way(batch, searches, wishes[: riders_at_once(batch) // 2])
-    return [taken.get(request.id, decision) for request, decision in pairs], displaced
+    """Accept requests that would be rejected, wherever a waiting rider can move to another taxi to make room."""
+    curable, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))
+    contenders = [
+        Contender(r, max_detour) for r, each in pairs if isinstance(each, Rejection) and each.reason in curable
+    ]
+    inserted, ejected = eject(batch, searches, contenders[: riders_per_cycle(batch) // 2])
+    return [inserted.get(request.id, decision) for request, decision in pairs], ejected
 
 
-def _give_way(batch: Batch, searches: Searches, wishes: Sequence[Wish]) -> tuple[dict[int, Insertion], Moves]:
-    """Each takes the place of a waiting rider, who goes to another taxi: perhaps the one that it leaves."""
-    if not wishes:
-        return {}, {}
-    plans, stored = batch.openings.plans, dict(batch.openings.plans)
-    fits = _fits(batch, searches, wishes)
-    leaving = {}
-    left: dict[int, list[Plan]] = defaultdict(list)
-    for wish, each, _ in fits:
-        leaving[each.ride.id] = each.ride
-        left[each.ride.id] += [wish.leaves.after] if wish.leaves else []
-    elsewhere = Searches(batch.router, batch.openings, list(leaving.values()), OBJECTIVES["detour"], also=left)
-    granted, displaced = {}, {}
-    for wish, each, fit in fits:
-        vacated = [wish.leaves.after] if wish.leaves else []
-        involved = {each.taxi_id, *(plan.taxi.id for plan in vacated)}
-        if wish.seeker.id in granted or any(plans[taxi_id] is not stored[taxi_id] for taxi_id in involved):
-            continue
-        most = wish.most_added - fit.detour + each.saving
-        options = [elsewhere.best(each.ride, partial(_is_not_among, involved), most)]
-        options += [elsewhere.best_in(each.ride, plan, most) for plan in vacated]
-        if other := min(filter(None, options), key=lambda option: option.detour, default=None):
-            batch.change(*{plan.taxi.id: plan for plan in (*vacated, fit.new_plan(), other.new_plan())}.values())
-            granted[wish.seeker.id], displaced[each.ride.id] = fit, other.plan.taxi.id
-    return granted, displaced
+def _current_insertion(searches: Searches, removal: Removal) -> Insertion | None:
+    """The rider's present place, timed by the roads and not by GPS so that it compares fairly. None if it is late."""
+    i, j = removal.positions
+    options = insert_new_customer(removal.after, i, removal.ride, searches.times(removal.ride))
+    return next((option for option in options if option.j == j), None)
 
 
-def _is_not_among(taxi_ids: Collection[int], taxi_id: int) -> bool:
-    return taxi_id not in taxi_ids
-
-
-def _fits(batch: Batch, searches: Searches, wishes: Sequence[Wish]) -> list[tuple[Wish, Removal, Insertion]]:
-    """For each wish, the riders in whose place it would fit: first those that leave the least driving."""
-    now, plans = batch.router.now, batch.openings.plans
-    tried = {}
-    for seeker, _, leaves, _ in wishes:
-        near = (plans[k] for k in searches.taxis_in_reach(seeker) if not leaves or k != leaves.taxi_id)
-        tried[seeker.id] = list(islice(((plan, ride) for plan in near for ride in movable(plan, now)), TRIED_OUT))
-    untimed = {ride.id: (plan, ride) for pairs in tried.values() for plan, ride in pairs}.values()
-    removals = {each.ride.id: each for each in _timed(batch, [removal(plan.at(now), ride) for plan, ride in untimed])}
-    out = {key: [removals[ride.id] for _, ride in pairs if ride.id in removals] for key, pairs in tried.items()}
-    searches.extend({request_id: [each.after for each in own] for request_id, own in out.items()})
-    fits, cost = [], batch.objective.cost
-    for wish in wishes:
-        options = [
-            (wish, each, fit)
-            for each in out[wish.seeker.id]
-            if (fit := searches.best_in(wish.seeker, each.after, wish.most_added + each.saving))
-            and (not wish.present or batch.objective is OBJECTIVES["detour"] or cost(fit) <= cost(wish.present))
-        ]
-        fits += sorted(options, key=lambda option: option[2].detour - option[1].saving)[:TRIED_ELSEWHERE]
-    return fits
-
-
-def _timed(batch: Batch, removals: Sequence[Removal]) -> list[Removal]:
-    targets: dict[Place, set[Place]] = defaultdict(set)
-    for origin, destination in (hop for each in removals for hop in each.new_hops()):
-        targets[origin].add(destination)
-    times = batch.router.a_star(targets, reverse=False)
-    return [timed for each in removals if (timed := each.timed(times))]
+def _better_insertion(batch: Batch, searches: Searches, removal: Removal, current: Insertion) -> Insertion | None:
+    ride, max_detour, cost = removal.ride, current.detour - MIN_SAVING, batch.objective.cost
+    in_own_taxi = searches.best_in(ride, removal.after, max_detour)
+    in_another = searches.best(ride, lambda taxi_id: taxi_id != removal.taxi_id, max_detour)
+    options = [option for option in (in_own_taxi, in_another) if option and cost(option) <= cost(current)]
+    return min(options, key=lambda option: option.detour, default=None)

@@ -1,59 +1,100 @@
-"""Where idle taxis should go: to where the last minutes have brought the most requests for each taxi in reach.
+"""The setting `rebalance`: sending idle taxis to where recent requests most outnumber the taxis in reach.
 
-It goes by the landmarks' bounds alone. They are rough, but so is any forecast, and no promise rests on this.
+The choice uses only the landmarks' lower bounds. They are rough, but so is any forecast, and no promise depends on it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dispatcher.model.admissibility import is_admissible
+from dispatcher.model.places import OFF_NETWORK, Place
 from dispatcher.model.plan import Plan
-from dispatcher.routing.landmarks import LandmarkTimes, all_at_least
-
-Weights = NDArray[np.float32]
+from dispatcher.model.stops import Kind, driver_stop
+from dispatcher.routing.landmarks import LandmarkTimes, lower_bound_matrix
+from dispatcher.routing.router import Router
 
 LOOK_BACK = 600_000
-# A request that was turned away says more of a shortage than one that was served.
-TURNED_AWAY = 2
-# A busy taxi counts where it will end up, and the less the later that is.
+# A rejected request says more about a shortage of taxis than a served one does.
+REJECTED_WEIGHT = 2
+# A busy taxi counts as supply where its plan ends. Its weight falls to 0 if that end is this far ahead.
 FREE_WITHIN = 400_000
-# A taxi is in reach within this share of the longest wait, since the bounds fall short of the true times.
-REACH = 0.65
-# A move must promise so many requests in the time looked back, and so many times what the taxi can expect where it is.
-WORTH_IT, BETTER_BY = 0.6, 1.6
-# What it promises fades with the time that the move takes.
-FADES_IN = 600_000
-MOST_MOVES, MOST_TAXIS, MOST_PLACES = 100, 500, 300
+# A taxi is in reach within this share of the wait limit, since the bounds fall short of the true times.
+REACH_SHARE = 0.65
+# A move must offer this many requests per LOOK_BACK, and this many times what the taxi can expect where it is.
+MIN_REQUESTS, MIN_GAIN_FACTOR = 0.6, 1.6
+# What a move offers decays with its driving time, with this time constant.
+DECAY_TIME = 600_000
+# A move is given up if the driver has not arrived this long after the planned time.
+GIVE_UP_AFTER = 300_000
+MAX_MOVES, MAX_TAXIS, MAX_PLACES = 100, 500, 300
 
 
 class Points(NamedTuple):
-    marks: LandmarkTimes
-    weights: Weights
+    landmark_times: LandmarkTimes
+    weights: NDArray[np.float32]
 
 
-def weight_of(plan: Plan, now: int) -> float:
+def is_on_duty(plan: Plan, now: int) -> bool:
+    return plan.taxi.shift_start <= now < plan.taxi.finish_by and plan.origin != OFF_NETWORK and not plan.cut_off
+
+
+def is_idle(plan: Plan) -> bool:
+    return all(stop.kind is Kind.COAST for stop in plan.stops)
+
+
+def rebalance(
+    router: Router, on_duty: Sequence[Plan], demand: Sequence[tuple[Place, float]], max_wait: int
+) -> list[Plan]:
+    """The new plans of the taxis that should move. `demand` has the places of recent requests, each with a weight."""
+    open_places = router.open_places([place for place, _ in demand])
+    if not (demand := [(place, weight) for place, weight in demand if place in open_places]):
+        return []
+    supply = [(plan.stops[-1].place if plan.stops else plan.origin, _weight(plan, router.now)) for plan in on_duty]
+    idle = [k for k, plan in enumerate(on_duty) if is_idle(plan)]
+    chosen = _best_moves(_points(router, demand), _points(router, supply), idle, max_wait)
+    moves = [(on_duty[taxi].at(router.now), demand[place][0]) for taxi, place in chosen]
+    paths, moved = router.paths((plan.origin, place) for plan, place in moves), []
+    for plan, place in moves:
+        if path := paths.get((plan.origin, place)):
+            eta = plan.starts_at + path.duration
+            stop = driver_stop(Kind.REBALANCE, place, eta + GIVE_UP_AFTER)
+            new = replace(plan, stops=(replace(stop, path=path, drive=path.duration, eta=eta),))
+            if is_admissible(new, instead_of=plan):
+                moved.append(new)
+    return moved
+
+
+def _weight(plan: Plan, now: int) -> float:
     return max(0, 1 - max(0, plan.at(now).ends_at - now) / FREE_WITHIN)
 
 
-def moves(demand: Points, supply: Points, idle: list[int], max_wait: int) -> Iterator[tuple[int, int]]:
-    """Which of the supply that is idle should go to which of the demand, the best move first."""
-    # Each taxi in reach of a request has an equal share in it.
-    covers = (all_at_least(supply.marks, demand.marks) <= REACH * max_wait).astype(np.float32)
-    rivals = supply.weights @ covers
-    places = np.arange(0, len(rivals), -(-len(rivals) // MOST_PLACES))
-    would_cover = (all_at_least(demand.marks[places], demand.marks) <= REACH * max_wait).astype(np.float32)
-    least_needed = np.argsort(covers[idle] @ (demand.weights / np.maximum(rivals, 1)), kind="stable")[:MOST_TAXIS]
+def _points(router: Router, weighted: Sequence[tuple[Place, float]]) -> Points:
+    places, weights = zip(*weighted, strict=True)
+    return Points(router.landmark_times(places), np.array(weights, np.float32))
+
+
+def _best_moves(demand: Points, supply: Points, idle: list[int], max_wait: int) -> Iterator[tuple[int, int]]:
+    """Pairs of an idle taxi's index in `supply` and its destination's index in `demand`, the best move first."""
+    requests, taxis, reach = demand.landmark_times, supply.landmark_times, REACH_SHARE * max_wait
+    # Each taxi in reach of a request has an equal share in that request.
+    covers = (lower_bound_matrix(taxis, requests) <= reach).astype(np.float32)
+    coverage = supply.weights @ covers
+    places = np.arange(0, len(coverage), -(-len(coverage) // MAX_PLACES))
+    would_cover = (lower_bound_matrix(requests[places], requests) <= reach).astype(np.float32)
+    least_needed = np.argsort(covers[idle] @ (demand.weights / np.maximum(coverage, 1)), kind="stable")[:MAX_TAXIS]
     idle = [idle[k] for k in np.sort(least_needed)]
-    covers, fading = covers[idle], np.exp(-all_at_least(supply.marks[idle], demand.marks[places]) / FADES_IN)
-    for _ in range(min(MOST_MOVES, len(idle))):
-        here = covers @ (demand.weights / np.maximum(rivals, 1))
-        there = would_cover @ (demand.weights / (rivals + 1))
-        gains = there * fading - np.maximum(WORTH_IT, BETTER_BY * here)[:, None]
+    covers, decay = covers[idle], np.exp(-lower_bound_matrix(taxis[idle], requests[places]) / DECAY_TIME)
+    for _ in range(min(MAX_MOVES, len(idle))):
+        here = covers @ (demand.weights / np.maximum(coverage, 1))
+        there = would_cover @ (demand.weights / (coverage + 1))
+        gains = there * decay - np.maximum(MIN_REQUESTS, MIN_GAIN_FACTOR * here)[:, None]
         taxi, place = np.unravel_index(gains.argmax(), gains.shape)
         if gains[taxi, place] <= 0:
             return
         yield idle[taxi], int(places[place])
-        rivals += would_cover[place] - covers[taxi]
-        fading[taxi] = 0
+        coverage += would_cover[place] - covers[taxi]
+        decay[taxi] = 0

@@ -1,15 +1,17 @@
-"""Taking a waiting rider out of a plan, in order to put them somewhere better."""
+"""Taking a waiting rider out of a plan, in order to insert them somewhere better."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from dispatcher.insertion.algorithms import keeps_promises
-from dispatcher.model.places import NEVER, Leg, Place, Times
-from dispatcher.model.plan import SOON, Plan
+from dispatcher.model.admissibility import is_admissible
+from dispatcher.model.places import Leg, Place
+from dispatcher.model.plan import NEAR_FUTURE, Plan
 from dispatcher.model.rides import Ride
+from dispatcher.routing.router import Router
 
-# A rider whose taxi will be there this soon is looking out for it.
+# A rider whose taxi will arrive within this time is already looking out for it, and is not moved.
 ABOUT_TO_ARRIVE = 60_000
 
 
@@ -28,29 +30,31 @@ class Removal(NamedTuple):
 
     @property
     def positions(self) -> tuple[int, int]:
-        """Those at which the ride would go back in."""
+        """The positions at which inserting the ride would restore the plan."""
         i, j = (k for k, stop in enumerate(self.before.stops) if stop.ride.id == self.ride.id)
         return i, j - 1
 
-    def new_hops(self) -> Iterator[Leg]:
-        return (hop for hop, stop in self.after.hops() if not stop.drive and hop[0] != hop[1])
-
-    def timed(self, times: Mapping[Place, Times]) -> "Removal | None":
-        """None if the others would suffer. They can: the stops that go may have let the taxi turn round."""
-        new = set(self.new_hops())
-        stops = [replace(s, drive=times[a][b]) if (a, b) in new else s for (a, b), s in self.after.hops()]
-        after = replace(self.after, stops=tuple(stops))
-        if any(stop.drive == NEVER for stop in stops) or not keeps_promises(self.before, stops, after.timetable):
-            return None
-        return self._replace(after=after.retimed())
-
 
 def movable(plan: Plan, now: int) -> list[Ride]:
-    """Who waits for this taxi and may be given another. Those who are cut off or stranded are left to the rescue."""
+    """The waiting riders who may be given another taxi. Cut-off and stranded riders are left to the rescue."""
     pickups = [stop for stop in plan.stops if stop.is_pickup and not plan.cut_off and stop.ride.picked_up_at is None]
-    return [stop.ride for stop in pickups if now + ABOUT_TO_ARRIVE < stop.eta and stop.due < now + SOON]
+    return [stop.ride for stop in pickups if now + ABOUT_TO_ARRIVE < stop.eta and stop.due < now + NEAR_FUTURE]
 
 
-def removal(plan: Plan, ride: Ride) -> Removal:
-    """It has yet to be `timed`."""
-    return Removal(ride, plan, plan.without(ride.id))
+def admissible_removals(router: Router, riders: Iterable[tuple[Plan, Ride]]) -> list[Removal]:
+    """A removal can make other riders late, because the stops that go may have let the taxi turn round."""
+    drafts = [Removal(ride, plan.at(router.now), plan.at(router.now).without(ride.id)) for plan, ride in riders]
+    targets: dict[Place, set[Place]] = defaultdict(set)
+    for origin, destination in (leg for draft in drafts for leg in _new_legs(draft.after)):
+        targets[origin].add(destination)
+    times, removals = router.times(targets), []
+    for ride, before, draft in drafts:
+        new = _new_legs(draft)
+        stops = (replace(stop, drive=times[a][b]) if (a, b) in new else stop for (a, b), stop in draft.legs())
+        if is_admissible(after := replace(draft, stops=tuple(stops)).retimed(), instead_of=before):
+            removals.append(Removal(ride, before, after))
+    return removals
+
+
+def _new_legs(plan: Plan) -> list[Leg]:
+    return [(a, b) for (a, b), stop in plan.legs() if not stop.drive and a != b]

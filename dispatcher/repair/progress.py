@@ -1,15 +1,16 @@
-"""A plan after drivers, riders or the operator have done something that it did not foresee."""
+"""Bringing a plan up to date with what drivers, riders and the operator have done."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
+from dispatcher.model.admissibility import fits, holds, shift_end
 from dispatcher.model.places import Place
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
-from dispatcher.model.stops import NOBODY, Kind, driver_stop
+from dispatcher.model.stops import NO_REQUEST, Kind, driver_stop
 
-# A stop that is overdue is expected this much later, and again until the driver confirms it.
-GRACE = 10_000
+# An overdue stop is expected this much later, again and again until the driver confirms it.
+OVERDUE_DELAY = 10_000
 
 
 class Confirmation(NamedTuple):
@@ -21,8 +22,8 @@ class Confirmation(NamedTuple):
     duration: int
 
 
-def brought_up_to(now: int, plan: Plan, confirmation: Confirmation | None) -> Plan:
-    """From where the taxi really is, without the stops that are done or called off. It needs routing afresh."""
+def up_to_date(plan: Plan, confirmation: Confirmation | None, now: int) -> Plan:
+    """The plan from where the taxi really is, without the stops that are done or cancelled. It must be rerouted."""
     first = plan.stops[0] if plan.stops else None
     to_make = [stop for stop in plan.stops if stop.is_for_a_rider and not stop.is_obsolete]
     if confirmation:
@@ -31,19 +32,19 @@ def brought_up_to(now: int, plan: Plan, confirmation: Confirmation | None) -> Pl
         plan = plan.seen(confirmation.last_at, confirmation.place, since=confirmation.first_at)
         plan = replace(plan, starts_at=max(now, leaves_at))
     elif first and first.eta < now:
-        plan = replace(plan.seen(first.eta, first.place), starts_at=now + (0 if first.is_obsolete else GRACE))
-    elif first and first.kind is Kind.REBALANCE and _may_go_on(plan, now):
-        return plan.moved_on(now)
+        plan = replace(plan.seen(first.eta, first.place), starts_at=now + (0 if first.is_obsolete else OVERDUE_DELAY))
+    elif first and first.kind is Kind.REBALANCE and _may_continue_rebalancing(plan, now):
+        return plan.advanced_to(now)
     else:
         plan = plan.at(now)
     plan = plan.with_stops(stop for stop in plan.stops if not stop.is_obsolete and not stop.is_optional)
     return _with_shift_end(replace(plan, cut_off=tuple(stop for stop in plan.cut_off if not stop.is_obsolete)), now)
 
 
-def _may_go_on(plan: Plan, now: int) -> bool:
-    """With its move towards demand. On a new map that has no path, and its place means nothing."""
+def _may_continue_rebalancing(plan: Plan, now: int) -> bool:
+    """Whether the taxi may continue its rebalancing move. A new map voids the move, which then has no path."""
     taxi, (move,) = plan.taxi, plan.stops
-    is_on_duty = taxi.in_service and not taxi.end_place and taxi.shift_start <= now and move.eta < taxi.finish_by
+    is_on_duty = taxi.in_service and not taxi.end_place and taxi.shift_start <= now and holds(shift_end(plan))
     return is_on_duty and move.path is not None and now < move.due
 
 
@@ -54,23 +55,30 @@ def _with_shift_end(plan: Plan, now: int) -> Plan:
         if any((stop.kind, stop.ride) == (end.kind, end.ride) for stop in plan.stops + plan.cut_off):
             return plan
         if now < taxi.finish_by:
-            plan = plan.without(NOBODY)
+            plan = plan.without(NO_REQUEST)
             return replace(plan, stops=(*plan.stops, end))
-    return plan.without(NOBODY)
+    return plan.without(NO_REQUEST)
 
 
-def displaced(plan: Plan) -> list[Ride]:
-    """Who must leave the plan. Those on board a taxi that is out of service are to be fetched from there."""
+def displaced_riders(plan: Plan) -> list[Ride]:
+    """The riders who must leave the plan. Those on board a broken-down taxi are to be picked up where it stands."""
     stops = plan.stops + plan.cut_off
     waiting = {stop.ride.id: stop.ride for stop in stops if stop.is_pickup}
     if plan.taxi.in_service:
-        return [ride for ride in waiting.values() if not plan.taxi.can_hold(ride)]
+        return [ride for ride in waiting.values() if not fits(plan.taxi, ride)]
     on_board = [stop.ride for stop in stops if stop.kind is Kind.DROPOFF and stop.ride.id not in waiting]
     return [*(replace(ride, pickup=plan.origin) for ride in on_board), *waiting.values()]
 
 
-def is_new(plan: Plan, stored: Plan, now: int) -> bool:
-    """Whether it differs from the stored plan by more than the passing of time."""
+def with_no_stop_before(plan: Plan, now: int) -> Plan:
+    """An old fix can put a stop in the past. The stop has not been made, so the taxi is taken to be arriving now."""
+    if plan.stops and plan.stops[0].eta < now:
+        return replace(plan, starts_at=now - plan.stops[0].drive).retimed()
+    return plan
+
+
+def has_changed(plan: Plan, stored: Plan, now: int) -> bool:
+    """Whether a plan differs from the stored plan by more than the passing of time."""
     if plan.correction or any(stop.kind is Kind.COAST or stop.eta < now for stop in stored.stops[:1]):
         return True
-    return plan != stored.moved_on(now)
+    return plan != stored.advanced_to(now)

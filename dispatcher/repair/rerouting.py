@@ -1,44 +1,59 @@
-"""A plan after its stops, or the roads under it, have changed."""
+"""Routing a plan again after its stops, or the roads under it, have changed."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from dispatcher.model.places import OFF_NETWORK, Paths, Place, Times
+from dispatcher.model.admissibility import capacity, fits, holds
+from dispatcher.model.places import OFF_NETWORK, Place, Times
 from dispatcher.model.plan import Plan
 from dispatcher.model.stops import Kind, Stop
+from dispatcher.routing.router import Router
 
 
-def places(plan: Plan) -> list[Place]:
-    return [plan.origin, *(stop.place for stop in plan.stops + plan.cut_off)]
+def reroute(router: Router, plans: Iterable[Plan], stale: Collection[int] = ()) -> dict[int, Plan]:
+    """Route the legs that have no path, and every leg of the `stale` taxis. Then time the stops."""
+    routed = _with_paths(router, list(plans), stale)
+    undrivable = [plan for plan in routed if not _is_drivable(plan)]
+    targets: dict[Place, set[Place]] = defaultdict(set)
+    for places in map(_places, undrivable):
+        for place in places:
+            targets[place].update(places)
+    times = router.times(targets)
+    reordered = _with_paths(router, [_in_drivable_order(plan, times) for plan in undrivable], ())
+    return {plan.taxi.id: plan.retimed() for plan in routed + reordered}
 
 
-def take_paths(plan: Plan, paths: Paths, *, all_legs: bool) -> Plan:
-    """Put in the paths that it lacks; with `all_legs`, also those that have changed. Others stay as they are."""
+def _with_paths(router: Router, plans: list[Plan], stale: Collection[int]) -> list[Plan]:
+    paths = router.paths(leg for plan in plans for leg, stop in plan.legs() if plan.taxi.id in stale or not stop.path)
 
-    def routed(stop: Stop, here: Place, there: Place) -> Stop:
-        if here == there or (stop.path and not all_legs):
+    def routed(stop: Stop, here: Place, there: Place, is_stale: bool) -> Stop:
+        if here == there or (stop.path and not is_stale):
             return stop
         path = paths.get((here, there))
         if path and stop.path and stop.path.ends_with(path):
             return stop
         return replace(stop, path=path, drive=path.duration if path else 0)
 
-    return replace(plan, stops=tuple(routed(stop, *hop) for hop, stop in plan.hops()))
+    return [replace(p, stops=tuple(routed(stop, *leg, p.taxi.id in stale) for leg, stop in p.legs())) for p in plans]
 
 
-def is_drivable(plan: Plan) -> bool:
+def _places(plan: Plan) -> list[Place]:
+    return [plan.origin, *(stop.place for stop in plan.stops + plan.cut_off)]
+
+
+def _is_drivable(plan: Plan) -> bool:
     """Whether a road leads to each stop, and each party that boards has room."""
-    if plan.cut_off or plan.missing_paths() or OFF_NETWORK in places(plan):
-        return False
-    return all(plan.has_room(stop.ride, k) for k, stop in enumerate(plan.stops) if stop.is_pickup)
+    has_paths = all(stop.path or here == there for (here, there), stop in plan.legs())
+    return has_paths and not plan.cut_off and OFF_NETWORK not in _places(plan) and holds(capacity(plan))
 
 
-def in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
-    """Each time, it takes the first stop that can be made. Those that are left over wait for a road to open."""
+def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
+    """Repeatedly take the first stop that can be made. The stops that are left are cut off until a road opens."""
     taxi, waiting = plan.taxi, list(plan.stops)
-    for late_comer in plan.cut_off:  # It goes last, except for what cannot start until after it is due.
-        place = next((k for k, stop in enumerate(waiting) if stop.earliest > late_comer.due), len(waiting))
-        waiting.insert(place, late_comer)
+    for resumed in plan.cut_off:  # A cut-off stop goes last, but before any stop that cannot start until it is due.
+        position = next((k for k, stop in enumerate(waiting) if stop.earliest > resumed.due), len(waiting))
+        waiting.insert(position, resumed)
     here, seats, wheelchairs = plan.origin, plan.seats_taken[0], plan.wheelchairs[0]
 
     def can_make(stop: Stop) -> bool:
@@ -46,8 +61,7 @@ def in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         if stop.place == OFF_NETWORK or stop.place not in times[here]:
             return False
         if stop.is_pickup:
-            fits = seats + ride.seats_taken(taxi.seats) <= taxi.seats
-            return fits and wheelchairs + ride.wheelchairs <= taxi.wheelchairs and ride.dropoff in times[ride.pickup]
+            return fits(taxi, ride, seats, wheelchairs) and ride.dropoff in times[ride.pickup]
         if stop.kind is Kind.SHIFT_END:
             return len(waiting) == 1
         return not any(other.is_pickup and other.ride.id == ride.id for other in waiting)
@@ -57,7 +71,7 @@ def in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         waiting.remove(stop)
         stops.append(stop)
         here = stop.place
-        seats += stop.boarding * stop.ride.seats_taken(taxi.seats)
-        wheelchairs += stop.boarding * stop.ride.wheelchairs
+        seats += stop.load_sign * stop.ride.seats_taken(taxi.seats)
+        wheelchairs += stop.load_sign * stop.ride.wheelchairs
     cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in waiting if not stop.is_optional)
     return replace(plan.with_stops(stops), cut_off=cut_off)

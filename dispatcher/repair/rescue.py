@@ -9,50 +9,51 @@ from dispatcher.insertion.objectives import Objective
 from dispatcher.insertion.positions import PositionIndex
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
-from dispatcher.repair.lateness import in_trouble
-from dispatcher.repair.legs import reroute
-from dispatcher.routing.pgrouting.router import Router
+from dispatcher.repair.lateness import riders_at_risk
+from dispatcher.repair.rerouting import reroute
+from dispatcher.routing.router import Router
 
-# A rider who has lost their taxi would rather wait so many times the usual limit than be turned away.
-PATIENCE = 3
+# A rider who has lost their taxi would rather wait this many times the usual limit than be rejected.
+LONGEST_WAIT_FACTOR = 3
 
 
 @dataclass
 class Rescue:
-    """Works on `plans`. `moves` says where each rider went: to another taxi, or to none, for a reason."""
+    """A rescue changes `plans`. For each rider, `moves` has the new taxi, or else the reason why there is none."""
 
     plans: dict[int, Plan]
     available: Collection[int]
-    openings: PositionIndex
+    index: PositionIndex
     router: Router
     objective: Objective
-    now: int
     changed: set[int] = field(default_factory=set)
     moves: dict[int, int | Reason] = field(default_factory=dict)
 
-    def rehouse(self, rides: Sequence[Ride], max_wait: int) -> None:
-        """Those in no plan: within their promise if that can be, else as if they asked now, else with more patience."""
-        left = self._insert([ride.what_is_left() for ride in rides])
-        for wait in (max_wait, PATIENCE * max_wait):
-            left = self._insert([ride.started_over(self.now, wait) for ride in rides if ride.id in left])
+    def place_displaced(self, rides: Sequence[Ride], max_wait: int) -> None:
+        """Insert riders who are in no plan. Try their promise, then a new request's limits, and then a long wait."""
+        left = self._insert([ride.remainder() for ride in rides])
+        for wait in (max_wait, LONGEST_WAIT_FACTOR * max_wait):
+            left = self._insert([ride.as_if_requested_at(self.router.now, wait) for ride in rides if ride.id in left])
         self.moves.update(left)
 
-    def improve(self, troubled: Mapping[int, Sequence[Ride]]) -> None:
-        """Those whose promise their taxi's plan breaks. They stay unless another place keeps that promise."""
-        owner = {ride.id: taxi_id for taxi_id, rides in troubled.items() for ride in rides}
-        # First in their own taxi, where only one at a time can be taken out and tried elsewhere.
-        firsts = [rides[0] for rides in troubled.values()]
+    def move_riders_at_risk(self, at_risk: Mapping[int, Sequence[Ride]]) -> None:
+        """Move each taxi's riders at risk to a place that keeps their promise. Without such a place, they stay."""
+        owner = {ride.id: taxi_id for taxi_id, rides in at_risk.items() for ride in rides}
+        # Try their own taxis first. Only one rider at a time can be taken out of a plan and put back elsewhere in it.
+        firsts = [rides[0] for rides in at_risk.values()]
         without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
         self._insert(firsts, lambda request_id, taxi_id: taxi_id == owner[request_id], without)
         self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
 
-        rides = [ride for taxi_id in troubled for ride in in_trouble(self.plans[taxi_id], self.now) if ride.id in owner]
+        rides = [
+            r for taxi_id in at_risk for r in riders_at_risk(self.plans[taxi_id], self.router.now) if r.id in owner
+        ]
         left = self._insert(rides, lambda request_id, taxi_id: taxi_id != owner[request_id])
-        donors: dict[int, Plan] = {}
+        vacated: dict[int, Plan] = {}
         for request_id in (ride.id for ride in rides if ride.id not in left):
             taxi_id = owner[request_id]
-            donors[taxi_id] = donors.get(taxi_id, self.plans[taxi_id]).without(request_id)
-        self._update(reroute(self.router, donors.values()))
+            vacated[taxi_id] = vacated.get(taxi_id, self.plans[taxi_id]).without(request_id)
+        self._update(reroute(self.router, vacated.values()))
 
     def _update(self, plans: Mapping[int, Plan]) -> None:
         self.plans.update(plans)
@@ -61,18 +62,17 @@ class Rescue:
     def _insert(
         self,
         rides: Sequence[Ride],
-        may_take: Callable[[int, int], bool] = lambda *_: True,
+        is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
         only: Mapping[int, Plan] | None = None,
     ) -> dict[int, Reason]:
-        """Returns those for whom there is no place. The reserve is for times like this, so none is kept."""
+        """Returns the riders who found no place. The reserve exists for cases like these, so it may be used up."""
         if not rides:
             return {}
-        seekers = [replace(ride, reserve=0) for ride in rides]
         if only:
             batch = Batch(only, only, PositionIndex(), self.router, self.objective)
         else:
-            batch = Batch(self.plans, self.available, self.openings, self.router, self.objective)
-        decisions, _ = batch.decide(seekers, may_take)
+            batch = Batch(self.plans, self.available, self.index, self.router, self.objective)
+        decisions, _ = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)
         self._update(batch.changed_plans())
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}

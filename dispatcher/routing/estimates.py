@@ -1,4 +1,4 @@
-"""From a lower bound to a time that the true one seldom exceeds. A wrong guess costs a search, never an answer."""
+"""Estimating a driving time from its lower bound. A wrong estimate costs another search, and changes no answer."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -7,18 +7,20 @@ from dispatcher.routing.landmarks import Integers
 
 Bounds = TypeVar("Bounds", int, Integers)
 
-# With these steps, about one guess in forty is too short.
-AFTER_A_MISS, AFTER_A_HIT = 1.2, 0.995
+# With these factors, about one estimate in forty is too short.
+GROWTH_AFTER_A_MISS, DECAY_AFTER_A_HIT = 1.2, 0.995
 
 
 @dataclass
 class TimeEstimator:
-    """How far the bounds fall short depends on the map and on the traffic, so it is learnt from the direct times."""
+    """How far the bounds fall short depends on the map and the traffic, so it is learnt from the direct times."""
 
     shortfall: float = 400_000
 
-    def likely(self, bounds: Bounds) -> Bounds:
+    def estimate(self, bounds: Bounds) -> Bounds:
+        """A time that the true one seldom exceeds."""
         return bounds + bounds // 8 + int(self.shortfall)
 
-    def learn(self, bound: int, found: int) -> None:
-        self.shortfall = max(1000, self.shortfall * (AFTER_A_MISS if found > self.likely(bound) else AFTER_A_HIT))
+    def learn(self, bound: int, true_time: int) -> None:
+        factor = GROWTH_AFTER_A_MISS if true_time > self.estimate(bound) else DECAY_AFTER_A_HIT
+        self.shortfall = max(1000, self.shortfall * factor)

@@ -1,7 +1,7 @@
 """Lower bounds on driving times, by the triangle inequality (Goldberg and Harrelson's landmarks).
 
-If a landmark is 100 s from a and 400 s from b, then the way from a to b takes at least 300 s. A point's *marks* are
-such times, one for each landmark, with no traffic and no turn restriction. Those only add time.
+If a landmark is 100 s from a and 400 s from b, then driving from a to b takes at least 300 s. A place has one such time
+for each landmark. These *landmark times* ignore traffic and turn restrictions, which can only make a drive longer.
 """
 
 import io
@@ -14,24 +14,24 @@ from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-LandmarkTimes = NDArray[np.int16]  # in seconds, along the last axis. The first is 0, so that no bound is negative
+LandmarkTimes = NDArray[np.int16]  # in seconds, along the last axis; the first is 0, so that no bound is negative
 
-# LandmarkTimes end here, so that a difference of differences still fits in 16 bits.
+# Landmark times are capped at this, so that a difference of differences still fits in 16 bits.
 FARTHEST_S = 16_000
-# LandmarkTimes are rounded down to seconds, and again for a point between two nodes.
+# Landmark times are rounded down to seconds, and again for a point between two nodes.
 ROUNDING_S = 3
 # Beyond this share of the cells, working out which to leave out costs more than it saves.
-MOST_CELLS = 0.75
+MAX_CELL_SHARE = 0.75
 
 
-def at_least(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integers:
-    """In milliseconds."""
+def lower_bound(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integers:
+    """The least time in milliseconds from each origin to its destination."""
     seconds: Integers = (destinations - origins).max(axis=-1).astype(np.int64)
     return 1000 * np.maximum(seconds - ROUNDING_S, 0)
 
 
-def all_at_least(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integers:
-    """From each origin, a row, to each destination."""
+def lower_bound_matrix(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integers:
+    """The least times in milliseconds, with a row for each origin and a column for each destination."""
     seconds = np.zeros((len(origins), len(destinations)), np.int16)
     for origin, destination in zip(origins.T, destinations.T.copy(), strict=True):
         np.maximum(seconds, destination - origin[:, None], out=seconds)
@@ -40,10 +40,10 @@ def all_at_least(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integer
 
 @dataclass(frozen=True)
 class Landmarks:
-    """The nodes' marks, and for each *cell* of nodes with similar marks the lowest and the highest."""
+    """Every node's landmark times. Nodes with similar times form a *cell*, whose lowest and highest are kept."""
 
-    nodes: Integers  # in order
-    marks: LandmarkTimes  # a row for each node
+    nodes: Integers  # in ascending order
+    times: LandmarkTimes  # a row for each node
     low: LandmarkTimes  # a column for each cell
     high: LandmarkTimes
 
@@ -56,19 +56,24 @@ class Landmarks:
         return self._union((destination[:, None] - self.high).max(axis=0) <= limit for destination, limit in pairs)
 
     def cells_between(
-        self, origins: LandmarkTimes, destinations: LandmarkTimes, limits: Integers, firsts: Integers, reverse: bool
+        self,
+        origins: LandmarkTimes,
+        destinations: LandmarkTimes,
+        limits: Integers,
+        group_starts: Integers,
+        reverse: bool,
     ) -> Flags:
         """The cells that a way from any origin to its destination may pass, within its limit.
 
-        From each of the `firsts` on, pairs share their origin (with `reverse`, their destination) and count as one.
+        The pairs come in groups that share an origin, or with `reverse` a destination. Each group is tested as one.
         """
         if (seconds := _seconds(limits)).max() > FARTHEST_S:
             return np.ones(self.low.shape[1], np.bool_)
         spare = seconds.astype(np.int16)[:, None]
         if reverse:
-            origins, destinations = np.maximum.reduceat(origins + spare, firsts), destinations[firsts]
+            origins, destinations = np.maximum.reduceat(origins + spare, group_starts), destinations[group_starts]
         else:
-            origins, destinations = origins[firsts], np.minimum.reduceat(destinations - spare, firsts)
+            origins, destinations = origins[group_starts], np.minimum.reduceat(destinations - spare, group_starts)
         return self._union(
             (self.low - origin).max(axis=0) <= (self.high - destination).min(axis=0)
             for origin, destination in zip(origins[:, :, None], destinations[:, :, None], strict=True)
@@ -78,7 +83,7 @@ class Landmarks:
         cells = np.zeros(self.low.shape[1], np.bool_)
         for part in parts:
             cells |= part
-            if np.count_nonzero(cells) > MOST_CELLS * len(cells):
+            if np.count_nonzero(cells) > MAX_CELL_SHARE * len(cells):
                 return np.ones_like(cells)
         return cells
 
@@ -95,5 +100,5 @@ class Landmarks:
 
 
 def _seconds(limits: Integers) -> Integers:
-    """With room for the rounding on either side of a cell."""
+    """The limits in seconds, widened for the rounding on either side of a cell."""
     return limits // 1000 + 2 * ROUNDING_S

@@ -1,4 +1,4 @@
-"""Plans as the rows of `sql/queries/plans.sql`, and back."""
+"""Converting between plans and the rows of `sql/queries/plans.sql`."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,22 +15,22 @@ from dispatcher.model.stops import Kind, Stop, driver_stop, dropoff_of, pickup_o
 Fields = dict[str, object]
 
 
-class Stored(NamedTuple):
+class StoredPlan(NamedTuple):
     version: int
     plan: Plan
-    stops: Sequence[Stop]  # as the table numbers them: the last first
+    stops: Sequence[Stop]  # in the table's order, which has the last stop first
 
 
-def stored(version: int, taxi: Taxi, origin: Place, starts_at: int, last_first: Sequence[Stop]) -> Stored:
+def stored(version: int, taxi: Taxi, origin: Place, starts_at: int, last_first: Sequence[Stop]) -> StoredPlan:
     stops = [stop for stop in reversed(last_first) if stop.eta]
     if stops and stops[0].departure < starts_at:
         stops[0] = replace(stops[0], drive=stops[0].eta - starts_at)
     cut_off = tuple(stop for stop in reversed(last_first) if not stop.eta)
-    return Stored(version, Plan(taxi, origin, starts_at, tuple(stops), cut_off), last_first)
+    return StoredPlan(version, Plan(taxi, origin, starts_at, tuple(stops), cut_off), last_first)
 
 
-def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> Stored:
-    """The row leaves out the stops that are `known`."""
+def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> StoredPlan:
+    """The row leaves out the stops that have not changed, which are taken from `known`."""
     end_place = Place(**row.end_place or {})
     taxi = Taxi(
         *(row.taxi_id, row.seats, row.wheelchairs, row.in_service, row.shift_start or 0, row.shift_end or NEVER),
@@ -52,8 +52,8 @@ def _stop(row: dict[str, Any]) -> Stop:
     return replace(stop, eta=row["eta"] or 0, path=path, drive=path.duration if path else 0, is_obsolete=is_obsolete)
 
 
-def after_stops(old: Stored, count: int, version: int) -> Stored:
-    """As `cycle.make_stops` leaves a plan, once so many stops are made."""
+def after_stops(old: StoredPlan, count: int, version: int) -> StoredPlan:
+    """The plan as the query `cycle.record_stops_made` leaves it, once its first `count` stops are made."""
     left, made = old.stops[:-count], old.stops[-count:]
     boarded = {stop.ride.id: stop.eta for stop in made if stop.is_pickup and stop.ride.picked_up_at is None}
     if boarded:
@@ -66,18 +66,18 @@ def after_stops(old: Stored, count: int, version: int) -> Stored:
     return stored(version, old.plan.taxi, made[0].place, made[0].eta + made[0].ride.stop_duration, left)
 
 
-class Change:
+class PlanChange:
     """The rows that turn a stored plan into a new one."""
 
-    def __init__(self, old: Stored, plan: Plan) -> None:
+    def __init__(self, old: StoredPlan, plan: Plan) -> None:
         self._old, self.plan = old, plan
         self._stops = (plan.stops + plan.cut_off)[::-1]
         pairs = zip(self._stops, old.stops, strict=False)
-        self._same = sum(1 for _ in takewhile(lambda pair: pair[0] is pair[1] or pair[0] == pair[1], pairs))
-        self._was_after = {_identity(stop): k for k, stop in enumerate(old.stops[self._same :], self._same)}
+        self._unchanged = sum(1 for _ in takewhile(lambda pair: pair[0] is pair[1] or pair[0] == pair[1], pairs))
+        self._was_after = {_identity(stop): k for k, stop in enumerate(old.stops[self._unchanged :], self._unchanged)}
 
-    def head(self) -> Fields:
-        plan, staying = self.plan, set(map(_identity, self._stops[self._same :]))
+    def plan_row(self) -> Fields:
+        plan, staying = self.plan, set(map(_identity, self._stops[self._unchanged :]))
         return {
             "taxi_id": plan.taxi.id,
             "version": self._old.version,
@@ -89,14 +89,14 @@ class Change:
             "legs_hold_until": plan.correction.legs_hold_until if plan.correction else plan.starts_at,
         }
 
-    def sightings(self) -> Iterator[Fields]:
+    def sighting_rows(self) -> Iterator[Fields]:
         if seen := self.plan.correction:
             row = {"taxi_id": self.plan.taxi.id, "at": seen.seen_at, "place": seen.place._asdict()}
             yield row | {"on_board": self.plan.passengers[0]} | (_path_fields(seen.lead_in) if seen.lead_in else {})
 
-    def stops(self, version: int) -> Iterator[Fields]:
+    def stop_rows(self, version: int) -> Iterator[Fields]:
         plan, last = self.plan, len(self._stops) - 1
-        for k, after in enumerate(range(last, self._same - 1, -1)):
+        for k, after in enumerate(range(last, self._unchanged - 1, -1)):
             stop = self._stops[after]
             row: Fields = {"taxi_id": plan.taxi.id, "version": version, "after": after}
             if (was_after := self._was_after.get(_identity(stop))) is not None:
@@ -112,7 +112,7 @@ class Change:
                 row |= {"kept_leg_id": path.leg_id} if path.leg_id else _path_fields(path)
             yield row
 
-    def written(self, version: int, new_legs: Mapping[tuple[int, int], int]) -> Stored:
+    def as_stored(self, version: int, new_legs: Mapping[tuple[int, int], int]) -> StoredPlan:
         """The plan as it would be read back. `new_legs` has the ids of the legs, by taxi and stop."""
         plan, stops = self.plan, list(self._stops)
         for after, stop in enumerate(stops):
@@ -126,7 +126,7 @@ class Change:
 
 
 def _identity(stop: Stop) -> Hashable:
-    """What a stop's row keeps for as long as it lives."""
+    """The part of a stop that stays the same while its number and its time change."""
     return stop.kind, stop.ride.id or (stop.place, stop.due)
 
 

@@ -10,19 +10,19 @@ from dispatcher.model.places import Place
 from dispatcher.model.rides import Request
 from dispatcher.postgres.sqlfiles import run
 
-MOST_EXPIRED = 2_000  # in one cycle
+MAX_EXPIRED = 2_000  # in one cycle
 
 
-def claim(db: Connection, now: int, limit: int, aside: Collection[int]) -> list[Request]:
+def claim(db: Connection, now: int, limit: int, quarantined: Collection[int]) -> list[Request]:
     return [
         Request(**{**row, "pickup": Place(**row["pickup"]), "dropoff": Place(**row["dropoff"])})
-        for row in run(db, "queue.claim", now=now, limit=limit, quarantined=list(aside)).mappings()
+        for row in run(db, "queue.claim", now=now, limit=limit, quarantined=list(quarantined)).mappings()
     ]
 
 
-def expire(db: Connection, now: int, aside: Collection[int]) -> list[Decision]:
-    """Reject a backlog that has waited too long, without snapping it."""
-    request_ids = run(db, "queue.expired", now=now, limit=MOST_EXPIRED, quarantined=list(aside)).scalars().all()
+def expire(db: Connection, now: int, quarantined: Collection[int]) -> list[Decision]:
+    """Reject a backlog that has waited too long, without snapping its points to the roads."""
+    request_ids = run(db, "queue.expired", now=now, limit=MAX_EXPIRED, quarantined=list(quarantined)).scalars().all()
     return reject(db, request_ids, Reason.EXPIRED, now)
 
 

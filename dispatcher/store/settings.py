@@ -16,7 +16,7 @@ def read_settings(db: Connection) -> dict[str, Any]:
 
 
 def change_settings(db: Connection, values: Mapping[str, object]) -> None:
-    """Values may be text, as from a command line: PostgreSQL parses and checks them."""
+    """Values may be text, as from a command line. PostgreSQL parses and checks them."""
     for name, value in values.items():
         if name not in settings.c:
             raise UserError(f"there is no setting {name!r}: choose from {', '.join(settings.c.keys())}")

@@ -1,4 +1,4 @@
-"""What a cycle finds when it starts: the settings, the graph, and which of its steps have anything to do."""
+"""The state that a cycle reads first: the settings, the graph's version, and which steps have any work."""
 
 from typing import NamedTuple
 
@@ -15,45 +15,38 @@ class CycleState(NamedTuple):
     objective: str
     confirm_stops: bool
     max_wait: int
-    max_added: int
+    max_detour: int  # the setting max_added_s
     rebalance: bool
     reassign: bool
     has_due_stops: bool
     has_fixes: bool
     has_unplaced: bool
-    has_news: bool
-    troubled: list[int]  # the taxis with a rider for whom another was sought in vain
-
-
-class GraphVersion(NamedTuple):
-    """It holds while neither the speeds nor the traffic are written, between the times of two windows."""
-
-    version: str = ""
-    written: str = ""
-    since: int = 0
-    until: int = 0
+    has_changes: bool
+    awaiting_retry: list[int]  # the taxis with a rider at risk for whom no other place was found
 
 
 class StateReader:
-    def __init__(self) -> None:
-        self._graph = GraphVersion()
+    """The graph's version is cached until the graph is written, or until a traffic row starts or ends."""
 
-    def conditions(self, db: Connection, now: int) -> CycleState:
-        row = run(db, "cycle.conditions").one()
-        if row.graph_written != self._graph.written or not self._graph.since <= now < self._graph.until:
-            version, since, until = run(db, "cycle.graph_version", now=now).one()
-            self._graph = GraphVersion(version, row.graph_written, since, until)
+    def __init__(self) -> None:
+        self._version, self._stamp, self._valid_from, self._valid_until = "", "", 0, 0
+
+    def read(self, db: Connection, now: int) -> CycleState:
+        row = run(db, "cycle.state").one()
+        if row.graph_stamp != self._stamp or not self._valid_from <= now < self._valid_until:
+            self._version, self._valid_from, self._valid_until = run(db, "cycle.graph_version", now=now).one()
+            self._stamp = row.graph_stamp
         sizes_before = db.info.get("table_sizes", ())  # Each connection has query plans of its own.
         if any(size > before for size, before in zip(row.table_sizes, sizes_before, strict=False)):
-            run(db, "cycle.plan_queries_afresh")
+            run(db, "cycle.discard_query_plans")
         db.info["table_sizes"] = row.table_sizes
-        is_stale = any(version not in (None, self._graph.version) for version in row.timed_on)
+        is_stale = any(version not in (None, self._version) for version in row.timed_on)
         return CycleState(
-            *(row.map_version, self._graph.version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
-            *(NEVER if row.max_added is None else row.max_added, row.rebalance, row.reassign),
+            *(row.map_version, self._version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
+            *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reassign),
             has_due_stops=(row.first_stop_at or NEVER) < now,
             has_fixes=(row.first_fix_at or NEVER) <= now,
             has_unplaced=row.has_unplaced,
-            has_news=row.has_news or is_stale or (row.first_retry_at or NEVER) <= now,
-            troubled=row.troubled,
+            has_changes=row.has_pending_changes or is_stale or (row.first_retry_at or NEVER) <= now,
+            awaiting_retry=row.awaiting_retry,
         )

@@ -1,41 +1,40 @@
--- The first step of a cycle: what has happened since the last one. See plans.sql on OFFSET 0 and ANY,
--- and on the taxis that are set `aside`.
+-- The queries of a cycle's steps. The head of plans.sql explains OFFSET 0, ANY and `quarantined`.
 
--- name: conditions
+-- name: state
 SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
-    (max_added_s * 1000)::bigint AS max_added, rebalance, reassign,
-    (SELECT stamp FROM taxi_internal.graph_stamp) AS graph_written,
+    (max_added_s * 1000)::bigint AS max_detour, rebalance, reassign,
+    (SELECT stamp FROM taxi_internal.graph_stamp) AS graph_stamp,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
     taxi_internal.to_ms(retry_at) AS first_retry_at,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
-    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_news,
-    troubled, timed_on,
-    -- In steps of four times as large.
+    EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
+    awaiting_retry, timed_on,
+    -- Each size is a number that rises whenever the table has grown fourfold.
     ARRAY(
         SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
         FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
             taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
     ) AS table_sizes,
-    -- For the rest of the cycle. Planning would cost more than running, and what it reads is in memory.
+    -- These hold for the cycle. Its queries take longer to plan than to run, and what they read is in memory.
     set_config('plan_cache_mode', 'force_generic_plan', true) AS plan_cache_mode,
     set_config('random_page_cost', '1.1', true) AS random_page_cost,
-    set_config('work_mem', '64MB', true) AS work_mem  -- pgRouting's rows would spill to disk
+    set_config('work_mem', '64MB', true) AS work_mem  -- With less, pgRouting's rows spill to disk.
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
 CROSS JOIN LATERAL (
     SELECT count(*) AS plans, min(retry_at) AS retry_at,
-        coalesce(array_agg(taxi_id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS troubled,
-        -- Two of the graphs that plans were timed on: one and the same only if there is no other.
+        coalesce(array_agg(taxi_id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS awaiting_retry,
+        -- The least and the greatest graph version are equal only if every busy plan was timed on that version.
         ARRAY[min(graph) FILTER (WHERE is_busy), max(graph) FILTER (WHERE is_busy)] AS timed_on,
         bool_or(map_version IS DISTINCT FROM network.map_version OR origin IS NULL) IS TRUE AS has_unplaced
     FROM taxi_internal.plans, LATERAL (SELECT coalesce(graph_version, '') COLLATE "C" AS graph) AS timing
 ) AS fleet;
 
 -- name: graph_version
--- With the times between which no window of traffic opens or closes, rounded up as `now` meets them.
+-- The version comes with the period in which no traffic row starts or ends, rounded up to whole milliseconds.
 SELECT taxi_internal.graph_version(now),
     coalesce(ceil(extract(epoch FROM since) * 1000)::bigint, 0),
     coalesce(ceil(extract(epoch FROM until) * 1000)::bigint, 1e15::bigint)
@@ -43,19 +42,19 @@ FROM taxi_internal.from_ms(%(now)s) AS now, LATERAL (
     SELECT max(boundary) FILTER (WHERE boundary <= now) AS since, min(boundary) FILTER (WHERE boundary > now) AS until
     FROM taxi.traffic, LATERAL (VALUES (valid_from), (valid_until)) AS edge (boundary)
     WHERE isfinite(boundary)
-) AS calm;
+) AS unchanged;
 
--- name: plan_queries_afresh
+-- name: discard_query_plans
 -- A query planned on a small table scans it, and would go on doing so until the table is next analysed.
 DISCARD PLANS;
 
 -- name: set_clock
 UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 
--- name: make_stops
+-- name: record_stops_made
 -- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
--- None is made beyond one that is void, or after a confirmation, since the taxi will not have gone that way.
--- The twin of store.plan_rows.after_stops.
+-- No stop is made beyond an obsolete one, or after a confirmation, since the taxi will not have gone that way.
+-- store.plan_rows.after_stops makes the same change to the cached plan.
 WITH due AS MATERIALIZED (
     SELECT stops.ctid AS stop, taxi_id, after, kind, request_id, eta, coalesce(stop_ms, 0) AS stop_ms,
         CASE kind WHEN 'pickup' THEN pickup WHEN 'dropoff' THEN dropoff ELSE place END AS place,
@@ -66,7 +65,7 @@ WITH due AS MATERIALIZED (
         SELECT pickup, dropoff, stop_ms, (SELECT status FROM taxi.requests WHERE id = stops.request_id)
         FROM taxi_internal.promises WHERE request_id = stops.request_id OFFSET 0
     ) AS ride ON true
-    WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)  -- With both bounds, the planner expects few.
+    WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)  -- With both bounds, the planner expects few rows.
         AND taxi_id <> ALL (%(quarantined)s::bigint[])
 ), made AS MATERIALIZED (
     SELECT * FROM due
@@ -105,8 +104,8 @@ SELECT coalesce(json_agg(change), '[]') AS changes, (SELECT count(*) FROM made) 
 FROM moved;
 
 -- name: unplaced_taxis
--- New taxis, moved ones, those on an older map, those that were too far from a road to be placed,
--- and those that have just been taken out of service.
+-- A taxi must be placed if it is new, was moved, is on an older map, was too far from a road to be placed before,
+-- or has just been taken out of service.
 SELECT id FROM taxi.taxis
 WHERE (SELECT count(*) FROM taxi.taxis) > (SELECT count(*) FROM taxi_internal.plans)
     AND NOT EXISTS (SELECT FROM taxi_internal.plans WHERE taxi_id = id)
@@ -121,30 +120,30 @@ SELECT unnest(%(quarantined)s::bigint[])
 ORDER BY 1;
 
 -- name: place_taxis
--- Puts taxis on today's map: where they start, where they broke down, or where they could next change course.
-WITH turn AS MATERIALIZED (
+-- Each taxi is put on the current map where it starts, where it broke down, or else at its diversion point.
+WITH placement AS MATERIALIZED (
     SELECT id AS taxi_id, at, map_version IS NOT NULL AS is_known,
         CASE WHEN map_version IS NULL THEN geom ELSE taxi.position_at(id, at) END AS point
     FROM taxi.taxis
     LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
-    LEFT JOIN (SELECT taxi_id, at AS turns_at FROM taxi_internal.diversion_points(taxi_internal.from_ms(%(now)s))) AS next
+    LEFT JOIN (SELECT taxi_id, at AS diverts_at FROM taxi_internal.diversion_points(taxi_internal.from_ms(%(now)s))) AS next
         ON next.taxi_id = id AND in_service AND map_version IS NOT NULL,
-    coalesce(turns_at, taxi_internal.from_ms(%(now)s)) AS at
+    coalesce(diverts_at, taxi_internal.from_ms(%(now)s)) AS at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
 ), placed AS (
     INSERT INTO taxi_internal.plans (taxi_id, version, map_version, origin, starts_at)
     SELECT taxi_id, nextval('taxi_internal.versions'), %(map_version)s,
         taxi_internal.snap(point, max_snap_m, to_stop => NOT is_known), at
-    FROM turn, taxi.settings
+    FROM placement, taxi.settings
     ON CONFLICT (taxi_id) DO UPDATE
     SET (version, map_version, graph_version, origin, starts_at)
         = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at)
     RETURNING taxi_id, origin
 )
-SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN turn USING (taxi_id);
+SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN placement USING (taxi_id);
 
 -- name: place_stops
--- Then their stops, which are left with no legs and so are routed afresh.
+-- The stops of those taxis are snapped again. They lose their legs, and so are rerouted.
 WITH resnapped AS (
     UPDATE taxi_internal.promises
     SET pickup = taxi_internal.snap(coalesce(stranded_at, requests.pickup), max_snap_m, to_stop => stranded_at IS NULL),
@@ -152,33 +151,33 @@ WITH resnapped AS (
     FROM taxi.requests
     WHERE id = request_id
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))
-), told AS (
+), queued AS (
     INSERT INTO taxi_internal.pending_changes (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
 )
 UPDATE taxi_internal.stops SET leg_id = NULL, version = nextval('taxi_internal.versions')
 WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 
--- name: take_news
--- The plans to look at: those with news, an overdue stop, times from another graph, or a rider who needs another taxi.
--- Their versions rise, so that they are read again.
-WITH told AS (
+-- name: take_pending_changes
+-- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a rider at risk.
+-- Its version rises, so that it is read again.
+WITH changes AS (
     DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
 ), confirmed AS (
     SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
-    FROM told, LATERAL (SELECT * FROM taxi_internal.promises WHERE request_id = told.request_id OFFSET 0) AS promise
+    FROM changes, LATERAL (SELECT * FROM taxi_internal.promises WHERE request_id = changes.request_id OFFSET 0) AS promise
     WHERE stop_kind IS NOT NULL
     ORDER BY taxi_id, at DESC, id DESC
 ), plan AS (
     SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry,
-        taxi_id IN (SELECT taxi_id FROM told WHERE request_id IS NULL) AS has_changed
+        taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS has_changed
     FROM taxi_internal.plans LEFT JOIN confirmed USING (taxi_id), LATERAL (
         SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
             retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
-                OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM told WHERE request_id IS NULL)) AS is_retry
+                OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM changes WHERE request_id IS NULL)) AS is_retry
     ) AS state
     WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) AND (is_retry OR (is_busy AND is_stale) OR taxi_id IN (
-        SELECT taxi_id FROM told
+        SELECT taxi_id FROM changes
         UNION ALL
         SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
     ))
@@ -201,8 +200,8 @@ UPDATE taxi_internal.plans SET retry_at = taxi_internal.from_ms(%(at)s)
 WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND retry_at IS NULL;
 
 -- name: strand
--- These riders' taxis can go no further. They wait where each one stands.
-WITH left_behind AS (
+-- These riders' taxis can go no further. Each rider waits where the taxi stands.
+WITH stranded AS (
     UPDATE taxi_internal.promises
     SET pickup = place, stranded_at = coalesce(taxi_internal.point_of(place), taxi.position_at(taxi_id, 'infinity'))
     FROM json_to_recordset(%(rides)s::json) AS ride (request_id bigint, place taxi_internal.place)
@@ -210,7 +209,7 @@ WITH left_behind AS (
     WHERE promises.request_id = id AND status = 'onboard'
     RETURNING promises.request_id
 ), waiting AS (
-    UPDATE taxi.requests SET status = 'assigned' FROM left_behind WHERE id = request_id RETURNING id, taxi_id
+    UPDATE taxi.requests SET status = 'assigned' FROM stranded WHERE id = request_id RETURNING id, taxi_id
 ), halted AS (
     UPDATE taxi_internal.plans SET stopped_at = taxi_internal.from_ms(%(now)s) WHERE taxi_id IN (SELECT taxi_id FROM waiting)
 )
@@ -218,7 +217,7 @@ INSERT INTO taxi.events (at, kind, request_id, taxi_id)
 SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDER BY id;
 
 -- name: record_moves
--- Riders who have another taxi now, another turn in the same one, or else a reason why there is none.
+-- Each rider now has another taxi, another position in the same taxi, or else a reason for being rejected.
 WITH moved AS (
     UPDATE taxi.requests
     SET taxi_id = move.taxi_id, reason = move.reason,
@@ -235,8 +234,8 @@ SELECT taxi_internal.from_ms(%(now)s),
 FROM moved, pg_notify('taxi_requests', id::text) ORDER BY id;
 
 -- name: recent_demand
--- The latest requests that more taxis nearby could have served, or served sooner. Bookings ahead are for another time.
-SELECT taxi_internal.to_ms(decided_at) AS at, status = 'rejected' AS was_turned_away,
+-- These are the latest requests that more taxis nearby could have served, or served sooner. Bookings do not count.
+SELECT taxi_internal.to_ms(decided_at) AS at, status = 'rejected' AS was_rejected,
     coalesce(
         (SELECT to_json(promises.pickup) FROM taxi_internal.promises JOIN taxi_internal.network USING (map_version) WHERE request_id = id),
         to_json(taxi_internal.place_of(pickup))
@@ -246,10 +245,10 @@ WHERE decided_at > taxi_internal.from_ms(%(since)s) AND decided_at <= taxi_inter
     AND (reason IS NULL OR reason IN ('no_taxi_in_reach', 'no_seat', 'would_break_promise', 'overload'))
     AND (earliest_pickup > decided_at) IS NOT TRUE
 ORDER BY decided_at DESC, id DESC
-LIMIT %(most)s;
+LIMIT %(limit)s;
 
 -- name: record_events
--- Lateness is left out if the log already has as many minutes of it.
+-- A `late` event is left out if the log already has one for as many minutes.
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT taxi_internal.from_ms(%(now)s), *
 FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb)

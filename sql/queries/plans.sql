@@ -3,10 +3,10 @@
 -- These statements are planned once, and must suit tables of any size. So rows are fetched by key: in a subquery
 -- with OFFSET 0, which the planner cannot turn into a scan of the table, or else by `= ANY`.
 --
--- A taxi is set `aside` while cycles fail with it. Then nothing of it is read or changed.
+-- A taxi is `quarantined` while cycles fail with it. Nothing of that taxi is then read or changed.
 
--- name: survey
--- Enough to tell which plans have changed, without listing them all. A taxi whose fix is waiting is not silent.
+-- name: summary
+-- The summary shows which plans have changed without listing them all. A taxi with an unread fix is not silent.
 SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(version), 0) AS newest,
     coalesce(array_agg(ARRAY[taxi_id, version]) FILTER (WHERE version > %(newer_than)s::bigint), '{}') AS newer,
     ARRAY(
@@ -24,11 +24,11 @@ FROM taxi_internal.plans
 WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: versions
--- Every taxi that a cycle has placed.
+-- There is a row for every taxi that a cycle has placed.
 SELECT taxi_id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: read
--- Of the stops, only those that may have changed since the version that the caller knows.
+-- Only the stops that may have changed since the caller's version of the plan are read.
 SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
     seats, wheelchairs, in_service,
     taxi_internal.to_ms(shift_start) AS shift_start, taxi_internal.to_ms(shift_end) AS shift_end,
@@ -71,9 +71,9 @@ FROM json_to_recordset(%(known)s::json) AS known (taxi_id bigint, version bigint
     LATERAL (SELECT * FROM taxi_internal.plans WHERE taxi_id = known.taxi_id OFFSET 0) AS plans,
     LATERAL (SELECT * FROM taxi.taxis WHERE id = known.taxi_id OFFSET 0) AS taxis;
 
--- name: advance
--- The version check: returns a row for each plan that is still as it was read.
--- It also removes the stops that leave those plans, and the legs that they no longer lead along.
+-- name: update_if_unchanged
+-- This is the version check. It returns a row for each plan that is still as it was read.
+-- It also removes the stops that leave those plans, and the legs that will no longer be driven.
 WITH new AS MATERIALIZED (
     SELECT * FROM json_to_recordset(%(plans)s::json) AS new (
         taxi_id bigint, version bigint, origin taxi_internal.place, starts_at bigint, is_busy boolean,
@@ -98,8 +98,8 @@ WITH new AS MATERIALIZED (
 SELECT taxi_id, version, taxi_internal.truncate_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
 FROM advanced;
 
--- name: mark_sightings
--- Each as a leg: the way from there to the next junction, or else one of no length.
+-- name: record_sightings
+-- A sighting is stored as a leg from that place to the next junction, or else as a leg of no length.
 INSERT INTO taxi_internal.legs (
     taxi_id, departs_at, arrives_at, passengers, was_seen, arcs, nodes, elapsed_ms, start_along, end_along, track
 )
@@ -115,7 +115,7 @@ WHERE NOT place IS NULL;
 
 -- name: write_stops
 -- A stop is new unless it was in the plan under some number. Its leg is new if it comes with arcs, and else
--- only moves in time. Returns the new legs.
+-- only moves in time. The query returns the new legs.
 WITH stop AS MATERIALIZED (
     SELECT *,
         CASE WHEN arcs IS NULL THEN kept_leg_id ELSE nextval('taxi_internal.legs_id_seq') END AS leg_id,

@@ -1,7 +1,7 @@
--- Requests on their way in, and decisions on their way out.
+-- Claiming pending requests, and recording the decisions on them.
 
 -- name: claim
--- The oldest requests that are due, snapped, with the settings applied. Another daemon skips them.
+-- The oldest requests that are due are locked, snapped to the roads, and given the settings. Another daemon skips them.
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
@@ -59,7 +59,7 @@ INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;
 
 -- name: expired
--- Those of the oldest whose wait is over, as planning.decisions.screen would find after snapping them.
+-- This finds the oldest requests whose wait limit has passed, which insertion.decisions.screen would reject one by one.
 SELECT id FROM (
     SELECT id, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint AS latest_pickup
     FROM taxi.requests
@@ -76,14 +76,14 @@ WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
 ORDER BY requested_at, id;
 
 -- name: insert_stand_in
--- A request with nothing odd about it, which is never committed: from where one of these taxis is free soonest.
+-- Fault isolation inserts this plain request, and never commits it. It starts where one of these taxis is free soonest.
 INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s, booked_by)
 SELECT coalesce((
         SELECT taxi.position_at(id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
         WHERE id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
         ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = id) NULLS FIRST, id LIMIT 1
     ), ST_StartPoint(the_geom)),
-    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200, ''  -- No login: a full queue lets it in.
+    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200, ''  -- With no login, a full queue accepts it.
 FROM roads.ways
 WHERE gid = (SELECT min(id) FROM taxi_internal.edges WHERE may_stop)
 RETURNING id;

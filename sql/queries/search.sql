@@ -1,18 +1,18 @@
--- The dispatcher's searches, each through some cells. Start number n joins the graph as an extra node, by its "leads".
+-- The dispatcher's searches, each on a set of cells. Each start joins the graph as an extra node, by its connectors.
 
 -- name: landmarks
 SELECT packed FROM taxi_internal.landmarks;
 
 -- name: driving_distance
--- On reversed edges: for each start, the nodes within the limit, and their times.
+-- For each start, this finds on reversed edges the nodes within the limit, and their times.
 SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
 FROM (
     SELECT array_agg(start) AS starts, array_agg(DISTINCT start) AS each_start
-    FROM unnest(%(lead_starts)s::bigint[]) AS n, LATERAL (SELECT taxi_internal.first_extra_node() + n) AS extra (start)
-) AS lead,
+    FROM unnest(%(connector_starts)s::bigint[]) AS n, LATERAL (SELECT taxi_internal.first_extra_node() + n) AS extra (start)
+) AS connector,
 taxi_internal.driving_distance(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], true, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], true, starts, %(connector_nodes)s, %(connector_times)s
     ),
     each_start,
     %(limit)s
@@ -21,15 +21,15 @@ WHERE node <> start
 GROUP BY start;
 
 -- name: a_star
--- For each start, its own target nodes, and their times.
+-- For each start, this finds the times to its own target nodes.
 SELECT start_vid - taxi_internal.first_extra_node(), array_agg(end_vid), array_agg(agg_cost::bigint)
 FROM (
     SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
-    FROM unnest(%(lead_starts)s::bigint[]) AS n
-) AS lead,
+    FROM unnest(%(connector_starts)s::bigint[]) AS n
+) AS connector,
 pgr_aStarCost(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], %(reverse)s, starts, %(lead_nodes)s, %(lead_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], %(reverse)s, starts, %(connector_nodes)s, %(connector_times)s
     ),
     format(
         'SELECT taxi_internal.first_extra_node() + n AS source, target '
@@ -48,8 +48,8 @@ SELECT * FROM taxi_internal.quickest_paths(
     %(cells)s::integer[]
 );
 
--- name: links
-SELECT number, link.*
+-- name: arc_offsets
+SELECT number, arc_offset.*
 FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
     WITH ORDINALITY AS place (edge_id, fraction, node, number),
-taxi_internal.arc_offsets((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS link;
+taxi_internal.arc_offsets((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS arc_offset;

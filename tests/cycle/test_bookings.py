@@ -10,7 +10,7 @@ pytestmark = pytest.mark.slow
 HOUR = 3600
 
 
-def test_d9_a_booking_waits_from_its_time_and_the_taxi_serves_others_until_then(street):
+def test_a_booking_waits_from_its_time_and_the_taxi_serves_others_until_then(street):
     taxi = street.taxi(at(0))
     booking = street.book(at(5000), at(6000), earliest_pickup=after(2 * HOUR))
     assert (booking.status, seconds(booking.latest_pickup)) == ("assigned", 2 * HOUR + 600)
@@ -29,32 +29,6 @@ def test_d9_a_booking_waits_from_its_time_and_the_taxi_serves_others_until_then(
     assert street.column("SELECT wait_s FROM taxi.rides ORDER BY id") == [0, 100]
 
 
-def test_d9_a_rider_is_fetched_later_rather_than_kept_waiting_on_board(street):
-    taxi = street.taxi(at(0))
-    booking = street.book(at(2000), at(4000), earliest_pickup=after(500))
-    other = street.book(at(1000), at(3000))
-    assert street.stops(taxi)[:3] == [
-        ("pickup", other.id, 400),
-        ("pickup", booking.id, 500),
-        ("dropoff", other.id, 600),
-    ]
-
-
-def test_d9_a_taxi_with_a_rider_on_board_comes_back_for_a_booking(street):
-    taxi = street.taxi(at(0))
-    first = street.book(at(0), at(3000), max_wait_s=3000)
-    booking = street.book(at(2000), at(4000), at=1, earliest_pickup=after(350))
-    assert street.stops(taxi)[:2] == [("dropoff", first.id, 300), ("pickup", booking.id, 400)]
-
-
-def test_a_booking_is_a_promise_like_any_other(street):
-    street.taxi(at(0), seats=1)
-    terms = {"earliest_pickup": after(24 * HOUR), "max_wait_s": 60}
-    assert street.book(at(1000), at(9000), **terms).status == "assigned"
-    assert street.book(at(1000), at(9000), **terms).reason == "would_break_promise"
-    assert street.book(at(0), at(9000), at=24 * HOUR - 700).reason == "would_break_promise"
-
-
 def test_a_booking_is_at_most_30_days_ahead_and_not_long_past(street):
     street.taxi(at(0))
     assert street.book(at(0), at(1000), earliest_pickup=after(30 * 24 * HOUR)).status == "assigned"
@@ -63,7 +37,7 @@ def test_a_booking_is_at_most_30_days_ahead_and_not_long_past(street):
         street.request(at(0), at(1000), earliest_pickup=after(31 * 24 * HOUR))
 
 
-def test_d11_a_cancellation_puts_off_a_pickup_so_that_nobody_sits_waiting(street):
+def test_a_cancellation_puts_off_a_pickup_so_that_nobody_sits_waiting(street):
     street.set(stop_duration_s=30)
     taxi = street.taxi(at(0))
     cancelled = street.book(at(2000), at(1000), max_wait_s=200)

@@ -52,12 +52,12 @@ class Day:
             self.check()
 
     def request(self):
-        """A request or a booking. It may make nobody late, or later."""
+        """Make a request or a booking, which must not make any stop late or later."""
         before = {stop.id: stop.eta for stop in self.world.rows("SELECT * FROM taxi.stops")}
         self.city.add_request(self.settings)
         self.world.run()
         for stop in self.world.rows("SELECT * FROM taxi.stops"):
-            if was := before.get(stop.id, stop.latest):  # One that was cut off has no time to compare.
+            if was := before.get(stop.id, stop.latest):  # A stop that was cut off has no time to compare.
                 assert stop.eta <= max(stop.latest, was)
 
     def some(self, query):
@@ -72,13 +72,13 @@ class Day:
         self.cancel("no_show")
 
     def confirm(self):
-        """Mostly a stop that is about due, and sometimes any."""
+        """Confirm a stop. It is mostly one that is nearly due."""
         due = f"seq = 1 AND eta < '{after(self.world.now + 30)}'" if self.random.random() < 0.9 else "true"
         for stop in self.some(f"SELECT * FROM taxi.stops WHERE {due} ORDER BY id"):
             self.world.rows(f"SELECT taxi.confirm_{stop.kind}(%s)", stop.request_id)
 
     def fix(self):
-        """Near where the taxi should have been a little earlier or later, or else anywhere."""
+        """Send a fix. It is mostly near where the taxi should have been a little earlier or later."""
         random, world = self.random, self.world
         taxi_id = random.choice(list(self.city.starts))
         near = world.value(
@@ -106,14 +106,14 @@ class Day:
         self.world.rows(f"UPDATE taxi.taxis SET {change} WHERE id = %s", self.random.choice(list(self.city.starts)))
 
     def new_map(self):
-        """The same town, perhaps without its northern end."""
+        """Import the same town again, perhaps without its northern end."""
         import_osm(
             self.world.engine, self.map_file, FREE_FLOW, self.random.choice([None, None, Box(19, -1, 21, 0.013)])
         )
 
     def check(self):
         with self.world.engine.begin() as db:
-            assert self.world.dispatcher._fleet.read(db) == Fleet().read(db), "what it remembers is what it wrote"
+            assert self.world.dispatcher._caches.fleet.read(db) == Fleet().read(db), "the cache equals the tables"
         requests = {row.id: row for row in self.world.rows("SELECT * FROM taxi.requests")}
         stops = self.world.rows("SELECT * FROM taxi.stops ORDER BY taxi_id, seq")
         self.accepted |= {row.id for row in requests.values() if row.taxi_id}

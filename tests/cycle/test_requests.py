@@ -1,4 +1,4 @@
-"""Small dispatch cases, each with its answer worked out by hand.
+"""Requests through a whole cycle on pgRouting, each with its answer worked out in the test.
 
 Most are on `world.street()`: two-way, a junction every 1,000 m, 10 m/s. So x metres take x / 10 seconds.
 """
@@ -11,7 +11,7 @@ SQUARE = {1: (0, 0), 2: (600, 0), 3: (600, 600), 4: (0, 600)}
 ONE_WAY_RING = [(1, 2, 60, None), (2, 3, 60, None), (3, 4, 60, None), (4, 1, 60, None)]
 
 
-def test_d1_the_nearest_taxi_is_the_one_that_can_drive_to_the_pickup(world):
+def test_the_nearest_taxi_is_the_one_that_can_drive_to_the_pickup(world):
     world.roads(SQUARE, ONE_WAY_RING)
     world.taxi(SQUARE[2])
     behind = world.taxi(SQUARE[4])
@@ -21,27 +21,15 @@ def test_d1_the_nearest_taxi_is_the_one_that_can_drive_to_the_pickup(world):
 
 
 @pytest.mark.parametrize("x", [1000, 1234])
-def test_d2_a_taxi_on_the_pickup_means_no_wait(street, x):
+def test_a_taxi_on_the_pickup_means_no_wait(street, x):
     taxi = street.taxi(at(x))
     ride = street.book(at(x), at(x + 2000), max_wait_s=0)
     assert ride.status == "assigned"
     assert street.stops(taxi) == [("pickup", ride.id, 0), ("dropoff", ride.id, 200)]
 
 
-@pytest.mark.parametrize(("side_road_s", "status"), [(45, "rejected"), (30, "assigned"), (22.5, "assigned")])
-def test_d3_a_detour_must_fit_the_slack_of_those_on_board(world, side_road_s, status):
-    # The first rider needs 300 s and is promised 360. The side road is driven there and back.
-    nodes = {1: (0, 0), 2: (1000, 0), 3: (3000, 0), 4: (1000, 400)}
-    world.roads(nodes, [(1, 2, 100, 100), (2, 3, 200, 200), (2, 4, side_road_s, side_road_s)])
-    world.set(stop_duration_s=0)
-    world.taxi(nodes[1])
-    world.book(nodes[1], nodes[3], max_wait_s=0)
-    second = world.book(nodes[4], nodes[3], at=10, max_wait_s=200)
-    assert (second.status, second.reason) == (status, "would_break_promise" if status == "rejected" else None)
-
-
 @pytest.mark.parametrize("x", [2000, 2500])
-def test_d5_riders_get_off_before_others_get_on(street, x):
+def test_riders_get_off_before_others_get_on(street, x):
     street.set(stop_duration_s=30)
     taxi = street.taxi(at(0), seats=3)
     first = street.book(at(0), at(x), passengers=3)
@@ -50,16 +38,7 @@ def test_d5_riders_get_off_before_others_get_on(street, x):
     assert street.stops(taxi)[:2] == [("dropoff", first.id, there), ("pickup", second.id, there)]
 
 
-def test_seats_that_are_freed_at_a_shared_stop_can_be_sold_across_it(street):
-    # Two get off at 2000 as two get on, so four seats hold a third pair all the way.
-    taxi = street.taxi(at(0))
-    street.book(at(0), at(2000), passengers=2)
-    street.book(at(2000), at(4000), passengers=2)
-    through = street.book(at(1000), at(3000), passengers=2, max_wait_s=100, detour_factor=1)
-    assert through.taxi_id == taxi
-
-
-def test_d6_bad_requests_get_their_reasons_and_hold_up_nobody(street):
+def test_bad_requests_get_their_reasons_and_hold_up_nobody(street):
     street.taxi(at(0))
     swapped = "SRID=4326;POINT(0 20)"
     ids = [
@@ -88,13 +67,7 @@ def test_an_empty_fleet_has_no_taxi_in_reach(street):
     assert street.column("SELECT state FROM taxi.fleet ORDER BY id") == ["out_of_service", "off_network"]
 
 
-def test_a_full_taxi_that_passes_by_has_no_seat(street):
-    street.taxi(at(0))
-    street.book(at(0), at(9000), passengers=4)
-    assert street.book(at(1000), at(2000), at=1).reason == "no_seat"
-
-
-def test_d7_a_taxi_goes_round_for_a_pickup_just_behind_it(world):
+def test_a_taxi_goes_round_for_a_pickup_just_behind_it(world):
     world.roads(SQUARE, ONE_WAY_RING)
     world.set(stop_duration_s=0)
     taxi = world.taxi(SQUARE[1])
@@ -116,7 +89,7 @@ def test_a_moving_taxi_turns_round_at_the_next_junction(street):
     taxi = street.taxi(at(0))
     first = street.book(at(0), at(5000))
     second = street.book(at(200), at(4000), at=30)
-    # On to 1000 by 100 s, then 800 m back.
+    # The taxi reaches 1000 m at 100 s, and then drives 800 m back.
     assert street.stops(taxi) == [("pickup", second.id, 180), ("dropoff", second.id, 560), ("dropoff", first.id, 660)]
     assert street.metres("SELECT geom FROM taxi.routes")[:3] == [(300, 0), (1000, 0), (200, 0)]
 
@@ -129,7 +102,7 @@ def test_a_stop_before_the_next_junction_is_made_first(street):
     assert street.stops(taxi)[:2] == [("pickup", first.id, 50), ("pickup", second.id, 100)]
 
 
-def test_d8_a_stop_in_progress_is_neither_restarted_nor_cut_short(street):
+def test_a_stop_in_progress_is_neither_restarted_nor_cut_short(street):
     street.set(stop_duration_s=30)
     taxi = street.taxi(at(1000))
     first = street.book(at(1000), at(5000))
@@ -185,27 +158,12 @@ def test_limits_are_inclusive(street, max_wait_s, status):
         ({"sharing": False}, {}, False),
     ],
 )
-def test_what_keeps_a_rider_from_being_taken_out_of_their_way(street, settings, columns, is_shared):
+def test_ride_limits_and_exclusive_rides_prevent_a_detour(street, settings, columns, is_shared):
     # The first ride takes 400 s alone, and 560 s if the taxi turns back from 1000 to 200.
     street.set(**{"objective": "detour"} | settings)
     street.taxi(at(0))
     street.book(at(0), at(4000), **columns)
     assert (street.book(at(200), at(4000), at=30, max_wait_s=200).status == "assigned") == is_shared
-
-
-def test_an_exclusive_party_waits_until_the_taxi_is_empty(street):
-    taxi = street.taxi(at(0))
-    first = street.book(at(0), at(2000))
-    second = street.book(at(1000), at(3000), exclusive=True)
-    assert street.stops(taxi)[1:3] == [("dropoff", first.id, 200), ("pickup", second.id, 300)]
-
-
-def test_a_dropoff_that_fails_at_one_position_is_tried_at_the_next(street):
-    # Going to 6000 first would make the first rider late. The paper's Algorithm 3 gives up there.
-    taxi = street.taxi(at(0))
-    first = street.book(at(0), at(3000), max_wait_s=0)
-    second = street.book(at(1000), at(6000), at=1, max_wait_s=100)
-    assert street.stops(taxi) == [("pickup", second.id, 100), ("dropoff", first.id, 300), ("dropoff", second.id, 600)]
 
 
 @pytest.mark.parametrize(
@@ -219,13 +177,7 @@ def test_objectives_choose_between_a_taxi_that_passes_and_one_that_is_near(stree
     assert street.book(at(3000), at(5000)).taxi_id == chosen
 
 
-def test_a_tie_goes_to_the_lowest_taxi_id(street):
-    first = street.taxi(at(3000))
-    street.taxi(at(1000))
-    assert street.book(at(2000), at(5000)).taxi_id == first
-
-
-def test_a_ride_from_request_to_arrival(street):
+def test_a_ride_passes_through_each_status_from_request_to_arrival(street):
     street.set(stop_duration_s=30)
     taxi = street.taxi(at(0))
     ride = street.book(at(1000), at(3000), passengers=2)

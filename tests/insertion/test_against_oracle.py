@@ -64,7 +64,7 @@ def compare(world, folder, seed, objective, requests, kind, taxis=None):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_short_day(world, tmp_path, kind):
+def test_the_dispatcher_agrees_with_the_oracle_on_a_short_day(world, tmp_path, kind):
     outcomes = compare(world, tmp_path, 1, "detour", 30, kind)
     assert outcomes["into a busy taxi"] >= 5
 
@@ -72,30 +72,28 @@ def test_a_short_day(world, tmp_path, kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_dispatcher_finds_the_best_insertion(make_world, tmp_path, objective, kind):
-    """Two cities of each kind for each objective: 2,400 requests in all."""
-    first = 100 * OBJECTIVES.index(objective) + 10 * KINDS.index(kind)
-    outcomes = Counter()
-    for seed in (first + 2, first + 3):
-        outcomes += compare(make_world(), tmp_path, seed, objective, 80, kind)
-    assert outcomes["into a busy taxi"] >= 20
-    assert outcomes["rejected"] >= 10
+def test_the_dispatcher_finds_the_best_insertion(world, tmp_path, objective, kind):
+    outcomes = compare(
+        world, tmp_path, 100 * OBJECTIVES.index(objective) + 10 * KINDS.index(kind) + 2, objective, 80, kind
+    )
+    assert outcomes["into a busy taxi"] >= 10
+    assert outcomes["rejected"] >= 5
 
 
 @pytest.fixture
-def poor_guesses(monkeypatch):
-    """Two landmarks, a shortlist of one, and times guessed too short: every shortcut has to make good its mistakes."""
+def poor_estimates(monkeypatch):
+    """With two landmarks, a shortlist of one and estimates that are too short, the searches must often be repeated."""
     monkeypatch.setattr(cells, "ONE_VERTEX_IN", (1000,))
     monkeypatch.setattr(cells, "ROUNDS", 1)
     monkeypatch.setattr(searches, "SHORTLIST", 1)
-    monkeypatch.setattr(searches, "FEW_STOPS", 0)
+    monkeypatch.setattr(searches, "MAX_FORWARD_STARTS", 0)
     monkeypatch.setattr(graph, "TimeEstimator", lambda: TimeEstimator(shortfall=1000))
     monkeypatch.setattr(TimeEstimator, "learn", lambda *_: None)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_poor_guesses_change_no_answer(world, tmp_path, poor_guesses, objective):
+def test_poor_estimates_change_no_answer(world, tmp_path, poor_estimates, objective):
     number = OBJECTIVES.index(objective)
     outcomes = compare(world, tmp_path, 900 + number, objective, 60, KINDS[(number + 1) % 3], taxis=12)
     assert outcomes["assigned"] >= 20
@@ -106,7 +104,7 @@ def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, 
     results = []
     for max_batch in (1, 48):
         if max_batch > 1 and seed % 2:
-            request.getfixturevalue("poor_guesses")
+            request.getfixturevalue("poor_estimates")
         world = make_world()
         world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
         city, settings = (

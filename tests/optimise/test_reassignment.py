@@ -18,7 +18,7 @@ def town(world):
     return world
 
 
-def heard(town):
+def notified(town):
     return [int(note.payload) for note in town.db.notifies(timeout=0.1)]
 
 
@@ -35,7 +35,7 @@ def test_a_waiting_rider_moves_to_a_taxi_that_saves_driving(town):
         near,
         {"from_taxi_id": far},
     )
-    assert heard(town) == [ride.id]
+    assert notified(town) == [ride.id]
     assert town.violations() == []
 
 
@@ -94,12 +94,12 @@ def test_a_taxi_changes_the_order_of_its_stops(town):
     town.rows("LISTEN taxi_requests")
     town.run(30)
     assert [stop[1] for stop in town.stops(taxi)] == [first.id, first.id, last.id, last.id]
-    assert town.column("SELECT request_id FROM taxi.events WHERE kind = 'reordered'") == heard(town) != []
+    assert town.column("SELECT request_id FROM taxi.events WHERE kind = 'reordered'") == notified(town) != []
     assert town.violations() == []
 
 
 @pytest.mark.parametrize("reassign", [False, True])
-def test_a_rider_gives_way_to_one_who_would_be_rejected(town, reassign):
+def test_a_rider_is_ejected_for_one_who_would_be_rejected(town, reassign):
     """Only the western taxi reaches the second rider in time. The eastern one is a little farther from the first."""
     town.set(reassign=reassign, max_wait_s=250)
     west, east = town.taxi(at(3000)), town.taxi(at(7200))
@@ -113,7 +113,7 @@ def test_a_rider_gives_way_to_one_who_would_be_rejected(town, reassign):
     assert town.violations() == []
 
 
-def test_nobody_gives_way_who_has_nowhere_to_go(town):
+def test_nobody_is_ejected_who_has_nowhere_to_go(town):
     town.set(max_wait_s=250)
     taxi = town.taxi(at(3000))
     first, second = town.book(at(5000), at(9000)), town.book(at(1000), at(0))

@@ -17,7 +17,7 @@ def town(world):
     return world
 
 
-def turn_away(town, x=4000, **columns):
+def get_rejected(town, x=4000, **columns):
     assert town.book(at(x), at(x + 1000), **columns).status == "rejected"
 
 
@@ -25,8 +25,8 @@ def state(town):
     return town.value("SELECT state FROM taxi.fleet WHERE id = %s", town.cab)
 
 
-def test_an_idle_taxi_goes_to_where_a_rider_was_turned_away(town):
-    turn_away(town)
+def test_an_idle_taxi_goes_to_where_a_rider_was_rejected(town):
+    get_rejected(town)
     assert town.row("SELECT ends_at, round(length_m) FROM taxi.routes") == (after(400), 4000)
     assert town.row("SELECT taxi_id, detail FROM taxi.events WHERE kind = 'rebalanced'") == (town.cab, {"drive_s": 400})
     town.run(150)
@@ -38,16 +38,16 @@ def test_an_idle_taxi_goes_to_where_a_rider_was_turned_away(town):
     assert town.violations() == []
 
 
-def test_it_is_off_by_default(town):
+def test_rebalancing_is_off_by_default(town):
     town.rows("UPDATE taxi.settings SET rebalance = DEFAULT")
-    turn_away(town)
+    get_rejected(town)
     town.run(60)
     assert town.rows("SELECT 1 FROM taxi.legs") == []
 
 
 def test_a_rider_interrupts_the_move_at_the_next_junction(town):
     """At 150 s it is at 1,500 m. It turns at 2,000 m, at 200 s, and is back at 1,500 m at 250 s."""
-    turn_away(town)
+    get_rejected(town)
     ride = town.book(at(1500), at(0), at=150)
     assert town.stops(town.cab) == [("pickup", ride.id, 250), ("dropoff", ride.id, 400)]
     assert town.violations() == []
@@ -56,7 +56,7 @@ def test_a_rider_interrupts_the_move_at_the_next_junction(town):
 def test_no_more_taxis_go_than_the_demand_is_worth(town):
     for _ in range(5):
         town.taxi(at(0))
-    turn_away(town)
+    get_rejected(town)
     for seconds in range(30, 600, 30):
         town.run(seconds)
     assert town.value("SELECT count(*) FROM taxi.events WHERE kind = 'rebalanced'") == 1
@@ -64,8 +64,8 @@ def test_no_more_taxis_go_than_the_demand_is_worth(town):
 
 def test_only_the_recent_past_counts(town):
     town.set(rebalance=False)
-    turn_away(town)
-    turn_away(town, passengers=9, at=700)  # More taxis would not have helped.
+    get_rejected(town)
+    get_rejected(town, passengers=9, at=700)  # More taxis would not have helped.
     town.request(at(4000), at(5000), requested_at=after(900))
     town.set(rebalance=True)
     town.run(750)
@@ -76,16 +76,16 @@ def test_only_the_recent_past_counts(town):
 @pytest.mark.parametrize("when", ["before", "on the way"])
 def test_a_taxi_moves_only_within_its_shift(town, change, when):
     if when == "on the way":
-        turn_away(town)
+        get_rejected(town)
         town.run(50)
     town.rows(f"UPDATE taxi.taxis SET {change.format(later=after(300))}")
-    turn_away(town, at=60)
+    get_rejected(town, at=60)
     assert town.position(town.cab, 1000)[0] <= 1000
     assert town.violations() == []
 
 
 def test_traffic_slows_the_move_and_a_closure_ends_it(town):
-    turn_away(town)
+    get_rejected(town)
     town.insert("taxi.traffic", osm_id=3, speed_factor=0.5)
     town.run(10)
     assert town.value("SELECT ends_at FROM taxi.routes") == after(500)
@@ -96,9 +96,9 @@ def test_traffic_slows_the_move_and_a_closure_ends_it(town):
     assert town.violations() == []
 
 
-def test_gps_corrects_the_move_and_a_driver_who_stays_put_is_let_be(town):
+def test_gps_corrects_the_move_and_a_driver_who_stays_put_is_left_alone(town):
     town.set(max_fix_age_s=3600)
-    turn_away(town)
+    get_rejected(town)
     town.set(rebalance=False)
     for seconds, has_route in ((100, True), (400, True), (720, False)):
         town.insert("taxi.positions", taxi_id=town.cab, geom=town.point(at(0)), recorded_at=after(seconds), speed_kmh=0)
@@ -121,7 +121,7 @@ def test_a_simulation_repeats_exactly(make_world):
     assert world.value("SELECT count(*) FROM taxi.events WHERE kind = 'rebalanced'") > 0
 
 
-def test_a_fault_in_it_does_not_stop_the_dispatching(town):
+def test_a_fault_in_rebalancing_does_not_stop_the_dispatching(town):
     town.rows("ALTER TABLE taxi.events ADD CHECK (kind <> 'rebalanced')")
     request_id = book(town, at(4000), at(5000))
     assert "rebalancing or reassigning failed" in town.pgtaxi("run", "--once").stderr

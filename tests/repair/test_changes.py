@@ -114,7 +114,7 @@ def test_an_impossible_step_says_why(confirmed, done, function, message):
         confirmed.rows(f"SELECT taxi.{function}(99)")
 
 
-def test_d10_after_a_no_show_both_stops_go_and_the_rest_is_timed_again(confirmed):
+def test_after_a_no_show_both_stops_go_and_the_rest_is_timed_again(confirmed):
     taxi = confirmed.taxi(at(0))
     absent = confirmed.book(at(1000), at(2000), earliest_pickup=after(500))
     other = confirmed.book(at(3000), at(4000), earliest_pickup=after(700))
@@ -158,13 +158,13 @@ def test_a_cancellation_that_no_cycle_saw_in_time_picks_nobody_up(street):
     assert (street.events(cancelled.id), etas(street, taxi)) == (["assigned", "cancelled"], [350, 450])
 
 
-def test_d15_a_cancellation_that_meets_the_assignment_wins_and_leaves_no_stop(street):
+def test_a_cancellation_that_meets_the_assignment_wins_and_leaves_no_stop(street):
     taxi = street.taxi(at(0))
     street.run()
     request_id = street.request(at(1000), at(2000))
     waiting = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
     with ThreadPoolExecutor() as threads, connect(street.url) as gate, connect(street.url, autocommit=True) as rider:
-        gate.execute("LOCK TABLE taxi_internal.promises IN SHARE MODE")  # Holds the cycle after it has decided.
+        gate.execute("LOCK TABLE taxi_internal.promises IN SHARE MODE")  # This holds the cycle after it has decided.
         cycle = threads.submit(street.dispatcher.cycle, round(after(0).timestamp() * 1000))
         wait_until(lambda: street.value(waiting) == 1)
         cancel = threads.submit(rider.execute, "SELECT taxi.cancel(%s)", [request_id])
@@ -177,7 +177,7 @@ def test_d15_a_cancellation_that_meets_the_assignment_wins_and_leaves_no_stop(st
     assert street.rows("SELECT * FROM taxi_internal.stops") == []
 
 
-def test_d15_a_cancellation_that_is_a_moment_ahead_is_never_assigned(street):
+def test_a_cancellation_that_is_a_moment_ahead_is_never_assigned(street):
     taxi = street.taxi(at(0))
     request_id = street.request(at(1000), at(2000))
     with connect(street.url) as rider:
@@ -197,7 +197,7 @@ def test_a_waiting_rider_moves_to_a_taxi_that_can_still_come_in_time(street):
     assert street.ride(ride.id) == ride._replace(taxi_id=spare)
 
 
-def test_if_none_can_they_keep_their_place_until_one_can(street):
+def test_a_late_rider_keeps_their_place_until_another_taxi_can_come_in_time(street):
     jammed, spare = street.taxi(at(1000)), street.taxi(at(7000))
     ride = street.book(at(3000), at(4000), detour_factor=10)
     street.insert("taxi.traffic", osm_id=3, speed_factor=0.1)
@@ -223,7 +223,7 @@ def breakdown(street):
     return rides
 
 
-def test_d14_after_a_breakdown_both_riders_get_another_taxi(street, breakdown):
+def test_after_a_breakdown_both_riders_get_another_taxi(street, breakdown):
     on_board, waiting = breakdown
     spare = street.taxi(at(500))
     street.run(150)
@@ -240,7 +240,7 @@ def test_d14_after_a_breakdown_both_riders_get_another_taxi(street, breakdown):
     assert street.rows("SELECT status, wait_s FROM taxi.rides ORDER BY id") == [("completed", 0), ("completed", 400)]
 
 
-def test_d14_a_taxi_that_is_too_far_for_the_promise_comes_all_the_same(street, breakdown):
+def test_a_taxi_that_is_too_far_for_the_promise_comes_all_the_same(street, breakdown):
     _, waiting = breakdown
     spare = street.taxi(at(7000))
     street.run(150)
@@ -249,7 +249,7 @@ def test_d14_a_taxi_that_is_too_far_for_the_promise_comes_all_the_same(street, b
     assert street.ride(waiting.id).latest_pickup == waiting.latest_pickup
 
 
-def test_d14_a_stranded_rider_shares_nothing_with_those_whom_the_next_taxi_carries_meanwhile(street):
+def test_a_stranded_rider_shares_nothing_with_those_whom_the_next_taxi_carries_meanwhile(street):
     street.taxi(at(0))
     stranded = street.book(at(0), at(5000))
     street.taxi(at(3000))
@@ -263,14 +263,14 @@ def test_d14_a_stranded_rider_shares_nothing_with_those_whom_the_next_taxi_carri
     assert street.rows("SELECT taxi_id, shared FROM taxi.rides") == [(2, False)] * 3
 
 
-def test_d14_the_last_fix_says_where_it_broke_down(street, breakdown):
+def test_the_last_fix_says_where_a_taxi_broke_down(street, breakdown):
     street.insert("taxi.positions", taxi_id=1, geom=street.point(at(1200)), recorded_at=after(148), heading_deg=90)
     street.taxi(at(500))
     street.run(150)
     assert street.metres("SELECT geom FROM taxi.stops WHERE seq = 1") == [at(1200)] == [street.position(1, 9999)]
 
 
-def test_d14_with_no_other_taxi_each_gets_a_reason(street, breakdown):
+def test_after_a_breakdown_with_no_other_taxi_each_rider_gets_a_reason(street, breakdown):
     street.run(150)
     assert street.rows("SELECT status, reason, taxi_id FROM taxi.rides") == [("rejected", "no_taxi_in_reach", None)] * 2
     assert street.column("SELECT decided_at FROM taxi.requests") == [after(150)] * 2

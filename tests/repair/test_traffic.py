@@ -69,7 +69,7 @@ def test_a_window_opens_and_closes_by_itself(town):
     assert seen == [(eta, [("dropoff", ride.id, eta)]) for eta in (300, 500, 300)]
 
 
-def test_d12_a_jam_makes_a_stop_late_and_no_insertion_adds_to_it(town):
+def test_a_jam_makes_a_stop_late_and_no_insertion_adds_to_it(town):
     taxi = town.taxi(NODES[1])
     first = town.book(NODES[1], NODES[4], max_wait_s=0)
     slow(town, 3, 0.25)
@@ -91,13 +91,13 @@ def test_d12_a_jam_makes_a_stop_late_and_no_insertion_adds_to_it(town):
     assert town.events(first.id).count("late") == 1
 
 
-def test_d13_when_traffic_clears_the_plan_is_timed_again(town):
+def test_when_traffic_clears_the_plan_is_timed_again(town):
     slow(town, 2, 0.1)
     taxi = town.taxi(NODES[1])
     first = town.book(NODES[1], NODES[4])
     assert town.stops(taxi)[-1] == ("dropoff", first.id, 500)
     town.rows("DELETE FROM taxi.traffic")
-    # By way of this pick-up it is quicker than by the stored leg: no negative detour, no time running backwards.
+    # The way by this pick-up is quicker than the stored leg was. That must not give a negative detour.
     second = town.book((1500, 0), NODES[4], at=50)
     assert [eta for _, _, eta in town.stops(taxi)] == [150, 300, 300]
     assert town.value("SELECT detail->'added_s' FROM taxi.events WHERE request_id = %s", second.id) == 0
@@ -169,7 +169,7 @@ def test_a_new_map_reroutes_plans_and_keeps_the_past_and_users_views(town):
     town.run(80)
     driven = town.rows("SELECT * FROM taxi.legs WHERE arrives_at <= %s", after(80))
 
-    # Other ids, and the middle of the main road is gone.
+    # The new map has other ids, and lacks the middle of the main road.
     nodes = {node + 10: point for node, point in NODES.items()}
     town.roads(nodes, [(a + 10, b + 10, *rest) for a, b, *rest in (EDGES[3], EDGES[2], EDGES[0])])
     town.run(90)

@@ -1,4 +1,4 @@
-"""Searches through some cells give what searches of the whole graph give."""
+"""The router searches only some cells, and finds the same times as a search of the whole graph."""
 
 import json
 from itertools import product
@@ -11,9 +11,9 @@ from benchmarks.grid_map import write_grid
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.model.places import NEVER, Place
 from dispatcher.postgres.replicas import SearchDatabases
-from dispatcher.routing.landmarks import at_least
+from dispatcher.routing.landmarks import lower_bound
 from dispatcher.routing.pgrouting.graph import Graph
-from dispatcher.routing.pgrouting.router import Router
+from dispatcher.routing.pgrouting.router import PgRouter
 from tests.support.osm import DEFAULT
 from tests.support.world import START, at
 
@@ -46,11 +46,11 @@ class City:
         points = Random(1).sample(points[:150], 8) + Random(2).sample(points, 6)
         self.points = {Place(**world.value("SELECT to_json(taxi_internal.place_of(%s))", p)): p for p in points}
         self.places = list(self.points)
-        hops = [(a, b) for a, b in product(self.places, repeat=2) if a != b]
+        legs = [(a, b) for a, b in product(self.places, repeat=2) if a != b]
         found = dict(
-            world.rows(WHOLE_GRAPH, *(json.dumps([p._asdict() for p in end]) for end in zip(*hops, strict=True)))
+            world.rows(WHOLE_GRAPH, *(json.dumps([p._asdict() for p in end]) for end in zip(*legs, strict=True)))
         )
-        self.times = {hop: found.get(number, NEVER) for number, hop in enumerate(hops, 1)}
+        self.times = {leg: found.get(number, NEVER) for number, leg in enumerate(legs, 1)}
 
 
 @pytest.fixture(scope="module", params=MAPS)
@@ -74,58 +74,55 @@ def city(request, roads):
 
 @pytest.fixture
 def router(city):
-    """Its guesses are far too short, so that it must often search again."""
+    """The router's estimates are far too short, so that it must often search again."""
     with city.world.engine.begin() as db:
         graph = Graph.current(db, "1/0", None)
-        graph.guesses.shortfall = 1000
-        yield Router(db, NOW, graph, SearchDatabases(db, []))
+        graph.estimator.shortfall = 1000
+        yield PgRouter(db, NOW, graph, SearchDatabases(db, []))
 
 
 def test_no_bound_is_above_the_true_time(city, router):
-    router.load(city.places)
-    hops = [hop for hop, time in city.times.items() if time < NEVER]
-    bounds = at_least(*(router.graph.marks(ends) for ends in zip(*hops, strict=True)))
-    shares = bounds / np.array([city.times[hop] for hop in hops])
+    legs = [leg for leg, time in city.times.items() if time < NEVER]
+    bounds = lower_bound(*(router.landmark_times(ends) for ends in zip(*legs, strict=True)))
+    shares = bounds / np.array([city.times[leg] for leg in legs])
     assert shares.max() <= 1
     assert np.median(shares) > 0.15
 
 
 def test_a_lone_search_is_exact(city, router):
     for (a, b), time in Random(3).sample(list(city.times.items()), 25):
-        assert router.a_star({a: [b]}, reverse=False)[a][b] == time
-        assert router.a_star({b: [a]}, reverse=True)[b][a] == time
+        assert router.times({a: [b]})[a][b] == time
+        assert router.times({b: [a]}, reverse=True)[b][a] == time
         path = router.paths([(a, b)], {(a, b): time}).get((a, b))
         assert (path.duration if path else NEVER) == time
 
 
 def test_searches_that_share_a_call_are_exact(city, router):
     near = city.places[:8]
-    hops = [(a, b) for a, b in product(near[:3], near) if a != b]
-    onward = router.a_star(dict.fromkeys(near[:3], near), reverse=False)
-    inward = router.a_star(dict.fromkeys(near[:3], near), reverse=True)
-    paths = router.paths(hops)
-    for a, b in hops:
+    legs = [(a, b) for a, b in product(near[:3], near) if a != b]
+    onward = router.times(dict.fromkeys(near[:3], near))
+    inward = router.times(dict.fromkeys(near[:3], near), reverse=True)
+    paths = router.paths(legs)
+    for a, b in legs:
         assert (onward[a][b], inward[a][b]) == (city.times[a, b], city.times[b, a])
         assert (paths[a, b].duration if (a, b) in paths else NEVER) == city.times[a, b]
 
 
 def test_the_reverse_search_finds_all_within_each_limit(city, router):
     """Each limit is just the time from the fourth nearest place."""
-    router.load(city.places)
     times_to = {b: {a: city.times[a, b] for a in city.places if a != b} for b in city.places}
     limits = {b: limit for b, times in times_to.items() if (limit := sorted(times.values())[3]) < NEVER}
-    together = router.driving_distance(limits)
+    together = router.reach(limits)
     for b, limit in limits.items():
-        for reach in (together[b], router.driving_distance({b: limit})[b]):
+        for reach in (together[b], router.reach({b: limit})[b]):
             within = {a: time for a, time in times_to[b].items() if time <= limit}
             assert {a: reach[a] for a in times_to[b] if reach[a] <= limit} == within
 
 
-def test_a_short_search_leaves_most_cells_away(city, router):
-    router.load(city.places)
+def test_a_short_search_leaves_out_most_cells(city, router):
     (a, b), time = min(city.times.items(), key=lambda item: item[1])
-    ends = router.graph.marks([a]), router.graph.marks([b])
-    cells = router.graph.landmarks.cells_between(*ends, np.array([time]), np.array([0]), reverse=False)
+    ends = router.landmark_times([a]), router.landmark_times([b])
+    cells = router._graph.landmarks.cells_between(*ends, np.array([time]), np.array([0]), reverse=False)
     assert 0 < cells.mean() < 0.3
     place = "json_populate_record(NULL::taxi_internal.place, %s)"
     query = f"SELECT cardinality(taxi_internal.cells_between({place}, {place}, %s))"
@@ -142,8 +139,8 @@ def test_the_sql_functions_are_exact(city):
             assert city.world.value(is_reached, ends[0], ends[1], time / 1000 + 0.01, True)
 
 
-def test_a_road_that_takes_days(world):
-    """Its marks end long before it does."""
+def test_a_road_that_takes_days_is_timed_exactly(world):
+    """The landmark times reach their cap long before the road ends."""
     world.roads({n: at(1000 * n) for n in range(4)}, [(0, 1, 100, 100), (1, 2, 200_000, 200_000), (2, 3, 100, 100)])
     world.taxi(at(0))
     assert world.book(at(500), at(2500)).direct_s == world.travel_time(at(500), at(2500)) == 200_100

@@ -153,7 +153,7 @@ class Oracle:
         return times, driven + home, leaves + home
 
     def schedule(self, cab, stops):
-        """As `drive`, putting off stops until no pick-up is early; and how long riders sit waiting meanwhile."""
+        """Like `drive`, but stops are put off until no pick-up is early. Also returns how long riders sit waiting."""
         not_before, idling = {}, 0
         while True:
             times, driven, done = self.drive(cab, stops, not_before)
@@ -167,7 +167,7 @@ class Oracle:
             idling += 0 if empty else wait
 
     def overruns(self, stops, times):
-        """By how much each limit is missed. Not above 0 where it is kept."""
+        """By how much each limit is missed. The figure is 0 or less for a limit that is kept."""
         when = {(kind, rider.id): time for (kind, rider), time in zip(stops, times, strict=True)}
         over = {}
         for kind, rider in stops:

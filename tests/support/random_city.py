@@ -63,7 +63,7 @@ class RandomCity:
         return restrictions
 
     def _points(self, restrictions):
-        """Few enough that riders often meet: some junctions, and up to three spots on a street."""
+        """There are few points, so that riders often meet: some junctions, and up to three on each street."""
         restricted = {self.roads.ends[street][1] for _, streets in restrictions for street in streets[:-1]}
         points = {}
         for way in self.world.column("SELECT osm_id FROM roads.ways JOIN taxi_internal.edges ON id = gid ORDER BY 1"):
@@ -137,7 +137,7 @@ class RandomCity:
         self.roads.set_traffic(factors)
 
     def cabs(self, stop_duration):
-        """Each taxi as the tables show it now, with the ETAs of its stops. None that is cut off."""
+        """Each taxi that is not cut off, as the tables show it now, with the ETAs of its stops."""
         world, now = self.world, self.world.now * 1000
         planned = world.rows("SELECT taxi_id, kind, request_id, eta FROM taxi.stops ORDER BY taxi_id, seq")
         made = {
@@ -158,10 +158,10 @@ class RandomCity:
                 place = self.riders[last.request_id].place("pickup" if last.kind == "picked_up" else "dropoff")
                 since = ms(last.at) + stop_duration
             etas = [ms(row.eta) for row in own]
-            place, free_at = self._next_turn(taxi_id, place, since, now)
+            place, free_at = self._diversion_point(taxi_id, place, since, now)
             yield replace(cab, place=place, free_at=max(free_at, now), stops=stops), etas
 
-    def _next_turn(self, taxi_id, place, since, now):
+    def _diversion_point(self, taxi_id, place, since, now):
         """Follow the streets that the taxi has driven since its last stop, up to the next junction."""
         steps = self.world.rows(
             """SELECT osm_id, forward, n = cardinality(arcs) AND end_along < 1 AS ends_early,

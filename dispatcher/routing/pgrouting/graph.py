@@ -1,13 +1,12 @@
-"""What a dispatcher remembers of the routing graph: its landmarks, and how places hang on its arcs."""
+"""What a dispatcher caches of the routing graph: its landmarks, and where places lie on its arcs."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.places import NEVER, Place
+from dispatcher.model.places import NEVER, Place, as_json
 from dispatcher.postgres.sqlfiles import binary_rows, run
 from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.landmarks import Landmarks, LandmarkTimes
@@ -15,8 +14,8 @@ from dispatcher.routing.landmarks import Landmarks, LandmarkTimes
 MAX_CACHED_PLACES = 50_000
 
 
-class Link(NamedTuple):
-    """How a place hangs on one arc that passes it. See `taxi_internal.arc_offsets`."""
+class ArcOffset(NamedTuple):
+    """Where a place lies on one arc that passes it. This is a row of `taxi_internal.arc_offsets`."""
 
     arc_id: int | None
     along: float
@@ -27,42 +26,42 @@ class Link(NamedTuple):
 
 
 class Graph:
-    """Good for one version of the graph. Places on edges must be loaded before they are asked about."""
+    """The cache for one version of the graph. A place on an edge must be loaded before it is asked about."""
 
-    def __init__(self, version: str, landmarks: Landmarks, guesses: TimeEstimator) -> None:
+    def __init__(self, version: str, landmarks: Landmarks, estimator: TimeEstimator) -> None:
         self.version = version
         self.landmarks = landmarks
-        self.guesses = guesses
-        self._links: dict[Place, list[Link]] = {}
+        self.estimator = estimator
+        self._offsets: dict[Place, list[ArcOffset]] = {}
 
     @classmethod
-    def current(cls, db: Connection, version: str, known: "Graph | None") -> "Graph":
-        if known and known.version == version:
-            if len(known._links) > MAX_CACHED_PLACES:
-                known._links.clear()
-            return known
-        # Traffic, which comes after the slash, leaves the landmarks as they are.
-        if known and known.version.split("/")[0] == version.split("/")[0]:
-            return cls(version, known.landmarks, known.guesses)
+    def current(cls, db: Connection, version: str, cached: "Graph | None") -> "Graph":
+        if cached and cached.version == version:
+            if len(cached._offsets) > MAX_CACHED_PLACES:
+                cached._offsets.clear()
+            return cached
+        # The part of the version after the slash stands for the traffic, which does not change the landmarks.
+        if cached and cached.version.split("/")[0] == version.split("/")[0]:
+            return cls(version, cached.landmarks, cached.estimator)
         return cls(version, Landmarks.from_bytes(binary_rows(db, "search.landmarks")[0][0]), TimeEstimator())
 
     def load(self, db: Connection, now: int, places: Iterable[Place]) -> None:
-        if unknown := list({place for place in places if place.node is None and place not in self._links}):
-            links: list[list[Link]] = [[] for _ in unknown]
-            for number, *link in run(db, "search.links", places=as_json(unknown), now=now).all():
-                links[number - 1].append(Link(*link))
-            self._links.update(zip(unknown, links, strict=True))
+        if unknown := list({place for place in places if place.node is None and place not in self._offsets}):
+            offsets: list[list[ArcOffset]] = [[] for _ in unknown]
+            for number, *offset in run(db, "search.arc_offsets", places=as_json(unknown), now=now).all():
+                offsets[number - 1].append(ArcOffset(*offset))
+            self._offsets.update(zip(unknown, offsets, strict=True))
 
     def is_open(self, place: Place) -> bool:
-        return place.node is not None or bool(self._links[place])
+        return place.node is not None or bool(self._offsets[place])
 
-    def leads(self, place: Place, reverse: bool) -> list[tuple[int, int]]:
-        """The nodes that a place leads to (with `reverse`, is reached from), with the time between."""
+    def connectors(self, place: Place, reverse: bool) -> list[tuple[int, int]]:
+        """The nodes that a place leads to, or with `reverse` is reached from, each with the driving time."""
         if place.node is not None:
             return [(place.node, 0)]
         if reverse:
-            return [(link.source, link.before_ms) for link in self._links[place]]
-        return [(link.target, link.after_ms) for link in self._links[place] if link.target is not None]
+            return [(offset.source, offset.before_ms) for offset in self._offsets[place]]
+        return [(offset.target, offset.after_ms) for offset in self._offsets[place] if offset.target is not None]
 
     def along_edge(self, origin: Place, destination: Place) -> int:
         """The time from one place to another by a way that passes no node."""
@@ -70,24 +69,22 @@ class Graph:
             return 0
         if origin.edge_id is None or origin.edge_id != destination.edge_id:
             return NEVER
-        pairs = ((a, b) for a in self._links[origin] for b in self._links[destination] if a.arc_id == b.arc_id)
+        pairs = ((a, b) for a in self._offsets[origin] for b in self._offsets[destination] if a.arc_id == b.arc_id)
         return min((b.before_ms - a.before_ms for a, b in pairs if a.along <= b.along), default=NEVER)
 
-    def marks(self, places: Sequence[Place]) -> LandmarkTimes:
-        """Those of a point on an edge lie in proportion between those of its ends."""
-        sources, targets, alongs = zip(*map(self._between, places), strict=True)
-        first, last = self.landmarks.marks[self.landmarks.rows(np.array([sources, targets]))]
-        marks: LandmarkTimes = (first + (last - first) * np.array(alongs)[:, None]).astype(np.int16)
-        return marks
+    def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
+        """The times of a point on an edge are interpolated between those of the edge's ends."""
+        if not places:
+            return self.landmarks.times[:0]
+        sources, targets, alongs = zip(*map(self._ends, places), strict=True)
+        first, last = self.landmarks.times[self.landmarks.rows(np.array([sources, targets]))]
+        times: LandmarkTimes = (first + (last - first) * np.array(alongs)[:, None]).astype(np.int16)
+        return times
 
-    def _between(self, place: Place) -> tuple[int, int, float]:
+    def _ends(self, place: Place) -> tuple[int, int, float]:
         if place.node is not None:
             return place.node, place.node, 0
-        for link in self._links[place]:
-            if link.target is not None:
-                return link.source, link.target, link.along
-        return 0, 0, 0  # It cannot be reached or left, so any bound is true.
-
-
-def as_json(places: Sequence[Place]) -> str:
-    return json.dumps([place._asdict() for place in places])
+        for offset in self._offsets[place]:
+            if offset.target is not None:
+                return offset.source, offset.target, offset.along
+        return 0, 0, 0  # The place cannot be reached or left, so any bound is true.

@@ -1,33 +1,56 @@
-"""The result of the bounded reverse search."""
+"""The result of `pgr_drivingDistance`, which gives times by node, read by place."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dispatcher.model.places import NEVER, Place, Times
+from dispatcher.model.places import NEVER, Place
 from dispatcher.routing.landmarks import Integers
 from dispatcher.routing.pgrouting.graph import Graph
+from dispatcher.routing.router import Reach
+
+NO_EDGE = -(2**62)
 
 
-class Reach(Times):
-    """The times to one place from all that are within a limit. They are kept by node, and worked out when asked for."""
+def locations_of(graph: Graph, places: Sequence[Place]) -> Integers:
+    """For each place: its edge, the two nodes that it leads to, and the times to those nodes."""
+    table = []
+    for place in places:
+        exits = graph.connectors(place, reverse=False) or [(0, NEVER)]
+        (a, to_a), (b, to_b) = exits[0], exits[-1]  # An edge has two ends at most.
+        table.append((NO_EDGE if place.edge_id is None else place.edge_id, a, b, to_a, to_b))
+    locations = np.array(table, np.int64).reshape(-1, 5).T
+    locations[1:3] = graph.landmarks.rows(locations[1:3])
+    return locations
 
-    def __init__(self, graph: Graph, destination: Place, nodes: Integers, times: Integers) -> None:
+
+class NodeReach(Reach):
+    """The time from a place is worked out when it is first asked for."""
+
+    def __init__(
+        self, graph: Graph, load: Callable[[list[Place]], None], destination: Place, nodes: Integers, times: Integers
+    ) -> None:
         order = np.argsort(nodes)
-        self._graph = graph
-        self._destination = destination
+        self._graph, self._load, self._destination = graph, load, destination
         self._nodes = np.append(nodes[order], np.iinfo(np.int64).max)
         self._times = times[order]
         self._rows = graph.landmarks.rows(self._nodes[:-1])
 
     def __missing__(self, place: Place) -> int:
+        self._load([place])
         time = self._graph.along_edge(place, self._destination)
-        for node, lead in self._graph.leads(place, reverse=False):
+        for node, to_node in self._graph.connectors(place, reverse=False):
             if self._nodes[k := self._nodes.searchsorted(node)] == node:
-                time = min(time, lead + int(self._times[k]))
+                time = min(time, to_node + int(self._times[k]))
         self[place] = time
         return time
 
-    def from_nodes(self, rows: Integers) -> Integers:
-        """For many at once, by their rows in the landmarks. An array of zeros costs nothing where it is not written."""
-        early_by = np.zeros(len(self._graph.landmarks.nodes), np.int64)
-        early_by[self._rows] = NEVER - self._times
-        return NEVER - early_by[rows]
+    def lower_bounds(self, locations: Integers) -> Integers:
+        edge_id, a, b, to_a, to_b = locations
+        # Times are counted back from NEVER, because an array of zeros costs nothing where it is not written.
+        before_never = np.zeros(len(self._graph.landmarks.nodes), np.int64)
+        before_never[self._rows] = NEVER - self._times
+        bounds: Integers = NEVER + np.minimum(to_a - before_never[a], to_b - before_never[b])
+        if self._destination.edge_id is not None:
+            bounds[edge_id == self._destination.edge_id] = 0
+        return bounds

@@ -1,7 +1,7 @@
-"""pgRouting, asked about places instead of nodes.
+"""The `Router` on pgRouting.
 
-Each call builds its graph anew, and that is most of its cost. So many starts go into one call, and it gets only
-the cells that the landmarks cannot rule out.
+pgRouting builds its graph anew for each call, and that is most of the call's cost. So many starts go into one call,
+and the call gets only the cells that the landmarks cannot rule out.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -12,91 +12,96 @@ import numpy as np
 from sqlalchemy import Connection
 
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, Times
-from dispatcher.routing.landmarks import Flags, Integers, at_least
+from dispatcher.postgres.replicas import SearchDatabases
+from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.pgrouting.graph import Graph
-from dispatcher.routing.pgrouting.queries import Calls, Databases, Pair
-from dispatcher.routing.pgrouting.reach import Reach
+from dispatcher.routing.pgrouting.queries import Pair, Queries
+from dispatcher.routing.pgrouting.reach import NodeReach, locations_of
+from dispatcher.routing.router import Reach, Router, Targets
 
-Targets = Mapping[Place, Collection[Place]]
-
-# Where a search finds no way, the next allows for one so many times as long.
+# Where a search finds no path, the next one multiplies its time limit by this factor.
 WIDENING = 3
 
 
-class Router:
-    """Searches the graph as it is at `now`."""
+class PgRouter(Router):
+    def __init__(self, db: Connection, now: int, graph: Graph, databases: SearchDatabases) -> None:
+        self.now, self.version, self.estimator = now, graph.version, graph.estimator
+        self.node_count = len(graph.landmarks.nodes)
+        self._graph = graph
+        self._load = partial(graph.load, db, now)
+        self._queries = Queries(databases, now, graph)
 
-    def __init__(self, db: Connection, now: int, graph: Graph, databases: Databases) -> None:
-        self.graph = graph
-        self.now = now
-        self._db = db
-        self._calls = Calls(databases, now, graph)
+    def reach(self, limits: Mapping[Place, int]) -> Mapping[Place, Reach]:
+        """This is `pgr_drivingDistance` on reversed edges."""
+        cells = self._graph.landmarks.cells_to(self.landmark_times(list(limits)), np.array(list(limits.values())))
+        reached = self._queries.driving_distance(limits, cells)
+        return {place: NodeReach(self._graph, self._load, place, *found) for place, found in reached.items()}
 
-    def load(self, places: Iterable[Place]) -> None:
-        self.graph.load(self._db, self.now, places)
-
-    def driving_distance(self, limits: Mapping[Place, int]) -> dict[Place, Reach]:
-        """On reversed edges: the times to each place, from everywhere within its limit."""
-        self.load(limits)
-        cells = self.graph.landmarks.cells_to(self.graph.marks(list(limits)), np.array(list(limits.values())))
-        return self._calls.driving_distance(limits, cells)
-
-    def a_star(self, targets: Targets, *, reverse: bool) -> dict[Place, Times]:
-        """Times from each start to its own targets (with `reverse`, from them)."""
+    def times(self, targets: Targets, *, reverse: bool = False) -> Mapping[Place, Times]:
+        """This is `pgr_aStarCost`."""
         pairs = [(start, end) for start, ends in targets.items() for end in ends if end != start]
         found = {start: Times({start: 0}) for start in targets}
-        for (start, end), time in self._exactly(
-            partial(self._calls.a_star, reverse=reverse), pairs, reverse, {}
-        ).items():
+        search = partial(self._queries.a_star, reverse=reverse)
+        for (start, end), time in self._search_until_exact(search, pairs, reverse, {}).items():
             found[start][end] = time
         return found
 
-    def paths(self, hops: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
-        """The quickest path for each hop that has one. Their `times`, where known, narrow the search."""
+    def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
         paths: dict[Leg, Path] = {}
 
         def search(wanted: Sequence[Leg], cells: Flags) -> list[int]:
-            paths.update(self._calls.paths(wanted, cells))
-            return [paths[hop].duration if hop in paths else NEVER for hop in wanted]
+            paths.update(self._queries.paths(wanted, cells))
+            return [paths[leg].duration if leg in paths else NEVER for leg in wanted]
 
-        self._exactly(search, [(a, b) for a, b in dict.fromkeys(hops) if a != b], False, times or {})
+        self._search_until_exact(search, [(a, b) for a, b in dict.fromkeys(legs) if a != b], False, times or {})
         return paths
 
-    def _exactly(
+    def open_places(self, places: Collection[Place]) -> set[Place]:
+        self._load(places)
+        return set(filter(self._graph.is_open, places))
+
+    def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
+        self._load(places)
+        return self._graph.landmark_times(places)
+
+    def locations(self, places: Sequence[Place]) -> Integers:
+        self._load(places)
+        return locations_of(self._graph, places)
+
+    def _search_until_exact(
         self,
         search: Callable[[Sequence[Pair], Flags], list[int]],
         pairs: Sequence[Pair],
         reverse: bool,
         known: Mapping[Pair, int],
     ) -> dict[Pair, int]:
-        """Search the cells that are likely to matter, and again where one outside them might give a quicker way."""
+        """Search the cells that are likely to matter, and more while another cell might hold a quicker path."""
         places = {place: k for k, place in enumerate(dict.fromkeys(chain.from_iterable(pairs)))}
-        self.load(places)
-        if closed := {place for place in places if not self.graph.is_open(place)}:
+        if closed := places.keys() - self.open_places(places):
             pairs = [pair for pair in pairs if closed.isdisjoint(pair)]
         if not pairs:
             return {}
         numbers = np.array([places[place] for place in chain.from_iterable(pairs)]).reshape(-1, 2).T
-        starts, ends = self.graph.marks(list(places))[numbers]
+        starts, ends = self._graph.landmark_times(list(places))[numbers]
         origins, destinations = (ends, starts) if reverse else (starts, ends)
-        guesses = self.graph.guesses.likely(at_least(origins, destinations)).tolist()
-        limits = np.array([known.get(pair, guess) for pair, guess in zip(pairs, guesses, strict=True)])
+        estimates = self.estimator.estimate(lower_bound(origins, destinations)).tolist()
+        limits = np.array([known.get(pair, estimate) for pair, estimate in zip(pairs, estimates, strict=True)])
 
         def cells_for(chosen: Integers) -> Flags:
-            firsts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
-            return self.graph.landmarks.cells_between(
-                origins[chosen], destinations[chosen], limits[chosen], firsts, reverse
+            group_starts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
+            return self._graph.landmarks.cells_between(
+                origins[chosen], destinations[chosen], limits[chosen], group_starts, reverse
             )
 
-        found, doubtful = np.full(len(pairs), NEVER), np.arange(len(pairs))
-        cells = cells_for(doubtful)
+        found, unproven = np.full(len(pairs), NEVER), np.arange(len(pairs))
+        cells = cells_for(unproven)
         while True:
-            found[doubtful] = search([pairs[k] for k in doubtful.tolist()], cells)
-            doubtful = np.flatnonzero(found > limits)
-            if cells.all() or not doubtful.size:
+            found[unproven] = search([pairs[k] for k in unproven.tolist()], cells)
+            unproven = np.flatnonzero(found > limits)
+            if cells.all() or not unproven.size:
                 break
-            limits[doubtful] = np.where(found < NEVER, found, WIDENING * limits)[doubtful]
-            searched, cells = cells, cells_for(doubtful)
+            limits[unproven] = np.where(found < NEVER, found, WIDENING * limits)[unproven]
+            searched, cells = cells, cells_for(unproven)
             if found.max() < NEVER and not (cells > searched).any():
                 break
         return {pair: time for pair, time in zip(pairs, found.tolist(), strict=True) if time < NEVER}

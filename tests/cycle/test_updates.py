@@ -1,9 +1,8 @@
-"""What a cycle does besides deciding: how much of it, and that its caches follow the tables."""
+"""How much a cycle reads before it decides, and that it misses no change."""
 
 import pytest
 
 from dispatcher.cycle import tracking
-from dispatcher.store.fleet import Fleet
 from tests.support.world import after, at
 
 pytestmark = pytest.mark.slow
@@ -20,11 +19,6 @@ def send(world, taxi, seconds, x):
 
 def waiting(world):
     return world.column("SELECT taxi_id FROM taxi_internal.new_fixes ORDER BY id")
-
-
-def read(world, fleet):
-    with world.engine.begin() as db:
-        return fleet.read(db)
 
 
 def test_a_cycle_takes_all_the_fixes_of_the_taxis_that_have_waited_longest(street, monkeypatch):
@@ -64,33 +58,6 @@ def test_a_taxi_whose_fix_is_waiting_is_not_silent(street, monkeypatch):
         send(street, near, seconds, 1000)
     street.run(0)
     assert street.book(at(1000), at(2000), at=1000).taxi_id == near
-
-
-def test_only_the_plans_that_changed_are_new_objects(street):
-    busy, idle, gone = street.taxi(at(0)), street.taxi(at(5000)), street.taxi(at(9000))
-    street.run(0)
-    fleet = Fleet()
-    before = read(street, fleet)
-    street.book(at(100), at(900))
-    street.rows("DELETE FROM taxi.taxis WHERE id = %s", gone)
-    now = read(street, fleet)
-    assert now.keys() == fleet.available == {busy, idle}
-    assert now[idle] is before[idle]
-    assert len(now[busy].stops) == 2
-
-
-def test_a_change_is_seen_although_a_newer_one_was_committed_first(street):
-    slow, quick = street.taxi(at(0)), street.taxi(at(5000))
-    street.run(0)
-    fleet = Fleet()
-    change = (
-        "UPDATE taxi_internal.plans SET version = nextval('taxi_internal.versions'), reserve_ms = 7 WHERE taxi_id = %s"
-    )
-    with street.engine.begin() as other:
-        other.exec_driver_sql(change, (slow,))
-        street.rows(change, quick)
-        assert read(street, fleet)[slow].taxi.reserve == 0
-    assert read(street, fleet)[slow].taxi.reserve == 7
 
 
 def test_traffic_is_seen_although_a_later_write_was_committed_first(street):

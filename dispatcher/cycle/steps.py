@@ -1,0 +1,52 @@
+"""One dispatch cycle, step by step. The daemon and the simulator both run it, each with its own clock."""
+
+from collections.abc import Collection, Sequence
+
+from dispatcher.cycle import optimiser, repairs, updates
+from dispatcher.cycle.context import Cycle
+from dispatcher.insertion.decisions import Decision, Reason, Rejection
+from dispatcher.model.rides import Request
+from dispatcher.optimise.reassignment import make_room
+from dispatcher.store import events, queue
+
+# Larger batches share the loading of the graph among more requests, but keep the first request waiting longer.
+MAX_BATCH = 96
+
+
+def run_steps(cycle: Cycle, limit: int, quarantined_requests: Collection[int]) -> list[Decision]:
+    updates.record_stops_made(cycle)
+    updates.place_taxis(cycle)
+    sightings = updates.match_gps_fixes(cycle)
+    changes = updates.take_pending_changes(cycle, sightings)
+    repairs.repair_plans(cycle, changes, sightings)
+
+    if cycle.caches.round.is_next:
+        optimiser.optimise(cycle)
+        return []
+
+    requests = queue.claim(cycle.db, cycle.now, limit, quarantined_requests)
+    is_queue_empty = len(requests) < limit
+    decisions = decide_requests(cycle, requests, may_eject=cycle.state.reassign and is_queue_empty)
+    decisions += expire_backlog(cycle, decisions, quarantined_requests)
+    optimiser.schedule(cycle, is_queue_empty)
+    return decisions
+
+
+def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: bool) -> list[Decision]:
+    """Insert the requests in order, and write the decisions and the changed plans."""
+    if not requests:
+        return []
+    batch, max_detour = cycle.batch(), cycle.state.max_detour
+    decisions, searches = batch.decide(requests, max_detour=max_detour)
+    decisions, moves = make_room(batch, searches, requests, decisions, max_detour) if may_eject else (decisions, {})
+    queue.record_decisions(cycle.db, decisions, cycle.now, cycle.state.graph_version)
+    cycle.write(batch.changed_plans().values())
+    events.record_moves(cycle.db, moves, cycle.now)
+    return decisions
+
+
+def expire_backlog(cycle: Cycle, decisions: Sequence[Decision], quarantined: Collection[int]) -> list[Decision]:
+    """An expired request in a full live batch is the sign of a backlog, which is quicker to reject in bulk."""
+    has_expired = any(isinstance(each, Rejection) and each.reason is Reason.EXPIRED for each in decisions)
+    is_backlog = has_expired and len(decisions) == MAX_BATCH and not cycle.state.is_simulation
+    return queue.expire(cycle.db, cycle.now, quarantined) if is_backlog else []

@@ -1,0 +1,60 @@
+"""The first steps of a cycle, which find out what has happened since the last one."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from dispatcher.cycle.context import Cycle
+from dispatcher.cycle.tracking import sight_taxis
+from dispatcher.model.places import Place
+from dispatcher.postgres.sqlfiles import run
+from dispatcher.repair.progress import Confirmation
+from dispatcher.tracking.prediction import Sighting
+
+
+class PendingChange(NamedTuple):
+    """A plan that must be revised."""
+
+    taxi_id: int
+    is_stale: bool = False  # it was timed on another version of the graph
+    is_retry: bool = False  # it is time to try again to move its riders at risk
+    confirmation: Confirmation | None = None
+
+
+def record_stops_made(cycle: Cycle) -> None:
+    if cycle.state.has_due_stops:
+        cycle.has_changes |= cycle.fleet.record_stops_made(cycle.db, cycle.now, confirm_stops=cycle.state.confirm_stops)
+
+
+def place_taxis(cycle: Cycle) -> None:
+    """Put new and moved taxis on the road network, and all taxis after a new map."""
+    db, state, fleet = cycle.db, cycle.state, cycle.fleet
+    if not (state.has_unplaced or state.has_changes):
+        return
+    unplaced = run(db, "cycle.unplaced_taxis", map_version=state.map_version, quarantined=fleet.quarantined)
+    if taxi_ids := unplaced.scalars().all():
+        run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=state.map_version, now=cycle.now)
+        run(db, "cycle.place_stops", taxi_ids=taxi_ids)
+        fleet.expect_changes()
+        cycle.has_changes = True
+
+
+def match_gps_fixes(cycle: Cycle) -> dict[int, Sighting]:
+    """Returns the taxis that are not where they were predicted to be."""
+    cycle.caches.roads.keep_to(cycle.state.graph_version)
+    if not cycle.state.has_fixes:
+        return {}
+    found = sight_taxis(cycle.db, cycle.fleet, cycle.caches.roads, cycle.now, confirm_stops=cycle.state.confirm_stops)
+    cycle.has_changes |= found.has_passed_stops
+    cycle.is_behind |= found.has_more
+    return found.sightings
+
+
+def take_pending_changes(cycle: Cycle, sighted_taxis: Iterable[int]) -> list[PendingChange]:
+    changes = {taxi_id: PendingChange(taxi_id) for taxi_id in sighted_taxis}
+    if cycle.has_changes:
+        given = {"graph_version": cycle.state.graph_version, "now": cycle.now, "quarantined": cycle.fleet.quarantined}
+        for row in run(cycle.db, "cycle.take_pending_changes", **given).all():
+            confirmed = Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms) if row.place else None
+            changes[row.taxi_id] = PendingChange(row.taxi_id, row.is_stale, row.is_retry, confirmed)
+            cycle.fleet.expect_changes()
+    return [changes[taxi_id] for taxi_id in sorted(changes)]

@@ -1,0 +1,105 @@
+"""The one place that says whether a plan is admissible.
+
+A constraint is a function that yields checks of a plan. To add one, write it here and list it in `CONSTRAINTS`.
+The functions from `fits` on let a search give up early. They are necessary conditions, whatever constraint is added.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dispatcher.model.places import NEVER
+from dispatcher.model.plan import Plan, Taxi
+from dispatcher.model.rides import Party
+from dispatcher.model.stops import Kind, Stop, times_on_board
+
+
+class Check(NamedTuple):
+    """One figure of a plan, beside the most that it may be."""
+
+    name: str
+    request_id: int | None
+    value: int
+    limit: int  # what planning keeps to, which is the promise less the reserve
+    promise: int = NEVER  # a value above this is logged as lateness
+
+
+def time_windows(plan: Plan) -> Iterator[Check]:
+    """Each rider is picked up within the wait limit, and dropped off by the promised time."""
+    for stop in plan.stops:
+        ride = stop.ride
+        if stop.is_pickup:
+            is_stranded = ride.picked_up_at is not None  # No time was promised for a second pick-up.
+            yield Check("latest_pickup", ride.id, stop.eta, stop.due, NEVER if is_stranded else ride.latest_pickup)
+        elif stop.kind is Kind.DROPOFF:
+            yield Check("latest_dropoff", ride.id, stop.eta, stop.due, ride.latest_dropoff)
+
+
+def ride_times(plan: Plan) -> Iterator[Check]:
+    """No rider is on board for longer than their limit."""
+    for ride, on_board in times_on_board(plan.stops):
+        yield Check("ride_time", ride.id, on_board, ride.max_planned_ride, ride.max_ride or 0)
+
+
+def shift_end(plan: Plan) -> Iterator[Check]:
+    """The last stop is over before the shift ends."""
+    if plan.stops:
+        promise = NEVER if plan.stops[0].is_optional else plan.taxi.shift_end
+        yield Check("shift_end", None, plan.ends_at, plan.taxi.finish_by, promise)
+
+
+def capacity(plan: Plan) -> Iterator[Check]:
+    """Each party that boards finds its seats and its wheelchair places free."""
+    for position, stop in enumerate(plan.stops):
+        if stop.is_pickup:
+            yield Check("capacity", stop.ride.id, 0 if has_room(plan, stop.ride, position) else 1, 0)
+
+
+def waiting_on_board(plan: Plan) -> Iterator[Check]:
+    """No rider sits in a taxi that waits for another rider's booked time."""
+    yield Check("waiting_on_board", None, plan.timetable.waiting_on_board, 0)
+
+
+CONSTRAINTS = (time_windows, ride_times, shift_end, capacity, waiting_on_board)
+
+
+def is_admissible(plan: Plan, instead_of: Plan) -> bool:
+    """Whether a timed plan may replace another. A limit that is exceeded already may not be exceeded by more."""
+    exceeded = [check for check in _checks(plan) if check.value > check.limit]
+    before = {(check.name, check.request_id): check.value for check in _checks(instead_of)} if exceeded else {}
+    return all(check.value <= before.get((check.name, check.request_id), check.limit) for check in exceeded)
+
+
+def broken_promises(plan: Plan) -> list[Check]:
+    return [check for check in _checks(plan) if check.value > check.promise]
+
+
+def holds(checks: Iterator[Check]) -> bool:
+    return all(check.value <= check.limit for check in checks)
+
+
+def _checks(plan: Plan) -> Iterator[Check]:
+    for constraint in CONSTRAINTS:
+        yield from constraint(plan)
+
+
+def fits(taxi: Taxi, party: Party, seats_taken: int = 0, wheelchairs_taken: int = 0) -> bool:
+    if party.wheelchairs and wheelchairs_taken + party.wheelchairs > taxi.wheelchairs:
+        return False
+    return seats_taken + party.seats_taken(taxi.seats) <= taxi.seats
+
+
+def has_room(plan: Plan, party: Party, position: int) -> bool:
+    return fits(plan.taxi, party, plan.seats_taken[position], plan.wheelchairs[position])
+
+
+def latest_arrival(stop: Stop) -> int:
+    """The latest time for a stop on its own account. A stop that is late already may not get later."""
+    return max(stop.due, stop.eta)
+
+
+def deadlines(plan: Plan) -> list[int]:
+    """The latest time for each stop that leaves the later stops on time, and then the latest end of the plan."""
+    latest = [max(plan.taxi.finish_by, plan.ends_at)]
+    for stop, gap in zip(reversed(plan.stops), reversed(plan.gaps), strict=True):
+        latest.append(min(latest_arrival(stop), latest[-1] - gap))
+    return latest[::-1]

@@ -1,0 +1,46 @@
+"""The protocol through which the rest of the dispatcher sees the roads."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Protocol
+
+from dispatcher.model.places import Leg, Paths, Place, Times
+from dispatcher.routing.estimates import TimeEstimator
+from dispatcher.routing.landmarks import Integers, LandmarkTimes
+
+Targets = Mapping[Place, Collection[Place]]
+
+
+class Reach(Times, ABC):
+    """The driving times to one place. They are exact up to the limit of the search, and may be NEVER beyond it."""
+
+    @abstractmethod
+    def lower_bounds(self, locations: Integers) -> Integers:
+        """For each of `Router.locations`, a time that is no more than the one that this mapping gives."""
+
+
+class Router(Protocol):
+    """Shortest paths on the roads as they are at `now`. Every method takes many places, since a call may be costly."""
+
+    now: int
+    version: str  # changes whenever a driving time may have changed
+    node_count: int
+    estimator: TimeEstimator
+
+    def reach(self, limits: Mapping[Place, int]) -> Mapping[Place, Reach]:
+        """The times to each place from everywhere within its limit."""
+
+    def times(self, targets: Targets, *, reverse: bool = False) -> Mapping[Place, Times]:
+        """The times from each place to its own targets, or with `reverse` from the targets to it."""
+
+    def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
+        """The quickest path for each leg that has one. Any `times` that are known narrow the search."""
+
+    def open_places(self, places: Collection[Place]) -> set[Place]:
+        """The places whose road is not closed."""
+
+    def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
+        """A row for each place, from which `landmarks.lower_bound` bounds any drive without a search."""
+
+    def locations(self, places: Sequence[Place]) -> Integers:
+        """A column of numbers for each place, which only this router's `Reach` can read."""

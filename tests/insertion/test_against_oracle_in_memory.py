@@ -1,0 +1,51 @@
+"""Insertion on a router in memory makes the same decisions as the slow oracle."""
+
+import math
+
+import pytest
+
+from dispatcher.insertion.decisions import Rejection
+from dispatcher.insertion.objectives import OBJECTIVES
+from tests.support.memory import ms
+from tests.support.oracle import Cab, Oracle, Rider, Roads, junction
+from tests.support.random_town import RandomTown
+
+
+def rider_of(request):
+    return Rider(
+        *(request.id, junction(request.pickup.node), junction(request.dropoff.node), request.passengers),
+        *(request.exclusive, request.earliest_pickup, request.latest_pickup - request.earliest_pickup),
+        *(request.detour_factor, request.limit_ride_time, request.max_ride or math.inf, request.wheelchairs),
+    )
+
+
+def cab_of(plan, riders):
+    for stop in plan.stops:
+        riders[stop.ride.id].picked_up_at = stop.ride.picked_up_at
+    taxi, stops = plan.taxi, [(stop.kind, riders[stop.ride.id]) for stop in plan.stops]
+    shift = taxi.shift_start, taxi.shift_end
+    return Cab(taxi.id, taxi.seats, junction(plan.origin.node), plan.starts_at, stops, taxi.wheelchairs, *shift)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_insertion_finds_the_best_place_or_the_true_reason(objective, seed):
+    town, riders, into_busy_taxis = RandomTown(f"{objective} {seed}", objective), {}, 0
+    streets = {(way, True): arc for way, arc in enumerate(town.arcs)}
+    roads = Roads(streets, {street: ms(town.arcs[arc]) for street, arc in streets.items()}, [])
+    oracle = Oracle(roads, ms(town.stop_s), objective)
+    for _ in range(80):
+        town.wait_a_while()
+        cabs = {taxi_id: cab_of(plan.at(town.router.now), riders) for taxi_id, plan in town.plans.items()}
+        request = town.random_request()
+        rider = riders[request.id] = rider_of(request)
+        expected = oracle.decide(rider, cabs.values(), [(cab.seats, cab.wheelchairs) for cab in cabs.values()])
+        decision = town.decide(request)
+        if isinstance(decision, Rejection):
+            assert decision.reason == expected
+        else:
+            cab, stops = cabs[decision.plan.taxi.id], cab_of(decision.new_plan, riders).stops
+            assert oracle.rank(cab, stops, rider) == expected
+            assert [stop.eta for stop in decision.new_plan.stops] == oracle.schedule(cab, stops)[0]
+            into_busy_taxis += bool(cab.stops)
+    assert into_busy_taxis >= 10

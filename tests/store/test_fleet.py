@@ -1,0 +1,40 @@
+"""The cached plans follow the tables."""
+
+import pytest
+
+from dispatcher.store.fleet import Fleet
+from tests.support.world import at
+
+pytestmark = pytest.mark.slow
+
+
+def read(world, fleet):
+    with world.engine.begin() as db:
+        return fleet.read(db)
+
+
+def test_only_the_plans_that_changed_are_new_objects(street):
+    busy, idle, gone = street.taxi(at(0)), street.taxi(at(5000)), street.taxi(at(9000))
+    street.run(0)
+    fleet = Fleet()
+    before = read(street, fleet)
+    street.book(at(100), at(900))
+    street.rows("DELETE FROM taxi.taxis WHERE id = %s", gone)
+    now = read(street, fleet)
+    assert now.keys() == fleet.available == {busy, idle}
+    assert now[idle] is before[idle]
+    assert len(now[busy].stops) == 2
+
+
+def test_a_change_is_seen_although_a_newer_one_was_committed_first(street):
+    slow, quick = street.taxi(at(0)), street.taxi(at(5000))
+    street.run(0)
+    fleet = Fleet()
+    change = (
+        "UPDATE taxi_internal.plans SET version = nextval('taxi_internal.versions'), reserve_ms = 7 WHERE taxi_id = %s"
+    )
+    with street.engine.begin() as other:
+        other.exec_driver_sql(change, (slow,))
+        street.rows(change, quick)
+        assert read(street, fleet)[slow].taxi.reserve == 0
+    assert read(street, fleet)[slow].taxi.reserve == 7
