@@ -7,13 +7,13 @@ import pytest
 
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.importers.graph import cells
-from dispatcher.insertion import searches
+from dispatcher.insertion import objectives, searches
 from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.pgrouting import graph
 from tests.support.oracle import Oracle
 from tests.support.random_city import RandomCity, ms
 
-OBJECTIVES = ["detour", "wait", "margin", "margin_squared", "makespan"]
+OBJECTIVES = list(objectives.OBJECTIVES)
 KINDS = ["plain", "rough", "planned"]
 
 
