@@ -1,4 +1,4 @@
-"""`pgtaxi calibrate`."""
+"""`pgtaxi calibrate` fits travel times to past trips, or undoes the fit."""
 
 import json
 from dataclasses import asdict
@@ -44,20 +44,9 @@ def calibrate(
         print(json.dumps(asdict(result) | {"skipped_rows": log.skipped_rows, "file_cut_short": log.is_cut_short}))
         return
     delays = {"junction_s": "At a junction", "signal_s": "At a signal"}
-    print_rows(
-        [
-            ("Trips", f"{result.fitted_trips:,} fitted, {result.unrouted_trips:,} with no route on this map"),
-            *(
-                (term, f"{1 / pace:.0%} of the speed limit")
-                for term, pace in result.terms.items()
-                if term not in delays
-            ),
-            *((label, f"{result.terms[term]:.1f} s") for term, label in delays.items() if term in result.terms),
-            (
-                "Median error",
-                f"{result.median_error:.1%}, and {result.median_error_before:.1%} before, "
-                f"on {result.held_out_trips:,} trips that were not fitted",
-            ),
-        ]
-    )
+    rows = [("Trips", f"{result.fitted_trips:,} fitted, {result.unrouted_trips:,} with no route on this map")]
+    rows += [(term, f"{1 / pace:.0%} of the speed limit") for term, pace in result.terms.items() if term not in delays]
+    rows += [(label, f"{result.terms[term]:.1f} s") for term, label in delays.items() if term in result.terms]
+    errors = f"{result.median_error:.1%}, and {result.median_error_before:.1%} before"
+    print_rows([*rows, ("Median error", f"{errors}, on {result.held_out_trips:,} trips that were not fitted")])
     print("The new times are in force. `pgtaxi calibrate --undo` takes them back.")

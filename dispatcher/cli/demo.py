@@ -1,4 +1,4 @@
-"""`pgtaxi demo`."""
+"""`pgtaxi demo` runs an import, a simulation, an audit and the reports in a database of its own."""
 
 import shlex
 from pathlib import Path
@@ -8,12 +8,11 @@ from typing import Annotated
 import typer
 
 from dispatcher.cli.common import Database, conninfo_of, note, progress_bar
-from dispatcher.cli.files import zone_of
-from dispatcher.cli.simulate import print_result, run_loaded
+from dispatcher.cli.simulate import made_up_trips, run_loaded
+from dispatcher.cli.simulate_output import print_result
 from dispatcher.errors import UserError
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.profile import read_profile
-from dispatcher.importers.trips.trip_files import TripLog
 from dispatcher.postgres import schema
 from dispatcher.postgres.connections import create_database, open_database, sibling_url
 from dispatcher.reporting.audit import audit
@@ -58,10 +57,9 @@ def demo(
         with engine.begin() as db:
             random = Random(0)
             replay.start(db, {})
-            times = demand.arrivals(PER_MINUTE, MINUTES, demand.opening_time(zone_of(db)), random)
-            trips = demand.random_trips(db, times, random, RADIUS_M)
-            replay.load(db, trips, demand.fleet_near_demand(db, trips, TAXIS, random))
-        result = run_loaded(engine, TripLog(trips), TICK_S)
+            log = made_up_trips(db, PER_MINUTE, MINUTES, random, RADIUS_M)
+            replay.load(db, log.trips, demand.fleet_near_demand(db, log.trips, TAXIS, random))
+        result = run_loaded(engine, log, TICK_S)
 
     print_result(result)
     with progress_bar() as progress:

@@ -1,4 +1,4 @@
-"""`pgtaxi experiment`."""
+"""`pgtaxi experiment` runs the paper's two experiments."""
 
 import csv
 import sys
@@ -14,16 +14,14 @@ from sqlalchemy import Engine
 from dispatcher.cli.common import Database, Seed, Settings, Tick, engine_of, note, pairs, progress_bar
 from dispatcher.cli.experiment_tables import print_matching, print_poisson
 from dispatcher.cli.files import load_trips, with_file_options, zone_of
-from dispatcher.errors import UserError
 from dispatcher.importers.trips.trip_files import FileOptions
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.experiments import matching, poisson
-from dispatcher.simulation.experiments.trials import Result, Trial, planning, run_trials
+from dispatcher.simulation.experiments.trials import Result, Trial, dry_run, run_trials
 
-MOST_REQUESTS = 1_000_000
+MAX_REQUESTS = 1_000_000
 
 experiment = typer.Typer(help="The paper's two experiments, with sharing and without.", rich_markup_mode=None)
-
 
 Csv = Annotated[bool, typer.Option("--csv", help="Print a row a run, in place of the tables.")]
 
@@ -45,9 +43,9 @@ def run_matching(
     """Match requests to drivers who have trips of their own."""
     engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
-        with planning(engine, given, matching.VARIED) as db:
+        with dry_run(engine, given, matching.VARIED) as db:
             log = load_trips(db, trips, files).trips
-            kept = matching.busiest_stretch(log, sample or len(log))
+            kept = matching.busiest_period(log, sample or len(log))
             split = matching.split(db, kept, Random(seed))
             first, last = (datetime.fromtimestamp(trip.at, zone_of(db)) for trip in (kept[0], kept[-1]))
         if split.drives_with_no_route:
@@ -71,11 +69,10 @@ def run_poisson(
     database: Database = None,
 ) -> None:
     """Send a busy fleet random rides of ten minutes."""
-    if not (rate > 0 and minutes > 0 and rate * minutes <= MOST_REQUESTS):
-        raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_REQUESTS:,} requests")
+    demand.check_volume(rate, minutes, MAX_REQUESTS)
     engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
-        with planning(engine, given, poisson.VARIED) as db, progress_bar() as progress:
+        with dry_run(engine, given, poisson.VARIED) as db, progress_bar() as progress:
             progress("Drawing trips", 0, None)
             scenario = poisson.draw(db, taxis, rate, minutes, demand.opening_time(zone_of(db)), Random(seed))
         if scenario.is_map_too_small:

@@ -1,4 +1,4 @@
-"""The experiments' results as tables, with sharing and without side by side."""
+"""Prints the experiments' results as tables, with sharing and without side by side."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -14,20 +14,20 @@ class Figure(NamedTuple):
     key: str
     divisor: int = 1
 
-    def of(self, result: Result) -> str:
+    def text(self, result: Result) -> str:
         value = result[self.key]
         return "-" if value is None else f"{value:,}" if isinstance(value, int) else f"{value / self.divisor:,.1f}"
 
 
 SERVED = Figure("Requests served", "served")
-RIDERS = [
+RIDER_FIGURES = [
     Figure("Mean wait, min", "mean_wait_s", 60),
     Figure("Mean ride, km", "mean_ride_km"),
     Figure("Mean ride, min", "mean_ride_s", 60),
 ]
 MATCHING_TABLES = {
     "Table 1. Matches": [SERVED, Figure("Drivers used", "drivers")],
-    "Table 2. Riders who were served": RIDERS,
+    "Table 2. Riders who were served": RIDER_FIGURES,
     "Table 3. Drivers who took a rider": [
         Figure("Mean drive, km", "mean_driver_km"),
         Figure("Mean drive, min", "mean_driver_s", 60),
@@ -36,7 +36,7 @@ MATCHING_TABLES = {
 POISSON_ROWS = [
     SERVED,
     Figure("Shared a taxi", "shared"),
-    *RIDERS,
+    *RIDER_FIGURES,
     Figure("Broken promises", "broken_promises"),
     Figure("Time to decide, ms", "ms_per_request"),
 ]
@@ -54,14 +54,14 @@ def print_matching(results: Sequence[Result], split: Split, first: datetime, las
         print("Detour  Longest" + "".join(f"{figure.title:>{len(PAIR_HEADING)}}" for figure in figures))
         print(heading := "factor     wait" + PAIR_HEADING * len(figures))
         print("-" * len(heading))
-        for sharing, without in _pairs(results):
+        for sharing, without in _paired_runs(results):
             limits = f"{sharing['detour_factor']:>6g}{sharing['max_wait_s'] / 60:>5g} min"
-            print(limits + "".join(_pair(figure, sharing, without) for figure in figures))
+            print(limits + "".join(_paired_cells(figure, sharing, without) for figure in figures))
     print(f"\nBroken promises, in all {len(results)} runs: {sum(result['broken_promises'] for result in results):,}")
 
 
 def print_poisson(results: Sequence[Result], scenario: Scenario, minutes: float) -> None:
-    ((sharing, without),) = _pairs(results)
+    ((sharing, without),) = _paired_runs(results)
     on_board = sum(party.passengers for party in scenario.on_board)
     print(f"Taxis        {len(scenario.taxis):,}, with {on_board:,} on board at the start")
     print(f"Requests     {len(scenario.requests):,} in {minutes:g} min")
@@ -71,13 +71,13 @@ def print_poisson(results: Sequence[Result], scenario: Scenario, minutes: float)
     width = max(len(figure.title) for figure in POISSON_ROWS)
     print(f"\n{' ' * width}{PAIR_HEADING}\n{'-' * (width + len(PAIR_HEADING))}")
     for figure in POISSON_ROWS:
-        print(f"{figure.title:<{width}}{_pair(figure, sharing, without)}")
+        print(f"{figure.title:<{width}}{_paired_cells(figure, sharing, without)}")
 
 
-def _pairs(results: Sequence[Result]) -> list[tuple[Result, Result]]:
-    """Each run with sharing, and its twin without."""
+def _paired_runs(results: Sequence[Result]) -> list[tuple[Result, Result]]:
+    """Pair each run that has sharing with the same run without it."""
     return list(zip((r for r in results if r["sharing"]), (r for r in results if not r["sharing"]), strict=True))
 
 
-def _pair(figure: Figure, sharing: Result, without: Result) -> str:
-    return f"{figure.of(sharing):>12}{figure.of(without):>9}"
+def _paired_cells(figure: Figure, sharing: Result, without: Result) -> str:
+    return f"{figure.text(sharing):>12}{figure.text(without):>9}"

@@ -1,4 +1,4 @@
-"""The flags of every command that reads trip or fleet files, and what it says about them."""
+"""Defines the flags of every command that reads trip or fleet files, and reports the faults in those files."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,10 +12,10 @@ from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
 from dispatcher.importers.trips import fleet_files, trip_files, trip_rows
 from dispatcher.importers.trips.trip_files import FileOptions, TripLog
-from dispatcher.simulation.demand import warn_if_off_the_map
+from dispatcher.simulation.demand import check_against_map
 from dispatcher.store.settings import read_settings
 
-SHOWN_LINES = 5
+MAX_SHOWN_LINES = 5
 
 
 def file_options(
@@ -36,7 +36,7 @@ def file_options(
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
 ) -> FileOptions:
     columns = pairs("--column", "OURS=THEIRS", column)
-    known = [*trip_rows.NAMES, *fleet_files.NAMES]
+    known = [*trip_rows.COLUMN_NAMES, *fleet_files.COLUMN_NAMES]
     if unknown := [name for name in columns if name not in known]:
         raise UserError(f"--column has no {unknown[0]!r} to set: OURS is one of {', '.join(known)}")
     order: Literal["day", "month"] | None = None if day_first is None else "day" if day_first else "month"
@@ -55,13 +55,13 @@ def zone_of(db: Connection) -> ZoneInfo:
 
 
 def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: bool = False) -> TripLog:
-    """Read a trip file, and say what was wrong with it."""
+    """Read a trip file, and print its warnings and the rows that were skipped."""
     with progress_bar() as progress:
         log = trip_files.read_trips(path, zone_of(db), files, progress, durations=durations)
-    for warning in log.warnings + warn_if_off_the_map(db, path, [trip.pickup for trip in log.trips]):
+    for warning in log.warnings + check_against_map(db, path, [trip.pickup for trip in log.trips]):
         note(f"Warning: {warning}")
     for reason, lines in log.skipped.items():
-        shown = ", ".join(map(str, lines[:SHOWN_LINES])) + (", ..." if len(lines) > SHOWN_LINES else "")
+        shown = ", ".join(map(str, lines[:MAX_SHOWN_LINES])) + ", ..." * (len(lines) > MAX_SHOWN_LINES)
         plural = "s" * (len(lines) > 1)
         note(f"Skipped {len(lines):,} row{plural} of {path.name}, line{plural} {shown}: {log.examples[reason]}")
     return log
@@ -70,9 +70,9 @@ def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: boo
 def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.Taxi]:
     taxis, warnings = fleet_files.read_fleet(path, files)
     try:
-        warnings += warn_if_off_the_map(db, path, [taxi.start for taxi in taxis])
+        warnings += check_against_map(db, path, [taxi.start for taxi in taxis])
     except UserError as swapped:
-        # The flag swaps both of a command's files.
+        # --swap-lon-lat would swap the trip file too.
         raise UserError(f"{swapped}; for the fleet alone, give --column lon=THEIRS --column lat=THEIRS") from None
     for warning in warnings:
         note(f"Warning: {warning}")

@@ -1,4 +1,4 @@
-"""`scripts/load-osm`: osm2pgrouting's command line, with pgTaxi's reading of the map."""
+"""`scripts/load-osm` takes osm2pgrouting's command line, but reads the map as pgTaxi does."""
 
 import argparse
 import re
@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from dispatcher.cli.common import print_rows, progress_bar
 from dispatcher.cli.main import run_command
-from dispatcher.cli.roads import ways_rows
+from dispatcher.cli.roads import way_count_rows
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.staging import Tables
 from dispatcher.importers.import_osm import load_osm
@@ -20,21 +20,21 @@ from dispatcher.postgres.connections import open_database
 from dispatcher.postgres.schema import is_installed
 from dispatcher.postgres.sqlfiles import run
 
-NOT_HONOURED = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index", "--hstore", "--postgis")
+UNSUPPORTED_FLAGS = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index", "--hstore", "--postgis")
 
 
-class Parser(argparse.ArgumentParser):
+class OneLineParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if message.startswith(("unrecognized arguments", "ambiguous option")):
-            # Only the flags, since a misspelt one may be followed by the password.
+            # The message names only the flags, since a misspelt flag may be followed by the password.
             flags = re.findall(r"(?<= )(?:--[\w-]+|-\w)", message.partition(" could match")[0])
             message = f"{message.partition(':')[0]}: {' '.join(flags) or 'a value with no flag'}"
         raise UserError(f"{message}; see --help")
 
 
 def main() -> None:
-    # Not Typer: here -h is the host, and a long flag may be shortened, as Boost allows.
-    parser = Parser(prog="load-osm", description="Writes osm2pgrouting's three tables.", add_help=False)
+    # Typer would not do: as in osm2pgrouting, -h is the host and a long flag may be shortened.
+    parser = OneLineParser(prog="load-osm", description="Writes osm2pgrouting's three tables.", add_help=False)
     parser.add_argument("--help", action="help", help="print this")
     parser.add_argument("-v", "--version", action="version", version=f"pgtaxi {version('pgtaxi')}")
     parser.add_argument("-f", "--file", type=Path, required=True, help=".osm.pbf, .osm, .osm.gz or .osm.bz2")
@@ -48,10 +48,10 @@ def main() -> None:
     parser.add_argument("--prefix", default="", help="for the names of the ways and vertices tables")
     parser.add_argument("--suffix", default="", help="likewise")
     parser.add_argument("--clean", action="store_true", help="replace the rows that are there; else add to them")
-    for flag in NOT_HONOURED:
+    for flag in UNSUPPORTED_FLAGS:
         parser.add_argument(flag, dest=flag, nargs="?", const=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if refused := [flag for flag in NOT_HONOURED if getattr(options, flag)]:
+    if refused := [flag for flag in UNSUPPORTED_FLAGS if getattr(options, flag)]:
         raise UserError(f"osm2pgrouting's {', '.join(refused)} cannot be honoured: leave that out")
 
     profile = read_mapconfig(options.conf) if options.conf else read_profile()
@@ -63,10 +63,10 @@ def main() -> None:
             raise UserError(f"there is no schema {options.schema or 'in the search_path'}: create it first")
         if schema == "roads" and is_installed(db):
             raise UserError("the schema `roads` is pgTaxi's own here: use `pgtaxi import-osm`, or another schema")
-        # In lower case, so that queries need no quotes.
+        # The names are put in lower case, so that queries need no quotes.
         tables = Tables(schema, options.prefix.lower(), options.suffix.lower())
         read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
-    print_rows([*ways_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
+    print_rows([*way_count_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
 
 
 def _connect(options: argparse.Namespace) -> Connection:
@@ -76,7 +76,7 @@ def _connect(options: argparse.Namespace) -> Connection:
     try:
         return open_database(conninfo).connect()
     except UserError as error:
-        cause, _, _ = str(error).rpartition(": ")  # The cure that follows names pgtaxi's flags.
+        cause, _, _ = str(error).rpartition(": ")  # The advice after the cause names the flags of `pgtaxi`.
         raise UserError(f"{cause}: start it, or correct --dbname, --username, --host, --port or --password") from None
 
 

@@ -1,4 +1,4 @@
-"""`pgtaxi import-osm` and `pgtaxi import-ways`."""
+"""`pgtaxi import-osm` and `pgtaxi import-ways` replace the road network."""
 
 from pathlib import Path
 from typing import Annotated
@@ -27,18 +27,12 @@ def import_osm(
     database: Database = None,
 ) -> None:
     """Make an OpenStreetMap file the road network. A running daemon switches to it."""
-    box, rules = _box(bbox) if bbox else None, read_profile(profile)
+    box, rules = _parse_box(bbox) if bbox else None, read_profile(profile)
     engine = engine_of(database, install=True)
     with progress_bar() as progress:
         read, turns, size = osm.import_osm(engine, file, rules, box, progress)
-    print_rows(
-        [
-            *ways_rows(read),
-            ("Turn restrictions", f"{turns.kept:,} kept, {turns.dropped.total():,} dropped"),
-            *counted(turns.dropped),
-            *_graph_rows(size),
-        ]
-    )
+    restrictions = "Turn restrictions", f"{turns.kept:,} kept, {turns.dropped.total():,} dropped"
+    print_rows([*way_count_rows(read), restrictions, *counted(turns.dropped), *_graph_rows(size)])
 
 
 def import_ways(
@@ -54,7 +48,7 @@ def import_ways(
     print_rows([("Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"), *counted(dropped), *_graph_rows(size)])
 
 
-def ways_rows(read: osm.WaysRead) -> list[tuple[str, str]]:
+def way_count_rows(read: osm.WayCounts) -> list[tuple[str, str]]:
     return [
         ("Ways", f"{read.kept:,} kept, {read.dropped.total():,} dropped"),
         *counted(read.dropped),
@@ -71,7 +65,7 @@ def _graph_rows(size: GraphSize) -> list[tuple[str, str]]:
     ]
 
 
-def _box(text: str) -> Box:
+def _parse_box(text: str) -> Box:
     try:
         box = Box(*map(float, text.split(",")))
         if -180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90:

@@ -1,6 +1,5 @@
-"""`pgtaxi simulate`."""
+"""`pgtaxi simulate` replays real or made-up demand, once or for several combinations of values."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from random import Random
@@ -9,23 +8,14 @@ from typing import Annotated, Any
 import typer
 from sqlalchemy import Connection, Engine
 
-from dispatcher.cli.common import (
-    Database,
-    Seed,
-    Tick,
-    counted,
-    engine_of,
-    pairs,
-    print_rows,
-    progress_bar,
-)
-from dispatcher.cli.comparison import charted, note_run, print_comparison
+from dispatcher.cli.common import Database, Seed, Tick, engine_of, note, pairs, progress_bar
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
+from dispatcher.cli.simulate_output import charted, print_results
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.fleet_files import Taxi
 from dispatcher.importers.trips.trip_files import FileOptions, TripLog
 from dispatcher.reporting import figures
-from dispatcher.reporting.comparison import Result
+from dispatcher.reporting.comparison import SERVED, Result, label
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.simulation.variants import Variant, variants_of
@@ -82,18 +72,16 @@ def simulate(
     if clear:
         if rough or any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings, chart)):
             raise UserError("--clear runs no simulation: give it alone; a new simulation replaces the last anyway")
-        _clear(engine_of(database))
+        engine = engine_of(database)
+        with replay.sole_simulator(engine), engine.begin() as db:
+            print("The simulation is removed." if replay.clear(db) else "There is no simulation to remove.")
         return
     if (trips is None) == (rate is None) or (rate is None) != (minutes is None):
         raise UserError("give the demand as either --trips FILE, or --rate PER_MIN with --minutes N")
     if fleet is None and taxis is None:
         raise UserError("give the fleet as either --fleet FILE or --taxis N")
-    if (
-        rate is not None
-        and minutes is not None
-        and not (min(rate, minutes) > 0 and rate * minutes <= MOST_MADE_UP_TRIPS)
-    ):
-        raise UserError(f"--rate and --minutes must be above 0, and make at most {MOST_MADE_UP_TRIPS:,} requests")
+    if rate is not None and minutes is not None:
+        demand.check_volume(rate, minutes, MOST_MADE_UP_TRIPS)
     roughness = Roughness(**rough, seed=seed)
     variants = variants_of(taxis or (), pairs("--set", "KEY=VALUE", settings))
     if chart and len(variants) == 1:
@@ -101,7 +89,7 @@ def simulate(
 
     def read_input(db: Connection) -> tuple[TripLog, list[Taxi]]:
         random, most = Random(seed), max(variant.taxis or 0 for variant in variants)
-        log = load_trips(db, trips, files) if trips else _made_up_trips(db, rate or 0, minutes or 0, random)
+        log = load_trips(db, trips, files) if trips else made_up_trips(db, rate or 0, minutes or 0, random, None)
         cabs = load_fleet(db, fleet, files) if fleet else demand.fleet_near_demand(db, log.trips, most, random, seats)
         if most > len(cabs):
             raise UserError(f"--taxis {most} is more than the {len(cabs):,} in {fleet}: ask for fewer, or add some")
@@ -109,14 +97,12 @@ def simulate(
 
     with charted(chart) as results:
         results += _run_each(engine_of(database), variants, read_input, tick, roughness, is_rough=bool(rough))
-        _print(results, as_json=as_json)
+        print_results(results, as_json=as_json)
 
 
-def _made_up_trips(db: Connection, rate: float, minutes: float, random: Random) -> TripLog:
+def made_up_trips(db: Connection, rate: float, minutes: float, random: Random, radius_m: float | None) -> TripLog:
     times = demand.arrivals(rate, minutes, demand.opening_time(zone_of(db)), random)
-    if not times:
-        raise UserError("no request fell in that time: raise --rate or --minutes")
-    return TripLog(demand.random_trips(db, times, random))
+    return TripLog(demand.random_trips(db, times, random, radius_m))
 
 
 def _run_each(
@@ -132,18 +118,18 @@ def _run_each(
         for number, variant in enumerate(variants, 1):
             with engine.begin() as db:
                 if number == 1:
-                    # A bad value for any run fails here, while the last simulation can still be put back.
+                    # A bad value for any run fails here, while the last simulation can still be restored.
                     for later in variants[1:]:
                         _start(db, later.settings, is_rough=is_rough)
                 _start(db, variant.settings, is_rough=is_rough)
                 if number == 1:
                     log, cabs = read_input(db)
                 replay.load(db, log.trips, cabs[: variant.taxis])
-                varied = variant.values(read_settings(db))
+                varied = variant.varied_values(read_settings(db))
             result = run_loaded(engine, log, tick_s, roughness)
             if varied:
                 result = {"varied": varied} | result
-                note_run(result, number, len(variants))
+                note(f"Run {number} of {len(variants)} ({label(varied)}): {SERVED.text(result)}% served")
             yield result
 
 
@@ -163,52 +149,3 @@ def run_loaded(engine: Engine, log: TripLog, tick_s: float, roughness: Roughness
             "file_cut_short": log.is_cut_short,
             "ms_per_request": round(1000 * worked_s / len(log.trips), 3),
         }
-
-
-def _print(results: Sequence[Result], *, as_json: bool) -> None:
-    if len(results) > 1:
-        print_comparison(results, as_json=as_json)
-    elif as_json:
-        print(json.dumps(results[0]))
-    else:
-        print_result(results[0])
-
-
-def print_result(result: Result) -> None:
-    def share(part: str, whole: str) -> str:
-        return f"{result[part]:,} ({result[part] / max(1, result[whole]):.1%})"
-
-    def minutes(name: str) -> str:
-        return "-" if result[name] is None else f"{result[name] / 60:.1f} min"
-
-    def lateness(count: int, share: float, mean_s: float, p95_s: float, worst_s: float) -> str:
-        return f"{count:,} ({share:.1%}): mean {mean_s:,.0f} s, 95th percentile {p95_s:,.0f} s, worst {worst_s:,.0f} s"
-
-    called_off = {"Cancelled": "cancelled", "No-shows": "no_shows"}
-    late = {"  Late pick-ups": result["late_pickups"], "  Late drop-offs": result["late_dropoffs"]}
-    rows = [
-        ("Requests", f"{result['requests']:,}" + ", from a file that is cut short" * result["file_cut_short"]),
-        ("Served", f"{share('served', 'requests')}, by {result['taxis']:,} taxis"),
-        ("Shared a taxi", share("shared", "served")),
-        ("Rejected", share("rejected", "requests")),
-        *counted(result["rejected_by_reason"]),
-        *((label, share(name, "requests")) for label, name in called_off.items() if result[name]),
-        ("Mean wait", minutes("mean_wait_s")),
-        ("Mean ride", minutes("mean_ride_s")),
-        ("Driven", f"{result['driven_km']:,.1f} km in {result['driven_h']:,.1f} h"),
-        ("Broken promises", f"{result['broken_promises']:,}"),
-        *((label, lateness(**figure)) for label, figure in late.items() if figure["count"]),
-        ("Time to decide", f"{result['ms_per_request']:,.1f} ms a request"),
-    ]
-    if result["reassigned"]:
-        rows.append(("Moved", f"{result['reassigned']:,}, to another taxi"))
-    if result["unfinished"]:
-        rows.append(("Still cut off", f"{result['unfinished']:,}, by closures that never end"))
-    if result["skipped_rows"]:
-        rows += [("Skipped rows", f"{result['skipped_rows']:,}"), *counted(result["skipped_by_reason"])]
-    print_rows(rows)
-
-
-def _clear(engine: Engine) -> None:
-    with replay.sole_simulator(engine), engine.begin() as db:
-        print("The simulation is removed." if replay.clear(db) else "There is no simulation to remove.")

@@ -1,4 +1,4 @@
-"""`import-osm` and `load-osm`: from a file to the tables."""
+"""Takes an OpenStreetMap file to the tables, for `pgtaxi import-osm` and `scripts/load-osm`."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -7,18 +7,18 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
-from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_network, set_timing
-from dispatcher.importers.graph.staging import Tables, load_tables, stage_network
+from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing
+from dispatcher.importers.graph.staging import Tables, stage_network, write_user_tables
 from dispatcher.importers.osm.edges import Network, split_ways
 from dispatcher.importers.osm.osm_file import Box, Extract, read_osm
 from dispatcher.importers.osm.profile import Profile
-from dispatcher.importers.osm.turns import Turns, restrict_turns
+from dispatcher.importers.osm.turn_restrictions import TurnRestrictions, restrict_turns
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
 
 
 @dataclass
-class WaysRead:
+class WayCounts:
     kept: int
     edges: int
     dropped: Counter[str]
@@ -28,31 +28,31 @@ class WaysRead:
 
 def import_osm(
     engine: Engine, path: Path, profile: Profile, box: Box | None = None, progress: Progress = silent
-) -> tuple[WaysRead, Turns, GraphSize]:
+) -> tuple[WayCounts, TurnRestrictions, GraphSize]:
     extract = read_osm(path, profile, box, progress)
-    network, ways = _split(path, extract, box, progress)
+    network, ways = _edges(path, extract, box, progress)
     turns = restrict_turns(network, extract.restrictions)
     turns.dropped += extract.dropped_restrictions
     with changing_the_graph(engine) as db:
         stage_network(db, network, profile, progress)
-        del network, extract  # The server needs the memory now.
+        del network, extract  # PostgreSQL needs the memory now.
         progress("Building the routing graph", 0, None)
         set_timing(db, profile.timing(), is_fitted=False, adopted=False)
-        return ways, turns, install_network(db, path.name, turns, adopted=False)
+        return ways, turns, install_graph(db, path.name, turns, adopted=False)
 
 
 def load_osm(
     db: Connection, path: Path, profile: Profile, tables: Tables, *, clean: bool, progress: Progress = silent
-) -> WaysRead:
-    """Write osm2pgrouting's three tables and no more, split where it splits. Needs no pgTaxi schema."""
-    network, ways = _split(path, read_osm(path, profile, None, progress, count_all_ways=True), None, progress)
+) -> WayCounts:
+    """Write only osm2pgrouting's three tables, with ways split where it splits them. No pgTaxi schema is needed."""
+    network, ways = _edges(path, read_osm(path, profile, None, progress, split_at_any_way=True), None, progress)
     stage_network(db, network, profile, progress)
-    load_tables(db, tables, clean=clean)
+    write_user_tables(db, tables, clean=clean)
     run(db, "staging.discard")
     return ways
 
 
-def _split(path: Path, extract: Extract, box: Box | None, progress: Progress) -> tuple[Network, WaysRead]:
+def _edges(path: Path, extract: Extract, box: Box | None, progress: Progress) -> tuple[Network, WayCounts]:
     progress("Splitting ways", 0, None)
     network = split_ways(extract, box)
     if not network.edges:
@@ -63,4 +63,4 @@ def _split(path: Path, extract: Extract, box: Box | None, progress: Progress) ->
     kept = len({edge.way_id for edge in network.edges})
     dropped = extract.dropped_ways + Counter({"no two neighbouring nodes to use": len(extract.ways) - kept})
     extract.ways.clear()  # The edges hold all that is still needed.
-    return network, WaysRead(kept, len(network.edges), dropped, len(network.missing_nodes), len(network.barriers))
+    return network, WayCounts(kept, len(network.edges), dropped, len(network.missing_nodes), len(network.barriers))

@@ -1,4 +1,4 @@
-"""The simulated taxis' GPS: now and then, a little off, and not always received."""
+"""Simulates the taxis' GPS fixes, which are periodic, noisy and sometimes lost."""
 
 import json
 import math
@@ -10,8 +10,8 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.drivers import Driver
 from dispatcher.simulation.roughness import Roughness
 
-# Of a lull that the clock has skipped, only this much gets fixes. They keep the taxis from counting as silent.
-RECENT = 300_000
+# When the clock skips a lull, only this much of its end gets fixes, so that no taxi counts as silent.
+MAX_BACKFILL_MS = 300_000
 
 
 class Gps:
@@ -22,24 +22,17 @@ class Gps:
         self._due = {taxi_id: now + self._random.randrange(self._period) for taxi_id in drivers}
 
     def send(self, now: int) -> None:
-        """All that is due. Call it before any driver changes course."""
+        """Send every fix that is due. Call this before any driver changes course."""
         if fixes := [fix for taxi_id, due in self._due.items() if due <= now for fix in self._fixes(taxi_id, now)]:
             run(self._db, "rough_day.send_fixes", fixes=json.dumps(fixes))
 
     def _fixes(self, taxi_id: int, now: int) -> Iterator[dict[str, float | None]]:
         moments = range(self._due[taxi_id], now + 1, self._period)
         self._due[taxi_id] = moments[-1] + self._period
-        for at in moments[-math.ceil(RECENT / self._period) :]:
+        for at in moments[-math.ceil(MAX_BACKFILL_MS / self._period) :]:
             east, north = (self._random.gauss(0, self._roughness.gps_noise) for _ in range(2))
             if self._random.random() >= self._roughness.gps_loss:
-                (lon, lat), heading_deg, speed_kmh = self._drivers[taxi_id].drive.at(at)
-                yield {
-                    "taxi_id": taxi_id,
-                    "at": at,
-                    "lon": lon,
-                    "lat": lat,
-                    "error_m": math.hypot(east, north),
-                    "error_azimuth": math.atan2(east, north),
-                    "heading_deg": heading_deg,
-                    "speed_kmh": speed_kmh,
-                }
+                (lon, lat), heading_deg, speed_kmh = self._drivers[taxi_id].trajectory.at(at)
+                truth = {"lon": lon, "lat": lat, "heading_deg": heading_deg, "speed_kmh": speed_kmh}
+                error = {"error_m": math.hypot(east, north), "error_azimuth": math.atan2(east, north)}
+                yield {"taxi_id": taxi_id, "at": at, **truth, **error}

@@ -1,4 +1,4 @@
-"""Replaying demand through the real dispatcher and the real tables, on a simulated clock."""
+"""Replays demand through the real dispatcher and the real tables, on a simulated clock."""
 
 import json
 import time
@@ -22,7 +22,7 @@ from dispatcher.store.settings import change_settings, read_settings
 
 @contextmanager
 def sole_simulator(engine: Engine) -> Iterator[None]:
-    """Two simulations in one database would decide each other's requests."""
+    """Hold the simulation lock. Two simulations in one database would decide each other's requests."""
     with engine.connect() as db:  # The lock lasts as long as its transaction, so it holds behind a pooler.
         if not run(db, "simulation.try_lock").scalar_one():
             raise UserError("another simulation is running in this database: wait for it, or give --database")
@@ -48,11 +48,9 @@ def refuse_live_use(db: Connection) -> None:
 
 
 def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
-    """All requests go in at once. The dispatcher sees none before its `requested_at`."""
-    db.execute(
-        insert(tables.taxis),
-        [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis],
-    )
+    """Insert the taxis and all the requests at once. The dispatcher sees no request before its `requested_at`."""
+    rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis]
+    db.execute(insert(tables.taxis), rows)
     with driver(db).cursor().copy(text_of("simulation.copy_requests")) as copy:
         for trip in trips:
             ends = (f"SRID=4326;POINT({lon!r} {lat!r})" for lon, lat in (trip.pickup, trip.dropoff))
@@ -61,16 +59,16 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
 
 
 def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent, roughness: Roughness = PERFECT) -> float:
-    """Run until every rider has arrived. Returns the seconds that the dispatcher worked.
+    """Run until every rider has arrived, and return the seconds that the dispatcher worked.
 
-    With `confirm_stops` somebody has to confirm them, so drivers are simulated too, as rough as `roughness` says.
+    With `confirm_stops`, drivers are simulated too, to confirm the stops. Only then does `roughness` have an effect.
     """
     dispatcher = Dispatcher(engine, simulated=True)
     tick, worked, decided = round(tick_s * 1000), 0.0, 0
     with engine.connect() as db:
         total = run(db, "simulation.count_pending").scalar_one()
         has_drivers = read_settings(db)["confirm_stops"]
-        for now in RoughDay(db, roughness).cycles(tick) if has_drivers else _cycles_as_planned(db, tick):
+        for now in RoughDay(db, roughness).cycles(tick) if has_drivers else _cycles_without_drivers(db, tick):
             db.commit()
             started = time.perf_counter()
             decided += len(dispatcher.drain(now))
@@ -79,13 +77,13 @@ def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent, rough
     return worked
 
 
-def _cycles_as_planned(db: Connection, tick: int) -> Iterator[int]:
-    while (due := run(db, "simulation.next_work").scalar_one()) is not None:
+def _cycles_without_drivers(db: Connection, tick: int) -> Iterator[int]:
+    while (due := run(db, "simulation.next_cycle").scalar_one()) is not None:
         yield -(-due // tick) * tick
 
 
 def clear(db: Connection) -> bool:
-    """Remove the simulation's rows, and put back the settings. Returns whether there was one."""
+    """Remove the simulation's rows and restore the settings. Return whether there was a simulation."""
     run(db, "simulation.lock_tables")
     settings_before = run(db, "simulation.settings_before").scalar()
     if settings_before is None:

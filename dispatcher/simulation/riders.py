@@ -1,4 +1,4 @@
-"""Simulated riders who cancel, or who do not turn up."""
+"""Simulates riders who cancel, or who do not turn up."""
 
 from sqlalchemy import Connection
 
@@ -13,12 +13,12 @@ class Riders:
         cancels_at = {}
         random = roughness.random("riders")
         for request_id, requested_at, max_wait_s in run(db, "rough_day.requests"):
-            lot, patience = random.random(), round(1000 * max_wait_s * random.random())
-            if lot < roughness.cancellations:
+            draw, patience = random.random(), round(1000 * max_wait_s * random.random())
+            if draw < roughness.cancellations:
                 cancels_at[request_id] = requested_at + patience
-            elif lot >= 1 - roughness.no_shows:
+            elif draw >= 1 - roughness.no_shows:
                 self.absent.add(request_id)
-        self.unwilling = set(cancels_at)
+        self.cancelling = set(cancels_at)
         self._cancellations = sorted(((at, request_id) for request_id, at in cancels_at.items()), reverse=True)
 
     @property

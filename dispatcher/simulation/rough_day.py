@@ -1,4 +1,4 @@
-"""The world outside the dispatcher, when stops are confirmed: drivers, their GPS, and riders."""
+"""Simulates the world outside the dispatcher when stops must be confirmed: drivers, their GPS, and riders."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,16 @@ from sqlalchemy import Connection
 from dispatcher.cycle import optimiser
 from dispatcher.optimise.rebalancing import LOOK_BACK
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.simulation.drivers import Driver, NextStop, moves_towards_demand, next_stops
+from dispatcher.simulation.drivers import Driver, NextStop
 from dispatcher.simulation.gps import Gps
 from dispatcher.simulation.riders import Riders
 from dispatcher.simulation.roughness import Roughness
 from dispatcher.store.settings import read_settings
 
 # While taxis are under way there is always work: a fix, a stop that is overdue, a late rider to try elsewhere.
-POLL = 1000
-# For a stop this late the clock skips to the arrival, so that neither a crawl nor a dithering plan goes on for ever.
-HOPELESS = 3_600_000
+POLL_MS = 1000
+# Once a stop is later than this, the clock skips to the arrival, so a crawl or a wavering plan cannot last for ever.
+MAX_POLLED_LATENESS_MS = 3_600_000
 
 
 class RoughDay:
@@ -37,55 +37,57 @@ class RoughDay:
         self._has_moves = False
 
     def cycles(self, tick: int) -> Iterator[int]:
-        """Yields each moment at which the dispatcher is to work, once all has happened that comes before it."""
-        has_news = False
-        while (due := self._now + 1 if has_news else self._next_work()) is not None:
+        """Yield the time of each dispatch cycle, after playing out everything that happens before it."""
+        has_finished_stop = False
+        while (due := self._now + 1 if has_finished_stop else self._next_work()) is not None:
             cycle_at = -(-due // tick) * tick
-            while (moment := self._next_act()) is not None and moment <= cycle_at:
-                self._move_on(moment)
+            while (moment := self._next_action()) is not None and moment <= cycle_at:
+                self._advance_to(moment)
                 self._riders.act(moment)
                 self._let_drivers_act()
-            self._move_on(cycle_at)
+            self._advance_to(cycle_at)
             yield cycle_at
-            has_news = self._let_drivers_act()
+            has_finished_stop = self._let_drivers_act()
             if self._rebalances:
-                self._pass_on_moves()
+                self._send_moves_to_drivers()
 
     def _next_work(self) -> int | None:
-        is_busy = any(self._now < stop.latest + HOPELESS for stop in self._stops.values())
+        is_busy = any(self._now < stop.latest + MAX_POLLED_LATENESS_MS for stop in self._stops.values())
         change = run(self._db, "rough_day.next_change", now=self._now).scalar_one()
-        return _earliest(change, self._next_act(), self._now + POLL if is_busy else self._next_round())
+        return _earliest(change, self._next_action(), self._now + POLL_MS if is_busy else self._next_rebalancing())
 
-    def _next_round(self) -> int | None:
-        """Of rebalancing, which goes on in a lull for as long as there is recent demand to go by."""
+    def _next_rebalancing(self) -> int | None:
+        """Return the time of the next rebalancing round. Rounds go on in a lull while there is recent demand."""
         if not self._rebalances:
             return None
         is_due = self._has_moves or run(self._db, "rough_day.is_in_a_lull", since=self._now - LOOK_BACK).scalar_one()
         return (self._now // optimiser.ROUND_EVERY + 1) * optimiser.ROUND_EVERY if is_due else None
 
-    def _next_act(self) -> int | None:
+    def _next_action(self) -> int | None:
         return _earliest(self._riders.acts_at, *(driver.acts_at(self._now) for driver in self._drivers.values()))
 
-    def _move_on(self, moment: int) -> None:
+    def _advance_to(self, moment: int) -> None:
         self._now = moment
         run(self._db, "cycle.set_clock", now=moment)
         self._gps.send(moment)
 
     def _let_drivers_act(self) -> bool:
-        """Returns whether any is done with a stop. The one after it may be at the same place, so they look again."""
-        has_news = False
+        """Return whether any driver finished a stop. The next stop may be at the same place, so they act again."""
+        has_finished_stop = False
         while True:
-            self._stops = next_stops(self._db)
+            rows = run(self._db, "rough_day.next_stops")
+            self._stops = {r.taxi_id: NextStop(r.request_id, r.kind, (r.lon, r.lat), r.latest) for r in rows}
             done = [driver.act(self._stops.get(taxi_id), self._now) for taxi_id, driver in self._drivers.items()]
             if not any(done):
-                return has_news
-            has_news = True
+                return has_finished_stop
+            has_finished_stop = True
 
-    def _pass_on_moves(self) -> None:
-        """Only a cycle makes them, so once after each is enough."""
-        moves = moves_towards_demand(self._db, [taxi_id for taxi_id in self._drivers if taxi_id not in self._stops])
-        for taxi_id, point in moves.items():
-            self._drivers[taxi_id].rebalance(point, self._now)
+    def _send_moves_to_drivers(self) -> None:
+        """Only a cycle makes rebalancing moves, so it is enough to call this once after each cycle."""
+        idle = [taxi_id for taxi_id in self._drivers if taxi_id not in self._stops]
+        moves = run(self._db, "rough_day.rebalancing_moves", taxi_ids=idle).all()
+        for taxi_id, lon, lat in moves:
+            self._drivers[taxi_id].rebalance((lon, lat), self._now)
         self._has_moves = bool(moves)
 
 

@@ -1,4 +1,4 @@
-"""How far a simulated day departs from the plans."""
+"""Holds the flags that make a simulated day depart from the plans."""
 
 from dataclasses import dataclass
 from random import Random
@@ -17,7 +17,7 @@ RANGES = {
 
 @dataclass(frozen=True)
 class Roughness:
-    """Named as the flags are. The defaults are perfect drivers, with perfect GPS and riders who all turn up."""
+    """The fields are named after the flags. The defaults give perfect drivers and GPS, and riders who all turn up."""
 
     gps_period: float = 15  # seconds
     gps_noise: float = 0  # metres: the standard deviation, both east and north
@@ -28,14 +28,14 @@ class Roughness:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, (least, most) in RANGES.items():
-            if not least <= getattr(self, name) <= most:
-                raise UserError(f"--{name.replace('_', '-')} must be from {least} to {most}")
+        for name, (low, high) in RANGES.items():
+            if not low <= getattr(self, name) <= high:
+                raise UserError(f"--{name.replace('_', '-')} must be from {low} to {high}")
         if self.cancellations + self.no_shows > 1:
             raise UserError("--cancellations and --no-shows are shares of the same riders: make their sum at most 1")
 
     def random(self, purpose: str) -> Random:
-        """One for each purpose, so that changing one flag leaves what the others draw alone."""
+        """Return a generator for one purpose alone, so that changing one flag leaves the other draws as they were."""
         return Random(f"{self.seed} {purpose}")
 
 

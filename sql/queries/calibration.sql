@@ -1,10 +1,8 @@
--- Fitting travel times to past trips.
+-- These queries fit travel times to past trips.
 
--- name: is_adopted
-SELECT adopted FROM taxi_internal.network;
-
--- name: is_fitted
-SELECT EXISTS (SELECT FROM taxi_internal.current_timing WHERE is_fitted);
+-- name: network_state
+SELECT adopted, EXISTS (SELECT FROM taxi_internal.current_timing WHERE is_fitted) AS is_fitted
+FROM taxi_internal.network;
 
 -- name: terms
 SELECT DISTINCT term, value
@@ -13,8 +11,8 @@ FROM taxi_internal.edge_timing,
 ORDER BY term;
 
 -- name: amounts
--- For each trip, how much of each term its quickest route holds. Today's traffic says nothing of past trips,
--- so they are routed at no moment, when no traffic row is in force.
+-- Returns how much of each term the quickest route of each trip holds. Today's traffic says nothing about past trips,
+-- so they are routed at the time NULL, when no traffic row is in force.
 WITH trip AS (
     SELECT array_agg(taxi_internal.place_of(ST_Point(ends[n][1], ends[n][2], 4326)) ORDER BY n) AS origins,
         array_agg(taxi_internal.place_of(ST_Point(ends[n][3], ends[n][4], 4326)) ORDER BY n) AS destinations

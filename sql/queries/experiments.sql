@@ -1,20 +1,4 @@
--- The paper's experiments: what they add to a simulation, and what they measure.
-
--- name: direct_times
--- `ends` has a row a trip: its pick-up's longitude and latitude, then its drop-off's. One with no route gives no row.
-WITH trip AS MATERIALIZED (
-    SELECT number,
-        taxi_internal.place_of(ST_Point(ends[number][1], ends[number][2], 4326)) AS origin,
-        taxi_internal.place_of(ST_Point(ends[number][3], ends[number][4], 4326)) AS destination
-    FROM CAST(%(ends)s AS float8[]) AS ends, generate_subscripts(ends, 1) AS number
-)
-SELECT number, elapsed_ms[cardinality(elapsed_ms)] / 1000::float8
-FROM taxi_internal.quickest_paths(
-    ARRAY(SELECT origin FROM trip ORDER BY number), ARRAY(SELECT destination FROM trip ORDER BY number), to_timestamp(%(at)s)
-)
-JOIN trip USING (number)
-WHERE origin IS DISTINCT FROM destination
-ORDER BY number;
+-- These queries set up the paper's experiments in a simulation, and measure them.
 
 -- name: give_shifts
 -- A driver must arrive by the same limit as a rider.
@@ -27,12 +11,12 @@ FROM taxi.settings, unnest(
 ) AS drive (name, departure, direct_s, lon, lat)
 WHERE taxis.name = drive.name;
 
--- name: board_at_once
--- A party that cannot wait gets the taxi that stands where it does.
+-- name: board
+-- A party that is on board at the start may not wait, so it gets the taxi that stands at its pick-up.
 UPDATE taxi.requests SET max_wait_s = 0 WHERE requested_at < to_timestamp(%(opens_at)s);
 
 -- name: take_settings_before
--- Once they are put back, clearing the simulation must not do so again.
+-- Returns the earlier settings and forgets them, so that clearing the simulation does not restore them again.
 UPDATE taxi_internal.simulation SET settings_before = '{}'
 FROM taxi_internal.simulation AS old
 RETURNING old.settings_before;

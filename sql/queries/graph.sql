@@ -1,24 +1,24 @@
--- From the staged ways to the routing graph, by way of the temporary table new_arcs.
+-- These queries turn the staged ways into the routing graph, by way of the temporary table new_arcs.
 
 -- name: lock
--- One change at a time. Readers are not held up.
+-- The graph takes one change at a time. Readers are not held up.
 LOCK TABLE taxi_internal.network IN EXCLUSIVE MODE;
 SET LOCAL work_mem = '32MB';
 -- Rough statistics serve these joins as well, at a tenth of the cost. Autovacuum refines them later.
 SET LOCAL default_statistics_target = 10;
 
--- name: forget_classes
+-- name: delete_classes
 DELETE FROM roads.configuration;
 
 -- name: stage_arcs
--- An arc for each direction that can be driven, numbered as roads/turns.py expects.
+-- Makes an arc for each direction that can be driven, numbered as importers/osm/turn_restrictions.py expects.
 ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
 
 CREATE TEMP TABLE new_arcs AS
 WITH edge AS (
     SELECT gid, source, target, cost_s, reverse_cost_s, has_junctions, signals_forward, signals_backward, length_m,
         row_number() OVER (ORDER BY gid) AS number
-    FROM roads.ways JOIN new_facts USING (gid)
+    FROM roads.ways JOIN new_edge_attributes USING (gid)
 ), junction AS (
     SELECT vertex FROM edge, LATERAL (VALUES (source), (target)) AS ends (vertex)
     WHERE has_junctions GROUP BY vertex HAVING count(*) >= 3
@@ -48,9 +48,9 @@ SELECT (SELECT max(id) FROM new_arcs) + number, edge_id, turn.source, turn.targe
 FROM turn JOIN new_arcs ON id = arc_id
 WHERE turn.source IS NOT NULL;
 
--- name: find_connected
+-- name: keep_main_component
 -- The main network is the strongly connected component with the most road in it. An edge belongs to it
--- if a taxi can come from there to a point on the edge, and get back.
+-- if a taxi can drive from that component to a point on the edge, and back.
 CREATE TEMP TABLE components AS
 SELECT node, component FROM pgr_strongComponents('SELECT id, source, target, 1 AS cost FROM pg_temp.new_arcs');
 ANALYZE components;
@@ -71,16 +71,16 @@ ANALYZE connected;
 DELETE FROM new_arcs WHERE NOT EXISTS (SELECT FROM connected WHERE edge_id = new_arcs.edge_id);
 DELETE FROM taxi_internal.edges;
 
-WITH split AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex)
+WITH copied AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex)
 INSERT INTO taxi_internal.edges (id, may_stop, source_node, target_node)
 SELECT gid, may_stop, CASE WHEN a.vertex IS NULL THEN source END, CASE WHEN b.vertex IS NULL THEN target END
 FROM connected
 JOIN roads.ways ON gid = edge_id
-JOIN new_facts USING (gid)
-LEFT JOIN split AS a ON a.vertex = source
-LEFT JOIN split AS b ON b.vertex = target;
+JOIN new_edge_attributes USING (gid)
+LEFT JOIN copied AS a ON a.vertex = source
+LEFT JOIN copied AS b ON b.vertex = target;
 
--- name: has_a_stop
+-- name: has_stoppable_edge
 SELECT EXISTS (SELECT FROM taxi_internal.edges WHERE may_stop);
 
 -- name: set_network
@@ -103,7 +103,7 @@ SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, first_
 FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id);
 
 -- name: stage_plain_edges
--- The graph with no turn restrictions.
+-- Plain edges are the graph without its turn restrictions.
 CREATE TEMP TABLE plain_edges AS
 SELECT edge_id AS id, first_vertex, last_vertex,
     coalesce(min(duration_ms) FILTER (WHERE forward), -1)::float8 AS cost,
@@ -113,7 +113,7 @@ FROM timed_arcs GROUP BY edge_id, first_vertex, last_vertex;
 CREATE TEMP TABLE new_cells (id integer, vertices bigint[], low smallint[], high smallint[]);
 
 -- name: nodes
--- Each with the vertex that it is, or is a copy of.
+-- Returns every node, and the vertex that it is or is a copy of.
 SELECT string_agg(int8send(node), ''), string_agg(int8send(vertex), '')
 FROM (
     SELECT source, CASE WHEN forward THEN first_vertex ELSE last_vertex END FROM timed_arcs
@@ -122,11 +122,12 @@ FROM (
     ORDER BY 1
 ) AS ends (node, vertex);
 
--- name: marks
--- For each landmark, the vertices within the limit and their whole seconds. Landmark n joins as an extra node.
+-- name: landmark_times
+-- Returns each landmark's vertices within the limit, and their whole seconds. A landmark joins as an extra node.
 SELECT string_agg(int8send(node), '') FILTER (WHERE node <> start),
     string_agg(int2send((time_ms / 1000)::smallint), '') FILTER (WHERE node <> start)
-FROM (SELECT array_agg(DISTINCT taxi_internal.first_extra_node() + n) AS starts FROM unnest(%(numbers)s::bigint[]) AS n) AS sets,
+FROM (SELECT array_agg(DISTINCT taxi_internal.first_extra_node() + n) FROM unnest(%(numbers)s::bigint[]) AS n)
+    AS landmarks (starts),
 taxi_internal.driving_distance(
     format(
         'SELECT id, %%s, cost, reverse_cost FROM pg_temp.plain_edges UNION ALL '
@@ -134,7 +135,7 @@ taxi_internal.driving_distance(
         'FROM unnest(%%L::bigint[], %%L::bigint[]) AS member (n, vertex)',
         CASE WHEN %(reverse)s THEN 'last_vertex AS source, first_vertex AS target'
             ELSE 'first_vertex AS source, last_vertex AS target' END,
-        %(numbers)s::bigint[], %(vertices)s::bigint[]
+        %(numbers)s::bigint[], %(members)s::bigint[]
     ),
     starts,
     %(limit)s::float8 * 1000
@@ -153,7 +154,7 @@ DELETE FROM taxi_internal.landmarks;
 INSERT INTO taxi_internal.landmarks VALUES (%(packed)s);
 
 -- name: store_arcs
--- In the order of their cells, so that a search reads few pages.
+-- Arcs are stored in the order of their cells, so that a search reads few pages.
 DELETE FROM taxi_internal.arcs;
 
 INSERT INTO taxi_internal.arcs (id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms, cell)
@@ -162,7 +163,7 @@ FROM timed_arcs JOIN (SELECT id AS cell, unnest(vertices) AS first_vertex FROM n
 ORDER BY cell, id;
 
 ANALYZE taxi_internal.edges, taxi_internal.arcs, taxi_internal.cells;
--- At random, so that no other database has the same version for other arcs.
+-- The version is random, so that no other database has the same version for different arcs.
 UPDATE taxi_internal.network SET speeds_version = hashtext(gen_random_uuid()::text);
 
 -- name: match_traffic
@@ -172,10 +173,10 @@ DELETE FROM taxi_internal.slowdowns;
 INSERT INTO taxi_internal.slowdowns SELECT * FROM taxi_internal.matched_traffic;
 NOTIFY taxi_internal_work;
 
--- name: forget_timing
+-- name: delete_timing
 DELETE FROM taxi_internal.timing WHERE is_fitted = %(is_fitted)s AND adopted = %(adopted)s;
 
--- name: add_timing
+-- name: insert_timing
 INSERT INTO taxi_internal.timing (term, value, is_fitted, adopted)
 SELECT key, value::float8, %(is_fitted)s, %(adopted)s FROM json_each_text(%(terms)s::json);
 

@@ -1,7 +1,7 @@
--- What simulated drivers and riders read and say. Like real apps, they use only the schemas taxi and roads.
+-- Simulated drivers and riders run these queries. Like real apps, they use only the schemas taxi and roads.
 
 -- name: taxis
--- Each starts on the road.
+-- Each taxi starts at the nearest point on a road.
 SELECT id, ST_X(start), ST_Y(start)
 FROM taxi.taxis, coalesce(ST_StartPoint((taxi.route(geom, geom)).geom), geom) AS start
 ORDER BY id;
@@ -11,7 +11,7 @@ SELECT id, floor(extract(epoch FROM requested_at) * 1000)::bigint, max_wait_s
 FROM taxi.requests WHERE status = 'pending' ORDER BY id;
 
 -- name: next_change
--- The next request, or a change of traffic under a plan.
+-- Returns the time of the next request, or of the next change of traffic while any taxi has stops.
 SELECT ceil(extract(epoch FROM least(
     (SELECT min(requested_at) FROM taxi.requests WHERE status = 'pending'),
     (
@@ -22,25 +22,26 @@ SELECT ceil(extract(epoch FROM least(
 )) * 1000)::bigint;
 
 -- name: next_stops
+-- A stop that a closure cuts off has no eta, and is left out.
 SELECT taxi_id, request_id, kind, ST_X(geom) AS lon, ST_Y(geom) AS lat,
     (extract(epoch FROM latest) * 1000)::bigint AS latest
 FROM taxi.stops
 WHERE seq = 1 AND eta IS NOT NULL;
 
--- name: moves
--- A route without stops. The state in taxi.fleet would not do: it says rebalancing only once the taxi is moving.
+-- name: rebalancing_moves
+-- A move is a route without stops. taxi.fleet would not do: it says rebalancing only once the taxi is moving.
 SELECT taxi_id, ST_X(ST_EndPoint(geom)), ST_Y(ST_EndPoint(geom))
 FROM taxi.routes
 WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND taxi_id NOT IN (SELECT taxi_id FROM taxi.stops)
 ORDER BY taxi_id;
 
 -- name: is_in_a_lull
--- Between a recent request and one still to come.
+-- A lull lies between a recent request and one that is still to come.
 SELECT EXISTS (SELECT FROM taxi.requests WHERE status = 'pending')
     AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > to_timestamp(%(since)s / 1000.0));
 
 -- name: route
--- Straight piece by straight piece. They share its duration by the speeds of their roads.
+-- Returns the route's straight pieces, which share its duration according to the speeds of their roads.
 WITH route AS MATERIALIZED (
     SELECT * FROM taxi.route(ST_Point(%(from_lon)s, %(from_lat)s, 4326), ST_Point(%(to_lon)s, %(to_lat)s, 4326))
 ), piece AS (

@@ -1,10 +1,11 @@
--- A simulation's start, clock and end, and the made-up demand.
+-- These queries start, advance and clear a simulation, and make up its demand.
 
 -- name: try_lock
-SELECT pg_try_advisory_xact_lock(hashtext('pgtaxi simulate')), set_config('idle_in_transaction_session_timeout', '0', true);
+SELECT pg_try_advisory_xact_lock(hashtext('pgtaxi simulate')),
+    set_config('idle_in_transaction_session_timeout', '0', true);
 
 -- name: lock_tables
--- No live row may slip in between the check for them and the simulation's own.
+-- No live row may be inserted between the check for live rows and the loading of the simulation.
 LOCK TABLE taxi.taxis, taxi.requests IN SHARE ROW EXCLUSIVE MODE;
 
 -- name: state
@@ -32,8 +33,8 @@ ANALYZE taxi.taxis, taxi.requests;
 SELECT settings_before FROM taxi_internal.simulation;
 
 -- name: clear
--- No daemon runs beside a simulation, so all plans and events are its own. Rows that users added are not,
--- unless it dispatched them.
+-- No daemon runs beside a simulation, so all plans and events are the simulation's. Taxis and requests that users
+-- added later are kept, except for requests that the simulation dispatched.
 TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans,
     taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks
 RESTART IDENTITY;
@@ -51,9 +52,9 @@ SELECT taxi_internal.to_ms(clock) FROM taxi_internal.simulation;
 -- name: count_pending
 SELECT count(*) FROM taxi.requests WHERE status = 'pending';
 
--- name: next_work
--- The next request, a change of traffic under a plan, the next round of chores while there is demand, or else the end of the last stop.
--- Stops on the way need no cycle of their own: the next one records each at its true time.
+-- name: next_cycle
+-- Returns the time of the next request, round of re-optimisation or change of traffic, or else the end of the last
+-- stop. Stops on the way need no cycle of their own, since the next cycle records each at its true time.
 SELECT taxi_internal.to_ms(least(
     next_request,
     (
@@ -92,7 +93,19 @@ JOIN roads.ways USING (gid),
 ST_LineInterpolatePoint(the_geom, fraction) AS point
 ORDER BY number;
 
--- name: on_network
+-- name: direct_times
+-- Each row of `ends` is a trip: the longitude and latitude of its pick-up, then of its drop-off.
+WITH trip AS MATERIALIZED (
+    SELECT array_agg(taxi_internal.place_of(ST_Point(ends[n][1], ends[n][2], 4326)) ORDER BY n) AS origins,
+        array_agg(taxi_internal.place_of(ST_Point(ends[n][3], ends[n][4], 4326)) ORDER BY n) AS destinations
+    FROM CAST(%(ends)s AS float8[]) AS ends, generate_subscripts(ends, 1) AS n
+)
+SELECT number, elapsed_ms[cardinality(elapsed_ms)] / 1000::float8
+FROM trip, taxi_internal.quickest_paths(origins, destinations, to_timestamp(%(at)s))
+WHERE origins[number] IS DISTINCT FROM destinations[number]
+ORDER BY number;
+
+-- name: near_roads
 SELECT number
 FROM unnest(%(lons)s::float8[], %(lats)s::float8[]) WITH ORDINALITY AS point (lon, lat, number)
 WHERE NOT taxi_internal.place_of(ST_Point(lon, lat, 4326)) IS NULL

@@ -1,7 +1,7 @@
--- An import first makes new_ways, new_vertices and new_configuration, in osm2pgrouting 2.3's layout,
--- and new_facts, which holds what the routing graph needs to know besides.
+-- An import first stages new_ways, new_vertices and new_configuration in osm2pgrouting 2.3's layout, and the rest of
+-- what the graph needs in new_edge_attributes. The views their_* are tables to adopt, and target_* tables to write.
 
--- name: columns
+-- name: column_names
 SELECT attname FROM pg_attribute
 WHERE attrelid = to_regclass(%(table)s) AND attnum > 0 AND NOT attisdropped
 ORDER BY attnum;
@@ -10,8 +10,8 @@ ORDER BY attnum;
 -- Behind a pooler the session lives on, and the next import would find these tables in its way.
 DISCARD TEMP;
 
--- name: create_read_edges
-CREATE TEMP TABLE read_edges (
+-- name: create_osm_edges
+CREATE TEMP TABLE osm_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
     source_osm bigint, target_osm bigint, one_way integer, oneway text,
     maxspeed_forward float8, maxspeed_backward float8, priority float8,
@@ -19,17 +19,17 @@ CREATE TEMP TABLE read_edges (
     the_geom geometry(LineString, 4326)
 );
 
--- name: from_read_edges
-ANALYZE read_edges (gid, source, target, one_way, has_junctions);
+-- name: stage_osm_edges
+ANALYZE osm_edges (gid, source, target, one_way, has_junctions);
 
-CREATE TEMP VIEW new_facts AS
-SELECT gid, may_stop, has_junctions, signals_forward, signals_backward FROM read_edges;
+CREATE TEMP VIEW new_edge_attributes AS
+SELECT gid, may_stop, has_junctions, signals_forward, signals_backward FROM osm_edges;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, length, length_m, name, source, target, source_osm, target_osm,
     forward * length AS cost,
     backward * length AS reverse_cost,
-    -- Never 0, which could not be negated to close a direction.
+    -- A time is never 0, because 0 could not be negated to close a direction.
     forward * greatest(length_m * 3.6 / maxspeed_forward, 0.001) AS cost_s,
     backward * greatest(length_m * 3.6 / maxspeed_backward, 0.001) AS reverse_cost_s,
     NULL::text AS rule, one_way, oneway,
@@ -40,7 +40,7 @@ FROM (
     SELECT *, ST_Length(the_geom) AS length, ST_Length(the_geom::geography) AS length_m,
         CASE one_way WHEN -1 THEN -1 ELSE 1 END AS forward,
         CASE one_way WHEN 1 THEN -1 ELSE 1 END AS backward
-    FROM read_edges
+    FROM osm_edges
     OFFSET 0  -- Measure each line once.
 ) AS measured;
 
@@ -66,7 +66,7 @@ FROM (
 -- name: duplicate_edge
 SELECT gid FROM their_ways GROUP BY gid HAVING count(gid) > 1 LIMIT 1;
 
--- name: edge_off_the_earth
+-- name: edge_not_in_degrees
 SELECT gid FROM their_ways
 WHERE ST_SRID(the_geom) IN (0, 4326)
     AND (greatest(-ST_XMin(the_geom), ST_XMax(the_geom)) > 180 OR greatest(-ST_YMin(the_geom), ST_YMax(the_geom)) > 90)
@@ -91,10 +91,10 @@ LEFT JOIN (SELECT DISTINCT ON (tag_id) tag_id, tag_key, tag_value FROM their_con
 LEFT JOIN json_to_recordset(%(classes)s::json) AS class (key text, value text, stops boolean, junctions boolean)
     ON (class.key, class.value) = (tag_key, tag_value);
 
--- name: dropped_of_their_ways
+-- name: count_dropped
 SELECT dropped, count(*) AS edges FROM classified WHERE dropped IS NOT NULL GROUP BY dropped;
 
--- name: from_their_ways
+-- name: stage_their_ways
 ANALYZE classified (gid, source, target, dropped, has_junctions);
 
 CREATE TEMP TABLE new_configuration AS
@@ -102,7 +102,7 @@ SELECT DISTINCT ON (tag_id) row_number() OVER (ORDER BY tag_id) AS id, tag_id, t
     maxspeed, maxspeed_forward, maxspeed_backward, force
 FROM their_configuration;
 
-CREATE TEMP VIEW new_facts AS
+CREATE TEMP VIEW new_edge_attributes AS
 SELECT gid, may_stop, has_junctions, 0 AS signals_forward, 0 AS signals_backward FROM classified WHERE dropped IS NULL;
 
 CREATE TEMP VIEW new_ways AS
@@ -136,7 +136,7 @@ FROM new_configuration
 WHERE NOT EXISTS (SELECT FROM target_configuration AS old WHERE old.tag_id = new_configuration.tag_id);
 
 -- name: append
--- Adds the edges that are not there yet, joined to the old ones at the OSM nodes that they share.
+-- Adds the edges that the target lacks, and joins them to its own at the OSM nodes that they share.
 CREATE TEMP TABLE added_ways AS
 SELECT * FROM new_ways AS new
 WHERE NOT EXISTS (SELECT FROM target_ways AS old WHERE old.osm_id = new.osm_id AND old.the_geom = new.the_geom);
@@ -158,7 +158,7 @@ WHERE a.id = source AND b.id = target;
 INSERT INTO target_ways SELECT * FROM added_ways;
 
 -- name: target_schema
--- The one that is named, or else the first on the search_path that the session started with.
+-- Returns the schema that is named, or else the first on the search_path that the session started with.
 SELECT nspname
 FROM pg_settings,
     unnest(CASE WHEN %(schema)s::text IS NULL THEN string_to_array(reset_val, ',') ELSE ARRAY[%(schema)s, lower(%(schema)s)] END)

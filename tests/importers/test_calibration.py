@@ -1,4 +1,4 @@
-"""`pgtaxi calibrate`, on trips driven in a town whose true speeds the test knows."""
+"""`pgtaxi calibrate` recovers the speeds of a town from trips that were driven at speeds the test knows."""
 
 import json
 from dataclasses import replace
@@ -58,7 +58,7 @@ def durations(world):
     return world.column("SELECT duration_ms FROM taxi_internal.arcs ORDER BY id")
 
 
-def test_routing_takes_on_the_true_times_although_a_fifth_of_the_trips_are_wild(town, trips):
+def test_the_fit_finds_the_true_times_although_a_fifth_of_the_trips_are_outliers(town, trips):
     logged = [
         trip._replace(duration_s=trip.duration_s * (8, 0.1, 3)[k % 3]) if k % 5 == 0 else trip
         for k, trip in enumerate(trips[20:])
@@ -118,14 +118,14 @@ def test_a_log_that_cannot_be_fitted_changes_nothing(town, trips):
     assert durations(town) == default
 
 
-def test_a_class_that_is_a_sliver_of_every_route_gets_no_absurd_speed():
+def test_a_class_that_is_a_tiny_part_of_every_route_gets_no_absurd_speed():
     random = np.random.default_rng(1)
     streets = random.uniform(100, 600, 3000)
     slip_roads = random.choice([0, 0.02], 3000) * streets
     # Trips by way of a slip road are quicker, for a reason that the model does not know.
-    took = streets * np.where(slip_roads > 0, 1.8, 2)
+    durations_s = streets * np.where(slip_roads > 0, 1.8, 2)
 
-    street, slip_road = calibration.fit(np.column_stack([streets, slip_roads]), took, prior=np.ones(2))
+    street, slip_road = calibration.fit(np.column_stack([streets, slip_roads]), durations_s, prior=np.ones(2))
 
     assert street == pytest.approx(1.9, abs=0.1)
     assert slip_road > street / 2

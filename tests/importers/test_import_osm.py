@@ -1,4 +1,4 @@
-"""`pgtaxi import-osm`: file formats, bad files, --bbox, --profile and the summary."""
+"""`pgtaxi import-osm` reads every format, refuses bad files, and obeys --bbox and --profile."""
 
 import gzip
 from random import Random
@@ -18,7 +18,7 @@ FORMATS = [".osm.pbf", ".osm", ".osm.gz", ".osm.bz2"]
 
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
-    """The same map in each format."""
+    """The same map is written in each format."""
     files = {suffix: tmp_path_factory.mktemp("town") / f"town{suffix}" for suffix in FORMATS}
     for path in files.values():
         write_town(path)
@@ -79,7 +79,7 @@ def test_a_wrong_file_is_named_for_what_it_is_and_leaves_the_old_network(load, t
         changes.replace(b"</osm>", b"</create></osmChange>"): "holds changes or history",
         xml(Osm(two_nodes).way(1, [1, 2], {"highway": "footway"})): "no road that a taxi can use",
         xml(Osm().way(1, [1, 2])): "the nodes of its roads are missing",
-        # This one is found out only after the old rows have been deleted.
+        # This fault shows only after the old rows have been deleted.
         xml(Osm(two_nodes).way(1, [1, 2], {"oneway": "yes"})): "can be both reached and left",
     }
     world = load(street())
@@ -156,5 +156,5 @@ def test_the_command_installs_the_schema_and_says_what_it_kept_and_dropped(make_
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bbox", ["7.4,43.7,7.5", "7.5,43.7,7.4,43.8", "nan,0,1,1"])
-def test_a_bad_box_gets_one_line(reused_world, town, bbox):
+def test_a_bad_box_is_refused_in_one_line(reused_world, town, bbox):
     assert "WEST,SOUTH,EAST,NORTH" in reused_world.refusal("import-osm", town[".osm"], "--bbox", bbox)

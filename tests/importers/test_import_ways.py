@@ -1,4 +1,4 @@
-"""`pgtaxi import-ways`: adopting osm2pgrouting's tables."""
+"""`pgtaxi import-ways` adopts osm2pgrouting's tables, and never changes them."""
 
 import pytest
 
@@ -19,15 +19,15 @@ AS_IN_3_0 = """
 
 
 @pytest.fixture(scope="module")
-def given(make_module_world, tmp_path_factory):
-    """From WEST to EAST by a footway, or by road: 40 s one way, 60 s the other."""
+def their_tables(make_module_world, tmp_path_factory):
+    """A footway joins WEST and EAST. By road, it takes 40 s eastwards and 60 s westwards."""
     osm = Osm({1: WEST, 2: EAST, 3: (0, 100), 4: (200, 100), 5: (0, -200), 6: (200, -200), 7: (300, 0)})
     osm.way(1, [1, 2], {"highway": "footway"}).way(2, [2, 7], {"highway": "steps"})
     osm.way(3, [1, 3, 4, 2], {"oneway": "yes"}).way(4, [1, 5, 6], {"oneway": "-1"})
     osm.way(5, [6, 2], {"highway": None, "cycleway": "lane"})
     world = make_module_world()
     world.rows("CREATE SCHEMA theirs")
-    path = osm.write(tmp_path_factory.mktemp("given") / "map.osm")
+    path = osm.write(tmp_path_factory.mktemp("map") / "map.osm")
     osm2pgrouting(world, "--file", path, "--conf", EVERYTHING, "--schema", "theirs")
     return world
 
@@ -44,7 +44,7 @@ def adopt_copy(world, change):
 
 
 def contents(world, schema):
-    """Every relation's definition and rows, with the transactions that wrote them."""
+    """Return every relation's definition and rows, with the transactions that wrote them."""
     relations = world.rows(
         "SELECT xmin, oid::regclass AS name, relkind FROM pg_class WHERE relnamespace = %s::regnamespace ORDER BY oid",
         schema,
@@ -57,20 +57,20 @@ def times(world):
 
 
 @pytest.mark.slow
-def test_the_command_adopts_real_tables_without_footways_and_leaves_them_untouched(given):
-    before = contents(given, "theirs")
+def test_the_command_adopts_real_tables_without_footways_and_leaves_them_untouched(their_tables):
+    before = contents(their_tables, "theirs")
 
-    result = given.pgtaxi("import-ways", "--schema", "theirs")
+    result = their_tables.pgtaxi("import-ways", "--schema", "theirs")
 
     assert [" ".join(line.split()) for line in result.stdout.splitlines()[:3]] == [
         "Edges 3 kept, 2 dropped",
         "1 highway=footway",
         "1 highway=steps",
     ]
-    assert times(given) == (40, 60)
-    assert contents(given, "theirs") == before
+    assert times(their_tables) == (40, 60)
+    assert contents(their_tables, "theirs") == before
     kept = "SELECT gid, source, target, cost_s, reverse_cost_s, the_geom FROM {}.ways WHERE osm_id > 2 ORDER BY gid"
-    assert given.rows(kept.format("roads")) == given.rows(kept.format("theirs"))
+    assert their_tables.rows(kept.format("roads")) == their_tables.rows(kept.format("theirs"))
 
 
 @pytest.mark.parametrize(
@@ -82,14 +82,14 @@ def test_the_command_adopts_real_tables_without_footways_and_leaves_them_untouch
     ],
     ids=["3.0", "projected", "edited"],
 )
-def test_other_layouts_give_the_same_network(given, change):
-    assert adopt_copy(given, change) == {"highway=footway": 1, "highway=steps": 1}
-    assert times(given) == (40, 60)
+def test_other_layouts_give_the_same_network(their_tables, change):
+    assert adopt_copy(their_tables, change) == {"highway=footway": 1, "highway=steps": 1}
+    assert times(their_tables) == (40, 60)
 
 
-def test_without_a_configuration_every_edge_is_a_road(given):
-    assert adopt_copy(given, "DROP TABLE copy.configuration") == {}
-    assert times(given) == (20, 20)
+def test_without_a_configuration_every_edge_is_a_road(their_tables):
+    assert adopt_copy(their_tables, "DROP TABLE copy.configuration") == {}
+    assert times(their_tables) == (20, 20)
 
 
 @pytest.mark.parametrize(
@@ -103,11 +103,11 @@ def test_without_a_configuration_every_edge_is_a_road(given):
         ("the_geom = NULL", "its geometry is not one line"),
     ],
 )
-def test_an_unusable_edge_is_dropped_and_counted(given, damage, reason):
+def test_an_unusable_edge_is_dropped_and_counted(their_tables, damage, reason):
     two_way = "UPDATE copy.ways SET cost_s = abs(cost_s) WHERE osm_id = 4"
 
-    assert adopt_copy(given, f"{two_way}; UPDATE copy.ways SET {damage} WHERE osm_id = 3")[reason] == 1
-    assert times(given) == (60, 60)
+    assert adopt_copy(their_tables, f"{two_way}; UPDATE copy.ways SET {damage} WHERE osm_id = 3")[reason] == 1
+    assert times(their_tables) == (60, 60)
 
 
 @pytest.mark.parametrize(
@@ -123,15 +123,15 @@ def test_an_unusable_edge_is_dropped_and_counted(given, damage, reason):
         ("DELETE FROM copy.ways", "no road in copy.ways"),
     ],
 )
-def test_unusable_tables_leave_the_old_network(given, change, message):
-    adopt_copy(given, "")
+def test_unusable_tables_leave_the_old_network(their_tables, change, message):
+    adopt_copy(their_tables, "")
 
     with pytest.raises(UserError, match=message):
-        adopt_copy(given, change)
+        adopt_copy(their_tables, change)
 
-    assert times(given) == (40, 60)
+    assert times(their_tables) == (40, 60)
 
 
-def test_our_own_tables_cannot_be_adopted(given):
+def test_our_own_tables_cannot_be_adopted(their_tables):
     with pytest.raises(UserError, match="pgTaxi's own"):
-        import_ways(given.engine, Tables("roads"), DEFAULT)
+        import_ways(their_tables.engine, Tables("roads"), DEFAULT)

@@ -1,4 +1,4 @@
-"""`scripts/load-osm` beside the real osm2pgrouting."""
+"""`scripts/load-osm` writes what the real osm2pgrouting writes."""
 
 import pytest
 
@@ -25,7 +25,7 @@ ROUTE = """
 
 @pytest.fixture(scope="module")
 def monaco(make_module_world, shared, tmp_path_factory):
-    """Loaded by both programs, into the schemas `theirs` and `ours`."""
+    """Both programs have loaded Monaco, into the schemas `theirs` and `ours`."""
     world, xml = make_module_world(), tmp_path_factory.mktemp("monaco") / "monaco.osm"
     convert(shared / "data" / "maps" / "monaco.osm.pbf", xml)
     world.rows("CREATE SCHEMA theirs; CREATE SCHEMA ours")
@@ -36,7 +36,7 @@ def monaco(make_module_world, shared, tmp_path_factory):
 
 @pytest.fixture
 def pieces(tmp_path):
-    """Files of one street each, which join end to end."""
+    """Each file holds one street, and the streets join end to end."""
     return [
         Osm({n: POINTS[n], n + 1: POINTS[n + 1]}).way(n, [n, n + 1]).write(tmp_path / f"{n}.osm") for n in range(1, 5)
     ]
@@ -69,7 +69,7 @@ def test_the_same_streets_are_split_at_the_same_junctions_with_the_same_values(m
     # Where an edge has no length, their time is 0 and ours is 1 ms.
     assert [tuple(row) for row in ours] == [pytest.approx(tuple(row), abs=0.001) for row in theirs]
     assert [row.reverse_cost for row in ours] == pytest.approx([row.reverse_cost for row in theirs], abs=1e-9)
-    # The rest is closed to taxis.
+    # The other edges are closed to taxis.
     assert len(ours) > 0.95 * monaco.value("SELECT count(*) FROM theirs.ways")
 
 
@@ -159,7 +159,7 @@ def test_clean_replaces_the_rows_and_keeps_views_but_not_for_a_bad_file(world, p
         (["--dbname", "postgres"], "CREATE EXTENSION postgis"),
     ],
 )
-def test_a_mistake_gets_one_line(reused_world, pieces, arguments, message):
+def test_a_mistake_is_refused_in_one_line(reused_world, pieces, arguments, message):
     (line,) = load_osm(reused_world, "--file", pieces[0], *arguments, check=False).stderr.splitlines()
 
     assert message in line

@@ -1,4 +1,4 @@
-"""Real maps and real trips."""
+"""Real maps import, route without banned turns, and give travel times close to those of real trips."""
 
 import json
 from functools import cache
@@ -16,7 +16,7 @@ from tests.support.world import START
 
 pytestmark = pytest.mark.slow
 
-# Edges, as another program counted those that a car can drive.
+# Another program counted this many edges that a car can drive on each map.
 MAPS = {
     "liechtenstein.osm.pbf": 6140,
     "monaco.osm.pbf": 2834,
@@ -49,7 +49,7 @@ def imported(make_module_world, shared):
 
 
 def kerbs(world, count, nearest=None):
-    """Random points beside roads: anywhere, or on so many edges nearest the middle of the map."""
+    """Draw points on roads: anywhere, or on the `nearest` edges to the middle of the map."""
     points = world.column(
         "SELECT ST_AsEWKT(ST_LineInterpolatePoint(the_geom, 0.4)) FROM roads.ways JOIN taxi_internal.edges ON id = gid"
         " WHERE may_stop ORDER BY the_geom <-> (SELECT ST_Point(avg(x1), avg(y1), 4326) FROM roads.ways), gid LIMIT %s",
@@ -59,13 +59,13 @@ def kerbs(world, count, nearest=None):
 
 
 def broken_and_obeyed(world, steps):
-    """Of the restrictions that routes come up to. A step is a route's number, a way and its two nodes."""
+    """Return the restrictions that routes broke, and those they obeyed. A step is (route number, way, its nodes)."""
     routes = {}
     for number, way, nodes in steps:
         routes.setdefault(number, []).append((way, *nodes))
     checker = TurnChecker(world.path)
-    verdicts = {verdict for route in routes.values() for verdict in checker.verdicts(route)}
-    return ({relation for relation, obeys in verdicts if obeys == wanted} for wanted in (False, True))
+    encounters = {encounter for route in routes.values() for encounter in checker.encounters(route)}
+    return ({relation for relation, obeys in encounters if obeys == wanted} for wanted in (False, True))
 
 
 @pytest.mark.parametrize("name", MAPS)
@@ -106,7 +106,7 @@ def test_no_route_between_1000_random_pairs_makes_a_banned_turn(imported, name):
     assert len(obeyed) > 0.4 * world.turns.kept
 
 
-def test_the_same_check_catches_a_router_that_ignores_restrictions(imported):
+def test_the_check_for_banned_turns_catches_a_router_that_ignores_them(imported):
     world = imported("milan.osm.pbf")
     vertices = Random(1).sample(world.column("SELECT id FROM roads.ways_vertices_pgr ORDER BY id"), 30)
 

@@ -1,4 +1,4 @@
-"""`pgtaxi experiment`, on a street that is driven at 10 m/s."""
+"""`pgtaxi experiment` gives figures that can be worked out by hand on a street that is driven at 10 m/s."""
 
 import csv
 from random import Random
@@ -8,13 +8,11 @@ import pytest
 
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.simulation.demand import TRIPS_PER_SEARCH, with_direct_times
 from dispatcher.simulation.experiments import matching, poisson
-from dispatcher.simulation.experiments.direct_times import TRIPS_A_CALL, with_direct_times
-from dispatcher.simulation.experiments.trials import planning, run_trials
+from dispatcher.simulation.experiments.trials import dry_run, run_trials
 from dispatcher.store.settings import read_settings
 from tests.support.world import START, lon_lat, seconds
-
-pytestmark = pytest.mark.slow
 
 OPENS_AT = START.timestamp()
 OFF_THE_MAP = 90_000
@@ -32,13 +30,13 @@ def write_log(path, trips):
 
 
 def trials_of(requests, drives, *limits):
-    """Without sharing and with, for each (detour factor, longest wait)."""
+    """Return the trials without sharing and with it, for each (detour factor, longest wait)."""
     trials = matching.trials(matching.Split(requests, drives, 0))
     return [each for each in trials if (each.settings["detour_factor"], each.settings["max_wait_s"]) in limits]
 
 
 def draw(world, seed=0, taxis=20, per_minute=5):
-    with planning(world.engine, {}, poisson.VARIED) as db:
+    with dry_run(world.engine, {}, poisson.VARIED) as db:
         return poisson.draw(db, taxis, per_minute, 10, OPENS_AT, Random(seed))
 
 
@@ -47,25 +45,24 @@ def settings_of(world):
         return read_settings(db)
 
 
-@pytest.fixture
-def street(world):
-    world.street()
-    return world
-
-
-def test_a_sample_is_the_stretch_that_spans_the_least_time():
+def test_a_sample_is_the_consecutive_trips_that_span_the_least_time():
     log = [trip(at, 0, 1000) for at in (0, 10, 500, 520, 530, 900)]
-    assert matching.busiest_stretch(log, 2) == log[:2]
-    assert matching.busiest_stretch(log, 3) == log[2:5]
-    assert matching.busiest_stretch(log, 6) == matching.busiest_stretch(log, 99) == log
+    assert matching.busiest_period(log, 2) == log[:2]
+    assert matching.busiest_period(log, 3) == log[2:5]
+    assert matching.busiest_period(log, 6) == matching.busiest_period(log, 99) == log
 
 
+@pytest.mark.slow
 def test_direct_times_stay_with_their_trips_where_some_have_no_route(street):
-    trips = [trip(0, 0, OFF_THE_MAP), trip(0, 500, 500)] * (TRIPS_A_CALL // 2) + [trip(0, 500, 500), trip(0, 3500, 200)]
+    trips = [trip(0, 0, OFF_THE_MAP), trip(0, 500, 500)] * (TRIPS_PER_SEARCH // 2) + [
+        trip(0, 500, 500),
+        trip(0, 3500, 200),
+    ]
     with street.engine.connect() as db:
         assert with_direct_times(db, trips) == [(330, trips[-1])]
 
 
+@pytest.mark.slow
 def test_a_seed_splits_the_log_into_two_thirds_and_one(street):
     log = [trip(at, 0, 1000) for at in range(30)]
     with street.engine.connect() as db:
@@ -75,6 +72,7 @@ def test_a_seed_splits_the_log_into_two_thirds_and_one(street):
     assert sorted(first.requests + [drive for _, drive in first.drives]) == log
 
 
+@pytest.mark.slow
 def test_drives_with_no_route_are_counted(street):
     log = [trip(at, 0, OFF_THE_MAP if at % 2 else 1000) for at in range(30)]
     with street.engine.connect() as db:
@@ -84,7 +82,8 @@ def test_drives_with_no_route_are_counted(street):
             matching.split(db, log[1::2], Random(0))
 
 
-def test_every_column_of_the_papers_tables(street):
+@pytest.mark.slow
+def test_every_column_of_the_papers_tables_has_the_value_worked_out_by_hand(street):
     # The driver has 600 + 1.2 × 1,000 s for the whole street. Both riders go the same way, and a stop takes 30 s.
     requests = [trip(0, 1000, 7000), trip(0, 2000, 6000)]
     trials = trials_of(requests, [(1000, trip(0, 0, 10_000)), (100, trip(9000, 0, 1000))], (1.2, 600))
@@ -101,6 +100,7 @@ def test_every_column_of_the_papers_tables(street):
     assert street.violations() == []
 
 
+@pytest.mark.slow
 def test_a_driver_takes_no_rider_who_would_make_them_late(street):
     # For a drive of 100 s the rider means 400 s out, 300 s back and two stops: 760 s. λ allows 780, 750 or 720 s.
     trials = trials_of([trip(0, 2000, 4000)], [(100, trip(0, 0, 1000))], (1.8, 600), (1.5, 600))[::2]
@@ -111,6 +111,7 @@ def test_a_driver_takes_no_rider_who_would_make_them_late(street):
     assert seen == [(1, 7, 780), (0, None, 750)]
 
 
+@pytest.mark.slow
 def test_a_driver_who_is_gone_before_the_first_request_still_makes_the_drive(street):
     trials = trials_of([trip(5000, 0, 1000)], [(100, trip(0, 0, 1000))], (1.2, 600))[:1]
     (result,) = run_trials(street.engine, trials, {}, tick_s=60)
@@ -118,29 +119,32 @@ def test_a_driver_who_is_gone_before_the_first_request_still_makes_the_drive(str
     assert [seconds(at) for at in street.row("SELECT departs_at, arrives_at FROM taxi.legs")] == [620, 720]
 
 
-def test_settings_are_put_back_when_a_run_is_interrupted(street):
+@pytest.mark.slow
+def test_settings_are_put_back_when_a_run_is_interrupted(own_street):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    street.set(slack_s=5)
-    before = settings_of(street)
+    own_street.set(slack_s=5)
+    before = settings_of(own_street)
     trials = trials_of([trip(0, 0, 1000)], [(100, trip(0, 0, 1000))], (1.8, 1800))
     with pytest.raises(KeyboardInterrupt):
-        next(run_trials(street.engine, trials, {"objective": "wait"}, 1, interrupt))
-    assert settings_of(street) == before
+        next(run_trials(own_street.engine, trials, {"objective": "wait"}, 1, interrupt))
+    assert settings_of(own_street) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [12, 60], ids=["random trips are too short", "random trips are too long"])
 def test_rides_take_ten_minutes_on_average(world, blocks):
     world.street(blocks)
     scenario = draw(world)
-    # 10 m/s, and 111,319.5 m to a degree.
+    # The speed is 10 m/s, and a degree is 111,319.5 m.
     direct_s = fmean(abs(each.pickup[0] - each.dropoff[0]) * 11_131.95 for each in scenario.requests)
     assert scenario.mean_direct_s == pytest.approx(direct_s, abs=0.01)
-    assert direct_s == pytest.approx(600, abs=poisson.NEAR_ENOUGH_S)
+    assert direct_s == pytest.approx(600, abs=poisson.MEAN_TOLERANCE_S)
     assert not scenario.is_map_too_small
 
 
+@pytest.mark.slow
 def test_taxis_start_with_their_own_riders_who_are_not_counted(street):
     scenario = draw(street, per_minute=1)
     assert {party.passengers for party in scenario.on_board} == {1, 2, 3, 4}
@@ -158,6 +162,7 @@ def test_taxis_start_with_their_own_riders_who_are_not_counted(street):
         assert street.violations() == []
 
 
+@pytest.mark.slow
 def test_poisson_repeats_by_its_seed_and_says_that_a_map_is_too_small(world):
     world.street(3)
     as_csv, as_table = world.pgtaxi(*SMALL, "--csv"), world.pgtaxi(*SMALL)
@@ -169,12 +174,13 @@ def test_poisson_repeats_by_its_seed_and_says_that_a_map_is_too_small(world):
     assert float(sharing["mean_direct_s"]) < 300
 
 
-def test_matching_prints_three_tables_and_puts_the_settings_back(street, tmp_path):
-    # However the three at 0 s are split, both riders go the driver's way, and there and back takes over 10 minutes.
+@pytest.mark.slow
+def test_matching_prints_three_tables_and_puts_the_settings_back(own_street, tmp_path):
+    # However the three trips at 0 s are split, both riders go the driver's way. There and back takes over 10 minutes.
     log = write_log(tmp_path / "log.csv", [trip(-9000, 0, 1000), *[trip(0, 0, 4000)] * 3])
-    street.set(max_wait_s=77, sharing=False)
-    before = settings_of(street)
-    printed = street.pgtaxi(
+    own_street.set(max_wait_s=77, sharing=False)
+    before = settings_of(own_street)
+    printed = own_street.pgtaxi(
         "experiment", "matching", "--trips", log, "--sample", 3, "--set", "stop_duration_s=0"
     ).stdout
     rows = [" ".join(line.split()) for line in printed.splitlines()]
@@ -186,23 +192,25 @@ def test_matching_prints_three_tables_and_puts_the_settings_back(street, tmp_pat
     ]
     assert sum(" min " in row for row in rows if row.startswith("1.")) == 3 * 9
     assert max(map(len, printed.splitlines())) <= 80
-    assert settings_of(street) == before
+    assert settings_of(own_street) == before
 
-    street.set(max_wait_s=88)
-    street.pgtaxi("simulate", "--clear")
-    assert settings_of(street) == before | {"max_wait_s": 88}
+    own_street.set(max_wait_s=88)
+    own_street.pgtaxi("simulate", "--clear")
+    assert settings_of(own_street) == before | {"max_wait_s": 88}
 
 
+@pytest.mark.slow
 def test_a_mistake_leaves_the_last_simulation(street):
     list(run_trials(street.engine, trials_of([trip(0, 0, 1000)], [(100, trip(0, 0, 1000))], (1.2, 600))[:1], {}, 1))
-    with pytest.raises(UserError, match="too few trips"), planning(street.engine, {}, matching.VARIED) as db:
+    with pytest.raises(UserError, match="too few trips"), dry_run(street.engine, {}, matching.VARIED) as db:
         matching.split(db, [trip(0, 0, 1000)] * 2, Random(0))
-    with pytest.raises(UserError, match="sets sharing itself"), planning(street.engine, {"sharing": 0}, poisson.VARIED):
+    with pytest.raises(UserError, match="sets sharing itself"), dry_run(street.engine, {"sharing": 0}, poisson.VARIED):
         pass
     assert street.column("SELECT status FROM taxi.requests") == ["completed"]
 
 
-def test_live_data_is_refused(street):
-    taxi_id = street.taxi((0, 0))
-    assert "holds live taxis" in street.refusal(*SMALL)
-    assert street.column("SELECT id FROM taxi.taxis") == [taxi_id]
+@pytest.mark.slow
+def test_live_data_is_refused(own_street):
+    taxi_id = own_street.taxi((0, 0))
+    assert "holds live taxis" in own_street.refusal(*SMALL)
+    assert own_street.column("SELECT id FROM taxi.taxis") == [taxi_id]

@@ -1,4 +1,4 @@
-"""`pgtaxi simulate`, with drivers."""
+"""`pgtaxi simulate` plays drivers, GPS and riders when stops must be confirmed."""
 
 import json
 import math
@@ -7,7 +7,7 @@ from statistics import pstdev
 
 import pytest
 
-from dispatcher.cli.simulate import print_result
+from dispatcher.cli.simulate_output import print_result
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.fleet_files import Taxi
 from dispatcher.importers.trips.trip_files import Trip
@@ -16,24 +16,16 @@ from dispatcher.simulation import demand, replay
 from dispatcher.simulation.roughness import Roughness
 from tests.support.world import START, after, lon_lat, seconds
 
-pytestmark = pytest.mark.slow
-
 DEMAND = "--rate", 3, "--minutes", 5, "--taxis", 4, "--tick", 10, "--set", "max_wait_s=150"
 ROUGH = "--gps-noise", 15, "--gps-loss", 0.2, "--pace-spread", 0.5, "--cancellations", 0.15, "--no-shows", 0.15
 
 
 @pytest.fixture
 def grid(world):
-    """Four by four blocks of 200 m. Avenues are quick; streets are slow, and the inner ones one-way."""
+    """There are four by four blocks of 200 m. Avenues are quick; streets are slow, and every other is one-way."""
     nodes = {5 * y + x: (200 * x, 200 * y) for y in range(5) for x in range(5)}
     streets = [(n, n + 1, 25, None if n // 5 % 2 else 25) for n in nodes if n % 5 < 4]
     world.roads(nodes, streets + [(n, n + 5, 15, 15) for n in range(20)])
-    return world
-
-
-@pytest.fixture
-def street(world):
-    world.street()
     return world
 
 
@@ -42,14 +34,14 @@ def play(world, trips, taxis, tick_s=20, settings=None, **roughness):
         replay.start(db, {"confirm_stops": True} | (settings or {}))
         replay.load(db, trips, taxis)
     replay.replay(world.engine, tick_s, roughness=Roughness(**roughness))
-    # The audit passes over a taxi with news.
+    # The audit skips a taxi that has pending changes, so there must be none.
     assert (world.rows("TABLE taxi_internal.pending_changes"), world.violations()) == ([], [])
     with world.engine.begin() as db:
         return figures.summary(db)
 
 
 def one_taxi(world, *trips, **options):
-    """From the street's start. A trip is (seconds after START, from, to), or else from 1,000 m to 2,000 m at once."""
+    """Play one taxi from the street's start. A trip is (seconds after START, from metres, to metres)."""
     trips = [Trip(START.timestamp() + at, lon_lat((a, 0)), lon_lat((b, 0))) for at, a, b in trips or [(0, 1000, 2000)]]
     return play(world, trips, [Taxi("only", 4, lon_lat((0, 0)))], **options)
 
@@ -61,6 +53,7 @@ def times(world):
     ]
 
 
+@pytest.mark.slow
 def test_a_rough_day_passes_the_check_and_accounts_for_everyone(grid, capsys):
     result = json.loads(grid.pgtaxi("simulate", *DEMAND, *ROUGH, "--seed", 3, "--json").stdout)
     outcomes = [result[name] for name in ("served", "rejected", "cancelled", "no_shows")]
@@ -75,6 +68,7 @@ def test_a_rough_day_passes_the_check_and_accounts_for_everyone(grid, capsys):
     assert f"Late drop-offs  {late} (" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_the_day(street):
     days = []
     for seed in (1, 1, 2):
@@ -83,6 +77,7 @@ def test_a_seed_repeats_the_day(street):
     assert days[0] == days[1] != days[2]
 
 
+@pytest.mark.slow
 def test_perfect_drivers_with_perfect_gps_are_hardly_late(grid):
     random = Random(1)
     with grid.engine.begin() as db:
@@ -90,18 +85,20 @@ def test_perfect_drivers_with_perfect_gps_are_hardly_late(grid):
         taxis = demand.fleet_near_demand(db, trips, 5, random)
     result = play(grid, trips, taxis, tick_s=10, settings={"max_wait_s": 150})
     assert result["served"] >= 10
-    assert result["rejected"] > 0, "the plans are to be tight"
+    assert result["rejected"] > 0, "the plans must be tight for this test to mean anything"
     assert result["unfinished"] == 0
     for late in result["late_pickups"], result["late_dropoffs"]:
         assert late["share"] < 0.1
         assert (late["worst_s"] or 0) < 15
 
 
+@pytest.mark.slow
 def test_a_perfect_driver_takes_the_roads_time_and_riders_at_one_place_share_a_stop(street):
     one_taxi(street, (0, 1000, 2000), (0, 1000, 2000))
     assert times(street) == [(100, 230), (100, 230)]
 
 
+@pytest.mark.slow
 def test_a_slow_driver_is_late_by_what_the_figures_say(street):
     result = one_taxi(street, settings={"max_wait_s": 100}, pace_spread=0.9, seed=1)
     ((picked_up, dropped_off),) = times(street)
@@ -113,6 +110,7 @@ def test_a_slow_driver_is_late_by_what_the_figures_say(street):
         )
 
 
+@pytest.mark.slow
 def test_fixes_are_as_frequent_noisy_and_lossy_as_asked(street):
     one_taxi(street, gps_period=1, gps_noise=10, gps_loss=0.25)
     north = [y for _, y in street.metres("SELECT ST_Collect(geom) FROM taxi.positions")]
@@ -120,11 +118,13 @@ def test_fixes_are_as_frequent_noisy_and_lossy_as_asked(street):
     assert pstdev(north) == pytest.approx(10, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_driver_gives_a_no_show_the_time_of_a_stop(street):
     assert one_taxi(street, no_shows=1)["no_shows"] == 1
     assert seconds(street.value("SELECT at FROM taxi.events WHERE kind = 'no_show'")) == 130
 
 
+@pytest.mark.slow
 def test_a_driver_whose_rider_cancels_pulls_over(street):
     assert one_taxi(street, (0, 5900, 7000), cancellations=1, tick_s=60)["cancelled"] == 1
     cancelled = seconds(street.value("SELECT at FROM taxi.events WHERE kind = 'cancelled'"))
@@ -133,18 +133,21 @@ def test_a_driver_whose_rider_cancels_pulls_over(street):
     ]
 
 
+@pytest.mark.slow
 def test_the_clock_skips_a_lull_and_the_taxis_are_not_silent_after_it(street):
     assert one_taxi(street, (0, 0, 500), (10_000_000, 500, 0))["served"] == 2
     assert street.value("SELECT count(*) FROM taxi.positions") < 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed_factor", "until", "unfinished"), [(0, None, 1), (0, after(1e6), 0), (1e-4, None, 0)])
-def test_it_ends_whatever_traffic_does(street, speed_factor, until, unfinished):
-    street.insert("taxi.traffic", osm_id=2, speed_factor=speed_factor, valid_from=after(50), valid_until=until)
-    result = one_taxi(street, (0, 900, 2500), tick_s=600)
+def test_a_simulation_ends_whatever_the_traffic(own_street, speed_factor, until, unfinished):
+    own_street.insert("taxi.traffic", osm_id=2, speed_factor=speed_factor, valid_from=after(50), valid_until=until)
+    result = one_taxi(own_street, (0, 900, 2500), tick_s=600)
     assert (result["served"], result["unfinished"]) == (1, unfinished)
 
 
+@pytest.mark.slow
 def test_confirm_stops_alone_brings_drivers(street):
     flags = "--rate", 1, "--minutes", 2, "--taxis", 2, "--tick", 120, "--set", "confirm_stops=true", "--json"
     result = json.loads(street.pgtaxi("simulate", *flags).stdout)
@@ -159,17 +162,18 @@ def test_confirm_stops_alone_brings_drivers(street):
         ({"no_shows": 0.6, "cancellations": 0.6}, "sum at most 1"),
     ],
 )
-def test_nonsense_is_refused(flags, message):
+def test_a_flag_out_of_range_is_refused(flags, message):
     with pytest.raises(UserError, match=message):
         Roughness(**flags)
 
 
+@pytest.mark.slow
 def test_a_rough_day_cannot_do_without_confirmations(street):
     assert "leave out --set" in street.refusal("simulate", *DEMAND, "--no-shows", 0, "--set", "confirm_stops=off")
 
 
-def sent_far(world, *later, settings=None, **options):
-    """A request at 3,000 m is out of reach, and draws the taxi there."""
+def rebalanced_far(world, *later, settings=None, **options):
+    """Play two requests at 3,000 m, which are out of reach and so make the taxi rebalance there."""
     settings = {"rebalance": True, "max_wait_s": 100} | (settings or {})
     return one_taxi(world, (0, 3000, 3500), (0, 3000, 3500), *later, settings=settings, **options)
 
@@ -179,32 +183,36 @@ def last_fix_m(world):
     return x
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "roughness",
     [{}, {"pace_spread": 0.9, "seed": 1, "gps_period": 3600}, {"gps_noise": 10, "gps_loss": 0.2, "pace_spread": 0.3}],
     ids=["perfect", "slow and unseen", "rough"],
 )
-def test_a_driver_follows_a_move_towards_demand_and_is_there_for_the_next_rider(street, roughness):
-    result = sent_far(street, (900, 3000, 3500), settings={"max_fix_age_s": 10_000}, **roughness)
+def test_a_driver_follows_a_rebalancing_move_and_is_there_for_the_next_rider(street, roughness):
+    result = rebalanced_far(street, (900, 3000, 3500), settings={"max_fix_age_s": 10_000}, **roughness)
     assert (result["served"], result["rejected"]) == (1, 2)
     # The driver confirms a pick-up only from where the taxi really is.
     assert result["mean_wait_s"] == pytest.approx(0, abs=5)
     assert result["driven_km"] == pytest.approx(3.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_move_after_the_last_request_is_driven_to_its_end(street):
-    result = sent_far(street, gps_period=1)
+    result = rebalanced_far(street, gps_period=1)
     assert last_fix_m(street) == pytest.approx(3000, abs=10)
     assert street.column("SELECT state FROM taxi.fleet") == ["idle"]
     assert result["driven_km"] == pytest.approx(3, abs=0.05)
 
 
-def test_a_rider_interrupts_a_move(street):
-    sent_far(street, (60, 1000, 1500))
+@pytest.mark.slow
+def test_a_rider_interrupts_a_rebalancing_move(street):
+    rebalanced_far(street, (60, 1000, 1500))
     assert times(street)[2] == pytest.approx((100, 180), abs=2)
 
 
-def test_a_driver_is_sent_in_a_lull_too(street):
+@pytest.mark.slow
+def test_a_driver_is_rebalanced_in_a_lull_too(street):
     """The taxi is busy when the others are turned away, and idle from 130 s on."""
     far = (0, 4000, 4500)
     result = one_taxi(street, (0, 0, 700), far, far, (900, 4000, 4500), settings={"rebalance": True, "max_wait_s": 100})

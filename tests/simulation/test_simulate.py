@@ -1,4 +1,4 @@
-"""`pgtaxi simulate`."""
+"""`pgtaxi simulate` replays demand, keeps its result in the tables, and never touches live data."""
 
 import json
 import subprocess
@@ -16,12 +16,6 @@ def simulate(world, *arguments):
 
 def cells(*points):
     return ",".join(str(degrees) for point in points for degrees in lon_lat(point))
-
-
-@pytest.fixture
-def street(world):
-    world.street()
-    return world
 
 
 def test_a_trip_file_is_replayed_and_every_row_is_accounted_for(street, tmp_path):
@@ -42,7 +36,7 @@ def test_a_trip_file_is_replayed_and_every_row_is_accounted_for(street, tmp_path
 
 
 @pytest.mark.slow
-def test_d17_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
+def test_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
     runs = []
     for seed in (1, 1, 2):
         result = simulate(street, *MADE_UP, "--seed", seed)
@@ -53,28 +47,28 @@ def test_d17_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
 
 
 @pytest.mark.slow
-def test_the_result_stays_with_its_settings_until_it_is_cleared(street):
-    street.set(detour_factor=2)
-    simulate(street, *MADE_UP, "--set", "max_wait_s=99", "--set", "sharing=false")
-    assert street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (99, False, 2)
-    assert not street.value("SELECT bool_or(shared) FROM taxi.rides")
-    assert "simulate --clear" in street.refusal("run", "--once")
+def test_the_result_stays_with_its_settings_until_it_is_cleared(own_street):
+    own_street.set(detour_factor=2)
+    simulate(own_street, *MADE_UP, "--set", "max_wait_s=99", "--set", "sharing=false")
+    assert own_street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (99, False, 2)
+    assert not own_street.value("SELECT bool_or(shared) FROM taxi.rides")
+    assert "simulate --clear" in own_street.refusal("run", "--once")
 
-    rides = street.rows("SELECT * FROM taxi.rides")
-    assert "max_wait_s cannot be '-1'" in street.refusal("simulate", *MADE_UP, "--set", "max_wait_s=-1")
-    assert street.rows("SELECT * FROM taxi.rides") == rides
+    rides = own_street.rows("SELECT * FROM taxi.rides")
+    assert "max_wait_s cannot be '-1'" in own_street.refusal("simulate", *MADE_UP, "--set", "max_wait_s=-1")
+    assert own_street.rows("SELECT * FROM taxi.rides") == rides
 
-    mine = street.taxi((0, 0), name="added by a user")
-    street.pgtaxi("simulate", "--clear")
-    assert street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (600, True, 2)
-    assert street.column("SELECT id FROM taxi.taxis") == [mine]
-    assert street.pgtaxi("run", "--once").stdout == "0 assigned, 0 rejected\n"
+    mine = own_street.taxi((0, 0), name="added by a user")
+    own_street.pgtaxi("simulate", "--clear")
+    assert own_street.row("SELECT max_wait_s, sharing, detour_factor FROM taxi.settings") == (600, True, 2)
+    assert own_street.column("SELECT id FROM taxi.taxis") == [mine]
+    assert own_street.pgtaxi("run", "--once").stdout == "0 assigned, 0 rejected\n"
 
 
-def test_live_data_is_never_simulated_over(street):
-    street.taxi((0, 0))
-    assert "holds live taxis" in street.refusal("simulate", *MADE_UP)
-    assert street.value("SELECT count(*) FROM taxi.taxis") == 1
+def test_live_data_is_never_simulated_over(own_street):
+    own_street.taxi((0, 0))
+    assert "holds live taxis" in own_street.refusal("simulate", *MADE_UP)
+    assert own_street.value("SELECT count(*) FROM taxi.taxis") == 1
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import osmium
 
-TAXI_IS = {"taxi", "psv", "motorcar", "motor_vehicle", "vehicle"}
+TAXI_MODES = {"taxi", "psv", "motorcar", "motor_vehicle", "vehicle"}
 
 
 class Rule(NamedTuple):
@@ -29,7 +29,7 @@ class TurnChecker:
                 tags.get("restriction:motorcar") or tags.get("restriction") or tags.get("restriction:conditional", "")
             )
             exempt = {vehicle.strip() for vehicle in tags.get("except", "").split(";")}
-            if tags.get("type") != "restriction" or not kind.startswith(("no_", "only_")) or exempt & TAXI_IS:
+            if tags.get("type") != "restriction" or not kind.startswith(("no_", "only_")) or exempt & TAXI_MODES:
                 continue
             members = defaultdict(set)
             for member in relation.members:
@@ -39,8 +39,8 @@ class TurnChecker:
                 for way in members["from", "w"]:
                     self._rules_from[way].append(rule)
 
-    def verdicts(self, route):
-        """For each restriction that the route comes up to: its relation, and whether the route obeys it."""
+    def encounters(self, route):
+        """Yield (relation id, whether it is obeyed) for each restriction that the route comes up to."""
         for k, step in enumerate(route[:-1]):
             for rule in self._rules_from.get(step[0], []):
                 check = _through_ways if rule.via_ways else _at_node
@@ -50,7 +50,7 @@ class TurnChecker:
 
 
 def _at_node(rule, step, onward):
-    """Whether the route makes the turn that the rule names. None if the rule has no say."""
+    """Return whether the route makes the turn that the rule names, or None if the rule does not apply."""
     (way, came_from, node), (next_way, _, goes_to) = step, onward[0]
     if node not in rule.via_nodes:
         return None

@@ -1,4 +1,4 @@
-"""Small OpenStreetMap files, written in metres."""
+"""Builds small OpenStreetMap files, with positions in metres."""
 
 from dataclasses import replace
 from xml.etree.ElementTree import Element, ElementTree, SubElement
@@ -7,8 +7,8 @@ from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.profile import read_profile
 from tests.support.world import lon_lat
 
-# Every road is driven at its limit and no junction costs time, so that answers can be worked out by hand.
 DEFAULT = read_profile()
+# Every road is driven at its limit and no junction costs time, so that answers can be worked out by hand.
 FREE_FLOW = replace(
     DEFAULT,
     classes={tag: replace(road_class, share_of_limit=1) for tag, road_class in DEFAULT.classes.items()},
@@ -29,7 +29,7 @@ class Osm:
         return self
 
     def way(self, way_id, nodes, tags=None):
-        """A residential street with a limit of 10 m/s, unless the tags say otherwise."""
+        """Add a residential street with a limit of 10 m/s, unless the tags say otherwise."""
         way = self._add("way", way_id, {"highway": "residential", "maxspeed": "36"} | (tags or {}))
         for node in nodes:
             SubElement(way, "nd", ref=str(node))

@@ -1,4 +1,4 @@
-"""Running the real osm2pgrouting, and our stand-in, on a test's database."""
+"""Runs the real osm2pgrouting, or `scripts/load-osm`, on a test's database."""
 
 import shutil
 import subprocess

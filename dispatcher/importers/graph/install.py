@@ -1,4 +1,4 @@
-"""Deriving the routing graph from `roads.ways`, and switching to it."""
+"""Derives the routing graph from `roads.ways`, and switches to it."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Engine
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.cells import store_cells
 from dispatcher.importers.graph.staging import Tables, write_tables
-from dispatcher.importers.osm.turns import Turns
+from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
 from dispatcher.postgres.sqlfiles import run
 
 
@@ -24,24 +24,24 @@ class GraphSize(NamedTuple):
 
 @contextmanager
 def changing_the_graph(engine: Engine) -> Iterator[Connection]:
-    """One transaction, so that a daemon sees the old graph or the new one, and a failure leaves the old."""
+    """Change the graph in one transaction: a daemon sees the old graph or the new, and a failure leaves the old."""
     with engine.begin() as db:
         run(db, "graph.lock")
         yield db
         run(db, "staging.discard")
-    # Every search would have to read past the old rows.
+    # Without a vacuum, every search would have to read past the deleted rows.
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
         run(db, "graph.vacuum")
 
 
-def install_network(db: Connection, source: str, turns: Turns, *, adopted: bool) -> GraphSize:
+def install_graph(db: Connection, source: str, turns: TurnRestrictions, *, adopted: bool) -> GraphSize:
     """Make the staged ways the road network."""
-    run(db, "graph.forget_classes")
+    run(db, "graph.delete_classes")
     write_tables(db, Tables("roads"), replace=True)
     run(db, "graph.stage_arcs")
-    run(db, "graph.stage_turns", turns=json.dumps(turns.arcs))
-    run(db, "graph.find_connected")
-    if not run(db, "graph.has_a_stop").scalar_one():
+    run(db, "graph.stage_turns", turns=json.dumps(turns.arc_changes))
+    run(db, "graph.keep_main_component")
+    if not run(db, "graph.has_stoppable_edge").scalar_one():
         raise UserError(f"no road in {source} can be both reached and left by a taxi: import a larger area")
     run(db, "graph.set_network", source=source, adopted=adopted)
     _store_arcs(db)
@@ -49,12 +49,12 @@ def install_network(db: Connection, source: str, turns: Turns, *, adopted: bool)
 
 
 def set_timing(db: Connection, terms: Mapping[str, float], *, is_fitted: bool, adopted: bool) -> None:
-    run(db, "graph.forget_timing", is_fitted=is_fitted, adopted=adopted)
-    run(db, "graph.add_timing", terms=json.dumps(terms), is_fitted=is_fitted, adopted=adopted)
+    run(db, "graph.delete_timing", is_fitted=is_fitted, adopted=adopted)
+    run(db, "graph.insert_timing", terms=json.dumps(terms), is_fitted=is_fitted, adopted=adopted)
 
 
 def retime_arcs(db: Connection) -> None:
-    """Apply the current timing to the graph as it stands."""
+    """Apply the current timing to the arcs that are stored."""
     run(db, "graph.restage_arcs")
     _store_arcs(db)
 

@@ -1,4 +1,4 @@
-"""Splitting ways into edges at their junctions."""
+"""Splits ways into edges at their junctions."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ import numpy as np
 from dispatcher.importers.osm.osm_file import Box, Extract, Way
 from dispatcher.importers.osm.tags import Road
 
-# Extended WKB up to the count of points: a LineString with an SRID, in this machine's byte order.
+# Extended WKB starts with these bytes for a LineString with an SRID, in the native byte order.
 LINE_HEADER = struct.pack("=BII", sys.byteorder == "little", 0x20000002, 4326)
 
 
@@ -38,7 +38,7 @@ class Network:
 
 
 def split_ways(extract: Extract, box: Box | None) -> Network:
-    """Ways are taken in the order of their ids, so that the order in the file changes nothing."""
+    """Split the ways in the order of their ids, so that their order in the file changes nothing."""
     cuts = _shared_nodes(extract) | extract.barriers
     network = Network()
     vertices: dict[int, int] = {}
@@ -70,7 +70,7 @@ def _shared_nodes(extract: Extract) -> set[int]:
 
 
 def _spans(way: Way, cuts: set[int], box: Box | None, missing: set[int]) -> Iterator[tuple[int, int]]:
-    """The first and last index of each edge."""
+    """Yield the indices of the first and last node of each of the way's edges."""
     gaps = _gaps(way, box, missing)
     first, end = 0, len(way.nodes) - 1
     for k in range(1, end + 1):
@@ -82,7 +82,7 @@ def _spans(way: Way, cuts: set[int], box: Box | None, missing: set[int]) -> Iter
 
 
 def _gaps(way: Way, box: Box | None, missing: set[int]) -> set[int]:
-    """The index at the start of each segment to leave out. A way is never joined up across a missing node."""
+    """Return the indices at which a segment to leave out starts. A way is never joined across a missing node."""
     lons, lats = way.degrees[::2], way.degrees[1::2]
     gaps = set()
     for k, lon in enumerate(lons):
@@ -90,13 +90,13 @@ def _gaps(way: Way, box: Box | None, missing: set[int]) -> set[int]:
             missing.add(way.nodes[k])
             gaps |= {k - 1, k}
     if box:
-        is_inside = list(map(box.holds, lons, lats))
+        is_inside = list(map(box.contains, lons, lats))
         gaps |= {k for k in range(len(lons) - 1) if not (is_inside[k] or is_inside[k + 1])}
     return gaps
 
 
 def _count_signals(nodes: Sequence[int], signals: Mapping[int, tuple[bool, bool]]) -> tuple[int, int]:
-    """Those met going forwards, and backwards. One at a junction counts for the edge that arrives there."""
+    """Count the signals met forwards and backwards. A signal at a junction belongs to the edge that arrives."""
     if signals.keys().isdisjoint(nodes):
         return 0, 0
     faces = [signals.get(node, (False, False)) for node in nodes]

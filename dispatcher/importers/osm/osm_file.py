@@ -1,4 +1,4 @@
-"""Reading an OpenStreetMap file: the roads, the nodes on them that matter, and the turn restrictions."""
+"""Reads the roads, barriers, signals and turn restrictions of an OpenStreetMap file."""
 
 import math
 from array import array
@@ -12,12 +12,11 @@ import osmium
 from osmium.filter import KeyFilter
 
 from dispatcher.errors import UserError
-from dispatcher.importers.osm import tags as meaning
 from dispatcher.importers.osm.profile import Profile
-from dispatcher.importers.osm.tags import Road
+from dispatcher.importers.osm.tags import Road, blocks_the_road, read_way, road_class_of, signal_directions, turn_rule
 from dispatcher.progress import Progress
 
-NOWHERE = (math.nan, math.nan)
+NO_LOCATION = (math.nan, math.nan)
 
 
 class Box(NamedTuple):
@@ -26,14 +25,14 @@ class Box(NamedTuple):
     east: float
     north: float
 
-    def holds(self, lon: float, lat: float) -> bool:
+    def contains(self, lon: float, lat: float) -> bool:
         return self.west <= lon <= self.east and self.south <= lat <= self.north
 
 
 class Way(NamedTuple):
     road: Road
     nodes: "array[int]"
-    degrees: "array[float]"  # Each node's longitude and latitude in turn, or NOWHERE if it is missing.
+    degrees: "array[float]"  # each node's longitude and latitude in turn; NO_LOCATION for a missing node
 
 
 class Restriction(NamedTuple):
@@ -47,7 +46,7 @@ class Restriction(NamedTuple):
 @dataclass
 class Extract:
     ways: dict[int, Way] = field(default_factory=dict)
-    # The nodes of ways that are left out but still make a junction, such as private roads.
+    # Some ways that are left out, such as private roads, still make a junction at these nodes.
     side_nodes: "array[int]" = field(default_factory=lambda: array("q"))
     barriers: set[int] = field(default_factory=set)
     signals: dict[int, tuple[bool, bool]] = field(default_factory=dict)
@@ -57,11 +56,11 @@ class Extract:
 
 
 def read_osm(
-    path: Path, profile: Profile, box: Box | None, progress: Progress, *, count_all_ways: bool = False
+    path: Path, profile: Profile, box: Box | None, progress: Progress, *, split_at_any_way: bool = False
 ) -> Extract:
-    """Objects may come in any order. With `count_all_ways`, a footpath or a wall makes a junction too."""
+    """Read objects in any order. With `split_at_any_way`, a footpath or a wall makes a junction too."""
     try:
-        return _Reader(_open(path), profile, box, progress, count_all_ways).read()
+        return _OsmReader(_open(path), profile, box, progress, split_at_any_way).read()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         if "unknown encoding" in str(error):
             raise UserError(f"{path} is in an encoding that OSM files do not use: save it as UTF-8") from None
@@ -71,7 +70,7 @@ def read_osm(
 
 
 def _open(path: Path) -> osmium.io.File:
-    """The first bytes tell the format: downloads are often called `map`, or unpacked under their old name."""
+    """Tell the format from the first bytes: downloads are often called `map`, or unpacked under their old name."""
     if not path.is_file():
         raise UserError(f"there is no file {path}")
     try:
@@ -89,15 +88,15 @@ def _open(path: Path) -> osmium.io.File:
     return file
 
 
-class _Reader:
-    def __init__(
-        self, file: osmium.io.File, profile: Profile, box: Box | None, progress: Progress, count_all_ways: bool
-    ) -> None:
-        self._file = file
-        self._profile = profile
-        self._box = box
-        self._progress = progress
-        self._count_all_ways = count_all_ways
+@dataclass
+class _OsmReader:
+    _file: osmium.io.File
+    _profile: Profile
+    _box: Box | None
+    _progress: Progress
+    _split_at_any_way: bool
+
+    def __post_init__(self) -> None:
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
         self._extract = Extract()
@@ -107,13 +106,13 @@ class _Reader:
         for node in self._objects(osmium.osm.NODE, self._locations, KeyFilter("barrier", "highway")):
             self._read_node(node.id, _tags_of(node))
         keys = {"highway", "type", *(key for key, _ in self._profile.classes)}
-        filters = [self._locations] if self._count_all_ways else [KeyFilter(*keys), self._locations]
+        filters = [self._locations] if self._split_at_any_way else [KeyFilter(*keys), self._locations]
         for count, element in enumerate(self._objects(osmium.osm.WAY | osmium.osm.RELATION, *filters)):
             if count % 2000 == 0:
                 self._progress("Reading ways", count, None)
             if element.is_way():
                 self._read_way(element)
-                if self._count_all_ways and element.id not in self._extract.ways:
+                if self._split_at_any_way and element.id not in self._extract.ways:
                     self._extract.side_nodes.extend(node.ref for node in element.nodes)
             elif element.tags.get("type", "").startswith("restriction"):
                 self._read_restriction(element)
@@ -127,14 +126,14 @@ class _Reader:
         return (element for element in processor if element.visible)
 
     def _read_node(self, node_id: int, tags: dict[str, str]) -> None:
-        if meaning.blocks_the_road(tags, self._profile):
+        if blocks_the_road(tags, self._profile):
             self._extract.barriers.add(node_id)
-        if any(directions := meaning.signal_directions(tags)):
+        if any(directions := signal_directions(tags)):
             self._extract.signals[node_id] = directions
 
     def _read_way(self, way: Any) -> None:
         extract, tags = self._extract, _tags_of(way)
-        road_class = meaning.class_of(tags, self._profile)
+        road_class = road_class_of(tags, self._profile)
         if road_class is None:
             if "highway" in tags:
                 extract.dropped_ways[f"highway={tags['highway']}"] += 1
@@ -146,17 +145,17 @@ class _Reader:
                 degrees.extend(_lon_lat(node.location))
         if len(nodes) < 2:
             extract.dropped_ways["fewer than two nodes"] += 1
-        elif self._box and min(nodes) >= 0 and not any(map(self._box.holds, degrees[::2], degrees[1::2])):
+        elif self._box and min(nodes) >= 0 and not any(map(self._box.contains, degrees[::2], degrees[1::2])):
             extract.dropped_ways["outside --bbox"] += 1
-        elif isinstance(road := meaning.read_way(tags, road_class, self._profile), Road):
+        elif isinstance(road := read_way(tags, road_class, self._profile), Road):
             extract.ways[way.id] = Way(road, nodes, degrees)
         else:
             extract.dropped_ways[road] += 1
-            if not (road_class.needs_permission or self._count_all_ways):
+            if not (road_class.needs_permission or self._split_at_any_way):
                 extract.side_nodes.extend(nodes)
 
     def _read_restriction(self, relation: Any) -> None:
-        rule = meaning.turn_rule(_tags_of(relation))
+        rule = turn_rule(_tags_of(relation))
         if rule is None:
             self._extract.dropped_restrictions["not for taxis"] += 1
             return
@@ -166,7 +165,7 @@ class _Reader:
         self._extract.restrictions.append(Restriction(rule, *refs))
 
     def _locate_new_nodes(self) -> None:
-        """An editor gives new nodes negative ids, which libosmium's table of locations does not take."""
+        """Locate the nodes with negative ids, which editors give to new nodes and libosmium's index refuses."""
         ways = [way for way in self._extract.ways.values() if min(way.nodes) < 0]
         if not ways:
             return
@@ -178,7 +177,7 @@ class _Reader:
 
 
 def _tags_of(element: Any) -> dict[str, str]:
-    # Reading past the last tag raises a C++ exception, which takes longer than all the tags do.
+    # Reading past the last tag raises a C++ exception, which takes longer than reading all the tags.
     return dict(islice(element.tags, len(element.tags)))
 
 
@@ -186,4 +185,4 @@ def _lon_lat(location: osmium.osm.Location) -> tuple[float, float]:
     try:
         return location.lon, location.lat
     except osmium.InvalidLocationError:
-        return NOWHERE
+        return NO_LOCATION

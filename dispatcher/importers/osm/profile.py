@@ -1,4 +1,4 @@
-"""Profiles: the classes of road that are used, and their speeds."""
+"""Reads a profile, which lists the classes of road that taxis use and their speeds."""
 
 import math
 import sys
@@ -12,11 +12,10 @@ from xml.etree import ElementTree
 from dispatcher.errors import UserError
 
 DEFAULT_PROFILE = Path(__file__).with_name("taxi.toml")
-LARGEST_ID = 2**31 - 1
-LARGEST_SHARE = 2  # More than this was meant as a percentage.
-SMALLEST_SHARE = 0.01
-SLOWEST_KMH, FASTEST_KMH = 0.1, 1_000
-LONGEST_DELAY_S = 3_600
+MAX_ID = 2**31 - 1
+MIN_SHARE, MAX_SHARE = 0.01, 2  # A share of the speed limit above 2 was meant as a percentage.
+MIN_KMH, MAX_KMH = 0.1, 1_000
+MAX_DELAY_S = 3_600
 MAX_BYTES = 200_000
 
 
@@ -42,34 +41,30 @@ class Profile:
     named_limits: dict[str, float]
 
     def timing(self) -> dict[str, float]:
-        """The rows of `taxi_internal.timing`."""
+        """Return the rows of `taxi_internal.timing`: each class's pace, and the two delays."""
         paces = {f"{c.key}={c.value}": 1 / c.share_of_limit for c in self.classes.values()}
         return paces | {"junction_s": self.junction_delay_s, "signal_s": self.signal_delay_s}
 
 
 def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
-    """A setting or table that the file leaves out is the default profile's."""
+    """Read a TOML profile. A setting or table that the file leaves out comes from the default profile."""
     try:
-        if not (own := tomllib.loads(_text(path))):
+        if not (own := tomllib.loads(_read_text(path))):
             raise ValueError("it is empty")
-        table = tomllib.loads(_text(DEFAULT_PROFILE)) | own
+        table = tomllib.loads(_read_text(DEFAULT_PROFILE)) | own
         classes = table.pop("classes")
         if not isinstance(classes, dict) or not classes:
             raise ValueError("[classes] must list at least one class")
-        profile = Profile(
-            classes=_indexed(
-                [
-                    RoadClass("highway", value, **_checked(RoadClass, entry, f"class {value}", "key", "value"))
-                    for value, entry in classes.items()
-                ]
-            ),
-            **_checked(Profile, table, "the top level", "classes"),
-        )
+        road_classes = [
+            RoadClass("highway", value, **_checked_fields(RoadClass, entry, f"class {value}", "key", "value"))
+            for value, entry in classes.items()
+        ]
+        profile = Profile(_checked_classes(road_classes), **_checked_fields(Profile, table, "the top level", "classes"))
         for name, limit in profile.named_limits.items():
-            if not (_is_amount(limit) and SLOWEST_KMH <= limit <= FASTEST_KMH):
-                raise ValueError(f"the named limit {name} must be a number from {SLOWEST_KMH} to {FASTEST_KMH}")
-        if max(profile.junction_delay_s, profile.signal_delay_s) > LONGEST_DELAY_S:
-            raise ValueError(f"a delay must be at most {LONGEST_DELAY_S} s")
+            if not (_is_non_negative(limit) and MIN_KMH <= limit <= MAX_KMH):
+                raise ValueError(f"the named limit {name} must be a number from {MIN_KMH} to {MAX_KMH}")
+        if max(profile.junction_delay_s, profile.signal_delay_s) > MAX_DELAY_S:
+            raise ValueError(f"a delay must be at most {MAX_DELAY_S} s")
     except RecursionError:
         raise UserError(f"cannot use the profile {path}: its brackets are nested too deeply") from None
     except ValueError as error:
@@ -78,16 +73,16 @@ def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
 
 
 def read_mapconfig(path: Path) -> Profile:
-    """The classes of an osm2pgrouting configuration, under the default profile's other rules."""
+    """Read the classes of an osm2pgrouting configuration. All other rules come from the default profile."""
     try:
         classes = [
             _configured_class(key, value)
-            for key in ElementTree.fromstring(_text(path).strip()).iter("tag_name")
+            for key in ElementTree.fromstring(_read_text(path).strip()).iter("tag_name")
             for value in key.iter("tag_value")
         ]
         if not classes:
             raise ValueError("it has no <tag_value>")
-        return replace(read_profile(), classes=_indexed(classes))
+        return replace(read_profile(), classes=_checked_classes(classes))
     except KeyError as error:
         raise UserError(f"cannot use the configuration {path}: an element has no {error}") from None
     except (ValueError, ElementTree.ParseError) as error:
@@ -106,7 +101,7 @@ def _configured_class(key: ElementTree.Element, value: ElementTree.Element) -> R
     )
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -118,26 +113,24 @@ def _text(path: Path) -> str:
     return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
 
 
-def _indexed(classes: list[RoadClass]) -> dict[tuple[str, str], RoadClass]:
+def _checked_classes(classes: list[RoadClass]) -> dict[tuple[str, str], RoadClass]:
     ids = [road_class.id for road_class in classes]
     for road_class in classes:
-        if not SLOWEST_KMH <= road_class.maxspeed <= FASTEST_KMH:
-            raise ValueError(f"class {road_class.value} needs a maxspeed from {SLOWEST_KMH} to {FASTEST_KMH}")
-        if not SMALLEST_SHARE <= road_class.share_of_limit <= LARGEST_SHARE:
-            raise ValueError(
-                f"class {road_class.value} needs a share_of_limit from {SMALLEST_SHARE} to {LARGEST_SHARE}"
-            )
+        if not MIN_KMH <= road_class.maxspeed <= MAX_KMH:
+            raise ValueError(f"class {road_class.value} needs a maxspeed from {MIN_KMH} to {MAX_KMH}")
+        if not MIN_SHARE <= road_class.share_of_limit <= MAX_SHARE:
+            raise ValueError(f"class {road_class.value} needs a share_of_limit from {MIN_SHARE} to {MAX_SHARE}")
         if not abs(road_class.priority) <= sys.float_info.max:
             raise ValueError(f"class {road_class.value} needs a finite priority")
-        if not 0 <= road_class.id <= LARGEST_ID:
-            raise ValueError(f"class {road_class.value} needs an id from 0 to {LARGEST_ID}")
+        if not 0 <= road_class.id <= MAX_ID:
+            raise ValueError(f"class {road_class.value} needs an id from 0 to {MAX_ID}")
         if ids.count(road_class.id) > 1:
             raise ValueError(f"two classes have the id {road_class.id}")
     return {(road_class.key, road_class.value): road_class for road_class in classes}
 
 
-def _checked(kind: type[Any], table: object, where: str, *given: str) -> dict[str, Any]:
-    """A TOML table, if it holds the fields of a dataclass and nothing else."""
+def _checked_fields(kind: type[Any], table: object, where: str, *given: str) -> dict[str, Any]:
+    """Return a TOML table if it holds the fields of the dataclass `kind`, less those `given`, and nothing else."""
     if not isinstance(table, dict):
         raise ValueError(f"{where} must be a table, such as {{ id = 106, maxspeed = 50 }}")
     known = {entry.name: entry for entry in fields(kind) if entry.name not in given}
@@ -145,7 +138,7 @@ def _checked(kind: type[Any], table: object, where: str, *given: str) -> dict[st
         if name not in known:
             raise ValueError(f"{where} has an unknown key {name}; the keys are {', '.join(known)}")
         expected = getattr(known[name].type, "__origin__", known[name].type)
-        if not (_is_amount(value) if expected is float else type(value) is expected):
+        if not (_is_non_negative(value) if expected is float else type(value) is expected):
             wanted = "a number that is not negative" if expected is float else f"of type {expected.__name__}"  # type: ignore[union-attr]
             raise ValueError(f"{name} in {where} must be {wanted}, not {value!r}")
     for name, entry in known.items():
@@ -154,5 +147,5 @@ def _checked(kind: type[Any], table: object, where: str, *given: str) -> dict[st
     return table
 
 
-def _is_amount(value: Any) -> bool:
+def _is_non_negative(value: Any) -> bool:
     return type(value) in (int, float) and 0 <= value < math.inf

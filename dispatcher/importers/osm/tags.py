@@ -1,4 +1,4 @@
-"""What OpenStreetMap's tags mean for a taxi."""
+"""Interprets OpenStreetMap's tags for a taxi."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,7 +9,7 @@ from dispatcher.importers.osm.profile import Profile, RoadClass
 
 Tags = Mapping[str, str]
 
-# What a taxi counts as, from the most specific: the first that is tagged decides.
+# A taxi counts as each of these transport modes. The first, most specific one that is tagged decides.
 MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle")
 SIDES = ("forward", "backward")
 FOR_TAXIS = frozenset({"taxi", "psv"})  # Older maps have these as values: access=psv.
@@ -18,7 +18,7 @@ KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 
 
 
 class OneWay(IntEnum):
-    """Named and numbered as by osm2pgrouting."""
+    """A way's direction, named and numbered as in osm2pgrouting."""
 
     REVERSED = -1
     UNKNOWN = 0
@@ -33,7 +33,7 @@ ONE_WAY_VALUES = {
     "reversible": None,
 }
 
-# The keys that can answer each question, from the most specific.
+# Each list of keys starts with the most specific, and the first key that gives an answer decides.
 ONE_WAY_KEYS = [*(f"oneway:{mode}" for mode in MODES), "oneway"]
 ACCESS_KEYS = {side: [key for mode in (*MODES, "access") for key in (f"{mode}:{side}", mode)] for side in SIDES}
 SPEED_KEYS = {
@@ -54,14 +54,14 @@ class Road(NamedTuple):
     may_stop: bool
 
 
-def class_of(tags: Tags, profile: Profile) -> RoadClass | None:
-    """As in osm2pgrouting, the lowest priority wins where a way is of several classes."""
+def road_class_of(tags: Tags, profile: Profile) -> RoadClass | None:
+    """Return the way's class. If it has several, the lowest priority number wins, as in osm2pgrouting."""
     classes = (profile.classes[tag] for tag in tags.items() if tag in profile.classes)
     return min(classes, key=lambda road_class: road_class.priority, default=None)
 
 
 def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
-    """The road that a way is, or else the reason why a taxi cannot use it."""
+    """Return the way as a road, or else the reason why a taxi cannot use it."""
     if tags.get("area") == "yes":
         return "an area, not a road"
     if tags.get("impassable") == "yes" or tags.get("smoothness") == "impassable":
@@ -81,16 +81,10 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
         if one_way == -only:
             return f"closed to taxis by {(backward if forward.allows else forward).tag}"
         one_way = only
-    return Road(
-        road_class,
-        tags.get("name"),
-        one_way,
-        _speed_limit(tags, "forward", profile) or road_class.maxspeed,
-        _speed_limit(tags, "backward", profile) or road_class.maxspeed,
-        may_stop=road_class.stops
-        and tags.get("motorroad") != "yes"
-        and tags.get("tunnel", "no") in ("no", "building_passage"),
-    )
+    forward_kmh, backward_kmh = (_speed_limit(tags, side, profile) or road_class.maxspeed for side in SIDES)
+    is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
+    may_stop = road_class.stops and tags.get("motorroad") != "yes" and not is_tunnel
+    return Road(road_class, tags.get("name"), one_way, forward_kmh, backward_kmh, may_stop)
 
 
 def blocks_the_road(tags: Tags, profile: Profile) -> bool:
@@ -102,30 +96,30 @@ def blocks_the_road(tags: Tags, profile: Profile) -> bool:
 
 
 def signal_directions(tags: Tags) -> tuple[bool, bool]:
-    """Whether a node is a traffic signal for those going along its way, and for those going against it."""
+    """Whether a node is a traffic signal for traffic along its way, and for traffic against it."""
     if tags.get("highway") != "traffic_signals":
         return False, False
-    faces = _first(tags, ("traffic_signals:direction", "direction"))
+    faces = _first_value(tags, ("traffic_signals:direction", "direction"))
     return faces != "backward", faces != "forward"
 
 
 def turn_rule(tags: Tags) -> str | None:
-    """The `no_…` or `only_…` of a restriction that binds taxis. One for some hours is taken to hold all day."""
-    if set(_values(tags.get("except", ""))) & set(MODES):
+    """Return the `no_…` or `only_…` rule of a restriction that binds taxis. A part-time rule holds all day."""
+    if set(_split_values(tags.get("except", ""))) & set(MODES):
         return None
     keys = [f"restriction:{mode}" for mode in MODES]
     if tags.get("type") in ("restriction", *keys):
         keys.append("restriction")
     for key in keys:
         if key in tags:
-            return _binding(tags[key])
-        if rule := _binding(tags.get(f"{key}:conditional", "")):
+            return _binding_rule(tags[key])
+        if rule := _binding_rule(tags.get(f"{key}:conditional", "")):
             return rule
     return None
 
 
 def parse_speed(text: str, profile: Profile) -> float | None:
-    """km/h from a `maxspeed` value: the lowest where it lists several, and None where it says nothing."""
+    """Return a `maxspeed` value in km/h: the lowest if it lists several, and None if it gives no usable speed."""
     speeds = []
     for value in re.split(r"[;|]", text):
         value = value.strip()
@@ -141,14 +135,14 @@ def parse_speed(text: str, profile: Profile) -> float | None:
 
 class _Access(NamedTuple):
     allows: bool
-    tag: str | None  # the one that decided
+    tag: str | None  # the tag that decided
 
 
 def _access(tags: Tags, side: str, needs_permission: bool) -> _Access:
     for key in ACCESS_KEYS[side]:
-        if key in tags and (values := set(_values(tags[key])) - {"", "unknown"}):
+        if key in tags and (values := set(_split_values(tags[key])) - {"", "unknown"}):
             allows = not ALLOWED.isdisjoint(values) or tags[key].startswith("opposite")
-            # On a bollard or in a pedestrian street, access=yes speaks of those who fit.
+            # On a bollard or in a pedestrian street, access=yes applies only to traffic that belongs there.
             if allows and needs_permission and key.startswith("access") and FOR_TAXIS.isdisjoint(values):
                 return _Access(False, None)
             return _Access(allows, f"{key}={tags[key]}")
@@ -156,7 +150,7 @@ def _access(tags: Tags, side: str, needs_permission: bool) -> _Access:
 
 
 def _one_way(tags: Tags) -> OneWay | None:
-    """None for a road that changes direction with the hour, which no route can count on."""
+    """Return None for a road that changes direction with the hour, since no route can count on such a road."""
     for key in ONE_WAY_KEYS:
         if key in tags and (value := tags[key].strip().lower()) in ONE_WAY_VALUES:
             one_way = ONE_WAY_VALUES[value]
@@ -166,31 +160,29 @@ def _one_way(tags: Tags) -> OneWay | None:
         one_way = OneWay.YES if is_implied else OneWay.UNKNOWN
     if one_way not in (OneWay.YES, OneWay.REVERSED) or "oneway:taxi" in tags:
         return one_way
-    # A contraflow lane that is open to taxis.
+    # A contraflow lane that is open to taxis makes the road two-way.
     against = "backward" if one_way == OneWay.YES else "forward"
-    has_contraflow = _first(tags, (f"taxi:{against}", f"psv:{against}")) in ALLOWED or any(
+    has_contraflow = _first_value(tags, (f"taxi:{against}", f"psv:{against}")) in ALLOWED or any(
         tags.get(mode, "").startswith("opposite") for mode in FOR_TAXIS
     )
     return OneWay.NO if has_contraflow else one_way
 
 
-def _binding(text: str) -> str | None:
-    """The rule in a restriction's value, unless it is for lorries or only holds until the light turns green."""
+def _binding_rule(text: str) -> str | None:
+    """Return the rule in a restriction's value, unless it is for lorries or holds only at a red light."""
     rule, _, condition = (part.strip() for part in text.lower().partition("@"))
     is_for_lorries = re.search(r"weight|length|height|width|hazmat|hgv", condition)
     return rule if rule.startswith(("no_", "only_")) and not (is_for_lorries or rule.endswith("on_red")) else None
 
 
 def _speed_limit(tags: Tags, side: str, profile: Profile) -> float | None:
-    for key in SPEED_KEYS[side]:
-        if key in tags and (speed := parse_speed(tags[key], profile)):
-            return speed
-    return None
+    speeds = (parse_speed(tags[key], profile) for key in SPEED_KEYS[side] if key in tags)
+    return next(filter(None, speeds), None)
 
 
-def _first(tags: Tags, keys: Iterable[str]) -> str | None:
+def _first_value(tags: Tags, keys: Iterable[str]) -> str | None:
     return next((tags[key].strip().lower() for key in keys if key in tags), None)
 
 
-def _values(text: str) -> list[str]:
+def _split_values(text: str) -> list[str]:
     return [value.strip().lower() for value in re.split("[;,]", text)]

@@ -1,11 +1,11 @@
-"""Numbers, positions and counts, as cells spell them."""
+"""Parses the numbers, positions, counts and durations in a table's cells."""
 
 import math
 import re
 import unicodedata
 from functools import lru_cache
 
-from dispatcher.importers.tables.text_files import repaired
+from dispatcher.importers.tables.text_files import decode_leftovers
 
 Point = tuple[float, float]
 
@@ -15,30 +15,30 @@ GROUPED_DIGITS = re.compile(r"\d{1,3}([\s.,])\d{3}([.,]\d+)?")
 
 
 class BadRowError(Exception):
-    """One row cannot be used. The reason is the same for all rows of its kind; the cells are those at fault."""
+    """A row cannot be used. Rows with the same fault share a `reason`, and `cells` holds the values at fault."""
 
     def __init__(self, reason: str, *cells: str) -> None:
         self.reason = reason
         self.cells = cells
 
     def __str__(self) -> str:
-        shown = [repr(repaired(cell.strip()[:40])) for cell in self.cells]
+        shown = [repr(decode_leftovers(cell.strip()[:40])) for cell in self.cells]
         return f"{self.reason} ({', '.join(shown)})" if shown else self.reason
 
 
-def number(cell: str) -> float:
-    """With a decimal point or comma. NaN if the cell is no number, so that it fails any check of range."""
+def parse_number(cell: str) -> float:
+    """Accept a decimal point or comma. Return NaN for a cell that is no number, so that it fails any range check."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:
         try:
-            return float(unicodedata.normalize("NFKC", repaired(cell)).translate(NUMBER_SPELLINGS))
+            return float(unicodedata.normalize("NFKC", decode_leftovers(cell)).translate(NUMBER_SPELLINGS))
         except ValueError:
             return math.nan
 
 
-def position(lon_cell: str, lat_cell: str) -> Point:
-    lon, lat = number(lon_cell), number(lat_cell)
+def parse_position(lon_cell: str, lat_cell: str) -> Point:
+    lon, lat = parse_number(lon_cell), parse_number(lat_cell)
     if -180 <= lon <= 180 and -90 <= lat <= 90 and (lon or lat):
         return lon, lat
     if lon == lat == 0:
@@ -53,20 +53,20 @@ def position(lon_cell: str, lat_cell: str) -> Point:
 
 
 @lru_cache(maxsize=256)
-def count(cell: str, what: str, default: int) -> int:
+def parse_count(cell: str, what: str, default: int) -> int:
     if not cell.strip():
         return default
-    value = number(cell)
+    value = parse_number(cell)
     if not (1 <= value <= 1000 and value.is_integer()):
         raise BadRowError(f"{what} that is not a whole number from 1 to 1000", cell)
     return int(value)
 
 
-def seconds(cell: str, unit_s: float, decimal_mark: str) -> float:
-    """A duration, or NaN. Only the row's decimal mark tells whether 1,234 is above a thousand."""
-    cell = repaired(cell).strip()
+def parse_seconds(cell: str, unit_s: float, decimal_mark: str) -> float:
+    """Return a duration in seconds, or NaN. Only the row's decimal mark tells whether 1,234 is above a thousand."""
+    cell = decode_leftovers(cell).strip()
     if clock := HOURS_MINUTES_SECONDS.fullmatch(cell):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + number(clock[3])
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + parse_number(clock[3])
     if (grouped := GROUPED_DIGITS.fullmatch(cell)) and grouped[1] != decimal_mark:
         cell = cell.replace(grouped[1], "", 1)
-    return number(cell) * unit_s
+    return parse_number(cell) * unit_s

@@ -1,4 +1,4 @@
-"""The lines of a text file, packed by gzip or not, in any of the usual encodings."""
+"""Reads the lines of a text file, packed by gzip or not, in any of the usual encodings."""
 
 import codecs
 import gzip
@@ -13,8 +13,8 @@ from typing import Any, TextIO
 
 from dispatcher.errors import UserError
 
-GZIP_MARK = b"\x1f\x8b"
-NOT_TEXT = {
+GZIP_MAGIC = b"\x1f\x8b"
+BINARY_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
     b"PAR1": "a Parquet file: save it as CSV",
@@ -22,9 +22,9 @@ NOT_TEXT = {
     b"\xfd7zXZ": "packed by xz: unpack it",
     b"7z\xbc\xaf": "packed by 7-Zip: unpack it",
     b"\x28\xb5\x2f\xfd": "packed by zstd: unpack it",
-    GZIP_MARK: "packed by gzip twice: unpack it once",
+    GZIP_MAGIC: "packed by gzip twice: unpack it once",
 }
-BYTE_ORDER_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first.
+BYTE_ORDER_MARKS = {  # UTF-32's mark starts with UTF-16's, so it is tried first.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -32,9 +32,9 @@ BYTE_ORDER_MARKS = {  # UTF-32's starts with UTF-16's, so it comes first.
     codecs.BOM_UTF8: "utf-8-sig",
 }
 MAX_LINE_LENGTH = 1_000_000  # A GPS trace can be one cell.
-MAX_LINES = 50_000_000  # New York's busiest month has under a third of that.
-# Real tables pack to a tenth or so. A small file may pack as well as it likes.
-MAX_PACKING = 100
+MAX_LINES = 50_000_000  # New York's busiest month has under a third as many.
+# Real tables pack to about a tenth of their size. The limit on the ratio does not apply to a small file.
+MAX_GZIP_RATIO = 100
 SMALL_FILE_BYTES = 10_000_000
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 
@@ -47,10 +47,10 @@ class TextFile:
     is_cut_short: bool = False  # known once the last line has been read
 
     def lines(self) -> Iterator[str]:
-        """Bytes that the encoding does not have are kept, for `repaired`."""
+        """Yield the lines. Bytes that the encoding cannot decode are kept as surrogates, for `decode_leftovers`."""
         try:
             with self.path.open("rb") as file:
-                data = io.BufferedReader(_Unpacker(file, self)) if file.peek().startswith(GZIP_MARK) else file
+                data = io.BufferedReader(_GzipReader(file, self)) if file.peek().startswith(GZIP_MAGIC) else file
                 encoding = self._encoding(data.peek()[:200])
                 errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
                 with io.TextIOWrapper(data, encoding, errors, newline="") as text:
@@ -76,23 +76,23 @@ class TextFile:
             yield line
 
     def _encoding(self, start: bytes) -> str:
-        for mark, problem in NOT_TEXT.items():
+        for mark, problem in BINARY_FORMATS.items():
             if start.startswith(mark):
                 raise UserError(f"{self.path} is {problem}")
         for mark, encoding in BYTE_ORDER_MARKS.items():
             if start.startswith(mark):
                 return encoding
-        # Before --encoding, which may be meant for the command's other file.
+        # Unmarked UTF-16 overrules --encoding, which may be meant for the command's other file.
         if start.count(0) > len(start) / 3:
             return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         return codecs.lookup(self.encoding or "utf-8").name
 
 
-class _Unpacker(io.RawIOBase):
-    """Gives every byte up to the cut in a gzip stream, where `gzip` alone raises and drops the last of them."""
+class _GzipReader(io.RawIOBase):
+    """Gives every byte up to the cut in a truncated stream, where `gzip` alone would raise and lose the last bytes."""
 
     def __init__(self, packed: io.BufferedReader, file: TextFile) -> None:
-        self._packed = _Counted(packed)
+        self._packed = _CountingReader(packed)
         self._stream = gzip.GzipFile(fileobj=self._packed)
         self._file = file
         self._unpacked_bytes = 0
@@ -107,16 +107,16 @@ class _Unpacker(io.RawIOBase):
             self._file.is_cut_short = True
             return 0
         self._unpacked_bytes += size
-        if self._unpacked_bytes > max(SMALL_FILE_BYTES, MAX_PACKING * self._packed.bytes_read):
+        if self._unpacked_bytes > max(SMALL_FILE_BYTES, MAX_GZIP_RATIO * self._packed.bytes_read):
             raise UserError(
-                f"{self._file.path} unpacks to more than the limit of {MAX_PACKING} times its size: "
+                f"{self._file.path} unpacks to more than the limit of {MAX_GZIP_RATIO} times its size: "
                 "if it is a real table, unpack it first"
             )
         return size
 
 
-class _Counted(io.RawIOBase):
-    """A pipe cannot tell how far it has been read."""
+class _CountingReader(io.RawIOBase):
+    """Counts the bytes read, since a pipe cannot tell its position."""
 
     def __init__(self, source: io.BufferedReader) -> None:
         self._source = source
@@ -128,8 +128,8 @@ class _Counted(io.RawIOBase):
         return size
 
 
-def repaired(text: str) -> str:
-    """Takes the bytes that could not be decoded to be Western European."""
+def decode_leftovers(text: str) -> str:
+    """Decode as Windows-1252 any bytes that the file's encoding left undecoded."""
     return UNDECODED_BYTE.sub(
         lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"), text
     )

@@ -1,4 +1,4 @@
-"""Times as files spell them, and the instants that they mean."""
+"""Parses times as files spell them, and finds the instants that they mean."""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta, timezone
@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from dispatcher.importers.tables.cells import BadRowError, number
+from dispatcher.importers.tables.cells import BadRowError, parse_number
 
 DateOrder = Literal["day", "month"]
 
@@ -28,11 +28,11 @@ MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IG
 
 
 class AmbiguousDateError(Exception):
-    """It could be day first or month first."""
+    """A date could have its day first or its month first."""
 
 
 def parse_time(text: str, order: DateOrder | None) -> datetime:
-    """With a zone only if the text gives one."""
+    """Parse a date with a time of day. The result has a zone only if the text gives one."""
     if len(text) >= 16 and text[4] == "-" and text[13] == ":":
         try:
             return datetime.fromisoformat(text)
@@ -56,8 +56,8 @@ def is_time_of_day(text: str) -> bool:
     return CLOCK.fullmatch(text.strip()) is not None
 
 
-def order_shown_by(text: str) -> DateOrder | None:
-    """What a date gives away: 25/03 is day first, and 03/25 month first. 13-03-01 may start with its year."""
+def implied_date_order(text: str) -> DateOrder | None:
+    """25/03 must be day first, and 03/25 month first. 13-03-01 implies nothing, as it may start with its year."""
     found = YEAR_LAST.match(text.strip().removeprefix("'"))
     if found and not (found[2] == "-" and len(found[4]) == 2):
         first, second = int(found[1]), int(found[3])
@@ -76,7 +76,7 @@ class WallClock:
         self._offsets = lru_cache(maxsize=100_000)(self._offsets_in_minute)
 
     def instants(self, moment: datetime) -> tuple[float, float]:
-        """The first and last instant that a time can mean, in seconds since 1970."""
+        """Return the first and last instant that a time can mean, in seconds since 1970."""
         if not 1970 < moment.year < 2200:
             raise BadRowError("a time before 1971 or after 2199")
         if moment.tzinfo:
@@ -106,7 +106,7 @@ def _parse_date(text: str, order: DateOrder | None) -> date:
         return date(year, second, first) if order == "day" else date(year, first, second)
     if not MONTH_NAME.search(text):
         raise ValueError(text)  # dateutil would guess which number is the month.
-    # dateutil fills in what a text leaves out, which two different defaults bring to light.
+    # dateutil fills in what a text leaves out, so an incomplete date differs under two different defaults.
     a, b = (parser.parse(text, default=EPOCH + timedelta(days), ignoretz=True) for days in (0, 400))
     if a != b:
         raise ValueError(text)
@@ -115,10 +115,10 @@ def _parse_date(text: str, order: DateOrder | None) -> date:
 
 @lru_cache(maxsize=100_000)  # more than a day has seconds
 def _parse_clock(text: str) -> tuple[time, timedelta]:
-    """Midnight in the text's zone, and the time since, which may be 24:00."""
+    """Return midnight in the text's zone, and the time since midnight, which may be 24:00."""
     clock = CLOCK.fullmatch(text)
     assert clock
-    hour, minute, second = int(clock["hour"]), int(clock["minute"]), number(clock["second"] or "0")
+    hour, minute, second = int(clock["hour"]), int(clock["minute"]), parse_number(clock["second"] or "0")
     if minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0) or (clock["half"] and hour > 12):
         raise ValueError(text)
     if clock["half"]:
@@ -133,6 +133,6 @@ def _why_unreadable(text: str) -> str:
         return "a date with no time of day"
     if ":" in text and is_time_of_day(text):
         return "a time of day with no date, which --column pickup_date=THEIRS can give"
-    if number(text) >= 0:
+    if parse_number(text) >= 0:
         return "a number that is no Unix time, such as a spreadsheet writes for a cell not formatted as a date"
     return "a time that cannot be read"

@@ -1,19 +1,19 @@
-"""Fleet files: `name, seats, lon, lat`."""
+"""Reads a fleet file, whose columns are `name, seats, lon, lat`."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.cells import BadRowError, Point, count, position
-from dispatcher.importers.tables.headers import Layout
-from dispatcher.importers.tables.tabular import Table
-from dispatcher.importers.tables.text_files import TextFile, repaired
+from dispatcher.importers.tables.cells import BadRowError, Point, parse_count, parse_position
+from dispatcher.importers.tables.delimited import DelimitedReader
+from dispatcher.importers.tables.headers import ColumnNames
+from dispatcher.importers.tables.text_files import TextFile, decode_leftovers
 from dispatcher.importers.trips.trip_files import FileOptions
 
 DEFAULT_SEATS = 4
 MAX_FLEET_LINES = 100_000
-NAMES = {
+COLUMN_NAMES = {
     "name": ["taxi_name", "taxi", "taxi_id", "vehicle", "vehicle_id", "cab", "plate", "id"],
     "seats": ["capacity", "seat_count", "places"],
     "lon": ["longitude", "lng", "long", "start_lon", "x"],
@@ -28,16 +28,16 @@ class Taxi(NamedTuple):
 
 
 def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]:
-    """The taxis, and any warnings. A bad row is an error, since a taxi less would change every figure."""
+    """Return the taxis and any warnings. A bad row is an error, since one taxi fewer would change every figure."""
     file = TextFile(path, options.encoding, MAX_FLEET_LINES)
-    table = Table(file, Layout(NAMES, _lacking, options.columns))
+    table = DelimitedReader(file, ColumnNames(COLUMN_NAMES, _missing_columns, options.columns))
     taxis: dict[str, Taxi] = {}
     guessed_names = []
     for line, cells in table.rows():
         try:
             table.check_width(cells)
             row = {ours: cells[index].strip() for ours, index in table.columns.items()}
-            taxi = _taxi(row, options.swap_lon_lat)
+            taxi = _parse_taxi(row, options.swap_lon_lat)
             if taxi.name in taxis:
                 raise BadRowError("a name that an earlier taxi has", taxi.name)
         except BadRowError as error:
@@ -64,13 +64,13 @@ def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]
     return list(taxis.values()), warnings
 
 
-def _lacking(columns: Mapping[str, int]) -> list[str]:
+def _missing_columns(columns: Mapping[str, int]) -> list[str]:
     return [name for name in ("name", "lon", "lat") if name not in columns]
 
 
-def _taxi(row: Mapping[str, str], swap_lon_lat: bool) -> Taxi:
-    name = repaired(row["name"])
+def _parse_taxi(row: Mapping[str, str], swap_lon_lat: bool) -> Taxi:
+    name = decode_leftovers(row["name"])
     if not 1 <= len(name) <= 200 or "\0" in name:
         raise BadRowError("a name that is not 1 to 200 characters of text", name)
     lon, lat = (row["lat"], row["lon"]) if swap_lon_lat else (row["lon"], row["lat"])
-    return Taxi(name, count(row.get("seats", ""), "a number of seats", DEFAULT_SEATS), position(lon, lat))
+    return Taxi(name, parse_count(row.get("seats", ""), "a number of seats", DEFAULT_SEATS), parse_position(lon, lat))

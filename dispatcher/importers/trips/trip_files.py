@@ -1,4 +1,4 @@
-"""Trip logs: the plain layout, New York's, Porto's, and whatever `--column` describes."""
+"""Reads a trip log: in the plain layout, New York's, Porto's, or any that `--column` describes."""
 
 import math
 from array import array
@@ -15,11 +15,11 @@ from zoneinfo import ZoneInfo
 from dispatcher.errors import UserError
 from dispatcher.importers.tables.cells import BadRowError
 from dispatcher.importers.tables.cells import Point as Point
-from dispatcher.importers.tables.headers import Layout
-from dispatcher.importers.tables.tabular import Table
+from dispatcher.importers.tables.delimited import DelimitedReader
+from dispatcher.importers.tables.headers import ColumnNames
 from dispatcher.importers.tables.text_files import TextFile
-from dispatcher.importers.tables.timestamps import AmbiguousDateError, DateOrder, order_shown_by
-from dispatcher.importers.trips.trip_rows import DURATION_SOURCES, NAMES, TripRows, lacking
+from dispatcher.importers.tables.timestamps import AmbiguousDateError, DateOrder, implied_date_order
+from dispatcher.importers.trips.trip_rows import COLUMN_NAMES, DURATION_SOURCES, TripParser, missing_columns
 from dispatcher.progress import Progress, silent
 
 OUTSIDE_PERIOD = BadRowError("a time outside --from and --until")
@@ -36,7 +36,7 @@ class Trip(NamedTuple):
 
 @dataclass(frozen=True)
 class FileOptions:
-    """What the user says about their files, where the files do not."""
+    """What the user's flags say about their files, where the files themselves are ambiguous."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
@@ -51,7 +51,7 @@ class FileOptions:
 class TripLog:
     trips: list[Trip] = field(default_factory=list)  # in order of time
     skipped: dict[str, MutableSequence[int]] = field(default_factory=dict)  # line numbers, by reason
-    examples: dict[str, str] = field(default_factory=dict)  # each reason with the cells of its first row
+    examples: dict[str, str] = field(default_factory=dict)  # by reason, the message for its first row
     warnings: list[str] = field(default_factory=list)
     is_cut_short: bool = False
 
@@ -61,7 +61,7 @@ class TripLog:
 
     def skip(self, line: int, error: BadRowError) -> None:
         if error.reason not in self.skipped:
-            self.skipped[error.reason] = array("I")  # An hour of a month's file leaves millions.
+            self.skipped[error.reason] = array("I")  # Reading one hour of a month's file skips millions of lines.
             self.examples[error.reason] = str(error)
         self.skipped[error.reason].append(line)
 
@@ -69,12 +69,12 @@ class TripLog:
 def read_trips(
     path: Path, zone: ZoneInfo, options: FileOptions, progress: Progress = silent, *, durations: bool = False
 ) -> TripLog:
-    """Every row becomes a trip or is counted as skipped. With `durations`, a trip must have one."""
+    """Turn every row into a trip, or count it as skipped. With `durations`, a trip must have a duration."""
     try:
-        return _Reader(path, zone, options, durations).read(progress)
+        return _TripReader(path, zone, options, durations).read(progress)
     except AmbiguousDateError as error:
         options = replace(options, date_order=_date_order(path, options, example=str(error)))
-        return _Reader(path, zone, options, durations).read(progress)
+        return _TripReader(path, zone, options, durations).read(progress)
 
 
 def parse_option_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
@@ -86,12 +86,14 @@ def parse_option_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
 
 
 def _date_order(path: Path, options: FileOptions, example: str) -> DateOrder:
-    """The one order that the file's dates allow."""
+    """Return the one order of day and month that the file's dates allow."""
     if path.is_file():  # A pipe cannot be read again.
-        table = Table(TextFile(path, options.encoding), Layout(NAMES, lacking, options.columns))
+        table = DelimitedReader(
+            TextFile(path, options.encoding), ColumnNames(COLUMN_NAMES, missing_columns, options.columns)
+        )
         dated = [index for name, index in table.columns.items() if name.endswith(("_time", "_date"))]
         dates = {cells[index][:DATE_LENGTH] for _, cells in table.rows() for index in dated if index < len(cells)}
-        shown = {order for order in map(order_shown_by, dates) if order}
+        shown = {order for order in map(implied_date_order, dates) if order}
         if len(shown) == 2:
             raise UserError(f"{path} has dates both day first and month first: give --day-first or --month-first")
         if shown:
@@ -103,8 +105,8 @@ def _date_order(path: Path, options: FileOptions, example: str) -> DateOrder:
     )
 
 
-class _RepeatedRow(NamedTuple):
-    """A row in the hour that a night has twice."""
+class _RepeatedHourRow(NamedTuple):
+    """A row in the hour that occurs twice when the clocks go back."""
 
     line: int
     cells: list[str]
@@ -112,7 +114,7 @@ class _RepeatedRow(NamedTuple):
     later: float
 
 
-class _Reader:
+class _TripReader:
     def __init__(self, path: Path, zone: ZoneInfo, options: FileOptions, durations: bool) -> None:
         self._zone = zone
         self._repeated_hour = options.repeated_hour
@@ -122,16 +124,16 @@ class _Reader:
         if self._since >= self._until:
             raise UserError("--from must be before --until")
         self._file = TextFile(path, options.encoding)
-        self._table = Table(self._file, Layout(NAMES, lacking, options.columns))
+        self._table = DelimitedReader(self._file, ColumnNames(COLUMN_NAMES, missing_columns, options.columns))
         self._columns = _with_chosen_duration(self._table.columns, options)
         if durations and not DURATION_SOURCES & self._columns.keys():
             raise UserError(
                 f"{path} does not say how long its trips took: "
                 "give --column with dropoff_time=THEIRS, duration_s=THEIRS or duration_min=THEIRS"
             )
-        self._rows = TripRows(self._columns, zone, options.date_order, options.swap_lon_lat)
+        self._parser = TripParser(self._columns, zone, options.date_order, options.swap_lon_lat)
         self._log = TripLog()
-        self._first, self._last = math.inf, -math.inf  # of the times in the file
+        self._first, self._last = math.inf, -math.inf  # the earliest and latest time in the file
         self._is_in_order = True
 
     def read(self, progress: Progress) -> TripLog:
@@ -141,14 +143,14 @@ class _Reader:
                 progress("Reading trips", line, None)
             try:
                 self._table.check_width(cells)
-                earlier, later = self._rows.instants(cells)
+                earlier, later = self._parser.instants(cells)
             except BadRowError as error:
                 log.skip(line, error)
                 continue
             if earlier == later:
                 self._add(line, cells, earlier)
             else:
-                repeated.append(_RepeatedRow(line, cells, earlier, later))
+                repeated.append(_RepeatedHourRow(line, cells, earlier, later))
         self._add_repeated_hours(repeated)
         log.trips.sort(key=attrgetter("at"))
         log.is_cut_short = self._file.is_cut_short
@@ -168,15 +170,15 @@ class _Reader:
             self._log.skip(line, OUTSIDE_PERIOD)
             return
         try:
-            pickup, dropoff = self._rows.ends(cells)
+            pickup, dropoff = self._parser.ends(cells)
             if self._durations:
-                self._log.trips.append(Trip(at, pickup, dropoff, duration_s=self._rows.duration_s(cells)))
+                self._log.trips.append(Trip(at, pickup, dropoff, duration_s=self._parser.duration_s(cells)))
             else:
-                self._log.trips.append(Trip(at, pickup, dropoff, self._rows.passengers(cells)))
+                self._log.trips.append(Trip(at, pickup, dropoff, self._parser.passengers(cells)))
         except BadRowError as error:
             self._log.skip(line, error)
 
-    def _add_repeated_hours(self, repeated: list[_RepeatedRow]) -> None:
+    def _add_repeated_hours(self, repeated: list[_RepeatedHourRow]) -> None:
         is_in_order = self._is_in_order
         for _, night in groupby(repeated, lambda row: datetime.fromtimestamp(row.earlier, self._zone).date()):
             rows = list(night)
@@ -184,8 +186,8 @@ class _Reader:
             for index, row in enumerate(rows):
                 self._add(row.line, row.cells, row.earlier if index < first_pass else row.later)
 
-    def _rows_in_first_pass(self, rows: list[_RepeatedRow], is_in_order: bool) -> int:
-        """In a file that is in order, the second pass through the hour starts where time steps back."""
+    def _rows_in_first_pass(self, rows: list[_RepeatedHourRow], is_in_order: bool) -> int:
+        """Count the rows before the clocks went back. In a sorted file, they end where the time steps back."""
         if self._repeated_hour:
             return len(rows) if self._repeated_hour == "first" else 0
         steps_back = [index for index, (a, b) in enumerate(pairwise(rows), 1) if b.earlier < a.earlier]
@@ -197,7 +199,7 @@ class _Reader:
                     f"{self._file.path}, line {row.line}: the clocks of {self._zone} went back, so this time "
                     "came twice: give --repeated-hour first or --repeated-hour second"
                 )
-        return 0  # Either way, all are outside the period.
+        return 0  # On either reading, all these rows are outside the period.
 
     def _why_no_trip(self) -> str:
         log = self._log
@@ -220,7 +222,7 @@ class _Reader:
 
 
 def _with_chosen_duration(columns: Mapping[str, int], options: FileOptions) -> dict[str, int]:
-    """Where `--column` says where durations come from, the file's other sources of them are left out."""
+    """If `--column` names a source of durations, leave out the file's other sources of them."""
     sources = DURATION_SOURCES - {"polyline"}
     passed_over = sources - options.columns.keys() if sources & options.columns.keys() else set()
     return {name: index for name, index in columns.items() if name not in passed_over}

@@ -1,11 +1,11 @@
-"""What the columns of a trip file are called, and what one row of them says."""
+"""Knows what the columns of a trip file may be called, and parses one row of them."""
 
 import math
 from collections.abc import Mapping
 from operator import itemgetter
 from zoneinfo import ZoneInfo
 
-from dispatcher.importers.tables.cells import BadRowError, Point, count, position, seconds
+from dispatcher.importers.tables.cells import BadRowError, Point, parse_count, parse_position, parse_seconds
 from dispatcher.importers.tables.timestamps import DateOrder, WallClock, is_time_of_day, parse_time
 
 PORTO_FIX_PERIOD_S = 15
@@ -25,7 +25,7 @@ _FROM = "pickup pu start origin orig source from start_station pickup_centroid"
 _TO = "dropoff do drop end destination dest to end_station dropoff_centroid"
 _LON, _LAT = "lon lng long longitude x", "lat latitude y"
 _WHEN = "datetime time timestamp at"
-NAMES = {
+COLUMN_NAMES = {
     "pickup_time": [
         *_spellings("pickup tpep_pickup lpep_pickup trip_pickup trip_start start request departure", _WHEN),
         *("requested_at", "started_at", "timestamp", "datetime", "time"),
@@ -41,12 +41,8 @@ NAMES = {
         "ended_at",
     ],
     "duration_s": [
-        "trip_time_in_secs",
-        "trip_seconds",
-        "duration_seconds",
-        "duration_sec",
-        "trip_duration",
-        "duration",
+        *("trip_time_in_secs", "trip_seconds"),
+        *("duration_seconds", "duration_sec", "trip_duration", "duration"),
     ],
     "duration_min": ["duration_minutes", "trip_minutes"],
     "polyline": [],
@@ -54,11 +50,11 @@ NAMES = {
 }
 
 
-def lacking(columns: Mapping[str, int]) -> list[str]:
+def missing_columns(columns: Mapping[str, int]) -> list[str]:
     return [name for name in ("pickup_time", *(() if "polyline" in columns else ENDS)) if name not in columns]
 
 
-class TripRows:
+class TripParser:
     """Each method reads one fact from a row's cells, or raises `BadRowError`."""
 
     def __init__(self, columns: Mapping[str, int], zone: ZoneInfo, order: DateOrder | None, swap_lon_lat: bool) -> None:
@@ -70,7 +66,7 @@ class TripRows:
         self._coordinates = itemgetter(*(columns[name] for name in ENDS)) if has_ends else self._ends_of_trace
 
     def instants(self, cells: list[str], column: str = "pickup_time") -> tuple[float, float]:
-        """The first and last instant that a time can mean. They differ only when clocks go back."""
+        """Return the first and last instant that a row's time can mean. They differ only when clocks go back."""
         text = cells[self._columns[column]]
         if "pickup_date" in self._columns and is_time_of_day(text):
             # Spreadsheets and databases write midnight after a date.
@@ -80,11 +76,13 @@ class TripRows:
     def ends(self, cells: list[str]) -> tuple[Point, Point]:
         x1, y1, x2, y2 = self._coordinates(cells)
         if self._swap_lon_lat:
-            return position(y1, x1), position(y2, x2)
-        return position(x1, y1), position(x2, y2)
+            return parse_position(y1, x1), parse_position(y2, x2)
+        return parse_position(x1, y1), parse_position(x2, y2)
 
     def passengers(self, cells: list[str]) -> int:
-        return count(cells[self._columns["passengers"]], "a party size", 1) if "passengers" in self._columns else 1
+        return (
+            parse_count(cells[self._columns["passengers"]], "a party size", 1) if "passengers" in self._columns else 1
+        )
 
     def duration_s(self, cells: list[str]) -> float:
         stated = self._stated_duration(cells)
@@ -102,17 +100,18 @@ class TripRows:
         for name, unit_s in DURATION_UNITS_S.items():
             if name in self._columns:
                 decimal_mark = "," if "," in "".join(self._coordinates(cells)) else "."
-                return seconds(cells[self._columns[name]], unit_s, decimal_mark)
+                return parse_seconds(cells[self._columns[name]], unit_s, decimal_mark)
         return None
 
     def _elapsed(self, cells: list[str], stated: float | None) -> float:
-        """Times may be rounded, and a stated duration may be in another unit: it counts only where both agree."""
+        """Return the time between the ends, or the stated duration if it agrees: times are often rounded."""
         starts, ends = self.instants(cells), self.instants(cells, "dropoff_time")
         if ends[1] < starts[0] and is_time_of_day(cells[self._columns["dropoff_time"]]):
             ends = ends[0] + DAY_S, ends[1] + DAY_S
         # While clocks go back a trip has several readings, an hour apart. The shortest is the likeliest.
         elapsed = min((end - start for start in starts for end in ends if end >= start), default=math.nan)
         rounding = QUARTER_HOUR_S if starts[0] % QUARTER_HOUR_S == ends[0] % QUARTER_HOUR_S == 0 else 60
+        # A stated duration that disagrees may be in another unit.
         return stated if stated and abs(stated - elapsed) < rounding else elapsed
 
     def _ends_of_trace(self, cells: list[str]) -> tuple[str, str, str, str]:

@@ -1,1 +1,1 @@
-"""The paper's two experiments (section 4)."""
+"""How much does sharing gain in the paper's two experiments (section 4)?"""

@@ -1,8 +1,7 @@
-"""The second experiment: a fleet that is under way meets more requests than it could serve one at a time."""
+"""The paper's second experiment sends a busy fleet more requests than it could serve one at a time."""
 
 from bisect import insort
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from random import Random
 from statistics import fmean
@@ -13,17 +12,15 @@ from sqlalchemy import Connection
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
 from dispatcher.importers.trips.trip_files import Trip
-from dispatcher.postgres.sqlfiles import run
-from dispatcher.simulation import demand
-from dispatcher.simulation.experiments.direct_times import TRIPS_A_CALL, with_direct_times
+from dispatcher.simulation.demand import TRIPS_PER_SEARCH, arrivals, random_trips, with_direct_times
 from dispatcher.simulation.experiments.trials import READY_BEFORE_S, Trial
 
 VARIED = ("sharing",)
 MEAN_DIRECT_S = 600
-NEAR_ENOUGH_S = 3
+MEAN_TOLERANCE_S = 3
 RADII_M = [2000 * 1.25**step for step in range(10)]
-TRIPS_A_PROBE = 50
-SPARES_A_TRIP = 3
+TRIPS_PER_PROBE = 50
+SPARES_PER_TRIP = 3
 
 
 class Scenario(NamedTuple):
@@ -39,9 +36,7 @@ class Scenario(NamedTuple):
 
 
 def draw(db: Connection, taxis: int, per_minute: float, minutes: float, opens_at: float, random: Random) -> Scenario:
-    times = demand.arrivals(per_minute, minutes, opens_at, random)
-    if not times:
-        raise UserError("no request fell in that time: raise --rate or --minutes")
+    times = arrivals(per_minute, minutes, opens_at, random)
     radius_m = _radius_m(db, opens_at, random)
     asked = _trips_of_ten_minutes(db, len(times), opens_at, radius_m, random)
     first_trips = [trip for _, trip in _trips_of_ten_minutes(db, taxis, opens_at, radius_m, random)]
@@ -59,18 +54,16 @@ def draw(db: Connection, taxis: int, per_minute: float, minutes: float, opens_at
 
 def trials(scenario: Scenario) -> list[Trial]:
     opens_at, taxis, on_board, requests, _ = scenario
-    board = partial(_board_at_once, opens_at)
-    return [Trial({"sharing": sharing}, on_board + requests, taxis, opens_at, board) for sharing in (False, True)]
-
-
-def _board_at_once(opens_at: float, db: Connection) -> None:
-    run(db, "experiments.board_at_once", opens_at=opens_at)
+    return [
+        Trial({"sharing": sharing}, on_board + requests, taxis, opens_at, "experiments.board", {"opens_at": opens_at})
+        for sharing in (False, True)
+    ]
 
 
 def _radius_m(db: Connection, at: float, random: Random) -> float | None:
-    """Of the least circle round the centre whose trips are long enough; None for the whole map."""
+    """Return the radius of the smallest central circle whose trips are long enough, or None for the whole map."""
     for radius_m in RADII_M:
-        probe = with_direct_times(db, demand.random_trips(db, [at] * TRIPS_A_PROBE, random, radius_m))
+        probe = with_direct_times(db, random_trips(db, [at] * TRIPS_PER_PROBE, random, radius_m))
         if probe and fmean(direct_s for direct_s, _ in probe) >= MEAN_DIRECT_S:
             return radius_m
     return None
@@ -79,18 +72,18 @@ def _radius_m(db: Connection, at: float, random: Random) -> float | None:
 def _trips_of_ten_minutes(
     db: Connection, count: int, at: float, radius_m: float | None, random: Random
 ) -> list[tuple[float, Trip]]:
-    """Random trips, whose longest or shortest give way to spare ones until the mean is right or the spares run out."""
+    """Draw trips, then swap the longest or shortest for spares until the mean is right or the spares run out."""
 
     def candidates() -> Iterator[tuple[float, Trip]]:
-        for _ in range(0, (1 + SPARES_A_TRIP) * count, TRIPS_A_CALL):
-            yield from with_direct_times(db, demand.random_trips(db, [at] * TRIPS_A_CALL, random, radius_m))
+        for _ in range(0, (1 + SPARES_PER_TRIP) * count, TRIPS_PER_SEARCH):
+            yield from with_direct_times(db, random_trips(db, [at] * TRIPS_PER_SEARCH, random, radius_m))
 
     drawn = candidates()
     kept = sorted(islice(drawn, count))
     if len(kept) < count:
         raise UserError("too few trips on this map have a route: lift the closures in taxi.traffic")
     excess_s = sum(direct_s - MEAN_DIRECT_S for direct_s, _ in kept)
-    while abs(excess_s) > NEAR_ENOUGH_S * count and (spare := next(drawn, None)):
+    while abs(excess_s) > MEAN_TOLERANCE_S * count and (spare := next(drawn, None)):
         extreme = -1 if excess_s > 0 else 0
         if abs(after_s := excess_s - kept[extreme][0] + spare[0]) < abs(excess_s):
             del kept[extreme]

@@ -1,6 +1,6 @@
-"""Running an experiment: one simulation after another, each leaving the settings as it found them."""
+"""Runs an experiment as a series of simulations, each of which leaves the settings as it found them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from dispatcher.store.settings import change_settings
 
 # The paper's drivers keep to their plans, its limits have no reserve, and its method is insertion alone.
 FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0, "rebalance": False, "reassign": False, "max_added_s": None}
-# A cycle this long before the opening gets the fleet ready. Its requests and its time are not counted.
+# One cycle runs this long before the opening to get the fleet ready. Its requests and its time are not counted.
 READY_BEFORE_S = 1
 
 Result = dict[str, Any]
@@ -32,12 +32,13 @@ class Trial:
     trips: Sequence[Trip]
     taxis: Sequence[Taxi]
     opens_at: float
-    amend: Callable[[Connection], object]  # writes what trips and taxis cannot say, once they are loaded
+    setup_query: str  # runs once the trips and taxis are loaded, to write what they cannot express
+    setup_parameters: Mapping[str, object]
 
 
 @contextmanager
-def planning(engine: Engine, settings: Mapping[str, object], varied: Sequence[str]) -> Iterator[Connection]:
-    """The database as the trials will find it. Nothing is committed, so a mistake costs no earlier simulation."""
+def dry_run(engine: Engine, settings: Mapping[str, object], varied: Sequence[str]) -> Iterator[Connection]:
+    """Yield the database as the trials will find it. Nothing is committed, so a mistake loses no simulation."""
     if taken := [name for name in settings if name in (*varied, *FIXED_SETTINGS)]:
         raise UserError(f"the experiment sets {taken[0]} itself: leave it out of --set")
     with engine.connect() as db:
@@ -48,28 +49,24 @@ def planning(engine: Engine, settings: Mapping[str, object], varied: Sequence[st
 def run_trials(
     engine: Engine, trials: Sequence[Trial], settings: Mapping[str, object], tick_s: float, progress: Progress = silent
 ) -> Iterator[Result]:
-    """The figures of each, while the tables hold it. They keep the last."""
+    """Yield each trial's figures while the tables hold that trial. The tables keep the last one."""
     for number, trial in enumerate(trials, 1):
         with engine.begin() as db:
             replay.start(db, {**settings, **FIXED_SETTINGS, **trial.settings})
             replay.load(db, trial.trips, trial.taxis)
-            trial.amend(db)
+            run(db, trial.setup_query, **trial.setup_parameters)
         try:
-            result = _dispatch(engine, trial, tick_s, _under_name(f"Run {number} of {len(trials)}", progress))
+            result = _dispatch(engine, trial, tick_s, progress, f"Run {number} of {len(trials)}")
         finally:
             with engine.begin() as db:
                 change_settings(db, run(db, "experiments.take_settings_before").scalar_one())
         yield result
 
 
-def _dispatch(engine: Engine, trial: Trial, tick_s: float, progress: Progress) -> Result:
+def _dispatch(engine: Engine, trial: Trial, tick_s: float, progress: Progress, stage: str) -> Result:
     Dispatcher(engine, simulated=True).drain(round((trial.opens_at - READY_BEFORE_S) * 1000))
-    worked_s = replay.replay(engine, tick_s, progress)
+    worked_s = replay.replay(engine, tick_s, lambda _, done, total: progress(stage, done, total))
     with engine.begin() as db:
         figures = dict(run(db, "experiments.figures", opens_at=round(trial.opens_at, 3)).mappings().one())
     figures["ms_per_request"] = 1000 * worked_s / figures["requests"]
     return {name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}
-
-
-def _under_name(stage: str, progress: Progress) -> Progress:
-    return lambda _, done, total: progress(stage, done, total)

@@ -1,4 +1,4 @@
-"""Profiles, and osm2pgrouting's configuration files."""
+"""Profiles and osm2pgrouting's configuration files are read, or refused with a reason."""
 
 import pytest
 
@@ -32,7 +32,7 @@ def test_a_profile_decides_the_classes_and_their_times(load, saved):
     assert world.travel_time((0, 0), (100, 0)) == pytest.approx(40, abs=0.1)
 
 
-def test_what_a_profile_leaves_out_is_the_defaults(saved):
+def test_what_a_profile_leaves_out_comes_from_the_default_profile(saved):
     profile = read_profile(saved("signal_delay_s = 1"))
 
     assert profile.signal_delay_s == 1

@@ -1,4 +1,4 @@
-"""Small maps whose answers can be worked out by hand. Streets are driven at 10 m/s unless they say otherwise."""
+"""Small maps give routes that can be worked out by hand. Streets are driven at 10 m/s unless tagged otherwise."""
 
 from random import Random
 
@@ -16,12 +16,12 @@ def about(seconds):
 
 
 def two_routes(short_tags=None, middle_tags=None):
-    """From WEST to EAST in 30 s by the short road, or in 110 s round it."""
+    """WEST to EAST takes 30 s by the short road, or 110 s round it."""
     osm = Osm({1: WEST, 2: (0, 0), 4: (100, 0), 5: EAST, 6: (0, 400), 7: (100, 400)}).node(3, (50, 0), middle_tags)
     return osm.way(1, [1, 2, 6, 7, 4, 5]).way(2, [2, 3, 4], short_tags)
 
 
-def test_r1_every_speed_limit_gives_a_sensible_speed(load):
+def test_every_speed_limit_gives_a_sensible_speed(load):
     limits = ["30 mph", "30mph", "DE:urban", "walk", "none", "0", "30;50"]
     osm = Osm({n: (1000 * n, 0) for n in range(1, 9)})
     for n, limit in enumerate(limits, 1):
@@ -34,7 +34,7 @@ def test_r1_every_speed_limit_gives_a_sensible_speed(load):
     assert [way.cost_s for way in ways] == [way.reverse_cost_s for way in ways] == [about(3600 / v) for v in speeds]
 
 
-def test_r2_each_direction_has_its_own_limit(load):
+def test_each_direction_has_its_own_limit(load):
     limits = {"maxspeed:forward": "60", "maxspeed:backward": "30"}
 
     world = load(Osm({1: (0, 0), 2: (1113, 0)}).way(1, [1, 2], limits))
@@ -43,7 +43,7 @@ def test_r2_each_direction_has_its_own_limit(load):
     assert world.travel_time((1113, 0), (0, 0)) == about(133.6)
 
 
-def test_r3_a_roundabout_is_one_way_without_saying_so(load):
+def test_a_roundabout_is_one_way_without_saying_so(load):
     a, b, c, d = (0, 0), (100, 0), (100, 100), (0, 100)
 
     world = load(Osm({1: a, 2: b, 3: c, 4: d}).way(1, [1, 2, 3, 4, 1], {"junction": "roundabout"}))
@@ -59,7 +59,7 @@ def test_r3_a_roundabout_is_one_way_without_saying_so(load):
         ({"oneway": "-1"}, 110, 30),
     ],
 )
-def test_r3_a_road_is_driven_only_in_its_directions(load, tags, there, back):
+def test_a_road_is_driven_only_in_its_directions(load, tags, there, back):
     world = load(two_routes(tags))
 
     assert (world.travel_time(WEST, EAST), world.travel_time(EAST, WEST)) == (about(there), about(back))
@@ -75,18 +75,18 @@ def test_r3_a_road_is_driven_only_in_its_directions(load, tags, there, back):
         (None, {"barrier": "bollard", "motor_vehicle": "no", "taxi": "yes"}, 30),
     ],
 )
-def test_r4_a_taxi_takes_the_short_road_only_if_it_may(load, way, node, seconds):
+def test_a_taxi_takes_the_short_road_only_if_it_may(load, way, node, seconds):
     assert load(two_routes(way, node)).travel_time(WEST, EAST) == about(seconds)
 
 
-def test_r4_a_road_is_served_up_to_its_bollard_from_both_sides(load):
+def test_a_road_is_served_up_to_its_bollard_from_both_sides(load):
     world = load(two_routes(None, {"barrier": "bollard"}))
 
     assert world.travel_time((40, 0), (60, 0)) == about(4 + 90 + 4)
     assert world.read.barriers == 1
 
 
-def test_r5_a_way_is_cut_at_a_missing_node_whatever_the_ids_and_their_order(load):
+def test_a_way_is_cut_at_a_missing_node_whatever_the_ids_and_their_order(load):
     for ids in ([1, 2, 3, 4, 5], [50, 7, 31, 2**40, 9], [-1, -2, -3, -4, -5], [-9, 4, -7, 2, -1]):
         osm = Osm({node: (100 * k, 0) for k, node in enumerate(ids) if k != 2}).way(ids[0], ids)
         Random(1).shuffle(osm.elements)
@@ -101,7 +101,7 @@ def test_r5_a_way_is_cut_at_a_missing_node_whatever_the_ids_and_their_order(load
         assert world.read.missing_nodes == 1
 
 
-def test_r6_names_are_stored_intact(load):
+def test_names_are_stored_intact(load):
     names = ["a\tb\\c\"d'e", "\\N", "two\nlines", "100% %s Straße 道 🚕", None]
     osm = Osm({n: (100 * n, 0) for n in range(1, 7)})
     for n, name in enumerate(names, 1):
@@ -111,7 +111,7 @@ def test_r6_names_are_stored_intact(load):
 
 
 def crossing():
-    """From SOUTH to LEFT in 20 s by turning left, or in 80 s straight on and round a one-way block to the right."""
+    """SOUTH to LEFT takes 20 s by turning left, or 80 s straight on and round a one-way block to the right."""
     osm = Osm({1: SOUTH, 2: (0, 0), 3: LEFT, 4: (0, 150), 5: (150, 150), 6: (150, 0), 7: (-100, -100)})
     osm.way(1, [1, 2], ONE_WAY).way(2, [2, 3], ONE_WAY).way(3, [2, 4, 5, 6], ONE_WAY).way(4, [6, 2], ONE_WAY)
     return osm.way(5, [3, 7, 1], ONE_WAY)
@@ -119,7 +119,7 @@ def crossing():
 
 @pytest.mark.parametrize(("rule", "to_way"), [("no_left_turn", 2), ("only_straight_on", 3)])
 @pytest.mark.parametrize(("exempt", "seconds"), [(None, 80), ("bicycle", 80), ("psv", 20), ("bicycle;taxi", 20)])
-def test_r7_a_banned_turn_sends_a_taxi_round_the_block(load, rule, to_way, exempt, seconds):
+def test_a_banned_turn_sends_a_taxi_round_the_block(load, rule, to_way, exempt, seconds):
     world = load(crossing().restriction(rule, 1, 2, to_way, {"except": exempt}))
 
     assert world.travel_time(SOUTH, LEFT) == about(seconds)
@@ -127,7 +127,7 @@ def test_r7_a_banned_turn_sends_a_taxi_round_the_block(load, rule, to_way, exemp
 
 @pytest.mark.parametrize(("rule", "to_way"), [("no_left_turn", 2), ("only_straight_on", 3)])
 @pytest.mark.parametrize(("exempt", "seconds"), [(None, 80), ("taxi", 20)])
-def test_r7_a_ban_through_a_via_way_binds_only_those_who_drove_all_of_it(load, rule, to_way, exempt, seconds):
+def test_a_ban_through_a_via_way_binds_only_taxis_that_drove_all_of_it(load, rule, to_way, exempt, seconds):
     osm = crossing().node(8, (0, -50)).node(9, (50, -50))
     osm.elements = [element for element in osm.elements if (element.tag, element.get("id")) != ("way", "1")]
     osm.way(1, [1, 8], ONE_WAY).way(6, [8, 2], ONE_WAY).way(7, [6, 9, 8], ONE_WAY)
@@ -138,7 +138,7 @@ def test_r7_a_ban_through_a_via_way_binds_only_those_who_drove_all_of_it(load, r
     assert world.travel_time((50, -50), LEFT) == about(20)
 
 
-def test_r7_a_ban_through_a_via_way_is_not_shaken_off_by_shuttling_on_it(load):
+def test_a_ban_through_a_via_way_is_not_evaded_by_u_turns_on_it(load):
     osm = Osm({1: (0, 0), 2: (100, 0), 3: (500, 0), 4: (500, 20), 5: (100, 20), 6: (0, 20)})
     osm.way(1, [1, 2], ONE_WAY).way(2, [2, 3, 4, 5], ONE_WAY).way(3, [5, 6, 1], ONE_WAY).way(4, [2, 5])
 

@@ -1,4 +1,4 @@
-"""What tags mean for a taxi. They are written here as `key=value key=value`, with + for a space."""
+"""Tags are interpreted for a taxi. They are written here as `key=value key=value`, with + for a space."""
 
 import pytest
 from hypothesis import given
@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from dispatcher.importers.osm.tags import (
     OneWay,
     blocks_the_road,
-    class_of,
     parse_speed,
     read_way,
+    road_class_of,
     signal_directions,
     turn_rule,
 )
@@ -22,7 +22,7 @@ def tagged(text):
 
 def road(text):
     tags = {"highway": "residential"} | tagged(text)
-    return read_way(tags, class_of(tags, DEFAULT), DEFAULT)
+    return read_way(tags, road_class_of(tags, DEFAULT), DEFAULT)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def road(text):
         "service=emergency_access psv=yes",
     ],
 )
-def test_open_to_taxis(tags):
+def test_the_most_specific_access_tag_opens_a_road_to_taxis(tags):
     assert road(tags).one_way == OneWay.UNKNOWN
 
 
@@ -67,7 +67,7 @@ def test_open_to_taxis(tags):
         ("smoothness=impassable", "impassable"),
     ],
 )
-def test_closed_to_taxis(tags, reason):
+def test_a_road_that_is_closed_to_taxis_gives_the_reason(tags, reason):
     assert road(tags) == reason
 
 
@@ -96,7 +96,7 @@ def test_closed_to_taxis(tags, reason):
         ("motor_vehicle:forward=no psv=yes", "UNKNOWN"),
     ],
 )
-def test_directions(tags, one_way):
+def test_one_way_tags_give_the_directions_that_a_taxi_may_drive(tags, one_way):
     assert road(tags).one_way.name == one_way
 
 
@@ -121,7 +121,7 @@ def test_directions(tags, one_way):
         ("maxspeed=70 maxspeed:psv:forward=60", 60, 70),
     ],
 )
-def test_speed_limits(tags, forward, backward):
+def test_each_spelling_of_a_speed_limit_gives_its_speed_each_way(tags, forward, backward):
     assert (road(tags).maxspeed_forward, road(tags).maxspeed_backward) == pytest.approx((forward, backward), abs=0.01)
 
 
@@ -142,7 +142,7 @@ def test_any_speed_limit_is_ignored_or_possible(text):
         ("highway=trunk motorroad=yes", False),
     ],
 )
-def test_where_riders_can_get_on(tags, may_stop):
+def test_riders_cannot_board_on_motorways_or_in_tunnels(tags, may_stop):
     assert road(tags).may_stop == may_stop
 
 
@@ -161,7 +161,7 @@ def test_where_riders_can_get_on(tags, may_stop):
         ("highway=crossing", False),
     ],
 )
-def test_barriers(tags, blocks):
+def test_a_barrier_blocks_the_road_by_its_kind_and_its_access_tags(tags, blocks):
     assert blocks_the_road(tagged(tags), DEFAULT) == blocks
 
 
@@ -173,7 +173,7 @@ def test_barriers(tags, blocks):
         ("highway=stop", (False, False)),
     ],
 )
-def test_signals(tags, directions):
+def test_a_signal_applies_in_the_directions_that_it_faces(tags, directions):
     assert signal_directions(tagged(tags)) == directions
 
 
@@ -196,5 +196,5 @@ def test_signals(tags, directions):
         ("restriction=no_left_turn restriction:psv:conditional=none+@+(22:00-06:00)", "no_left_turn"),
     ],
 )
-def test_turn_restrictions(tags, rule):
+def test_a_turn_restriction_counts_only_if_it_binds_taxis(tags, rule):
     assert turn_rule({"type": "restriction"} | tagged(tags)) == rule

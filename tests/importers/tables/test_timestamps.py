@@ -1,4 +1,4 @@
-"""Spellings of a time, and the nights when clocks change."""
+"""Times are read in their usual spellings, and on the nights when clocks change."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dispatcher.importers.tables.cells import BadRowError
-from dispatcher.importers.tables.timestamps import AmbiguousDateError, WallClock, order_shown_by, parse_time
+from dispatcher.importers.tables.timestamps import AmbiguousDateError, WallClock, implied_date_order, parse_time
 
 SPELLINGS = {
     "2013-03-01T20:05:09": [
@@ -34,7 +34,7 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize(("text", "meant"), [(text, meant) for meant, texts in SPELLINGS.items() for text in texts])
-def test_spelling(text, meant):
+def test_each_spelling_gives_the_time_that_it_means(text, meant):
     assert parse_time(text, None).isoformat() == meant
 
 
@@ -50,8 +50,8 @@ def test_day_or_month_first_is_never_guessed(text):
     ("text", "order"),
     [("25/03/2013 8:00", "day"), ("3/25/13", "month"), ("01/03/2013", None), ("2013-03-25", None), ("13-03-01", None)],
 )
-def test_what_a_date_gives_away(text, order):
-    assert order_shown_by(text) == order
+def test_a_day_above_12_implies_the_order_of_day_and_month(text, order):
+    assert implied_date_order(text) == order
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_what_a_date_gives_away(text, order):
         ),
     ],
 )
-def test_what_is_not_a_time(text, reason):
+def test_text_that_is_no_time_is_refused_with_a_reason(text, reason):
     with pytest.raises(BadRowError, match=reason):
         parse_time(text, "day")
 

@@ -28,21 +28,21 @@ def read(tmp_path_factory):
     return read
 
 
-@pytest.mark.parametrize(
-    ("content", "options"),
-    [
-        (CLEAN, {}),
-        (gzip.compress(CLEAN.encode("utf-16")), {}),
-        ("Our fleet\n\n" + CLEAN.replace(",", ";").replace(".", ","), {}),
-        ("Latitude,Longitude,Capacity,Vehicle ID\n7.1,9.5,6, Zoë \n7.2,9.6,,007", {}),
-        (CLEAN.encode("cp850"), {"encoding": "cp850"}),
-        (CLEAN.encode("utf-16"), {"encoding": "cp850"}),
-        (ROWS, {"columns": {"name": "1", "seats": "2", "lon": "3", "lat": "4"}}),
-        (CLEAN.replace("name", "Wagen"), {"columns": {"name": "Wagen", "pickup_time": "for the trip file"}}),
-        ("name,seats,lat,lon\n" + ROWS, {"swap_lon_lat": True}),
-        ("name,seats,lat,lon\n" + ROWS, {"columns": {"lon": "lat", "lat": "lon"}}),
-    ],
-)
+FORMS = {
+    "clean": (CLEAN, {}),
+    "gzip of UTF-16": (gzip.compress(CLEAN.encode("utf-16")), {}),
+    "title and semicolons": ("Our fleet\n\n" + CLEAN.replace(",", ";").replace(".", ","), {}),
+    "other names": ("Latitude,Longitude,Capacity,Vehicle ID\n7.1,9.5,6, Zoë \n7.2,9.6,,007", {}),
+    "code page": (CLEAN.encode("cp850"), {"encoding": "cp850"}),
+    "mark overrules --encoding": (CLEAN.encode("utf-16"), {"encoding": "cp850"}),
+    "numbered columns": (ROWS, {"columns": {"name": "1", "seats": "2", "lon": "3", "lat": "4"}}),
+    "named column": (CLEAN.replace("name", "Wagen"), {"columns": {"name": "Wagen", "pickup_time": "for the trips"}}),
+    "swapped by flag": ("name,seats,lat,lon\n" + ROWS, {"swap_lon_lat": True}),
+    "swapped by columns": ("name,seats,lat,lon\n" + ROWS, {"columns": {"lon": "lat", "lat": "lon"}}),
+}
+
+
+@pytest.mark.parametrize(("content", "options"), FORMS.values(), ids=FORMS)
 def test_each_form_gives_the_clean_fleet(read, content, options):
     assert read(content, **options) == (TAXIS, [])
 
@@ -76,11 +76,12 @@ def test_seats_that_are_assumed_are_pointed_out(read):
         (HEADER, "no taxi"),
         (ROWS, "no header"),
         ("name,seats\na,4", "no column for lon, lat"),
-        (gzip.compress(CLEAN.encode())[:-4], "cut short: fetch it again"),
-        (gzip.compress(CLEAN.encode())[:-13], "cut short: fetch it again"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-4], "cut short: fetch it again", id="gzip cut in its trailer"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-13], "cut short: fetch it again", id="gzip cut in a row"),
     ],
+    ids=lambda value: "file" if "\n" in value else None,
 )
-def test_refusal(read, content, message):
+def test_a_bad_file_is_refused_with_its_fault(read, content, message):
     with pytest.raises(UserError, match=message):
         read(content)
 
@@ -96,7 +97,7 @@ def test_any_input_gives_taxis_or_one_line_for_the_user(read, start, scrap):
 
 
 @pytest.mark.slow
-def test_a_fleet_that_alone_is_swapped_has_a_cure(world, tmp_path):
+def test_a_swapped_fleet_file_is_refused_with_flags_that_mend_it(world, tmp_path):
     world.street()
     path = tmp_path / "fleet.csv"
     path.write_text("name,seats,lat,lon\na,4,{},{}\n".format(*lon_lat((1000, 0))))

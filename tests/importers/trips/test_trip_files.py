@@ -48,8 +48,13 @@ def skipped(log):
     return {reason: list(lines) for reason, lines in log.skipped.items()}
 
 
+def without_contents(value):
+    """Keep a file's contents out of a test's id. They are unreadable there, and gzip's include the time of day."""
+    return "file" if isinstance(value, bytes) or "\n" in str(value) else None
+
+
 def cut_gzip(text):
-    """A stream that breaks off just after the text."""
+    """Return a gzip stream that breaks off just after the text."""
     packer = zlib.compressobj(wbits=31)
     return packer.compress(text.encode()) + packer.flush(zlib.Z_SYNC_FLUSH)
 
@@ -131,7 +136,7 @@ PORTO = (
 
 
 @pytest.mark.parametrize("layout", NEW_YORK_LAYOUTS)
-def test_new_york(read, layout):
+def test_each_of_new_yorks_layouts_gives_the_trip_and_its_duration(read, layout):
     assert read(NEW_YORK_LAYOUTS[layout]).trips == TRIPS[:1]
     assert [trip.duration_s for trip in read(NEW_YORK_LAYOUTS[layout], durations=True).trips] == [360]
 
@@ -141,7 +146,7 @@ def test_a_row_shifted_by_a_spare_cell_is_skipped(read):
     assert skipped(log) == {"more cells than the header": [3]}
 
 
-def test_porto(read):
+def test_portos_traces_give_the_ends_and_durations_of_trips(read):
     log = read(PORTO)
     first = Trip(1372636800, (-8.61, 41.14), (-8.63, 41.16))
     assert log.trips == [first, Trip(1372636900, (-8.6, 41.1), (-8.7, 41.2))]
@@ -153,7 +158,7 @@ def test_porto(read):
 
 
 @pytest.mark.parametrize(
-    ("content", "message", "cure"),
+    ("content", "message", "options"),
     [
         (ROWS, "has no header.*--column pickup_time=N", {"columns": NUMBERED}),
         ("Trips;;;;;\n" + CONTINENTAL.partition("\n")[2], "has no header", {"columns": NUMBERED}),
@@ -172,15 +177,16 @@ def test_porto(read):
         (CLEAN.replace("2013-03-01", "01/03/2013"), "01/03/2013.*--day-first", {"date_order": "day"}),
         (CLEAN.replace("2013-03-01", "3/1/13"), "3/1/13.*--month-first", {"date_order": "month"}),
     ],
+    ids=without_contents,
 )
-def test_the_flag_that_a_message_names_settles_it(read, content, message, cure):
+def test_the_flag_that_a_refusal_names_makes_the_file_readable(read, content, message, options):
     with pytest.raises(UserError, match=message):
         read(content)
-    log = read(content, **cure)
+    log = read(content, **options)
     assert (log.trips, log.skipped_rows) == (TRIPS, 0)
 
 
-def test_swapped_coordinates(read):
+def test_swapped_coordinates_are_refused_until_the_flag_is_given(read):
     beijing = HEADER + "2013-03-01 08:00,39.9,116.4,39.8,116.3,1"
     with pytest.raises(UserError, match="--swap-lon-lat"):
         read(beijing)
@@ -210,13 +216,14 @@ def test_swapped_coordinates(read):
         (CLEAN, {"since": "2013-03-02", "until": "2013-03-01"}, "--from must be before --until"),
         (CLEAN, {"since": "2014-01-01"}, "from 2013-03-01 08:00:00 to 2013-03-01 08:01:30 in America/New_York"),
     ],
+    ids=without_contents,
 )
-def test_refusal(read, content, options, message):
+def test_a_bad_file_or_flag_is_refused_with_its_fault(read, content, options, message):
     with pytest.raises(UserError, match=message):
         read(content, **options)
 
 
-def test_a_missing_file(tmp_path):
+def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(UserError, match=r"cannot read .*No such file"):
         read_trips(tmp_path / "none.csv", NEW_YORK, FileOptions())
 
@@ -264,7 +271,7 @@ def test_no_cut_of_a_gzip_file_passes_for_whole(read):
 @pytest.mark.parametrize(
     "dates", [("01/03/2013", "13/03/2013"), ("3/1/2013", "3/13/2013"), ("03.01.2013", "03.13.2013")]
 )
-def test_one_telling_date_settles_the_order_of_all(read, dates):
+def test_one_unambiguous_date_settles_the_order_of_all(read, dates):
     log = read(at_times(*(f"{date} 08:00" for date in dates)))
     assert minutes(log) == [0, 12 * 24 * 60 - 60]  # Clocks went forward in between.
 
@@ -316,7 +323,7 @@ def test_a_file_out_of_order_needs_to_be_told_the_repeated_hour(read):
         ("pickup_time,dropoff_time,duration_s", "2013-03-01 08:01,2013-03-01 08:11,", 600),
     ],
 )
-def test_duration(read, names, cells, duration_s):
+def test_each_way_of_giving_a_duration_is_read(read, names, cells, duration_s):
     log = read(f"from_x,from_y,to_x,to_y,{names}\n{ENDS},{cells}", durations=True, repeated_hour="first")
     assert [trip.duration_s for trip in log.trips] == [duration_s]
 

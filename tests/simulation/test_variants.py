@@ -1,4 +1,4 @@
-"""`pgtaxi simulate` with several values. The street is driven at 10 m/s."""
+"""`pgtaxi simulate` makes and compares a run for each combination of values. The street is driven at 10 m/s."""
 
 import json
 
@@ -10,20 +10,12 @@ from dispatcher.simulation.variants import variants_of
 from tests.support.browser import chromium, opened
 from tests.support.world import lon_lat
 
-pytestmark = pytest.mark.slow
-
 MADE_UP = "--rate", 3, "--minutes", 4, "--tick", 30
 
 
 @pytest.fixture
-def street(world):
-    world.street()
-    return world
-
-
-@pytest.fixture
 def files(tmp_path):
-    """Two riders far apart, and a taxi 1 km from each."""
+    """Two riders are far apart, and a taxi stands 1 km from each."""
 
     def cells(*metres):
         return ",".join(str(degrees) for x in metres for degrees in lon_lat((x, 0)))
@@ -67,6 +59,7 @@ def test_a_bad_list_is_refused(taxis, settings, message):
         variants_of([taxis], settings)
 
 
+@pytest.mark.slow
 def test_runs_are_printed_side_by_side_and_the_last_is_kept(street, files, tmp_path):
     chart = tmp_path / "runs.html"
     output = street.pgtaxi("simulate", *files, "--taxis", "2,1", "--set", "max_wait_s=50,200", "--chart", chart).stdout
@@ -86,6 +79,7 @@ def test_runs_are_printed_side_by_side_and_the_last_is_kept(street, files, tmp_p
     assert street.value("SELECT max_wait_s FROM taxi.settings") == 600
 
 
+@pytest.mark.slow
 def test_each_run_is_what_its_own_command_gives(street):
     def simulate(*arguments):
         return json.loads(street.pgtaxi("simulate", *MADE_UP, *arguments, "--json").stdout)
@@ -102,6 +96,7 @@ def test_each_run_is_what_its_own_command_gives(street):
     assert runs[0]["served"] < runs[2]["served"]
 
 
+@pytest.mark.slow
 def test_a_mistake_in_any_run_leaves_the_last_simulation_alone(street, files, tmp_path):
     street.pgtaxi("simulate", *files)
     rides = street.rows("SELECT * FROM taxi.rides ORDER BY id")
@@ -116,11 +111,12 @@ def test_a_mistake_in_any_run_leaves_the_last_simulation_alone(street, files, tm
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fleet.csv", "trips.csv"]
 
 
-def test_riders_who_call_off_get_a_column():
+def test_cancellations_and_no_shows_get_a_column():
     _, heading, *rows = comparison.table([result(5, taxis=1) | {"cancelled": 1, "no_shows": 2}, result(5, taxis=2)])
     assert [row.split()[heading.split().index("off")] for row in rows] == ["3", "0"]
 
 
+@pytest.mark.slow
 def test_the_page_draws_lines_along_a_number_and_else_bars(tmp_path):
     path = tmp_path / "runs.html"
     by_number = [result(n + extra, sharing=bool(extra), slack_s=n) for extra in (0, 2) for n in (8, 0)]

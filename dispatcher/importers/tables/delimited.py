@@ -1,4 +1,4 @@
-"""Delimited text as people save it: with any of the usual separators, with titles and gaps."""
+"""Reads delimited text as people save it: with any of the usual separators, and with titles and empty rows."""
 
 import csv
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from dispatcher.errors import UserError
 from dispatcher.importers.tables.cells import BadRowError
-from dispatcher.importers.tables.headers import Layout, NoHeaderError
+from dispatcher.importers.tables.headers import ColumnNames, NoHeaderError
 from dispatcher.importers.tables.text_files import MAX_LINE_LENGTH, TextFile
 
 MAX_TITLE_LINES = 50
@@ -14,10 +14,10 @@ MAX_TITLE_LINES = 50
 csv.field_size_limit(MAX_LINE_LENGTH)
 
 
-class Table:
-    """One pass through a file. Making it reads as far as the header."""
+class DelimitedReader:
+    """One pass through a file. The constructor reads as far as the header."""
 
-    def __init__(self, file: TextFile, layout: Layout) -> None:
+    def __init__(self, file: TextFile, names: ColumnNames) -> None:
         self._file = file
         self._has_broken_row = False
         lines = self._whole_lines()
@@ -25,7 +25,7 @@ class Table:
         try:
             if not "".join(head).strip():
                 raise NoHeaderError("is empty")
-            self._header = layout.find_header(head)
+            self._header = names.find_header(head)
         except NoHeaderError as error:
             is_cut_in_header = file.is_cut_short and len(head) < 2
             raise UserError(f"{file.path} {'is cut short: fetch it again' if is_cut_in_header else error}") from None
@@ -33,7 +33,7 @@ class Table:
         self.columns = self._header.columns
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row that is not empty, with its line number. A row that the file's end breaks off has no cells."""
+        """Yield the line number and cells of each row that is not empty. A row that was cut short has no cells."""
         reader = csv.reader(self._lines, delimiter=self._header.separator, skipinitialspace=True, strict=True)
         line = first_line = self._header.lines_before_data + 1
         try:
@@ -52,7 +52,7 @@ class Table:
             yield line, []
 
     def check_width(self, cells: list[str]) -> None:
-        """Spare cells at the end may be missing or empty, as they are in New York's green files."""
+        """Refuse a row of the wrong width. Spare cells at the end may be absent or empty, as in New York's files."""
         if len(cells) == self._header.width:
             return
         if not cells:
@@ -63,7 +63,7 @@ class Table:
             raise BadRowError("more cells than the header")
 
     def _whole_lines(self) -> Iterator[str]:
-        """A number that lost its last digits would still read as a number."""
+        """Leave out a last line that was cut short: a number that lost its last digits would still be read."""
         file = self._file
         for line in file.lines():
             if file.is_cut_short and not line.endswith(("\n", "\r")):
