@@ -25,13 +25,11 @@ RIDER_FIGURES = [
     Figure("Mean ride, km", "mean_ride_km"),
     Figure("Mean ride, min", "mean_ride_s", 60),
 ]
+DRIVER_FIGURES = [Figure("Mean drive, km", "mean_driver_km"), Figure("Mean drive, min", "mean_driver_s", 60)]
 MATCHING_TABLES = {
     "Table 1. Matches": [SERVED, Figure("Drivers used", "drivers")],
     "Table 2. Riders who were served": RIDER_FIGURES,
-    "Table 3. Drivers who took a rider": [
-        Figure("Mean drive, km", "mean_driver_km"),
-        Figure("Mean drive, min", "mean_driver_s", 60),
-    ],
+    "Table 3. Drivers who took a rider": DRIVER_FIGURES,
 }
 POISSON_ROWS = [
     SERVED,

@@ -117,11 +117,9 @@ def _run_each(
     with replay.sole_simulator(engine):
         for number, variant in enumerate(variants, 1):
             with engine.begin() as db:
-                if number == 1:
-                    # A bad value for any run fails here, while the last simulation can still be restored.
-                    for later in variants[1:]:
-                        _start(db, later.settings, is_rough=is_rough)
-                _start(db, variant.settings, is_rough=is_rough)
+                # The first run tries every run's settings, so a bad value fails before the last simulation is lost.
+                for tried in [*variants[1:], variant] if number == 1 else [variant]:
+                    _start(db, tried.settings, is_rough=is_rough)
                 if number == 1:
                     log, cabs = read_input(db)
                 replay.load(db, log.trips, cabs[: variant.taxis])

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from dispatcher.importers.tables.cells import Point
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.riders import Riders
-from dispatcher.simulation.trajectories import Trajectory, find_trajectory
+from dispatcher.simulation.trajectories import Trajectory, trajectory_of
 
 SAME_POINT_DEG = 1e-5  # about a metre
 
@@ -59,7 +59,7 @@ class Driver:
 
     def _head_for(self, point: Point | None, now: int) -> bool:
         here = self.trajectory.at(now).point
-        route = find_trajectory(self._db, here, point or here, max(now, self._stands_until), self._pace)
+        route = trajectory_of(self._db, here, point or here, max(now, self._stands_until), self._pace)
         # No route starts on a motorway or in a tunnel. There the driver keeps going, and asks again later.
         if route is None or (now < self.trajectory.ends_at and math.dist(route.origin, here) > SAME_POINT_DEG):
             return False

@@ -85,11 +85,10 @@ def _cycles_without_drivers(db: Connection, tick: int) -> Iterator[int]:
 def clear(db: Connection) -> bool:
     """Remove the simulation's rows and restore the settings. Return whether there was a simulation."""
     run(db, "simulation.lock_tables")
-    settings_before = run(db, "simulation.settings_before").scalar()
-    if settings_before is None:
+    if not (simulation := run(db, "simulation.current").first()):
         return False
     run(db, "simulation.clear")
     if not run(db, "simulation.state").one().has_live_data:
         run(db, "simulation.restart_ids")
-    change_settings(db, settings_before)
+    change_settings(db, simulation.settings_before)
     return True

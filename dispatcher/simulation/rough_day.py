@@ -22,7 +22,7 @@ MAX_POLLED_LATENESS_MS = 3_600_000
 class RoughDay:
     def __init__(self, db: Connection, roughness: Roughness) -> None:
         self._db = db
-        self._now: int = run(db, "simulation.clock").scalar_one()
+        self._now: int = run(db, "simulation.current").one().clock
         self._riders = Riders(db, roughness)
         settings = read_settings(db)
         stop_duration = round(1000 * settings["stop_duration_s"])

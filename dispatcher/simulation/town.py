@@ -20,7 +20,7 @@ def write_town(path: Path) -> None:
     random, way_ids = Random(1), count(1)
     nodes = [
         Node(
-            id=_node_id(column, row),
+            id=_node(column, row),
             location=_location(column + random.uniform(-0.12, 0.12), row + random.uniform(-0.12, 0.12)),
             tags={"highway": "traffic_signals"} if column in BRIDGES and row in MAIN_ROWS else {},
         )
@@ -39,22 +39,20 @@ def write_town(path: Path) -> None:
         is_through = row in (0, SOUTH_BANK, SOUTH_BANK + 1, ROWS - 1)
         kind = "secondary" if row in MAIN_ROWS else "tertiary" if is_through else "residential"
         for half, columns in (("west", range(10)), ("east", range(9, COLUMNS))):
-            refs = [_node_id(column, row) for column in columns]
+            refs = [_node(column, row) for column in columns]
             streets[half, row] = add(refs, name=f"Street {row + 1}", **_street_tags(kind, row))
     avenues = {}
     for column in range(COLUMNS):
         kind = "primary" if column in BRIDGES else "tertiary" if column in (0, COLUMNS - 1) else "residential"
         tags = {"name": f"Avenue {column + 1}", **_street_tags(kind, column)}
         for first, last in ((0, 3), (3, SOUTH_BANK), (SOUTH_BANK + 1, ROWS - 1)):
-            avenues[column, first] = add([_node_id(column, row) for row in range(first, last + 1)], **tags)
+            avenues[column, first] = add([_node(column, row) for row in range(first, last + 1)], **tags)
     for column, name in zip(BRIDGES, ("West Bridge", "Market Bridge", "East Bridge"), strict=True):
-        add(
-            [_node_id(column, SOUTH_BANK), _node_id(column, SOUTH_BANK + 1)], highway="primary", bridge="yes", name=name
-        )
+        add([_node(column, SOUTH_BANK), _node(column, SOUTH_BANK + 1)], highway="primary", bridge="yes", name=name)
     add([node.id or 0 for node in river], waterway="river")
     no_left_turn = Relation(
         id=1,
-        members=[("w", streets["west", 3], "from"), ("n", _node_id(9, 3), "via"), ("w", avenues[9, 3], "to")],
+        members=[("w", streets["west", 3], "from"), ("n", _node(9, 3), "via"), ("w", avenues[9, 3], "to")],
         tags={"type": "restriction", "restriction": "no_left_turn"},
     )
 
@@ -67,7 +65,7 @@ def write_town(path: Path) -> None:
         writer.add_relation(no_left_turn)
 
 
-def _node_id(column: int, row: int) -> int:
+def _node(column: int, row: int) -> int:
     return 1 + row * COLUMNS + column
 
 

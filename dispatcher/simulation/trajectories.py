@@ -44,9 +44,7 @@ class Trajectory(NamedTuple):
         return start._replace(point=(lon, lat))
 
 
-def find_trajectory(
-    db: Connection, origin: Point, destination: Point, leaves_at: int, pace: float
-) -> Trajectory | None:
+def trajectory_of(db: Connection, origin: Point, destination: Point, leaves_at: int, pace: float) -> Trajectory | None:
     """Follow `taxi.route`, taking `pace` times as long as it says. Return None if there is no route."""
     ends = dict(zip(("from_lon", "from_lat", "to_lon", "to_lat"), (*origin, *destination), strict=True))
     pieces = run(db, "rough_day.route", **ends).all()

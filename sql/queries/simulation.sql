@@ -29,8 +29,8 @@ SET clock = (SELECT min(requested_at) FROM taxi.requests),
     last_request_id = (SELECT max(id) FROM taxi.requests);
 ANALYZE taxi.taxis, taxi.requests;
 
--- name: settings_before
-SELECT settings_before FROM taxi_internal.simulation;
+-- name: current
+SELECT taxi_internal.to_ms(clock) AS clock, settings_before FROM taxi_internal.simulation;
 
 -- name: clear
 -- No daemon runs beside a simulation, so all plans and events are the simulation's. Taxis and requests that users
@@ -45,9 +45,6 @@ DELETE FROM taxi_internal.simulation;
 -- name: restart_ids
 ALTER TABLE taxi.taxis ALTER id RESTART;
 ALTER TABLE taxi.requests ALTER id RESTART;
-
--- name: clock
-SELECT taxi_internal.to_ms(clock) FROM taxi_internal.simulation;
 
 -- name: count_pending
 SELECT count(*) FROM taxi.requests WHERE status = 'pending';

@@ -166,8 +166,7 @@ class _OsmReader:
 
     def _locate_new_nodes(self) -> None:
         """Locate the nodes with negative ids, which editors give to new nodes and libosmium's index refuses."""
-        ways = [way for way in self._extract.ways.values() if min(way.nodes) < 0]
-        if not ways:
+        if not (ways := [way for way in self._extract.ways.values() if min(way.nodes) < 0]):
             return
         new = {node.id: _lon_lat(node.location) for node in self._objects(osmium.osm.NODE) if node.id < 0}
         for way in ways:

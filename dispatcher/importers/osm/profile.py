@@ -116,10 +116,9 @@ def _read_text(path: Path) -> str:
 def _checked_classes(classes: list[RoadClass]) -> dict[tuple[str, str], RoadClass]:
     ids = [road_class.id for road_class in classes]
     for road_class in classes:
-        if not MIN_KMH <= road_class.maxspeed <= MAX_KMH:
-            raise ValueError(f"class {road_class.value} needs a maxspeed from {MIN_KMH} to {MAX_KMH}")
-        if not MIN_SHARE <= road_class.share_of_limit <= MAX_SHARE:
-            raise ValueError(f"class {road_class.value} needs a share_of_limit from {MIN_SHARE} to {MAX_SHARE}")
+        for name, low, high in ("maxspeed", MIN_KMH, MAX_KMH), ("share_of_limit", MIN_SHARE, MAX_SHARE):
+            if not low <= getattr(road_class, name) <= high:
+                raise ValueError(f"class {road_class.value} needs a {name} from {low} to {high}")
         if not abs(road_class.priority) <= sys.float_info.max:
             raise ValueError(f"class {road_class.value} needs a finite priority")
         if not 0 <= road_class.id <= MAX_ID:

@@ -130,6 +130,4 @@ class _CountingReader(io.RawIOBase):
 
 def decode_leftovers(text: str) -> str:
     """Decode as Windows-1252 any bytes that the file's encoding left undecoded."""
-    return UNDECODED_BYTE.sub(
-        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"), text
-    )
+    return UNDECODED_BYTE.sub(lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)

@@ -53,10 +53,8 @@ def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]
         raise UserError(f"{path} has no taxi under its header")
     warnings = []
     if guessed_names:
-        warnings.append(
-            f"{path} is not {options.encoding or 'UTF-8'}, and was read as Windows-1252: "
-            f"if {guessed_names[0]!r} is wrong, give --encoding"
-        )
+        guess = f"is not {options.encoding or 'UTF-8'}, and was read as Windows-1252"
+        warnings.append(f"{path} {guess}: if {guessed_names[0]!r} is wrong, give --encoding")
     if "seats" not in table.columns:
         warnings.append(
             f"{path} has no column for seats, so each taxi has {DEFAULT_SEATS}; or give --column seats=THEIRS"

@@ -88,9 +88,8 @@ def parse_option_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
 def _date_order(path: Path, options: FileOptions, example: str) -> DateOrder:
     """Return the one order of day and month that the file's dates allow."""
     if path.is_file():  # A pipe cannot be read again.
-        table = DelimitedReader(
-            TextFile(path, options.encoding), ColumnNames(COLUMN_NAMES, missing_columns, options.columns)
-        )
+        names = ColumnNames(COLUMN_NAMES, missing_columns, options.columns)
+        table = DelimitedReader(TextFile(path, options.encoding), names)
         dated = [index for name, index in table.columns.items() if name.endswith(("_time", "_date"))]
         dates = {cells[index][:DATE_LENGTH] for _, cells in table.rows() for index in dated if index < len(cells)}
         shown = {order for order in map(implied_date_order, dates) if order}
