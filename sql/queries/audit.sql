@@ -88,7 +88,7 @@ LATERAL (
 WHERE over_s > 0.001;
 
 -- name: stops_made
--- The taxi is at each stop, and stays for its duration. On an older map, the stop need only be near the requested point.
+-- The taxi is at each stop, and stays for its duration. On an older map, it need only be near the requested point.
 -- A stop that GPS or the driver has reported on is a record of fact and not a plan, so it is not checked.
 SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
     format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)

@@ -168,7 +168,7 @@ FROM (
 WHERE points <= %(max_points)s;
 
 -- name: places
--- Groups pick-ups by square of a grid. Each group lies at its mean position, and is named after the two nearest streets.
+-- Groups pick-ups by square of a grid. Each group lies at its mean position, named after the two nearest streets.
 SELECT ST_X(middle) AS lon, ST_Y(middle) AS lat, requests, served, rejected, reason, (
     SELECT string_agg(name, ' / ') FROM (
         SELECT name FROM roads.ways
