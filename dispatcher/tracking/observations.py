@@ -69,7 +69,7 @@ class Observation(NamedTuple):
         return stop is not None and fix.metres_to(*stop) <= SAME_PLACE_M and not (match.leg == 0 and fix.is_moving)
 
     def has_passed(self, stop: Point | None, match: Match) -> bool:
-        """Whether the taxi is beyond its next stop, and had the time to go by way of it."""
+        """Whether the taxi is beyond its next stop, and had the time to go by way of it since its previous fix."""
         is_beyond = stop is not None and self._is_beyond(stop) if match.leg is None else match.leg > 0
         return is_beyond and (stop is None or self._had_time_for(stop, match.projection.arc.speed))
 

@@ -5,6 +5,7 @@ import math
 import re
 import socket
 import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection
 from pathlib import Path
@@ -19,11 +20,16 @@ from dispatcher.daemon.metrics_server import monitored
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from tests.support.live import PATIENCE_S, book, wait_until
-from tests.support.world import PGTAXI
 
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
+PGTAXI_SAMPLING_OFTEN = """
+from dispatcher.__main__ import main
+from dispatcher.daemon import metrics
+metrics.SAMPLE_EVERY_S = 0.05
+main()
+"""
 
 
 def get(port, path, host="127.0.0.1"):
@@ -142,7 +148,7 @@ def test_a_real_daemon_reports_its_decisions_and_an_outage(server, world, tmp_pa
     served, refused = book(world, (1000, 0), (2000, 0)), book(world, (1000, 0), (1000, 0))
     name, log = world.db.info.dbname, tmp_path / "log"
     # This daemon is not forked, so that the interpreter itself must shut down cleanly, with all these threads.
-    command = [*PGTAXI, "run", "--metrics-port", "0", "--log-format", "json"]
+    command = [sys.executable, "-c", PGTAXI_SAMPLING_OFTEN, "run", "--metrics-port", "0", "--log-format", "json"]
     with log.open("w") as stderr, connect(server.url("postgres"), autocommit=True) as admin:
         process = subprocess.Popen(command, env=world.environment(), stderr=stderr)
         try:

@@ -4,13 +4,13 @@ import os
 import stat
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
 
 from dispatcher.postgres.connections import connect
 from tests.support.commands import run_pgtaxi
+from tests.support.servers import server_home
 
 
 def test_the_server_has_no_port_and_only_its_owner_can_enter_its_folders(server):
@@ -27,8 +27,7 @@ def test_the_server_has_no_port_and_only_its_owner_can_enter_its_folders(server)
 
 @pytest.mark.slow
 def test_commands_start_the_server_when_needed_even_in_a_folder_with_a_long_odd_name():
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder).chmod(0o711)
+    with server_home() as folder:
         environment = os.environ | {"PGTAXI_HOME": f"{folder}/it's {'long ' * 20}name", "PGTAXI_DATABASE_URL": ""}
 
         def pgtaxi(*arguments):

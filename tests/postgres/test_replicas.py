@@ -5,15 +5,18 @@ import signal
 from random import Random
 
 import pytest
+from psycopg.conninfo import make_conninfo
 from sqlalchemy import event
 
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.postgres import replicas, schema
 from dispatcher.postgres.connections import connect, open_database
+from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.postgres.sqlfiles import text_of
-from tests.conftest import empty_server, worlds
+from tests.conftest import worlds
 from tests.support.live import book, wait_until
-from tests.support.servers import standby_of
+from tests.support.logins import login
+from tests.support.servers import server_home, standby_of
 from tests.support.world import at
 
 pytestmark = pytest.mark.slow
@@ -24,11 +27,16 @@ SEARCHES = {text_of(f"search.{name}") for name in ("driving_distance", "a_star",
 @pytest.fixture(scope="module")
 def servers():
     """These tests have their own primary, since a standby would have to copy all the other tests' databases."""
-    with empty_server() as primary:
-        schema.install(engine := open_database(primary.url()))
-        engine.dispose()
-        with standby_of(primary) as one, standby_of(primary) as two:
-            yield [primary, one, two]
+    with server_home() as home:
+        primary = PrivateServer(home)
+        try:
+            primary.start()
+            schema.install(engine := open_database(primary.url()))
+            engine.dispose()
+            with standby_of(primary) as one, standby_of(primary) as two:
+                yield [primary, one, two]
+        finally:
+            primary.stop("immediate")
 
 
 @pytest.fixture
@@ -136,11 +144,13 @@ def test_a_database_that_is_no_copy_is_never_searched(make_world, servers, caplo
     assert "no copy of this database" in caplog.text
 
 
-def test_the_command_takes_replicas_and_shows_no_password(world, standbys, tmp_path):
+def test_the_dispatcher_role_can_use_replicas_and_no_password_is_shown(world, standbys, tmp_path):
+    dispatcher = login(world, "taxi_dispatcher")
     ReplicatedStreet(world, standbys)
     request_id = book(world, at(1500), at(2500))
-    urls = [f"postgresql://me:hunter2@/x?host={tmp_path}", standbys[0].url(world.db.info.dbname)]
-    result = world.pgtaxi("run", "--once", *(f"--search-database={url}" for url in urls))
+    replica = make_conninfo(standbys[0].url(world.db.info.dbname), user=dispatcher.db.info.user)
+    urls = [f"postgresql://me:hunter2@/x?host={tmp_path}", replica]
+    result = dispatcher.pgtaxi("run", "--once", *(f"--search-database={url}" for url in urls))
     assert world.ride(request_id).status == "assigned"
     assert "passing over search database 1" in result.stderr
     assert "hunter2" not in result.stderr

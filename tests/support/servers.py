@@ -1,6 +1,7 @@
 """Servers that a test may stop, and a network that it may break. All are on Unix sockets."""
 
 import select
+import shutil
 import socket
 import tempfile
 from contextlib import contextmanager, suppress
@@ -11,12 +12,23 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from benchmarks.standby import Standby
 
+RAM_DISK = Path("/dev/shm")
+MIN_FREE_BYTES = 4 * 2**30
+
+
+@contextmanager
+def server_home():
+    """Yield a folder for a server, in memory if there is room: syncing and deleting its files on disk takes seconds."""
+    has_room = RAM_DISK.is_dir() and shutil.disk_usage(RAM_DISK).free >= MIN_FREE_BYTES
+    with tempfile.TemporaryDirectory(prefix="pgtaxi-test-", dir=RAM_DISK if has_room else None) as home:
+        Path(home).chmod(0o711)  # When the tests run as root, the server's own account must pass through.
+        yield Path(home)
+
 
 @contextmanager
 def standby_of(primary):
-    with tempfile.TemporaryDirectory(prefix="pgtaxi-test-") as home:
-        Path(home).chmod(0o711)
-        standby = Standby(primary, Path(home))
+    with server_home() as home:
+        standby = Standby(primary, home)
         try:
             standby.start()
             yield standby
