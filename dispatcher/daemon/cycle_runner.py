@@ -10,11 +10,10 @@ from dispatcher.daemon.connections import PrimaryConnections
 from dispatcher.daemon.fault_isolation import CycleResult, FaultIsolation, can_be_isolated
 from dispatcher.daemon.lock import LockedTransaction
 from dispatcher.daemon.metrics import Metrics
-from dispatcher.insertion.decisions import Decision, Reason, Rejection
+from dispatcher.insertion.decisions import Decision
 from dispatcher.postgres import roles, schema
 from dispatcher.postgres.failures import cause_of, retry_on_conflict
 from dispatcher.postgres.replicas import Replica
-from dispatcher.store import queue
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +50,7 @@ class CycleRunner:
         return decisions
 
     def _decide(self, locked: LockedTransaction) -> CycleResult:
-        decisions = self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, self._quarantine)
-        if len(decisions) == MAX_BATCH and any(map(_has_expired, decisions)):
-            decisions += queue.expire(locked.db, locked.now, self._quarantine.requests)
-        return CycleResult(decisions)
+        return CycleResult(self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, self._quarantine))
 
     def _isolate_fault(self) -> Sequence[Decision]:
         self._dispatcher, old = self._new_dispatcher(), self._quarantine  # The fault may lie in a cache.
@@ -80,7 +76,3 @@ class CycleRunner:
             return transaction()  # A new epoch starts over, with empty caches.
 
         return retry_on_conflict(transaction, self._metrics.record_conflict)
-
-
-def _has_expired(decision: Decision) -> bool:
-    return isinstance(decision, Rejection) and decision.reason is Reason.EXPIRED

@@ -131,11 +131,11 @@ class FaultIsolation:
         self, taxis: Sequence[int], batch_size: int, setup: Setup = lambda: None, skipped: Sequence[int] = ()
     ) -> TrialResult:
         """Run a cycle with only these taxis and the oldest `batch_size` requests, and roll it back."""
-        omit = Quarantine({*self._quarantine.taxis, *self._taxis} - {*taxis}, [*self._quarantine.requests, *skipped])
+        hidden = Quarantine({*self._quarantine.taxis, *self._taxis} - {*taxis}, [*self._quarantine.requests, *skipped])
         try:
             with self._dispatcher.attempt(), self._db.begin_nested():
                 setup()
-                decisions = self._dispatcher.decide(self._db, self._now, batch_size, omit)
+                decisions = self._dispatcher.decide(self._db, self._now, batch_size, hidden)
                 raise _RollBackError
         except _RollBackError:
             return decisions
