@@ -45,7 +45,7 @@ class Standby(PrivateServer):
             time.sleep(0.02)
 
 
-def any_of(*urls: str) -> str:
+def multi_host_conninfo(*urls: str) -> str:
     """Join several URLs into one conninfo that names all their hosts, in the order given."""
     parts = [conninfo_to_dict(url) for url in urls]
     return make_conninfo(urls[0], **{key: ",".join(str(part[key]) for part in parts) for key in ("host", "port")})

@@ -13,7 +13,7 @@ import typer
 from sqlalchemy import insert
 
 from benchmarks.server import transaction
-from dispatcher.cli.common import Seed, Settings, pairs
+from dispatcher.cli.common import Seed, Settings, parse_pairs
 from dispatcher.cli.files import load_fleet, load_trips
 from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
@@ -91,7 +91,7 @@ class WorkloadOptions:
                 taxis = load_fleet(db, self.fleet, FileOptions())
             else:
                 taxis = demand.fleet_near_demand(db, trips, self.taxis, random)
-        return Workload(trips, taxis, pairs("--set", "KEY=VALUE", self.settings))
+        return Workload(trips, taxis, parse_pairs("--set", "KEY=VALUE", self.settings))
 
 
 with_workload_options = with_flags_of(WorkloadOptions, "options")

@@ -1,7 +1,5 @@
 """Every test that needs a database gets one of its own, on a private PostgreSQL that lives for the run."""
 
-import shutil
-import tempfile
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -12,6 +10,7 @@ from hypothesis import settings
 from dispatcher.postgres import schema
 from dispatcher.postgres.connections import connect, open_database
 from dispatcher.postgres.private_server import PrivateServer
+from tests.support.servers import server_home
 from tests.support.world import World
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -23,19 +22,16 @@ numbers = count(1)
 
 @contextmanager
 def empty_server():
-    # Not under pytest's folder, which the server's account cannot enter when the tests run as root.
-    home = Path(tempfile.mkdtemp(prefix="pgtaxi-test-"))
-    home.chmod(0o711)
-    server = PrivateServer(home)
-    try:
-        server.start()
-        with connect(server.url("postgres"), autocommit=True) as db:
-            db.execute("ALTER SYSTEM SET fsync = off")
-            db.execute("SELECT pg_reload_conf()")
-        yield server
-    finally:
-        server.stop()
-        shutil.rmtree(home)
+    with server_home() as home:
+        server = PrivateServer(home)
+        try:
+            server.start()
+            with connect(server.url("postgres"), autocommit=True) as db:
+                db.execute("ALTER SYSTEM SET fsync = off")
+                db.execute("SELECT pg_reload_conf()")
+            yield server
+        finally:
+            server.stop()
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +68,7 @@ def make_world(server):
 
 @pytest.fixture(scope="module")
 def make_module_world(server):
-    """For a database that is slow to fill, and that a module's tests only read."""
+    """Makes a database that is slow to fill, for a module whose tests only read it."""
     yield from worlds(server)
 
 

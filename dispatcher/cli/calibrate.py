@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.common import Database, Json, Seed, engine_of, print_rows, progress_bar
+from dispatcher.cli.common import Database, Json, Seed, open_engine, print_rows, progress_bar
 from dispatcher.cli.files import load_trips, with_file_options
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.install import changing_the_graph
@@ -29,7 +29,7 @@ def calibrate(
 
     if (trips is None) != undo:
         raise UserError("give either a file of TRIPS or --undo")
-    engine = engine_of(database)
+    engine = open_engine(database)
     if trips is None:
         with changing_the_graph(engine) as db:
             undone = calibration.undo(db)

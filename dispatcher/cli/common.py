@@ -45,7 +45,7 @@ def _checked_tick(tick: float) -> float:
 Tick = Annotated[float, typer.Option(metavar="S", callback=_checked_tick, help="Seconds between cycles.")]
 
 
-def conninfo_of(database: str | None) -> str:
+def resolve_conninfo(database: str | None) -> str:
     if given := database or os.environ.get("PGTAXI_DATABASE_URL"):
         return given
     server = PrivateServer()
@@ -54,9 +54,9 @@ def conninfo_of(database: str | None) -> str:
     return server.url()
 
 
-def engine_of(database: str | None, *, install: bool = False) -> Engine:
+def open_engine(database: str | None, *, install: bool = False) -> Engine:
     """Open a database whose schema is current. With `install`, a database that has no schema yet is given one."""
-    engine = open_database(conninfo_of(database))
+    engine = open_database(resolve_conninfo(database))
     with engine.begin() as db:
         is_new = install and not schema.is_installed(db)
         if not is_new:
@@ -66,7 +66,7 @@ def engine_of(database: str | None, *, install: bool = False) -> Engine:
     return engine
 
 
-def pairs(flag: str, form: str, values: Sequence[str] | None) -> dict[str, str]:
+def parse_pairs(flag: str, form: str, values: Sequence[str] | None) -> dict[str, str]:
     split = [value.partition("=") for value in values or ()]
     for key, equals, _ in split:
         if not equals:
@@ -81,7 +81,7 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
         print(f"{label:<{width}}  {value}".rstrip())
 
 
-def counted(counts: Mapping[str, int]) -> list[tuple[str, str]]:
+def reason_rows(counts: Mapping[str, int]) -> list[tuple[str, str]]:
     """Turn counts by reason into indented rows for `print_rows`, with the largest count first."""
     ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
     if len(rest := ranked[MAX_REASONS_SHOWN:]) > 1:

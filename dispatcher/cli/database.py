@@ -2,7 +2,7 @@
 
 import typer
 
-from dispatcher.cli.common import Database, conninfo_of
+from dispatcher.cli.common import Database, resolve_conninfo
 from dispatcher.postgres import schema
 from dispatcher.postgres.connections import open_database
 from dispatcher.postgres.private_server import PrivateServer
@@ -12,7 +12,7 @@ db = typer.Typer(help="The private local PostgreSQL.")
 
 def init(database: Database = None) -> None:
     """Create or upgrade the schema. Safe to repeat."""
-    changed = schema.install(open_database(conninfo_of(database)))
+    changed = schema.install(open_database(resolve_conninfo(database)))
     print("The schema is installed." if changed else "The schema is up to date.")
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.common import Database, conninfo_of, note, progress_bar
+from dispatcher.cli.common import Database, note, progress_bar, resolve_conninfo
 from dispatcher.cli.simulate import made_up_trips, run_loaded
 from dispatcher.cli.simulate_output import print_result
 from dispatcher.errors import UserError
@@ -40,7 +40,7 @@ def demo(
             write_town(map_file := output / "town.osm")
     except (OSError, RuntimeError) as error:
         raise UserError(f"cannot write in {output} ({error}): choose another folder with --output") from None
-    server = conninfo_of(database)
+    server = resolve_conninfo(database)
     create_database(server, DATABASE)
     url = sibling_url(server, DATABASE)
     engine = open_database(url)

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 from sqlalchemy import Engine
 
-from dispatcher.cli.common import Database, Seed, Settings, Tick, engine_of, note, pairs, progress_bar
+from dispatcher.cli.common import Database, Seed, Settings, Tick, note, open_engine, parse_pairs, progress_bar
 from dispatcher.cli.experiment_tables import print_matching, print_poisson
 from dispatcher.cli.files import load_trips, with_file_options, zone_of
 from dispatcher.importers.trips.trip_files import FileOptions
@@ -41,7 +41,7 @@ def run_matching(
     database: Database = None,
 ) -> None:
     """Match requests to drivers who have trips of their own."""
-    engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
+    engine, given = open_engine(database), parse_pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
         with dry_run(engine, given, matching.VARIED) as db:
             log = load_trips(db, trips, files).trips
@@ -70,7 +70,7 @@ def run_poisson(
 ) -> None:
     """Send a busy fleet random rides of ten minutes."""
     demand.check_volume(rate, minutes, MAX_REQUESTS)
-    engine, given = engine_of(database), pairs("--set", "KEY=VALUE", settings)
+    engine, given = open_engine(database), parse_pairs("--set", "KEY=VALUE", settings)
     with replay.sole_simulator(engine):
         with dry_run(engine, given, poisson.VARIED) as db, progress_bar() as progress:
             progress("Drawing trips", 0, None)

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import typer
 from sqlalchemy import Connection
 
-from dispatcher.cli.common import note, pairs, progress_bar
+from dispatcher.cli.common import note, parse_pairs, progress_bar
 from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
 from dispatcher.importers.trips import fleet_files, trip_files, trip_rows
@@ -35,7 +35,7 @@ def file_options(
     ] = False,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
 ) -> FileOptions:
-    columns = pairs("--column", "OURS=THEIRS", column)
+    columns = parse_pairs("--column", "OURS=THEIRS", column)
     known = [*trip_rows.COLUMN_NAMES, *fleet_files.COLUMN_NAMES]
     if unknown := [name for name in columns if name not in known]:
         raise UserError(f"--column has no {unknown[0]!r} to set: OURS is one of {', '.join(known)}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.common import Database, conninfo_of, engine_of, progress_bar
+from dispatcher.cli.common import Database, open_engine, progress_bar, resolve_conninfo
 from dispatcher.cli.files import zone_of
 from dispatcher.importers.trips.trip_files import parse_option_time
 from dispatcher.reporting.qgis import write_project
@@ -19,7 +19,7 @@ def report(
     database: Database = None,
 ) -> None:
     """Write one page that replays the service on a map and charts how it went. It works offline."""
-    engine = engine_of(database)
+    engine = open_engine(database)
     with engine.begin() as db:
         zone = zone_of(db)
     start = None if since is None else parse_option_time("--from", since, zone)
@@ -34,6 +34,6 @@ def qgis(
     database: Database = None,
 ) -> None:
     """Write a QGIS project: the fleet live, its replay, and traffic to draw. It holds no password."""
-    conninfo = conninfo_of(database)
-    write_project(engine_of(conninfo), conninfo, file)
+    conninfo = resolve_conninfo(database)
+    write_project(open_engine(conninfo), conninfo, file)
     print(f"Wrote {file}. Open it in QGIS 3.22 or later.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.common import Database, counted, engine_of, print_rows, progress_bar
+from dispatcher.cli.common import Database, open_engine, print_rows, progress_bar, reason_rows
 from dispatcher.errors import UserError
 from dispatcher.importers import import_osm as osm
 from dispatcher.importers import import_ways as ways
@@ -28,11 +28,11 @@ def import_osm(
 ) -> None:
     """Make an OpenStreetMap file the road network. A running daemon switches to it."""
     box, rules = _parse_box(bbox) if bbox else None, read_profile(profile)
-    engine = engine_of(database, install=True)
+    engine = open_engine(database, install=True)
     with progress_bar() as progress:
         read, turns, size = osm.import_osm(engine, file, rules, box, progress)
     restrictions = "Turn restrictions", f"{turns.kept:,} kept, {turns.dropped.total():,} dropped"
-    print_rows([*way_count_rows(read), restrictions, *counted(turns.dropped), *_graph_rows(size)])
+    print_rows([*way_count_rows(read), restrictions, *reason_rows(turns.dropped), *_graph_rows(size)])
 
 
 def import_ways(
@@ -44,14 +44,16 @@ def import_ways(
 ) -> None:
     """Make a copy of osm2pgrouting's tables the road network, with their times as they are."""
     rules = read_profile(profile)
-    dropped, size = ways.import_ways(engine_of(database, install=True), Tables(schema, prefix, suffix), rules)
-    print_rows([("Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"), *counted(dropped), *_graph_rows(size)])
+    dropped, size = ways.import_ways(open_engine(database, install=True), Tables(schema, prefix, suffix), rules)
+    print_rows(
+        [("Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"), *reason_rows(dropped), *_graph_rows(size)]
+    )
 
 
 def way_count_rows(read: osm.WayCounts) -> list[tuple[str, str]]:
     return [
         ("Ways", f"{read.kept:,} kept, {read.dropped.total():,} dropped"),
-        *counted(read.dropped),
+        *reason_rows(read.dropped),
         ("Nodes", f"{read.missing_nodes:,} missing from the file; ways are cut there"),
         ("Barriers", f"{read.barriers:,} that a taxi cannot pass"),
     ]

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
-from dispatcher.cli.common import Database, Json, conninfo_of, engine_of, print_rows, progress_bar
+from dispatcher.cli.common import Database, Json, open_engine, print_rows, progress_bar, resolve_conninfo
 from dispatcher.cli.logs import LogFormat, log_as_json
 from dispatcher.daemon import loop
 from dispatcher.daemon.metrics import Metrics
-from dispatcher.daemon.metrics_server import monitored
+from dispatcher.daemon.metrics_server import serving_metrics
 from dispatcher.errors import UserError
 from dispatcher.insertion.decisions import Rejection
 from dispatcher.postgres.replicas import replicas_at
@@ -49,7 +49,7 @@ def run(
     stop = Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
-    conninfo, replicas = conninfo_of(database), replicas_at(search_database or ())
+    conninfo, replicas = resolve_conninfo(database), replicas_at(search_database or ())
     if once:
         decisions = loop.run_once(conninfo, stop, replicas)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
@@ -58,13 +58,13 @@ def run(
         loop.serve(conninfo, stop, replicas=replicas)
     else:
         metrics = Metrics()
-        with monitored(metrics, conninfo, metrics_host or LOOPBACK, metrics_port):
-            loop.serve(conninfo, stop, replicas=replicas, observer=metrics)
+        with serving_metrics(metrics, conninfo, metrics_host or LOOPBACK, metrics_port):
+            loop.serve(conninfo, stop, replicas=replicas, metrics=metrics)
 
 
 def check(database: Database = None) -> None:
     """Audit plans and past rides against limits, seats and the roads. Exits with 1 on a violation."""
-    engine = engine_of(database)
+    engine = open_engine(database)
     with progress_bar() as progress:
         findings = audit(engine, progress)
     seen: Counter[str] = Counter()
@@ -82,7 +82,7 @@ def check(database: Database = None) -> None:
 
 def status(as_json: Json = False, database: Database = None) -> None:
     """Show versions, the network, the fleet, the queue and the daemons."""
-    with engine_of(database).begin() as db:
+    with open_engine(database).begin() as db:
         state = figures.status(db)
     if as_json:
         print(json.dumps(state))

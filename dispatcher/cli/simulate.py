@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from sqlalchemy import Connection, Engine
 
-from dispatcher.cli.common import Database, Seed, Tick, engine_of, note, pairs, progress_bar
+from dispatcher.cli.common import Database, Seed, Tick, note, open_engine, parse_pairs, progress_bar
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.cli.simulate_output import charted, print_results
 from dispatcher.errors import UserError
@@ -21,7 +21,7 @@ from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.simulation.variants import Variant, variants_of
 from dispatcher.store.settings import read_settings
 
-MOST_MADE_UP_TRIPS = 5_000_000
+MAX_MADE_UP_TRIPS = 5_000_000
 
 
 @with_file_options
@@ -72,7 +72,7 @@ def simulate(
     if clear:
         if rough or any(option is not None for option in (trips, rate, minutes, fleet, taxis, settings, chart)):
             raise UserError("--clear runs no simulation: give it alone; a new simulation replaces the last anyway")
-        engine = engine_of(database)
+        engine = open_engine(database)
         with replay.sole_simulator(engine), engine.begin() as db:
             print("The simulation is removed." if replay.clear(db) else "There is no simulation to remove.")
         return
@@ -81,9 +81,9 @@ def simulate(
     if fleet is None and taxis is None:
         raise UserError("give the fleet as either --fleet FILE or --taxis N")
     if rate is not None and minutes is not None:
-        demand.check_volume(rate, minutes, MOST_MADE_UP_TRIPS)
+        demand.check_volume(rate, minutes, MAX_MADE_UP_TRIPS)
     roughness = Roughness(**rough, seed=seed)
-    variants = variants_of(taxis or (), pairs("--set", "KEY=VALUE", settings))
+    variants = variants_of(taxis or (), parse_pairs("--set", "KEY=VALUE", settings))
     if chart and len(variants) == 1:
         raise UserError("--chart compares runs: give several values, as in --taxis 100,200, or use `pgtaxi report`")
 
@@ -96,7 +96,7 @@ def simulate(
         return log, cabs
 
     with charted(chart) as results:
-        results += _run_each(engine_of(database), variants, read_input, tick, roughness, is_rough=bool(rough))
+        results += _run_each(open_engine(database), variants, read_input, tick, roughness, is_rough=bool(rough))
         print_results(results, as_json=as_json)
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from dispatcher.cli.common import counted, note, print_rows
+from dispatcher.cli.common import note, print_rows, reason_rows
 from dispatcher.errors import UserError
-from dispatcher.reporting.comparison import SERVED, WAIT, Result, bar_chart, label, shared_facts, table
+from dispatcher.reporting.comparison import SERVED, WAIT, Result, bar_chart, common_inputs, label, table
 from dispatcher.reporting.files import replacing
 
 
@@ -39,7 +39,7 @@ def print_result(result: Result) -> None:
         ("Served", f"{share('served', 'requests')}, by {result['taxis']:,} taxis"),
         ("Shared a taxi", share("shared", "served")),
         ("Rejected", share("rejected", "requests")),
-        *counted(result["rejected_by_reason"]),
+        *reason_rows(result["rejected_by_reason"]),
         *((label, share(name, "requests")) for label, name in called_off.items() if result[name]),
         ("Mean wait", minutes("mean_wait_s")),
         ("Mean ride", minutes("mean_ride_s")),
@@ -53,7 +53,7 @@ def print_result(result: Result) -> None:
     if result["unfinished"]:
         rows.append(("Still cut off", f"{result['unfinished']:,}, by closures that never end"))
     if result["skipped_rows"]:
-        rows += [("Skipped rows", f"{result['skipped_rows']:,}"), *counted(result["skipped_by_reason"])]
+        rows += [("Skipped rows", f"{result['skipped_rows']:,}"), *reason_rows(result["skipped_by_reason"])]
     print_rows(rows)
 
 
@@ -65,7 +65,7 @@ def _print_comparison(results: Sequence[Result], *, as_json: bool) -> None:
         return
     block = "▇" if codecs.lookup(sys.stdout.encoding).name == "utf-8" else "#"
     cut_short = ", from a file that is cut short" * results[0]["file_cut_short"]
-    print(f"{shared_facts(results)}{cut_short}.\n")
+    print(f"{common_inputs(results)}{cut_short}.\n")
     for lines in table(results), bar_chart(results, SERVED, block), bar_chart(results, WAIT, block):
         print(*lines, "", sep="\n")
     print(what_is_kept)

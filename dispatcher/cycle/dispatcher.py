@@ -25,7 +25,7 @@ class Quarantine(NamedTuple):
     requests: Collection[int] = ()
 
 
-NOTHING = Quarantine()
+NO_QUARANTINE = Quarantine()
 
 
 class Dispatcher:
@@ -57,7 +57,7 @@ class Dispatcher:
 
         return retry_on_conflict(transaction)
 
-    def decide(self, db: Connection, now: int, limit: int, quarantine: Quarantine = NOTHING) -> list[Decision]:
+    def decide(self, db: Connection, now: int, limit: int, quarantine: Quarantine = NO_QUARANTINE) -> list[Decision]:
         """Run one cycle in the caller's `REPEATABLE READ` transaction, which must be wrapped in `attempt`."""
         if self._simulated:
             run(db, "cycle.set_clock", now=now)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 
 from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.tracking import at_observed_pace
+from dispatcher.cycle.tracking import retime_at_observed_pace
 from dispatcher.cycle.updates import PendingChange
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.plan import Plan
@@ -16,17 +16,17 @@ from dispatcher.repair.rerouting import reroute
 from dispatcher.repair.rescue import Rescue
 from dispatcher.store import events
 from dispatcher.tracking import prediction
-from dispatcher.tracking.prediction import Sighting
+from dispatcher.tracking.prediction import MatchedFix
 
 # Another taxi is sought again after this time for a rider who is still at risk.
 RETRY_AFTER = 15_000
 
 
-def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], sightings: Mapping[int, Sighting]) -> None:
+def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix]) -> None:
     if not changes:
         return
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
-    revised, displaced = _revise(cycle, stored, changes, sightings)
+    revised, displaced = _revise(cycle, stored, changes, matched_fixes)
     displaced = _strand(cycle, displaced)
     cycle.write([plan for taxi_id, plan in revised.items() if progress.has_changed(plan, stored[taxi_id], now)])
 
@@ -45,22 +45,22 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], sightings: Mapp
 
 
 def _revise(
-    cycle: Cycle, stored: Mapping[int, Plan], changes: Sequence[PendingChange], sightings: Mapping[int, Sighting]
+    cycle: Cycle, stored: Mapping[int, Plan], changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix]
 ) -> tuple[dict[int, Plan], list[Ride]]:
     """Returns the plans as they now stand, and the riders who had to leave them."""
     now, plans, displaced = cycle.now, [], []
     for taxi_id, _, _, confirmation in changes:
-        plan, sighting = progress.up_to_date(stored[taxi_id], confirmation, now), sightings.get(taxi_id)
-        if sighting and confirmation and confirmation.last_at > sighting.track.last.at:
-            sighting = None
-        if sighting and plan.stops + plan.cut_off and not plan.taxi.in_service:
-            plan, sighting = plan.seen(now, sighting.spot.place), None  # The taxi has broken down at that place.
+        plan, matched = progress.up_to_date(stored[taxi_id], confirmation, now), matched_fixes.get(taxi_id)
+        if matched and confirmation and confirmation.last_at > matched.track.last.at:
+            matched = None
+        if matched and plan.stops + plan.cut_off and not plan.taxi.in_service:
+            plan, matched = plan.seen(now, matched.projection.place), None  # The taxi has broken down at that place.
         if leaving := progress.displaced_riders(plan):
             displaced += leaving
             plan = plan.without(*(ride.id for ride in leaving))
-        plans.append(prediction.relocated(plan, sighting, now) if sighting else plan)
+        plans.append(prediction.predict_plan(plan, matched, now) if matched else plan)
     routed = reroute(cycle.router, plans, stale={change.taxi_id for change in changes if change.is_stale})
-    revised = at_observed_pace(cycle.db, routed, cycle.caches.roads, sightings, now)
+    revised = retime_at_observed_pace(cycle.db, routed, cycle.caches.roads, matched_fixes, now)
     return {taxi_id: progress.with_no_stop_before(plan, now) for taxi_id, plan in revised.items()}, displaced
 
 

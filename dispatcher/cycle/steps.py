@@ -16,9 +16,9 @@ MAX_BATCH = 96
 def run_steps(cycle: Cycle, limit: int, quarantined_requests: Collection[int]) -> list[Decision]:
     updates.record_stops_made(cycle)
     updates.place_taxis(cycle)
-    sightings = updates.match_gps_fixes(cycle)
-    changes = updates.take_pending_changes(cycle, sightings)
-    repairs.repair_plans(cycle, changes, sightings)
+    matched_fixes = updates.match_gps_fixes(cycle)
+    changes = updates.take_pending_changes(cycle, matched_fixes)
+    repairs.repair_plans(cycle, changes, matched_fixes)
 
     if cycle.caches.round.is_next:
         optimiser.optimise(cycle)

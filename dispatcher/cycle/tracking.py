@@ -15,49 +15,51 @@ from dispatcher.tracking import pace
 from dispatcher.tracking.fixes import SAME_PLACE_M, Fix
 from dispatcher.tracking.map_matching import Match, Projection, candidate_legs, count_passable_stops, match_fix
 from dispatcher.tracking.observations import NewFix, Observation, observe
-from dispatcher.tracking.prediction import Sighting
+from dispatcher.tracking.prediction import MatchedFix
 
 # One cycle takes no more than this, so that a backlog of fixes does not hold up the requests.
-MOST_TAXIS, MOST_FIXES = 200, 2000
+MAX_TAXIS, MAX_FIXES = 200, 2000
 
 
-class Sighted(NamedTuple):
-    sightings: dict[int, Sighting]
-    has_passed_stops: bool = False
+class TrackingResult(NamedTuple):
+    matched_fixes: dict[int, MatchedFix]
+    has_pending_changes: bool = False
     has_more: bool = False  # whether fixes are left for another cycle
 
 
-def sight_taxis(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *, confirm_stops: bool) -> Sighted:
+def match_new_fixes(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *, confirm_stops: bool) -> TrackingResult:
     """Take the new fixes, store the tracks, and match each taxi that is not where it was predicted to be."""
-    which = {"max_taxis": MOST_TAXIS, "max_fixes": MOST_FIXES, "quarantined": fleet.quarantined, "now": now}
+    which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": now}
     rows = run(db, "tracking.take_fixes", graph_version=roads.graph_version, same_place_m=SAME_PLACE_M, **which)
     tracks, observations = observe(map(NewFix._make, rows.all()))
-    sightings = _sightings(db, fleet.read(db), roads, observations, now, confirm_stops) if observations else {}
-    for taxi_id, sighting in sightings.items():
-        tracks[taxi_id] = tracks[taxi_id]._replace(speeds=sighting.track.speeds)
+    matched_fixes = (
+        _match_observations(db, fleet.read(db), roads, observations, now, confirm_stops) if observations else {}
+    )
+    for taxi_id, matched in matched_fixes.items():
+        tracks[taxi_id] = tracks[taxi_id]._replace(speeds=matched.track.speeds)
     stored = [{"taxi_id": taxi_id, "at": track.last.at, "track": track} for taxi_id, track in tracks.items()]
     after = run(db, "tracking.store_tracks", tracks=json.dumps(stored), now=now, quarantined=fleet.quarantined).one()
     if after.has_silent or not fleet.available.issuperset(tracks):
         fleet.expect_changes()
-    return Sighted(sightings, after.has_pending_changes, after.has_more)
+    return TrackingResult(matched_fixes, after.has_pending_changes, after.has_more)
 
 
-def at_observed_pace(
-    db: Connection, plans: Mapping[int, Plan], roads: RoadCache, sightings: Mapping[int, Sighting], now: int
+def retime_at_observed_pace(
+    db: Connection, plans: Mapping[int, Plan], roads: RoadCache, matched_fixes: Mapping[int, MatchedFix], now: int
 ) -> dict[int, Plan]:
-    paths = (path for taxi_id in sightings for path in pace.paths_to_retime(plans[taxi_id]))
+    paths = (path for taxi_id in matched_fixes for path in pace.paths_to_retime(plans[taxi_id]))
     arcs = roads.arcs(db, (arc_id for path in paths for arc_id in path.arcs), now)
-    return {**plans, **{k: pace.retime(plans[k], sighting.track, arcs) for k, sighting in sightings.items()}}
+    return {**plans, **{k: pace.retime(plans[k], matched.track, arcs) for k, matched in matched_fixes.items()}}
 
 
-def _sightings(
+def _match_observations(
     db: Connection,
     plans: Mapping[int, Plan],
     roads: RoadCache,
     observations: Mapping[int, Observation],
     now: int,
     confirm_stops: bool,
-) -> dict[int, Sighting]:
+) -> dict[int, MatchedFix]:
     """Match the observations. Unless drivers confirm their stops, also record the stops that taxis have passed."""
     fixes = {k: observation.track.last for k, observation in observations.items()}
     passable = {k: 0 if confirm_stops else count_passable_stops(plans[k], fix.at) for k, fix in fixes.items()}
@@ -68,7 +70,7 @@ def _sightings(
     roaming = {k: matches[k].projection for k, fix in fixes.items() if fix.is_moving and k not in next_stops}
     ahead = roads.roads_ahead(db, {k: (on.arc, pace.metres_past_arc(fixes[k], on)) for k, on in roaming.items()}, now)
 
-    sightings = {}
+    matched_fixes = {}
     for k, observation in observations.items():
         match, stops = matches[k], plans[k].stops
         point = points[next_stops[k]] if k in next_stops else None
@@ -78,8 +80,8 @@ def _sightings(
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fixes[k].at)
         bound_for = None if match.leg is None else stops[match.leg].place
         track = pace.record_speed(observation.track, match.projection.arc)
-        sightings[k] = Sighting(track, match.projection, at_stop, bound_for, tuple(ahead.get(k) or match.onward))
-    return sightings
+        matched_fixes[k] = MatchedFix(track, match.projection, at_stop, bound_for, tuple(ahead.get(k) or match.onward))
+    return matched_fixes
 
 
 def _match_fixes(

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.tracking import sight_taxis
+from dispatcher.cycle.tracking import match_new_fixes
 from dispatcher.model.places import Place
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.repair.progress import Confirmation
-from dispatcher.tracking.prediction import Sighting
+from dispatcher.tracking.prediction import MatchedFix
 
 
 class PendingChange(NamedTuple):
@@ -38,19 +38,21 @@ def place_taxis(cycle: Cycle) -> None:
         cycle.has_changes = True
 
 
-def match_gps_fixes(cycle: Cycle) -> dict[int, Sighting]:
+def match_gps_fixes(cycle: Cycle) -> dict[int, MatchedFix]:
     """Returns the taxis that are not where they were predicted to be."""
-    cycle.caches.roads.keep_to(cycle.state.graph_version)
+    cycle.caches.roads.use_version(cycle.state.graph_version)
     if not cycle.state.has_fixes:
         return {}
-    found = sight_taxis(cycle.db, cycle.fleet, cycle.caches.roads, cycle.now, confirm_stops=cycle.state.confirm_stops)
-    cycle.has_changes |= found.has_passed_stops
+    found = match_new_fixes(
+        cycle.db, cycle.fleet, cycle.caches.roads, cycle.now, confirm_stops=cycle.state.confirm_stops
+    )
+    cycle.has_changes |= found.has_pending_changes
     cycle.is_behind |= found.has_more
-    return found.sightings
+    return found.matched_fixes
 
 
-def take_pending_changes(cycle: Cycle, sighted_taxis: Iterable[int]) -> list[PendingChange]:
-    changes = {taxi_id: PendingChange(taxi_id) for taxi_id in sighted_taxis}
+def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[PendingChange]:
+    changes = {taxi_id: PendingChange(taxi_id) for taxi_id in matched_taxis}
     if cycle.has_changes:
         given = {"graph_version": cycle.state.graph_version, "now": cycle.now, "quarantined": cycle.fleet.quarantined}
         for row in run(cycle.db, "cycle.take_pending_changes", **given).all():

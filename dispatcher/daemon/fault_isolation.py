@@ -120,7 +120,7 @@ class FaultIsolation:
 
     def _probe(self, taxis: Sequence[int]) -> TrialResult:
         """Make a trial run with a probe request in place of the whole queue."""
-        insert = partial(run, self._db, "queue.insert_stand_in", taxi_ids=list(taxis), now=self._now)
+        insert = partial(run, self._db, "queue.insert_probe", taxi_ids=list(taxis), now=self._now)
         return self._trial_run(taxis, 1, insert, skipped=self._queue)
 
     def _failure(self, taxis: Sequence[int], batch_size: int, setup: Setup = lambda: None) -> Exception | None:

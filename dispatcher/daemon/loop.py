@@ -48,10 +48,10 @@ def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> li
 
 
 def serve(
-    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), observer: Metrics | None = None
+    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), metrics: Metrics | None = None
 ) -> None:
     """Dispatch until `stop` is set, through any outage."""
-    metrics = observer or Metrics()
+    metrics = metrics or Metrics()
     retry_through_outages(lambda primary: _dispatch(primary, stop, poll_s, replicas, metrics), conninfo, stop, metrics)
     log.info("stopped", extra={"event": "stopped"})
 

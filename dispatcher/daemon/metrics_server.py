@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def monitored(metrics: Metrics, conninfo: str, host: str, port: int) -> Iterator[int]:
+def serving_metrics(metrics: Metrics, conninfo: str, host: str, port: int) -> Iterator[int]:
     """Serve while the block runs, and yield the port. The database need not be up."""
     parse(conninfo)  # Checked here, a malformed conninfo gives a one-line error and not a thread's traceback.
     try:

@@ -45,7 +45,7 @@ def label(varied: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={as_flag_value(value)}" for name, value in varied.items())
 
 
-def shared_facts(results: Sequence[Result]) -> str:
+def common_inputs(results: Sequence[Result]) -> str:
     fleet = "" if "taxis" in results[0]["varied"] else f" and {results[0]['taxis']:,} taxis"
     return f"The same {results[0]['requests']:,} requests{fleet} in each run"
 

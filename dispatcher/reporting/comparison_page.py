@@ -33,7 +33,7 @@ $charts
 
 def render(results: Sequence[Result]) -> str:
     table = "\n".join(comparison.table(results))
-    return PAGE.substitute(facts=comparison.shared_facts(results), charts=_charts(results), table=escape(table))
+    return PAGE.substitute(facts=comparison.common_inputs(results), charts=_charts(results), table=escape(table))
 
 
 def _charts(results: Sequence[Result]) -> str:

@@ -63,8 +63,8 @@ class Fleet:
         versions = {row.taxi_id: row.version for row in rows}
         if len(versions) < len(changes):
             raise ConflictError
-        if sightings := [row for change in changes.values() for row in change.sighting_rows()]:
-            run(db, "plans.record_sightings", sightings=json.dumps(sightings))
+        if corrections := [row for change in changes.values() for row in change.correction_rows()]:
+            run(db, "plans.record_corrections", corrections=json.dumps(corrections))
         new_legs = {}
         if stops := [row for taxi_id, change in changes.items() for row in change.stop_rows(versions[taxi_id])]:
             rows = run(db, "plans.write_stops", stops=json.dumps(stops), graph_version=graph_version)

@@ -89,7 +89,7 @@ class PlanChange:
             "legs_hold_until": plan.correction.legs_hold_until if plan.correction else plan.starts_at,
         }
 
-    def sighting_rows(self) -> Iterator[Fields]:
+    def correction_rows(self) -> Iterator[Fields]:
         if seen := self.plan.correction:
             row = {"taxi_id": self.plan.taxi.id, "at": seen.seen_at, "place": seen.place._asdict()}
             yield row | {"on_board": self.plan.passengers[0]} | (_path_fields(seen.lead_in) if seen.lead_in else {})

@@ -21,7 +21,7 @@ class RoadCache:
         self._straight_on: dict[int, Arc | None] = {}
         self._points: dict[Place, Point | None] = {}
 
-    def keep_to(self, graph_version: str) -> None:
+    def use_version(self, graph_version: str) -> None:
         if graph_version != self.graph_version or len(self._arcs) + len(self._points) > MAX_ENTRIES:
             self._arcs, self._straight_on, self._points = {}, {}, {}
         self.graph_version = graph_version

@@ -15,60 +15,60 @@ from dispatcher.tracking.fixes import Track
 from dispatcher.tracking.map_matching import Arc, Projection
 
 
-class Sighting(NamedTuple):
+class MatchedFix(NamedTuple):
     """Where a taxi was seen on the roads, and how that place relates to its plan."""
 
     track: Track
-    spot: Projection
+    projection: Projection
     at_stop: Place | None  # the next stop, if the taxi counts as being there
     bound_for: Place | None  # the stop that `onward` leads to; None if `onward` is only the road ahead
     onward: tuple[Arc, ...]
 
 
-def relocated(plan: Plan, sighting: Sighting, now: int) -> Plan:
+def predict_plan(plan: Plan, matched: MatchedFix, now: int) -> Plan:
     """Restart the plan from where the taxi was seen, at the roads' own pace. The result may need routing afresh."""
     if not plan.stops:
-        return _follow_road(plan, sighting)
+        return _follow_road(plan, matched)
     # A late fix must not make the taxi set off before it was told to.
     sets_off = min(now, plan.stops[0].departure)
-    plan = _follow_route(plan, sighting)
+    plan = _follow_route(plan, matched)
     return replace(plan, starts_at=max(plan.starts_at, sets_off))
 
 
-def _follow_road(plan: Plan, sighting: Sighting) -> Plan:
+def _follow_road(plan: Plan, matched: MatchedFix) -> Plan:
     """In the paper's first case, a taxi with no destination goes on to a junction ahead."""
-    if not sighting.track.last.is_moving:
-        return plan.seen(sighting.track.last.at, sighting.spot.place)
-    plan = _finish_arc(plan, sighting)
-    if sighting.bound_for or not sighting.onward or plan.cut_off:
+    if not matched.track.last.is_moving:
+        return plan.seen(matched.track.last.at, matched.projection.place)
+    plan = _finish_arc(plan, matched)
+    if matched.bound_for or not matched.onward or plan.cut_off:
         return plan
-    coast = driver_stop(Kind.COAST, Place(node=sighting.onward[-1].target))
-    return replace(plan, stops=(_with_path(sighting.onward, coast),))
+    coast = driver_stop(Kind.COAST, Place(node=matched.onward[-1].target))
+    return replace(plan, stops=(_with_path(matched.onward, coast),))
 
 
-def _follow_route(plan: Plan, sighting: Sighting) -> Plan:
+def _follow_route(plan: Plan, matched: MatchedFix) -> Plan:
     """In the paper's second case, a taxi takes the quickest path to its next stop, or keeps the route it is on."""
-    fix, first = sighting.track.last, plan.stops[0]
-    is_on_route = first.place == sighting.bound_for and first.departure <= plan.starts_at
-    if first.place == sighting.at_stop:
+    fix, first = matched.track.last, plan.stops[0]
+    is_on_route = first.place == matched.bound_for and first.departure <= plan.starts_at
+    if first.place == matched.at_stop:
         return plan.seen(fix.at, first.place)
     if not (fix.is_moving or is_on_route):
-        return plan.seen(fix.at, sighting.spot.place)
-    plan = _finish_arc(plan, sighting)
-    if is_on_route and sighting.onward and plan.origin != first.place:
-        return replace(plan, stops=(_with_path(sighting.onward, first), *plan.stops[1:]))
+        return plan.seen(fix.at, matched.projection.place)
+    plan = _finish_arc(plan, matched)
+    if is_on_route and matched.onward and plan.origin != first.place:
+        return replace(plan, stops=(_with_path(matched.onward, first), *plan.stops[1:]))
     return plan
 
 
-def _finish_arc(plan: Plan, sighting: Sighting) -> Plan:
+def _finish_arc(plan: Plan, matched: MatchedFix) -> Plan:
     """Move the origin to where the taxi can first change course: the end of its arc, or an earlier stop on it."""
-    at, (arc, along, *_) = sighting.track.last.at, sighting.spot
+    at, (arc, along, *_) = matched.track.last.at, matched.projection
     origin = Place(node=arc.target)
     if plan.stops and (stop := plan.stops[0].place).edge_id == arc.edge_id and _fraction_along(arc, stop) >= along:
         origin = stop
     until = _fraction_along(arc, origin)
     lead_in = Path([arc.id], [origin.node], [max(1, round(arc.cost * (until - along)))], along, until, is_paced=True)
-    return replace(plan.seen(at, sighting.spot.place, lead_in), origin=origin, starts_at=at + lead_in.duration)
+    return replace(plan.seen(at, matched.projection.place, lead_in), origin=origin, starts_at=at + lead_in.duration)
 
 
 def _with_path(arcs: Sequence[Arc], stop: Stop) -> Stop:

@@ -13,10 +13,10 @@ SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(versi
         SELECT id FROM taxi.taxis WHERE NOT in_service
         UNION ALL
         SELECT taxi_id FROM taxi_internal.tracks
-        WHERE fix_at < (SELECT taxi_internal.silent_before()) AND NOT EXISTS (
+        WHERE fix_at < (SELECT taxi_internal.silence_cutoff()) AND NOT EXISTS (
             SELECT FROM taxi_internal.new_fixes
             WHERE taxi_id = tracks.taxi_id
-                AND recorded_at BETWEEN (SELECT taxi_internal.silent_before()) AND (SELECT taxi_internal.now())
+                AND recorded_at BETWEEN (SELECT taxi_internal.silence_cutoff()) AND (SELECT taxi_internal.now())
             OFFSET 0
         )
     ) AS unavailable
@@ -98,16 +98,16 @@ WITH new AS MATERIALIZED (
 SELECT taxi_id, version, taxi_internal.truncate_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
 FROM advanced;
 
--- name: record_sightings
--- A sighting is stored as a leg from that place to the next junction, or else as a leg of no length.
+-- name: record_corrections
+-- A correction is stored as a leg from where the taxi was seen to the next junction, or else as a leg of no length.
 INSERT INTO taxi_internal.legs (
     taxi_id, departs_at, arrives_at, passengers, was_seen, arcs, nodes, elapsed_ms, start_along, end_along, track
 )
 SELECT taxi_id, taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, true,
     arcs, nodes, elapsed, start_along, end_along,
-    CASE WHEN arcs IS NULL THEN taxi_internal.standing_at(taxi_internal.point_of(place))
+    CASE WHEN arcs IS NULL THEN taxi_internal.stationary_track(taxi_internal.point_of(place))
         ELSE (SELECT track FROM taxi_internal.path_track(arcs, elapsed, start_along, end_along)) END
-FROM json_to_recordset(%(sightings)s::json) AS sighting (
+FROM json_to_recordset(%(corrections)s::json) AS correction (
     taxi_id bigint, at bigint, place taxi_internal.place, on_board integer,
     arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
 )

@@ -75,7 +75,7 @@ SELECT id FROM taxi.requests
 WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
 ORDER BY requested_at, id;
 
--- name: insert_stand_in
+-- name: insert_probe
 -- Fault isolation inserts this plain request, and never commits it. It starts where one of these taxis is free soonest.
 INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s, booked_by)
 SELECT coalesce((

@@ -70,7 +70,7 @@ ORDER BY taxi_id, recorded_at, fix.id;
 
 -- name: projections
 SELECT taxi_id, (
-    SELECT json_agg(json_build_array(arc_id, along, distance_m, bearing)) FROM taxi_internal.spots_near(point)
+    SELECT json_agg(json_build_array(arc_id, along, distance_m, bearing)) FROM taxi_internal.project_fix(point)
 ) AS projections
 FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat float8),
     LATERAL (SELECT ST_Point(lon, lat, 4326) AS point OFFSET 0) AS here;
@@ -83,7 +83,7 @@ WITH stored AS (
     ON CONFLICT (taxi_id) DO UPDATE SET (fix_at, track) = (excluded.fix_at, excluded.track)
     RETURNING fix_at
 )
-SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_silent,
+SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silence_cutoff() AS has_silent,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]))
         <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;
@@ -92,14 +92,14 @@ SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silent_before() AS has_s
 SELECT arc.*
 FROM json_array_elements_text(%(arc_ids)s::json) AS arc_id,
     taxi_internal.from_ms(%(now)s) AS now,
-    LATERAL (SELECT * FROM taxi_internal.measured_arcs(now) WHERE id = arc_id::bigint OFFSET 0) AS arc;
+    LATERAL (SELECT * FROM taxi_internal.arcs_with_length(now) WHERE id = arc_id::bigint OFFSET 0) AS arc;
 
 -- name: straight_on
 SELECT arc_id::bigint, arc.*
 FROM json_array_elements_text(%(arc_ids)s::json) AS arc_id,
     taxi_internal.from_ms(%(now)s) AS now,
-    taxi_internal.straight_on(arc_id::bigint, now) AS next_id,
-    LATERAL (SELECT * FROM taxi_internal.measured_arcs(now) WHERE id = next_id OFFSET 0) AS arc;
+    taxi_internal.straight_on_arc(arc_id::bigint, now) AS next_id,
+    LATERAL (SELECT * FROM taxi_internal.arcs_with_length(now) WHERE id = next_id OFFSET 0) AS arc;
 
 -- name: points
 SELECT ST_X(point), ST_Y(point)

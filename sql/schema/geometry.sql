@@ -13,7 +13,7 @@ RETURN ST_Affine(ST_Force3DZ(line), taxi_internal.lon_scale(line), 0, 0, 0, 1, 0
 
 -- The part of a line between two fractions of its length, reversed if the first fraction is the larger.
 -- Its M rises evenly from start_m to end_m.
-CREATE OR REPLACE FUNCTION taxi_internal.piece(
+CREATE OR REPLACE FUNCTION taxi_internal.line_part(
     line geometry, start_fraction float8, end_fraction float8, start_m float8 DEFAULT 0, end_m float8 DEFAULT 0
 ) RETURNS geometry
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
@@ -32,7 +32,7 @@ BEGIN
     RETURN ST_Force3DM(ST_SwapOrdinates(ST_AddMeasure(part, start_m, end_m), 'xz'));
 END $$;
 
--- A whole line with M rising evenly, at less cost than taxi_internal.piece. A straight line needs no scaling.
+-- A whole line with M rising evenly, at less cost than taxi_internal.line_part. A straight line needs no scaling.
 CREATE OR REPLACE FUNCTION taxi_internal.measured_line(line geometry, start_m float8, end_m float8) RETURNS geometry
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN ST_NPoints(line) = 2 THEN ST_AddMeasure(line, start_m, end_m) ELSE ST_Force3DM(ST_SwapOrdinates(
@@ -53,7 +53,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.track_between(track geometry, start_m f
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN ST_GeometryN(ST_CollectionExtract(ST_LocateBetween(track, start_m, end_m), 2), 1);
 
-CREATE OR REPLACE FUNCTION taxi_internal.standing_at(point geometry) RETURNS geometry
+CREATE OR REPLACE FUNCTION taxi_internal.stationary_track(point geometry) RETURNS geometry
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN ST_Force3DM(ST_MakeLine(point, point));
 

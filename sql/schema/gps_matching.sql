@@ -1,7 +1,7 @@
 -- The facts about the roads that are needed to match a GPS fix.
 
 -- Every arc with its length and its time in traffic. A taxi on a closed road is taken to leave it at the usual speed.
-CREATE OR REPLACE FUNCTION taxi_internal.measured_arcs(moment timestamptz) RETURNS TABLE (
+CREATE OR REPLACE FUNCTION taxi_internal.arcs_with_length(moment timestamptz) RETURNS TABLE (
     id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint, length_m float8
 ) LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
@@ -24,7 +24,7 @@ RETURN (
 );
 
 -- The nearest point on each of the nearest few arcs, and the direction of travel there.
-CREATE OR REPLACE FUNCTION taxi_internal.spots_near(point geometry)
+CREATE OR REPLACE FUNCTION taxi_internal.project_fix(point geometry)
 RETURNS TABLE (arc_id bigint, along float8, distance_m float8, bearing float8)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
@@ -50,7 +50,7 @@ BEGIN ATOMIC
 END;
 
 -- The open arc that continues an arc straight on, or else the only one that follows. NULL if a taxi has to choose.
-CREATE OR REPLACE FUNCTION taxi_internal.straight_on(arc_id bigint, moment timestamptz) RETURNS bigint
+CREATE OR REPLACE FUNCTION taxi_internal.straight_on_arc(arc_id bigint, moment timestamptz) RETURNS bigint
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     min_straightness CONSTANT float8 := cosd(50);

@@ -35,7 +35,7 @@ EXECUTE FUNCTION taxi_internal.refuse(
 );
 
 -- The rows are compared as text, since a dump cannot say in which schema IS DISTINCT FROM finds PostGIS's operator.
-CREATE OR REPLACE TRIGGER keep_what_was_asked
+CREATE OR REPLACE TRIGGER forbid_trip_change
 BEFORE UPDATE OF pickup, dropoff, passengers, wheelchairs, exclusive, requested_at, earliest_pickup, max_wait_s,
     detour_factor, max_ride_s
 ON taxi.requests

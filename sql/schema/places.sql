@@ -55,7 +55,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RET
 LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
 RETURN coalesce(
     (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = (place).node),
-    (SELECT ST_Force2D(ST_StartPoint(taxi_internal.piece(the_geom, (place).fraction, (place).fraction)))
+    (SELECT ST_Force2D(ST_StartPoint(taxi_internal.line_part(the_geom, (place).fraction, (place).fraction)))
      FROM roads.ways WHERE gid = (place).edge_id)
 );
 

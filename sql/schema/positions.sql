@@ -68,7 +68,7 @@ BEGIN
     SET (arrives_at, arcs, nodes, elapsed_ms, end_along, graph_version, track) = (
         SELECT moment, arcs[:n], nodes[:n], elapsed_ms[:n - 1] || ms, CASE WHEN elapsed_ms[n] = ms THEN 1 END,
             CASE WHEN elapsed_ms[n] = ms THEN graph_version END,
-            coalesce(taxi_internal.track_between(track, 0, ms), taxi_internal.standing_at(ST_StartPoint(track)))
+            coalesce(taxi_internal.track_between(track, 0, ms), taxi_internal.stationary_track(ST_StartPoint(track)))
         FROM CAST(taxi_internal.seconds_between(departs_at, moment) * 1000 AS bigint) AS ms,
             LATERAL (SELECT count(*)::integer + 1 AS n FROM unnest(elapsed_ms) AS at WHERE at < ms) AS arc
     )
@@ -85,5 +85,5 @@ LANGUAGE sql
 BEGIN ATOMIC
     SELECT taxi_internal.truncate_legs(taxi, moment, '{}');
     INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, track)
-    VALUES (taxi, moment, moment, 0, taxi_internal.standing_at(point));
+    VALUES (taxi, moment, moment, 0, taxi_internal.stationary_track(point));
 END;

@@ -100,7 +100,7 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         GROUP BY edge_id
     )
     SELECT edge_id, time_ms / 1000::float8,
-        ST_Collect(ST_Force2D(taxi_internal.piece(the_geom, lower(part)::float8, upper(part)::float8)))
+        ST_Collect(ST_Force2D(taxi_internal.line_part(the_geom, lower(part)::float8, upper(part)::float8)))
     FROM covered JOIN roads.ways ON gid = edge_id, unnest(fractions) AS part
     GROUP BY edge_id, time_ms
     ORDER BY time_ms, edge_id

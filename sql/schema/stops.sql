@@ -18,7 +18,7 @@ LEFT JOIN taxi_internal.promises USING (request_id)
 LEFT JOIN taxi.requests ON id = request_id;
 
 -- A taxi counts as silent if its last GPS fix is from before this time.
-CREATE OR REPLACE FUNCTION taxi_internal.silent_before() RETURNS timestamptz
+CREATE OR REPLACE FUNCTION taxi_internal.silence_cutoff() RETURNS timestamptz
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings);
 
@@ -26,4 +26,4 @@ RETURN (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM ta
 CREATE OR REPLACE VIEW taxi_internal.available_taxis AS
 SELECT id
 FROM taxi.taxis LEFT JOIN taxi_internal.tracks ON taxi_id = id
-WHERE in_service AND (fix_at < (SELECT taxi_internal.silent_before())) IS NOT TRUE;
+WHERE in_service AND (fix_at < (SELECT taxi_internal.silence_cutoff())) IS NOT TRUE;

@@ -9,7 +9,7 @@ LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT ST_MakeLine(CASE
         WHEN enters = 0 AND leaves = 1 THEN taxi_internal.measured_line(directed, entered_ms, left_ms)
-        ELSE taxi_internal.piece(
+        ELSE taxi_internal.line_part(
             the_geom,
             CASE WHEN forward THEN enters ELSE 1 - enters END,
             CASE WHEN forward THEN leaves ELSE 1 - leaves END,

@@ -22,7 +22,7 @@ def waiting(world):
 
 
 def test_a_cycle_takes_all_the_fixes_of_the_taxis_that_have_waited_longest(street, monkeypatch):
-    monkeypatch.setattr(tracking, "MOST_TAXIS", 2)
+    monkeypatch.setattr(tracking, "MAX_TAXIS", 2)
     last, first, second = (street.taxi(at(0)) for _ in range(3))
     street.run(0)
     for taxi, seconds in [(last, 30), (first, 10), (second, 20), (first, 40), (second, 50), (first, 500)]:
@@ -38,7 +38,7 @@ def test_a_cycle_takes_all_the_fixes_of_the_taxis_that_have_waited_longest(stree
 
 
 def test_a_flood_from_one_taxi_is_taken_in_order_and_in_parts(street, monkeypatch):
-    monkeypatch.setattr(tracking, "MOST_FIXES", 4)
+    monkeypatch.setattr(tracking, "MAX_FIXES", 4)
     taxi = street.taxi(at(0))
     for seconds in reversed(range(0, 150, 15)):
         send(street, taxi, seconds, 10 * seconds)
@@ -51,7 +51,7 @@ def test_a_flood_from_one_taxi_is_taken_in_order_and_in_parts(street, monkeypatc
 
 
 def test_a_taxi_whose_fix_is_waiting_is_not_silent(street, monkeypatch):
-    monkeypatch.setattr(tracking, "MOST_TAXIS", 1)
+    monkeypatch.setattr(tracking, "MAX_TAXIS", 1)
     far, near = street.taxi(at(9000)), street.taxi(at(1000))
     for seconds in (0, 1000):
         send(street, far, seconds, 9000)

@@ -94,7 +94,7 @@ def test_a_daemon_that_is_only_busy_keeps_the_lock(street, short_timeouts, monke
     street.rows("""
         CREATE FUNCTION slow_down() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(1.5); RETURN NULL; END';
         CREATE TRIGGER slow_down AFTER INSERT ON taxi_internal.promises FOR EACH ROW EXECUTE FUNCTION slow_down()""")
-    with serving(street.url, observer=metrics), serving(street.url, observer=metrics):
+    with serving(street.url, metrics=metrics), serving(street.url, metrics=metrics):
         ride = decided(street, book(street, at(1000), at(2000)))
     assert (ride.status, batches) == ("assigned", [[ride.id]])
     assert metrics.registry.get_sample_value("pgtaxi_conflicts_total") == 0

@@ -16,7 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from dispatcher.daemon import loop
 from dispatcher.daemon.metrics import Metrics
-from dispatcher.daemon.metrics_server import monitored
+from dispatcher.daemon.metrics_server import serving_metrics
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from tests.support.live import PATIENCE_S, book, wait_until
@@ -75,7 +75,7 @@ def test_decisions_are_counted_and_timed_and_the_backlog_is_measured(world):
     book(world, (1000, 0), (2000, 0), requested_at=datetime.now(UTC) + timedelta(days=1))
     world.insert("taxi.positions", taxi_id=taxi, geom=world.point((0, 0)))
 
-    with monitored(metrics, world.url, "127.0.0.1", 0) as port:
+    with serving_metrics(metrics, world.url, "127.0.0.1", 0) as port:
         wait_until(lambda: scrape(port)["decision_seconds_count"] == 2)
         found = scrape(port)
 
@@ -89,7 +89,7 @@ def test_decisions_are_counted_and_timed_and_the_backlog_is_measured(world):
 
 def test_the_daemon_is_healthy_only_while_cycles_succeed(absent):
     metrics = Metrics(stale_after_s=3600)
-    with monitored(metrics, absent, "127.0.0.1", 0) as port:
+    with serving_metrics(metrics, absent, "127.0.0.1", 0) as port:
         assert get(port, "/health") == (503, "no cycle has succeeded yet\n")
         metrics.record_cycle([], 0.1)
         assert get(port, "/health?verbose") == (200, "ok\n")
@@ -119,7 +119,7 @@ def test_a_scrape_waits_for_no_lock_and_no_silent_client(world):
     is_blocked = "SELECT count(*) FROM pg_locks WHERE relation = 'taxi.requests'::regclass AND NOT granted"
     with world.db.transaction():
         world.rows("LOCK taxi.requests")
-        with monitored(Metrics(), world.url, "127.0.0.1", 0) as port:
+        with serving_metrics(Metrics(), world.url, "127.0.0.1", 0) as port:
             wait_until(lambda: world.value(is_blocked))
             with socket.create_connection(("127.0.0.1", port)):
                 assert math.isnan(scrape(port)["queue_length"])
@@ -127,9 +127,9 @@ def test_a_scrape_waits_for_no_lock_and_no_silent_client(world):
 
 def test_a_port_in_use_is_named(absent):
     with (
-        monitored(Metrics(), absent, "127.0.0.1", 0) as port,
+        serving_metrics(Metrics(), absent, "127.0.0.1", 0) as port,
         pytest.raises(UserError, match=f"port {port} .*in use.*--metrics-port"),
-        monitored(Metrics(), absent, "127.0.0.1", port),
+        serving_metrics(Metrics(), absent, "127.0.0.1", port),
     ):
         pass
 

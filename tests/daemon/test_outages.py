@@ -7,7 +7,7 @@ from threading import Event
 import pytest
 from psycopg.conninfo import make_conninfo
 
-from benchmarks.standby import any_of
+from benchmarks.standby import multi_host_conninfo
 from dispatcher.daemon import lock, loop, watchdog
 from dispatcher.errors import UserError
 from tests.support.live import PATIENCE_S, book, decided, serving, started, wait_until
@@ -38,7 +38,7 @@ def test_the_daemon_waits_at_the_start_and_survives_a_crash_and_a_failover_that_
         primary.promote()
         with standby_of(primary) as standby:
             primary.stop()
-            url = make_conninfo(any_of(standby.url(name), primary.url(name)), password="hunter2")
+            url = make_conninfo(multi_host_conninfo(standby.url(name), primary.url(name)), password="hunter2")
             with started(street, "--database", url) as process:
                 wait_until(lambda: "waiting for the database" in process.log())
                 assert "read-only" in process.log()

@@ -6,7 +6,7 @@ from datetime import timedelta
 import psycopg
 import pytest
 
-from dispatcher.cli.simulate import MOST_MADE_UP_TRIPS
+from dispatcher.cli.simulate import MAX_MADE_UP_TRIPS
 from dispatcher.postgres.sqlfiles import run
 from tests.docs.manual import LIMITS, maximum
 from tests.support.world import START
@@ -170,7 +170,7 @@ def test_a_full_queue_takes_the_test_request_of_fault_isolation(world):
     world.street()
     world.set(max_pending=0)
     with world.engine.connect() as db:
-        assert run(db, "queue.insert_stand_in", taxi_ids=[], now=round(START.timestamp() * 1000)).scalar_one()
+        assert run(db, "queue.insert_probe", taxi_ids=[], now=round(START.timestamp() * 1000)).scalar_one()
 
 
 def test_a_long_queue_is_not_counted_while_it_has_room(world):
@@ -207,7 +207,7 @@ def test_a_simulation_loads_more_trips_than_may_be_pending(world):
     world.set(max_pending=1)
     world.pgtaxi("simulate", "--rate", 10, "--minutes", 1, "--taxis", 1)
     assert world.value("SELECT count(*) FROM taxi.requests WHERE status <> 'pending'") > 1
-    assert maximum("simulate --rate × --minutes") == MOST_MADE_UP_TRIPS
+    assert maximum("simulate --rate × --minutes") == MAX_MADE_UP_TRIPS
 
 
 def test_a_request_can_be_edited_only_until_it_is_accepted(world):

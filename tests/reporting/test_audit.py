@@ -42,7 +42,7 @@ def carry_two_parties(world):
     world.run()
     world.run(150)
     assert audit(world.engine) == []
-    world.rows("ALTER TABLE taxi.requests DISABLE TRIGGER keep_what_was_asked")
+    world.rows("ALTER TABLE taxi.requests DISABLE TRIGGER forbid_trip_change")
     return world
 
 

@@ -29,7 +29,7 @@ class Daemon:
     def __init__(self, world, arguments, log):
         self.log = Path(log).read_text
         run = ["run", *arguments], dict(world.environment()), None, os.devnull, log
-        self._process = commands.forks.Process(target=commands._run, args=run)
+        self._process = commands.forks.Process(target=commands.run_in_child, args=run)
         self._process.start()
         self.pid, self.kill = self._process.pid, self._process.kill
 

@@ -6,7 +6,7 @@ from pytest import approx
 from dispatcher.model.places import Place
 from dispatcher.model.plan import Plan, Taxi
 from dispatcher.tracking.pace import record_speed, retime
-from dispatcher.tracking.prediction import Sighting, relocated
+from dispatcher.tracking.prediction import MatchedFix, predict_plan
 from tests.support.gps import ARCS, eastwards, fix, track_of
 
 IDLE = Plan(Taxi(1, seats=4), Place(node=0), starts_at=0)
@@ -15,8 +15,8 @@ IDLE = Plan(Taxi(1, seats=4), Place(node=0), starts_at=0)
 def predicted(x, speed, onward=()):
     """The plan of an idle taxi that is seen heading east at time 0."""
     track = record_speed(track_of(fix(0, x, heading=90, speed=speed)), eastwards(x).arc)
-    sighting = Sighting(track, eastwards(x), None, None, tuple(ARCS[arc_id] for arc_id in onward))
-    return retime(relocated(IDLE, sighting, now=0).retimed(), track, ARCS)
+    matched = MatchedFix(track, eastwards(x), None, None, tuple(ARCS[arc_id] for arc_id in onward))
+    return retime(predict_plan(IDLE, matched, now=0).retimed(), track, ARCS)
 
 
 def test_a_standing_taxi_stays_where_it_was_seen():
