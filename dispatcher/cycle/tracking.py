@@ -32,9 +32,7 @@ def match_new_fixes(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *,
     which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": now}
     rows = run(db, "tracking.take_fixes", graph_version=roads.graph_version, same_place_m=SAME_PLACE_M, **which)
     tracks, observations = observe(map(NewFix._make, rows.all()))
-    matched_fixes = (
-        _match_observations(db, fleet.read(db), roads, observations, now, confirm_stops) if observations else {}
-    )
+    matched_fixes = _match(db, fleet.read(db), roads, observations, now, confirm_stops) if observations else {}
     for taxi_id, matched in matched_fixes.items():
         tracks[taxi_id] = tracks[taxi_id]._replace(speeds=matched.track.speeds)
     stored = [{"taxi_id": taxi_id, "at": track.last.at, "track": track} for taxi_id, track in tracks.items()]
@@ -52,7 +50,7 @@ def retime_at_observed_pace(
     return {**plans, **{k: pace.retime(plans[k], matched.track, arcs) for k, matched in matched_fixes.items()}}
 
 
-def _match_observations(
+def _match(
     db: Connection,
     plans: Mapping[int, Plan],
     roads: RoadCache,
@@ -64,7 +62,7 @@ def _match_observations(
     fixes = {k: observation.track.last for k, observation in observations.items()}
     passable = {k: 0 if confirm_stops else count_passable_stops(plans[k], fix.at) for k, fix in fixes.items()}
     legs = {k: candidate_legs(plans[k], fix.at, passable[k]) for k, fix in fixes.items()}
-    matches = _match_fixes(db, roads, fixes, legs, now)
+    matches = _project_and_match(db, roads, fixes, legs, now)
     next_stops = {k: place for k, observation in observations.items() if (place := observation.next_stop(plans[k]))}
     points = roads.points(db, next_stops.values())
     roaming = {k: matches[k].projection for k, fix in fixes.items() if fix.is_moving and k not in next_stops}
@@ -84,7 +82,7 @@ def _match_observations(
     return matched_fixes
 
 
-def _match_fixes(
+def _project_and_match(
     db: Connection, roads: RoadCache, fixes: Mapping[int, Fix], legs: Mapping[int, Mapping[int, Path]], now: int
 ) -> dict[int, Match]:
     points = [{"taxi_id": taxi_id, "lon": fix.lon, "lat": fix.lat} for taxi_id, fix in fixes.items()]

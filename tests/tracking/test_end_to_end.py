@@ -297,7 +297,8 @@ def test_a_fix_cuts_short_the_leg_that_began_with_a_confirmation(street):
 def test_a_taxi_can_be_seen_at_the_very_end_of_any_edge(world):
     """PostGIS loses the end of a few lines to rounding."""
     assert not world.value(
-        "SELECT bool_or(ST_IsEmpty(taxi_internal.line_part(ST_MakeLine(ST_Point(-8, 41), ST_Point(-8 + x, 41 + y)), 1, 1)))"
+        "SELECT bool_or(ST_IsEmpty("
+        "taxi_internal.line_part(ST_MakeLine(ST_Point(-8, 41), ST_Point(-8 + x, 41 + y)), 1, 1)))"
         " FROM generate_series(1e-4, 3e-3, 1e-4) AS x, generate_series(1e-4, 3e-3, 1e-4) AS y"
     )
 
