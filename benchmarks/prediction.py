@@ -16,7 +16,7 @@ from benchmarks.roads import MapFile, server_with_roads
 from benchmarks.server import fresh_database
 from benchmarks.stopwatch import seconds_to_drain
 from dispatcher.cycle.dispatcher import Dispatcher
-from dispatcher.importers.tables.cells import Point
+from dispatcher.importers.tables.values import Point
 from dispatcher.importers.trips.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
 from dispatcher.postgres.connections import open_database
 from dispatcher.simulation import replay

@@ -15,7 +15,7 @@ from dispatcher.cli.simulate import run_loaded
 from dispatcher.importers.trips.trip_files import TripLog
 from dispatcher.postgres.connections import open_database
 from dispatcher.reporting.audit import audit
-from dispatcher.simulation.roughness import Roughness
+from dispatcher.simulation.disturbances import Disturbances
 from dispatcher.simulation.town import write_town
 
 SLACKS_S = 0, 30, 60, 120, 240
@@ -42,7 +42,7 @@ def slack(
         print("|---" * len(COLUMNS) + "|")
         for slack_s in SLACKS_S:
             replace(workload, settings={"confirm_stops": True, "slack_s": slack_s}).load(url)
-            result = run_loaded(engine, TripLog(workload.trips), TICK_S, Roughness(**ROUGH, seed=seed))
+            result = run_loaded(engine, TripLog(workload.trips), TICK_S, Disturbances(**ROUGH, seed=seed))
             served = f"{result['served']} of {result['requests']}"
             lateness = *_cells(**result["late_pickups"]), *_cells(**result["late_dropoffs"])
             violations = sum(finding.is_violation for finding in audit(engine))

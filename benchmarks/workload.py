@@ -17,7 +17,7 @@ from dispatcher.cli.common import Seed, Settings, parse_pairs
 from dispatcher.cli.files import load_fleet, load_trips
 from dispatcher.cli.flags import with_flags_of
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import FileOptions, Trip
 from dispatcher.simulation import demand, replay
 from dispatcher.store import tables
@@ -34,7 +34,7 @@ Taxis = Annotated[int, typer.Option(min=1, max=100_000, help="Without --fleet: h
 @dataclass(frozen=True)
 class Workload:
     trips: list[Trip]
-    taxis: list[Taxi]
+    taxis: list[FleetTaxi]
     settings: Mapping[str, object]
 
     def load(self, url: str) -> None:

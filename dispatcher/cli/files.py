@@ -67,7 +67,7 @@ def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: boo
     return log
 
 
-def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.Taxi]:
+def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.FleetTaxi]:
     taxis, warnings = fleet_files.read_fleet(path, files)
     try:
         warnings += check_against_map(db, path, [taxi.start for taxi in taxis])

@@ -13,7 +13,7 @@ from dispatcher.cli.common import print_rows, progress_bar
 from dispatcher.cli.main import run_command
 from dispatcher.cli.roads import way_count_rows
 from dispatcher.errors import UserError
-from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_osm import load_osm
 from dispatcher.importers.osm.profile import read_mapconfig, read_profile
 from dispatcher.postgres.connections import open_database
@@ -64,7 +64,7 @@ def main() -> None:
         if schema == "roads" and is_installed(db):
             raise UserError("the schema `roads` is pgTaxi's own here: use `pgtaxi import-osm`, or another schema")
         # The names are put in lower case, so that queries need no quotes.
-        tables = Tables(schema, options.prefix.lower(), options.suffix.lower())
+        tables = RoadTables(schema, options.prefix.lower(), options.suffix.lower())
         read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
     print_rows([*way_count_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
 

@@ -16,20 +16,15 @@ from dispatcher.cli import calibrate, database, demo, experiment, reports, roads
 from dispatcher.cli.common import Database
 from dispatcher.cli.logs import log_as_text, note
 from dispatcher.errors import UserError
+from dispatcher.postgres.failures import cause_of, is_forbidden
 from dispatcher.postgres.passwords import without_passwords
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(demo.demo)
-app.command()(database.init)
-app.command()(roads.import_osm)
-app.command()(roads.import_ways)
-app.command()(calibrate.calibrate)
-app.command()(service.run)
-app.command()(simulate.simulate)
-app.command()(service.check)
-app.command()(service.status)
-app.command()(reports.report)
-app.command()(reports.qgis)
+for command in (
+    *(demo.demo, database.init, roads.import_osm, roads.import_ways, calibrate.calibrate),
+    *(service.run, simulate.simulate, service.check, service.status, reports.report, reports.qgis),
+):
+    app.command()(command)
 app.add_typer(experiment.experiment, name="experiment")
 app.add_typer(database.db, name="db")
 
@@ -62,8 +57,8 @@ def run_command(name: str, command: Callable[[], int | None]) -> NoReturn:
     except typer.TyperException as error:
         message, code = f"{error.format_message()} See --help.", 2
     except (DBAPIError, psycopg.Error) as error:
-        message, code = f"the database said: {str(getattr(error, 'orig', error)).splitlines()[0]}", 1
-        if isinstance(getattr(error, "orig", error), psycopg.errors.InsufficientPrivilege):
+        message, code = f"the database said: {cause_of(error)}", 1
+        if is_forbidden(error):
             message += "; imports, calibration and simulations need the schema's owner, and `run` needs taxi_dispatcher"
     except (KeyboardInterrupt, typer.Abort):
         message, code = "interrupted", 130

@@ -10,7 +10,7 @@ from dispatcher.errors import UserError
 from dispatcher.importers import import_osm as osm
 from dispatcher.importers import import_ways as ways
 from dispatcher.importers.graph.install import GraphSize
-from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.osm.osm_file import Box
 from dispatcher.importers.osm.profile import DEFAULT_PROFILE, read_profile
 
@@ -44,10 +44,9 @@ def import_ways(
 ) -> None:
     """Make a copy of osm2pgrouting's tables the road network, with their times as they are."""
     rules = read_profile(profile)
-    dropped, size = ways.import_ways(open_engine(database, install=True), Tables(schema, prefix, suffix), rules)
-    print_rows(
-        [("Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"), *reason_rows(dropped), *_graph_rows(size)]
-    )
+    dropped, size = ways.import_ways(open_engine(database, install=True), RoadTables(schema, prefix, suffix), rules)
+    edges = "Edges", f"{size.edges:,} kept, {dropped.total():,} dropped"
+    print_rows([edges, *reason_rows(dropped), *_graph_rows(size)])
 
 
 def way_count_rows(read: osm.WayCounts) -> list[tuple[str, str]]:

@@ -12,12 +12,12 @@ from dispatcher.cli.common import Database, Seed, Tick, note, open_engine, parse
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.cli.simulate_output import charted, print_results
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import FileOptions, TripLog
 from dispatcher.reporting import figures
 from dispatcher.reporting.comparison import SERVED, Result, label
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.roughness import PERFECT, Roughness
+from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.variants import Variant, variants_of
 from dispatcher.store.settings import read_settings
 
@@ -82,12 +82,12 @@ def simulate(
         raise UserError("give the fleet as either --fleet FILE or --taxis N")
     if rate is not None and minutes is not None:
         demand.check_volume(rate, minutes, MAX_MADE_UP_TRIPS)
-    roughness = Roughness(**rough, seed=seed)
+    disturbances = Disturbances(**rough, seed=seed)
     variants = variants_of(taxis or (), parse_pairs("--set", "KEY=VALUE", settings))
     if chart and len(variants) == 1:
         raise UserError("--chart compares runs: give several values, as in --taxis 100,200, or use `pgtaxi report`")
 
-    def read_input(db: Connection) -> tuple[TripLog, list[Taxi]]:
+    def read_input(db: Connection) -> tuple[TripLog, list[FleetTaxi]]:
         random, most = Random(seed), max(variant.taxis or 0 for variant in variants)
         log = load_trips(db, trips, files) if trips else made_up_trips(db, rate or 0, minutes or 0, random, None)
         cabs = load_fleet(db, fleet, files) if fleet else demand.fleet_near_demand(db, log.trips, most, random, seats)
@@ -96,7 +96,7 @@ def simulate(
         return log, cabs
 
     with charted(chart) as results:
-        results += _run_each(open_engine(database), variants, read_input, tick, roughness, is_rough=bool(rough))
+        results += _run_each(open_engine(database), variants, read_input, tick, disturbances, is_rough=bool(rough))
         print_results(results, as_json=as_json)
 
 
@@ -108,9 +108,9 @@ def made_up_trips(db: Connection, rate: float, minutes: float, random: Random, r
 def _run_each(
     engine: Engine,
     variants: Sequence[Variant],
-    read_input: Callable[[Connection], tuple[TripLog, list[Taxi]]],
+    read_input: Callable[[Connection], tuple[TripLog, list[FleetTaxi]]],
     tick_s: float,
-    roughness: Roughness,
+    disturbances: Disturbances,
     *,
     is_rough: bool,
 ) -> Iterator[Result]:
@@ -124,7 +124,7 @@ def _run_each(
                     log, cabs = read_input(db)
                 replay.load(db, log.trips, cabs[: variant.taxis])
                 varied = variant.varied_values(read_settings(db))
-            result = run_loaded(engine, log, tick_s, roughness)
+            result = run_loaded(engine, log, tick_s, disturbances)
             if varied:
                 result = {"varied": varied} | result
                 note(f"Run {number} of {len(variants)} ({label(varied)}): {SERVED.text(result)}% served")
@@ -137,9 +137,9 @@ def _start(db: Connection, settings: dict[str, str], *, is_rough: bool) -> None:
         raise UserError("on a rough day drivers confirm their stops: leave out --set confirm_stops")
 
 
-def run_loaded(engine: Engine, log: TripLog, tick_s: float, roughness: Roughness = PERFECT) -> dict[str, Any]:
+def run_loaded(engine: Engine, log: TripLog, tick_s: float, disturbances: Disturbances = PERFECT) -> dict[str, Any]:
     with progress_bar() as progress:
-        worked_s = replay.replay(engine, tick_s, progress, roughness)
+        worked_s = replay.replay(engine, tick_s, progress, disturbances)
     with engine.begin() as db:
         return figures.summary(db) | {
             "skipped_rows": log.skipped_rows,

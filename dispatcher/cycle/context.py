@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.insertion.positions import PositionIndex
+from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.plan import Plan
 from dispatcher.postgres.failures import is_conflict
 from dispatcher.routing.router import Router
@@ -24,7 +24,7 @@ class Round(NamedTuple):
     number: int = 0
     riders: Sequence[tuple[int, int]] = ()  # the taxi and request ids that are still to be reinserted
     cycles_left: int = 0
-    is_next: bool = False  # whether the next cycle optimises instead of deciding requests
+    takes_next_cycle: bool = False  # whether the next cycle optimises instead of deciding requests
 
 
 class Caches:
@@ -53,7 +53,7 @@ class Cycle:
     router: Router
     caches: Caches
     has_changes: bool  # whether any plan may need repair; the first steps can set this
-    is_behind: bool = False  # whether work is left that the next cycle should take up at once
+    has_more: bool = False  # whether work is left that the next cycle should take up at once
 
     @property
     def fleet(self) -> Fleet:

@@ -25,9 +25,6 @@ class Quarantine(NamedTuple):
     requests: Collection[int] = ()
 
 
-NO_QUARANTINE = Quarantine()
-
-
 class Dispatcher:
     """A dispatcher holds nothing but caches, so it can be killed at any moment."""
 
@@ -40,12 +37,12 @@ class Dispatcher:
         self._state_reader, self._caches = StateReader(), Caches()
         self._graph: Graph | None = None
         self.attempt = self._caches.attempt
-        self.is_behind = False  # whether the last cycle left fixes or optimisation for the next
+        self.has_more = False  # whether the last cycle left fixes or optimisation for the next
 
     def drain(self, now: int) -> list[Decision]:
         """Run cycles until no request or fix that is due at `now` is left."""
         decisions = batch = self.cycle(now)
-        while len(batch) >= self._max_batch or self.is_behind:
+        while len(batch) >= self._max_batch or self.has_more:
             batch = self.cycle(now)
             decisions = decisions + batch
         return decisions
@@ -53,11 +50,11 @@ class Dispatcher:
     def cycle(self, now: int) -> list[Decision]:
         def transaction() -> list[Decision]:
             with self.attempt(), self._engine.begin() as db:
-                return self.decide(db, now, self._max_batch)
+                return self.decide(db, now, self._max_batch, Quarantine())
 
         return retry_on_conflict(transaction)
 
-    def decide(self, db: Connection, now: int, limit: int, quarantine: Quarantine = NO_QUARANTINE) -> list[Decision]:
+    def decide(self, db: Connection, now: int, limit: int, quarantine: Quarantine) -> list[Decision]:
         """Run one cycle in the caller's `REPEATABLE READ` transaction, which must be wrapped in `attempt`."""
         if self._simulated:
             run(db, "cycle.set_clock", now=now)
@@ -71,5 +68,5 @@ class Dispatcher:
         router = PgRouter(db, now, self._graph, SearchDatabases(db, self._replicas))
         cycle = Cycle(db, now, state, router, self._caches, state.has_changes)
         decisions = run_steps(cycle, limit, quarantine.requests)
-        self.is_behind = cycle.is_behind
+        self.has_more = cycle.has_more
         return decisions

@@ -1,4 +1,4 @@
-"""The step that rebalances and reassigns, in rounds of a few short cycles that run while no request is waiting."""
+"""The step that rebalances and reassigns, in rounds of short cycles. Each follows one that emptied the queue."""
 
 import logging
 
@@ -9,7 +9,7 @@ from dispatcher.optimise import reassignment, rebalancing
 from dispatcher.optimise.rebalancing import LOOK_BACK, REJECTED_WEIGHT
 from dispatcher.postgres.failures import cause_of, is_conflict, is_outage
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.store import events
+from dispatcher.store import queue
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +22,14 @@ def schedule(cycle: Cycle, is_queue_empty: bool) -> None:
     """Give the next cycle to optimisation, if a round is due or unfinished and nothing else is waiting."""
     current = cycle.caches.round
     is_due = cycle.now // ROUND_EVERY != current.number or (current.riders and current.cycles_left)
-    if is_due and (cycle.state.rebalance or cycle.state.reassign) and is_queue_empty and not cycle.is_behind:
-        cycle.caches.round, cycle.is_behind = current._replace(is_next=True), True
+    if is_due and (cycle.state.rebalance or cycle.state.reassign) and is_queue_empty and not cycle.has_more:
+        cycle.caches.round, cycle.has_more = current._replace(takes_next_cycle=True), True
 
 
 def optimise(cycle: Cycle) -> None:
     """Optimisation is optional, so a fault in it must not stop live dispatching."""
     caches, number = cycle.caches, cycle.now // ROUND_EVERY
-    cycle.is_behind = True
+    cycle.has_more = True
     try:
         with caches.attempt(), cycle.db.begin_nested():
             caches.round = _begin_round(cycle, number) if number != caches.round.number else _continue_round(cycle)
@@ -55,7 +55,7 @@ def _continue_round(cycle: Cycle) -> Round:
     count = reassignment.riders_per_cycle(batch)
     moves = reassignment.reinsert(batch, riders[:count])
     cycle.write(batch.changed_plans().values())
-    events.record_moves(cycle.db, moves, cycle.now)
+    queue.record_moves(cycle.db, moves, cycle.now)
     return Round(number, riders[count:], cycles_left - 1)
 
 
@@ -69,4 +69,5 @@ def _rebalance(cycle: Cycle) -> None:
     scale = LOOK_BACK / max(1000, now - rows[-1].at) if len(rows) == MAX_RECENT_REQUESTS else 1
     demand = [(Place(**row.place), scale * (REJECTED_WEIGHT if row.was_rejected else 1)) for row in rows]
     cycle.write(moved := rebalancing.rebalance(cycle.router, on_duty, demand, cycle.state.max_wait))
-    events.record(db, (Event("rebalanced", None, p.taxi.id, {"drive_s": p.stops[0].drive / 1000}) for p in moved), now)
+    events = (Event("rebalanced", None, plan.taxi.id, {"drive_s": plan.stops[0].drive / 1000}) for plan in moved)
+    queue.record_events(db, events, now)

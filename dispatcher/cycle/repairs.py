@@ -3,18 +3,18 @@
 import json
 from collections.abc import Mapping, Sequence
 
+from dispatcher.cycle.changes import PendingChange
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.tracking import retime_at_observed_pace
-from dispatcher.cycle.updates import PendingChange
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.repair import progress
+from dispatcher.repair import revision
 from dispatcher.repair.lateness import lateness_events, riders_at_risk
 from dispatcher.repair.rerouting import reroute
 from dispatcher.repair.rescue import Rescue
-from dispatcher.store import events
+from dispatcher.store import queue
 from dispatcher.tracking import prediction
 from dispatcher.tracking.prediction import MatchedFix
 
@@ -28,18 +28,18 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
     revised, displaced = _revise(cycle, stored, changes, matched_fixes)
     displaced = _strand(cycle, displaced)
-    cycle.write([plan for taxi_id, plan in revised.items() if progress.has_changed(plan, stored[taxi_id], now)])
+    cycle.write([plan for taxi_id, plan in revised.items() if revision.has_changed(plan, stored[taxi_id], now)])
 
-    tried = set(cycle.state.awaiting_retry) - {change.taxi_id for change in changes if change.is_retry}
+    not_due = set(cycle.state.awaiting_retry) - {change.taxi_id for change in changes if change.is_retry}
     at_risk = {}
     for taxi_id, plan in revised.items():
-        tried_in_vain = {ride.id for ride in riders_at_risk(stored[taxi_id], now)} if taxi_id in tried else ()
+        tried_in_vain = {ride.id for ride in riders_at_risk(stored[taxi_id], now)} if taxi_id in not_due else ()
         if rides := [ride for ride in riders_at_risk(plan, now) if ride.id not in tried_in_vain]:
             at_risk[taxi_id] = rides
     if displaced or at_risk:
         revised |= _rescue(cycle, displaced, at_risk)
 
-    events.record(db, lateness_events([stored[taxi_id] for taxi_id in revised], revised.values()), now)
+    queue.record_events(db, lateness_events([stored[taxi_id] for taxi_id in revised], revised.values()), now)
     if taxi_ids := [taxi_id for taxi_id, plan in revised.items() if riders_at_risk(plan, now)]:
         run(db, "cycle.retry_later", taxi_ids=taxi_ids, at=now + RETRY_AFTER)
 
@@ -50,18 +50,19 @@ def _revise(
     """Returns the plans as they now stand, and the riders who had to leave them."""
     now, plans, displaced = cycle.now, [], []
     for taxi_id, _, _, confirmation in changes:
-        plan, matched = progress.up_to_date(stored[taxi_id], confirmation, now), matched_fixes.get(taxi_id)
+        plan, matched = revision.up_to_date(stored[taxi_id], confirmation, now), matched_fixes.get(taxi_id)
         if matched and confirmation and confirmation.last_at > matched.track.last.at:
             matched = None
         if matched and plan.stops + plan.cut_off and not plan.taxi.in_service:
-            plan, matched = plan.seen(now, matched.projection.place), None  # The taxi has broken down at that place.
-        if leaving := progress.displaced_riders(plan):
+            plan = plan.restarted_from(now, matched.projection.place)  # The taxi has broken down at that place.
+            matched = None
+        if leaving := revision.displaced_riders(plan):
             displaced += leaving
             plan = plan.without(*(ride.id for ride in leaving))
         plans.append(prediction.predict_plan(plan, matched, now) if matched else plan)
     routed = reroute(cycle.router, plans, stale={change.taxi_id for change in changes if change.is_stale})
-    revised = retime_at_observed_pace(cycle.db, routed, cycle.caches.roads, matched_fixes, now)
-    return {taxi_id: progress.with_no_stop_before(plan, now) for taxi_id, plan in revised.items()}, displaced
+    revised = retime_at_observed_pace(cycle, routed, matched_fixes)
+    return {taxi_id: revision.with_no_stop_before(plan, now) for taxi_id, plan in revised.items()}, displaced
 
 
 def _strand(cycle: Cycle, displaced: list[Ride]) -> list[Ride]:
@@ -79,7 +80,7 @@ def _rescue(cycle: Cycle, displaced: Sequence[Ride], at_risk: Mapping[int, Seque
     """Returns the plans that changed. They are read back, so that they carry each rider's real promise."""
     db, fleet = cycle.db, cycle.fleet
     plans = fleet.read(db)
-    plans |= {taxi_id: plans[taxi_id].at(cycle.now) for taxi_id in at_risk}
+    plans |= {taxi_id: plans[taxi_id].open_at(cycle.now) for taxi_id in at_risk}
     rescue = Rescue(plans, fleet.available, cycle.caches.index, cycle.router, OBJECTIVES[cycle.state.objective])
     rescue.place_displaced(displaced, cycle.state.max_wait)
     rescue.move_riders_at_risk(at_risk)
@@ -87,5 +88,5 @@ def _rescue(cycle: Cycle, displaced: Sequence[Ride], at_risk: Mapping[int, Seque
         return {}
     cycle.write([plans[taxi_id] for taxi_id in rescue.changed])
     fleet.forget(rescue.changed)
-    events.record_moves(db, rescue.moves, cycle.now)
+    queue.record_moves(db, rescue.moves, cycle.now)
     return {taxi_id: plan for taxi_id, plan in fleet.read(db).items() if taxi_id in rescue.changed}

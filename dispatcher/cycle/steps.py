@@ -2,25 +2,25 @@
 
 from collections.abc import Collection, Sequence
 
-from dispatcher.cycle import optimiser, repairs, updates
+from dispatcher.cycle import changes, optimiser, repairs, tracking
 from dispatcher.cycle.context import Cycle
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.rides import Request
 from dispatcher.optimise.reassignment import make_room
-from dispatcher.store import events, queue
+from dispatcher.store import queue
 
 # Larger batches share the loading of the graph among more requests, but keep the first request waiting longer.
 MAX_BATCH = 96
 
 
 def run_steps(cycle: Cycle, limit: int, quarantined_requests: Collection[int]) -> list[Decision]:
-    updates.record_stops_made(cycle)
-    updates.place_taxis(cycle)
-    matched_fixes = updates.match_gps_fixes(cycle)
-    changes = updates.take_pending_changes(cycle, matched_fixes)
-    repairs.repair_plans(cycle, changes, matched_fixes)
+    changes.record_stops_made(cycle)
+    changes.place_taxis(cycle)
+    matched_fixes = tracking.match_gps_fixes(cycle)
+    changed = changes.take_pending_changes(cycle, matched_fixes)
+    repairs.repair_plans(cycle, changed, matched_fixes)
 
-    if cycle.caches.round.is_next:
+    if cycle.caches.round.takes_next_cycle:
         optimiser.optimise(cycle)
         return []
 
@@ -41,7 +41,7 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: boo
     decisions, moves = make_room(batch, searches, requests, decisions, max_detour) if may_eject else (decisions, {})
     queue.record_decisions(cycle.db, decisions, cycle.now, cycle.state.graph_version)
     cycle.write(batch.changed_plans().values())
-    events.record_moves(cycle.db, moves, cycle.now)
+    queue.record_moves(cycle.db, moves, cycle.now)
     return decisions
 
 

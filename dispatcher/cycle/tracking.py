@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from dispatcher.cycle.context import Cycle
 from dispatcher.model.places import Path
 from dispatcher.model.plan import Plan
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.store.fleet import Fleet
 from dispatcher.store.road_cache import RoadCache
 from dispatcher.tracking import pace
 from dispatcher.tracking.fixes import SAME_PLACE_M, Fix
@@ -21,46 +20,38 @@ from dispatcher.tracking.prediction import MatchedFix
 MAX_TAXIS, MAX_FIXES = 200, 2000
 
 
-class TrackingResult(NamedTuple):
-    matched_fixes: dict[int, MatchedFix]
-    has_pending_changes: bool = False
-    has_more: bool = False  # whether fixes are left for another cycle
-
-
-def match_new_fixes(db: Connection, fleet: Fleet, roads: RoadCache, now: int, *, confirm_stops: bool) -> TrackingResult:
+def match_gps_fixes(cycle: Cycle) -> dict[int, MatchedFix]:
     """Take the new fixes, store the tracks, and match each taxi that is not where it was predicted to be."""
-    which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": now}
-    rows = run(db, "tracking.take_fixes", graph_version=roads.graph_version, same_place_m=SAME_PLACE_M, **which)
+    db, fleet, graph_version = cycle.db, cycle.fleet, cycle.state.graph_version
+    cycle.caches.roads.use_version(graph_version)
+    if not cycle.state.has_fixes:
+        return {}
+    which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": cycle.now}
+    rows = run(db, "tracking.take_fixes", graph_version=graph_version, same_place_m=SAME_PLACE_M, **which)
     tracks, observations = observe(map(NewFix._make, rows.all()))
-    matched_fixes = _match(db, fleet.read(db), roads, observations, now, confirm_stops) if observations else {}
+    matched_fixes = _match(cycle, observations) if observations else {}
     for taxi_id, matched in matched_fixes.items():
         tracks[taxi_id] = tracks[taxi_id]._replace(speeds=matched.track.speeds)
-    stored = [{"taxi_id": taxi_id, "at": track.last.at, "track": track} for taxi_id, track in tracks.items()]
-    after = run(db, "tracking.store_tracks", tracks=json.dumps(stored), now=now, quarantined=fleet.quarantined).one()
+    stored = json.dumps([{"taxi_id": k, "at": track.last.at, "track": track} for k, track in tracks.items()])
+    after = run(db, "tracking.store_tracks", tracks=stored, now=cycle.now, quarantined=fleet.quarantined).one()
     if after.has_silent or not fleet.available.issuperset(tracks):
-        fleet.expect_changes()
-    return TrackingResult(matched_fixes, after.has_pending_changes, after.has_more)
+        fleet.mark_stale()
+    cycle.has_changes |= after.has_pending_changes
+    cycle.has_more |= after.has_more
+    return matched_fixes
 
 
-def retime_at_observed_pace(
-    db: Connection, plans: Mapping[int, Plan], roads: RoadCache, matched_fixes: Mapping[int, MatchedFix], now: int
-) -> dict[int, Plan]:
-    paths = (path for taxi_id in matched_fixes for path in pace.paths_to_retime(plans[taxi_id]))
-    arcs = roads.arcs(db, (arc_id for path in paths for arc_id in path.arcs), now)
-    return {**plans, **{k: pace.retime(plans[k], matched.track, arcs) for k, matched in matched_fixes.items()}}
+def retime_at_observed_pace(cycle: Cycle, plans: dict[int, Plan], fixes: Mapping[int, MatchedFix]) -> dict[int, Plan]:
+    paths = (path for taxi_id in fixes for path in pace.paths_to_retime(plans[taxi_id]))
+    arcs = cycle.caches.roads.arcs(cycle.db, (arc_id for path in paths for arc_id in path.arcs), cycle.now)
+    return plans | {k: pace.retime(plans[k], matched.track, arcs) for k, matched in fixes.items()}
 
 
-def _match(
-    db: Connection,
-    plans: Mapping[int, Plan],
-    roads: RoadCache,
-    observations: Mapping[int, Observation],
-    now: int,
-    confirm_stops: bool,
-) -> dict[int, MatchedFix]:
+def _match(cycle: Cycle, observations: Mapping[int, Observation]) -> dict[int, MatchedFix]:
     """Match the observations. Unless drivers confirm their stops, also record the stops that taxis have passed."""
+    db, now, roads, plans = cycle.db, cycle.now, cycle.caches.roads, cycle.fleet.read(cycle.db)
     fixes = {k: observation.track.last for k, observation in observations.items()}
-    passable = {k: 0 if confirm_stops else count_passable_stops(plans[k], fix.at) for k, fix in fixes.items()}
+    passable = {k: 0 if cycle.state.confirm_stops else count_passable_stops(plans[k], f.at) for k, f in fixes.items()}
     legs = {k: candidate_legs(plans[k], fix.at, passable[k]) for k, fix in fixes.items()}
     matches = _project_and_match(db, roads, fixes, legs, now)
     next_stops = {k: place for k, observation in observations.items() if (place := observation.next_stop(plans[k]))}

@@ -46,7 +46,7 @@ class CycleRunner:
             log.warning("a cycle failed: %s", cause_of(error), extra={"event": "failed"})
             self._metrics.record_failure(cause_of(error))
             return self._isolate_fault()
-        self.has_more = self.had_lock and (bool(decisions) or self._dispatcher.is_behind)
+        self.has_more = self.had_lock and (bool(decisions) or self._dispatcher.has_more)
         return decisions
 
     def _decide(self, locked: LockedTransaction) -> CycleResult:

@@ -103,9 +103,8 @@ def fit(amounts: Vector, durations: Vector, prior: Vector) -> Vector:
         return np.asarray(prior * np.exp(logs[0] + logs[1:]))
 
     def residuals(logs: Vector) -> Vector:
-        return np.concatenate(
-            [np.log(amounts @ values(logs) / durations), PRIOR_WEIGHT * np.sqrt(len(durations)) * logs[1:]]
-        )
+        errors = np.log(amounts @ values(logs) / durations)
+        return np.concatenate([errors, PRIOR_WEIGHT * np.sqrt(len(durations)) * logs[1:]])
 
     def loss(z: Vector, *_: Any, **__: Any) -> Vector:
         """The trips get Cauchy's loss, which all but ignores outliers. The prior gets plain squares."""

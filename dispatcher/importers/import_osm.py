@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing
-from dispatcher.importers.graph.staging import Tables, stage_network, write_user_tables
+from dispatcher.importers.graph.staging import RoadTables, stage_network, write_user_tables
 from dispatcher.importers.osm.edges import Network, split_ways
 from dispatcher.importers.osm.osm_file import Box, Extract, read_osm
 from dispatcher.importers.osm.profile import Profile
@@ -42,7 +42,7 @@ def import_osm(
 
 
 def load_osm(
-    db: Connection, path: Path, profile: Profile, tables: Tables, *, clean: bool, progress: Progress = silent
+    db: Connection, path: Path, profile: Profile, tables: RoadTables, *, clean: bool, progress: Progress = silent
 ) -> WayCounts:
     """Write only osm2pgrouting's three tables, with ways split where it splits them. No pgTaxi schema is needed."""
     network, ways = _edges(path, read_osm(path, profile, None, progress, split_at_any_way=True), None, progress)

@@ -9,17 +9,17 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph
-from dispatcher.importers.graph.staging import Tables, column_names, create_view
+from dispatcher.importers.graph.staging import RoadTables, column_names, create_view
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
 from dispatcher.postgres.sqlfiles import driver, run
 
-OURS = Tables("roads")
+OURS = RoadTables("roads")
 NAMES_IN_3_0 = {"gid": "id", "the_geom": "geom"}
 REQUIRED_COLUMNS = ("gid", "source", "target", "cost_s", "reverse_cost_s", "the_geom")
 
 
-def import_ways(engine: Engine, tables: Tables, profile: Profile) -> tuple[Counter[str], GraphSize]:
+def import_ways(engine: Engine, tables: RoadTables, profile: Profile) -> tuple[Counter[str], GraphSize]:
     """Return the number of edges dropped for each reason, and the size of the graph that was kept."""
     if tables == OURS:
         raise UserError("the schema `roads` is pgTaxi's own: name the schema that osm2pgrouting wrote")

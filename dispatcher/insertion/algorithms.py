@@ -79,20 +79,20 @@ def insert_new_customer(plan: Plan, i: int, ride: Ride, times: TravelTimes) -> I
         if j > i:
             stop = plan.stops[j - 1]
             if j == i + 1:
-                before, rejoin = local_insertion(plan, i, pickup, times.from_pickup)
-                driven += rejoin
+                before, added_after_pickup = local_insertion(plan, i, pickup, times.from_pickup)
+                driven += added_after_pickup
             else:
                 before = before.then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest)
-            # Riders get off before others get on. A pick-up at i + 1 gives the same route, with their seats free.
+            # Nobody boards just before a drop-off at the same place. Boarding after it is the same route.
             boards_too_soon = j == i + 1 and not stop.is_pickup and stop.place == ride.pickup
             if before.at > min(latest_arrival(stop), dropoff_by) or boards_too_soon or not has_room(plan, ride, j):
                 break
-        approach = times.to_dropoff[before.place]
-        dropoff = before.then(ride.dropoff, ride.stop_duration, approach)
-        after, onward = local_insertion(plan, j, dropoff, times.from_dropoff)
+        to_dropoff_drive = times.to_dropoff[before.place]
+        dropoff = before.then(ride.dropoff, ride.stop_duration, to_dropoff_drive)
+        after, added_after_dropoff = local_insertion(plan, j, dropoff, times.from_dropoff)
         # The paper stops at the first drop-off that fails. We go on, because it can still fit at j + 1.
         if dropoff.at <= dropoff_by and after.at <= latest[j]:
-            yield Insertion(plan, ride, times, i, j, detour=driven + approach + onward)
+            yield Insertion(plan, ride, times, i, j, detour=driven + to_dropoff_drive + added_after_dropoff)
 
 
 def update_best(best: Insertion | None, option: Insertion, cost: Callable[[Insertion], Cost]) -> Insertion | None:

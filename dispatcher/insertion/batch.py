@@ -6,11 +6,11 @@ from functools import partial
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, screen
 from dispatcher.insertion.objectives import Objective
-from dispatcher.insertion.positions import PositionIndex
+from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.insertion.searches import Searches, TaxiFilter
 from dispatcher.model.places import NEVER
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Unassigned
+from dispatcher.model.rides import Insertable
 from dispatcher.routing.router import Router
 
 
@@ -34,7 +34,7 @@ class Batch:
 
     def decide(
         self,
-        requests: Sequence[Unassigned],
+        requests: Sequence[Insertable],
         is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
         max_detour: int = NEVER,
     ) -> tuple[list[Decision], Searches]:
@@ -59,11 +59,11 @@ class Batch:
         return {taxi_id: plan.with_paths(paths) for taxi_id, plan in self._changed.items()}
 
 
-def _decide(searches: Searches, request: Unassigned, is_allowed: TaxiFilter, max_detour: int) -> Decision:
+def _decide(searches: Searches, request: Insertable, is_allowed: TaxiFilter, max_detour: int) -> Decision:
     if (direct := searches.direct(request)) == NEVER:
         return Rejection(request.id, Reason.UNREACHABLE)
     if best := searches.best(request, is_allowed, max_detour):
         return best
     if max_detour < NEVER and searches.best(request, is_allowed):
         return Rejection(request.id, Reason.OVERLOAD, direct)
-    return Rejection(request.id, searches.reason_for_none(request, is_allowed), direct)
+    return Rejection(request.id, searches.rejection_reason(request, is_allowed), direct)

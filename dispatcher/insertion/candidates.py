@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.insertion.objectives import LowerBounds
-from dispatcher.insertion.positions import Limits, PositionIndex
+from dispatcher.insertion.position_index import FixedColumns, PositionIndex
 from dispatcher.model.places import Place, Times, TravelTimes
 from dispatcher.model.rides import Party, Ride
 from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
@@ -54,13 +54,13 @@ class Candidates(NamedTuple):
 
 def find_pickups(index: PositionIndex, party: Party, reach: Reach, now: int, among: Integers | None = None) -> Pickups:
     chosen = slice(len(index)) if among is None else among
-    free_at, drive = np.maximum(index.timings(chosen).at, now), reach.lower_bounds(index.locations[:, chosen])
+    free_at, drive = np.maximum(index.moving(chosen).at, now), reach.lower_bounds(index.locations[:, chosen])
     near = np.flatnonzero(free_at + drive <= party.pickup_by)
     rows, drive = near if among is None else among[near], drive[near]
 
-    visit = index.limits(rows)
+    visit = index.fixed(rows)
     at = np.maximum(np.maximum(free_at[near], visit.earliest) + _gap(visit.duration, drive), party.earliest_pickup)
-    timely = (at <= np.minimum(visit.finish_by, party.pickup_by)) & (visit.open_positions > 0)
+    timely = (at <= np.minimum(visit.finish_by, party.pickup_by)) & (visit.positions_left > 0)
     return Pickups(rows[timely], visit.taxi_id[timely], drive[timely], at[timely], _has_room(visit, party)[timely])
 
 
@@ -68,42 +68,42 @@ def find_candidates(
     index: PositionIndex, pickups: Pickups, ride: Ride, direct: int, ends: LandmarkTimes, times: TravelTimes
 ) -> Candidates:
     """`ends` has the landmark times of the pick-up and the drop-off. `direct` may be a lower bound."""
-    (s, t), stop, indexed = ends, ride.stop_duration, index.landmark_times
+    (s, t), dwell, of_row = ends, ride.stop_duration, index.landmark_times
     first, drive, pickup_at = (column[pickups.has_room] for column in (pickups.rows, pickups.drive, pickups.at))
 
     # Take each plan's visits from its first possible pick-up on. Below, i and j count among these rows.
-    counts = index.limits(first).open_positions
+    counts = index.fixed(first).positions_left
     starts_a_plan = np.diff(first + counts, prepend=0) > 0
     rows = _ranges(first[starts_a_plan], counts[starts_a_plan])
     i = np.searchsorted(rows, first)
-    visit, replaced = index.limits(rows), index.timings(rows).next_drive
+    visit, replaced = index.fixed(rows), index.moving(rows).next_drive
     is_last = visit.visits_after == 0
 
-    rejoin, knows_rejoin = _drives(index, first + 1, lower_bound(s, indexed[first + 1]), times.from_pickup)
-    approach, knows_approach = _drives(index, rows, lower_bound(indexed[rows], t), times.to_dropoff)
-    onward, knows_onward = _drives(index, rows + 1, lower_bound(t, indexed[rows + 1]), times.from_dropoff)
-    onward[is_last], knows_onward[is_last] = 0, True
-    dropoff_by = np.minimum(visit.next_deadline - _gap(stop, onward), ride.dropoff_by)
+    from_pickup, exact_from_s = _drives(index, first + 1, lower_bound(s, of_row[first + 1]), times.from_pickup)
+    to_dropoff, exact_to_t = _drives(index, rows, lower_bound(of_row[rows], t), times.to_dropoff)
+    from_dropoff, exact_from_t = _drives(index, rows + 1, lower_bound(t, of_row[rows + 1]), times.from_dropoff)
+    from_dropoff[is_last], exact_from_t[is_last] = 0, True
+    dropoff_by = np.minimum(visit.next_deadline - _gap(dwell, from_dropoff), ride.dropoff_by)
 
     # Pair each pick-up p with each later visit j, up to the first visit that the rider cannot stay on board through.
     p, j = np.repeat(np.arange(len(i)), counts - 1), _ranges(i + 1, counts - 1)
-    at_visit = (pickup_at + _gap(stop, rejoin) - visit.elapsed.take(i + 1, mode="clip"))[p] + visit.elapsed[j]
+    at_visit = (pickup_at + _gap(dwell, from_pickup) - visit.elapsed.take(i + 1, mode="clip"))[p] + visit.elapsed[j]
     may_pass = _has_room(visit, ride) & (visit.earliest <= ride.dropoff_by)
     fails = at_visit > np.where(may_pass, np.minimum(visit.latest, ride.dropoff_by), -1)[j]
-    failures = np.cumsum(fails)
+    failures = np.cumsum(fails)  # A pair is kept if this count has not risen since its pick-up's first pair.
     kept: Flags = failures == (failures - fails)[(np.cumsum(counts - 1) - counts + 1)[p]]
     p, j, at_visit = p[kept], j[kept], at_visit[kept]
 
-    # Put the candidates that drive straight from the pick-up to the drop-off before those pairs.
-    dropoff_at = np.append(pickup_at + stop + direct, at_visit + _gap(visit.duration, approach)[j])
-    driven = np.append(drive + direct, (drive + rejoin - replaced[i])[p] + approach[j])
-    is_searched = np.append(np.ones(len(i), np.bool_), knows_rejoin[p] & knows_approach[j])
+    # Prepend the candidates with i = j, whose drop-off directly follows the pick-up.
+    dropoff_at = np.append(pickup_at + dwell + direct, at_visit + _gap(visit.duration, to_dropoff)[j])
+    driven = np.append(drive + direct, (drive + from_pickup - replaced[i])[p] + to_dropoff[j])
+    is_searched = np.append(np.ones(len(i), np.bool_), exact_from_s[p] & exact_to_t[j])
     p, j = np.append(np.arange(len(i)), p), np.append(i, j)
 
-    kept = (dropoff_at <= dropoff_by[j]) & (dropoff_at - pickup_at[p] <= stop + ride.max_planned_ride)
+    kept = (dropoff_at <= dropoff_by[j]) & (dropoff_at - pickup_at[p] <= dwell + ride.max_planned_ride)
     p, j = p[kept], j[kept]
-    bounds = LowerBounds(driven[kept] + (onward - replaced)[j], pickup_at[p], dropoff_at[kept], visit.is_idle[j])
-    return Candidates(first[p], rows[j], is_last[j], is_searched[kept] & knows_onward[j], bounds)
+    bounds = LowerBounds(driven[kept] + (from_dropoff - replaced)[j], pickup_at[p], dropoff_at[kept], visit.is_idle[j])
+    return Candidates(first[p], rows[j], is_last[j], is_searched[kept] & exact_from_t[j], bounds)
 
 
 def _drives(index: PositionIndex, rows: Integers, bounds: Integers, known: Times) -> tuple[Integers, Flags]:
@@ -126,7 +126,7 @@ def _gap(duration: Integers | int, drive: Integers) -> Integers:
     return np.where(drive, duration + drive, 0)
 
 
-def _has_room(visit: Limits[Integers], party: Party) -> Flags:
+def _has_room(visit: FixedColumns[Integers], party: Party) -> Flags:
     seats = np.maximum(visit.seats, party.passengers) if party.exclusive else party.passengers
     has_seats: Flags = visit.seats_taken + seats <= visit.seats
     return has_seats & (visit.wheelchairs_free >= party.wheelchairs) if party.wheelchairs else has_seats

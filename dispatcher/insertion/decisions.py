@@ -1,14 +1,14 @@
-"""The answer to one request: the best insertion, or the true reason why there is none."""
+"""The answer to one request: an insertion, or the reason why there is none."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from dispatcher.insertion.algorithms import Insertion, timely_pickup
-from dispatcher.model.admissibility import fits, has_room
-from dispatcher.model.places import OFF_NETWORK, Times
-from dispatcher.model.plan import Plan, Taxi
-from dispatcher.model.rides import Unassigned
+from dispatcher.insertion.algorithms import Insertion
+from dispatcher.model.admissibility import fits
+from dispatcher.model.places import OFF_NETWORK
+from dispatcher.model.plan import Taxi
+from dispatcher.model.rides import Insertable
 
 
 class Reason(StrEnum):
@@ -34,7 +34,7 @@ class Rejection:
 Decision = Insertion | Rejection
 
 
-def screen(request: Unassigned, taxis: Collection[Taxi], now: int) -> Rejection | None:
+def screen(request: Insertable, taxis: Collection[Taxi], now: int) -> Rejection | None:
     """Reject a request for any reason that needs no search."""
     if OFF_NETWORK in (request.pickup, request.dropoff):
         return Rejection(request.id, Reason.OFF_NETWORK)
@@ -45,11 +45,3 @@ def screen(request: Unassigned, taxis: Collection[Taxi], now: int) -> Rejection 
     if now > request.latest_pickup:
         return Rejection(request.id, Reason.EXPIRED)
     return None
-
-
-def reason_for_none(party: Unassigned, positions: Iterable[tuple[Plan, int]], to_pickup: Times) -> Reason:
-    """Why no insertion is admissible. `positions` are those near the pick-up, with any that have room first."""
-    for plan, i in positions:
-        if timely_pickup(plan, i, party, to_pickup):
-            return Reason.WOULD_BREAK_PROMISE if has_room(plan, party, i) else Reason.NO_SEAT
-    return Reason.NO_TAXI_IN_REACH

@@ -66,7 +66,7 @@ def _rise_in_delays(insertion: Insertion, power: int) -> int:
 
 
 def _own_delay(bounds: LowerBounds, ride: Ride, power: int) -> Integers:
-    """The new rider's delay is a bound only in an idle taxi. A new stop can allow a turn that makes others earlier."""
+    """Only an idle taxi has a bound. In a busy one, a new stop can allow a U-turn that makes other riders earlier."""
     delay = bounds.dropoff_at - ride.earliest_pickup - ride.direct
     return np.where(bounds.is_idle, delay if power == 1 else delay.clip(0, 2**31) ** power, NO_BOUND)
 

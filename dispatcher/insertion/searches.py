@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.insertion.algorithms import Cost, Insertion, best_insertion, reverse_bounded_dijkstra
+from dispatcher.insertion.algorithms import Cost, Insertion, best_insertion, reverse_bounded_dijkstra, timely_pickup
 from dispatcher.insertion.candidates import Candidates, DetourTargets, Pickups, find_candidates, find_pickups
-from dispatcher.insertion.decisions import Reason, reason_for_none
+from dispatcher.insertion.decisions import Reason
 from dispatcher.insertion.objectives import NO_BOUND, Objective
-from dispatcher.insertion.positions import PositionIndex
+from dispatcher.insertion.position_index import PositionIndex
+from dispatcher.model.admissibility import has_room
 from dispatcher.model.places import NEVER, Place, Times, TravelTimes
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Unassigned
+from dispatcher.model.rides import Insertable
 from dispatcher.routing.landmarks import Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.router import Reach, Router
 
-# At least this many candidates are searched at first. More slow every search, and fewer make a second one likelier.
+# At least this many candidates are searched at first. A longer list is slower, but a second search is rarer.
 SHORTLIST = 20
 # One of this many cheapest candidates is likely to win.
 LIKELY_WINNERS = 4
@@ -35,7 +36,7 @@ TaxiFilter = Callable[[int], bool]
 class Search(NamedTuple):
     """What the searches have found for one request."""
 
-    request: Unassigned
+    request: Insertable
     ends: LandmarkTimes
     reach: Reach
     times: TravelTimes
@@ -50,7 +51,7 @@ class Searches:
         self,
         router: Router,
         index: PositionIndex,
-        requests: Sequence[Unassigned],
+        requests: Sequence[Insertable],
         objective: Objective,
         max_detours: Mapping[int, int] | None = None,
         other_plans: Mapping[int, Sequence[Plan]] | None = None,
@@ -70,18 +71,18 @@ class Searches:
             if (direct := self.direct(search.request)) < NEVER:
                 router.estimator.learn(search.direct_bound, direct)
 
-    def times(self, request: Unassigned) -> TravelTimes:
+    def times(self, request: Insertable) -> TravelTimes:
         return self._searches[request.id].times
 
-    def direct(self, request: Unassigned) -> int:
+    def direct(self, request: Insertable) -> int:
         return self.times(request).from_pickup[request.dropoff]
 
-    def best(self, request: Unassigned, is_allowed: TaxiFilter, max_detour: int = NEVER) -> Insertion | None:
+    def best(self, request: Insertable, is_allowed: TaxiFilter, max_detour: int = NEVER) -> Insertion | None:
         """The request's best insertion into the plans as they are now."""
         search, index, objective = self._searches[request.id], self._index, self._objective
         if (direct := self.direct(request)) == NEVER:
             return None
-        ride = request.promised(direct)
+        ride = request.as_ride(direct)
         index.build(self._router)
         # Look at the rows that were candidates before, and at those of the plans that have changed since.
         rows = np.unique(search.candidates.i) if direct <= search.direct_estimate else search.pickups.rows
@@ -107,43 +108,46 @@ class Searches:
                 return best
             self._detour_searches([(search, found.targets(index.places, may_win))])
 
-    def reason_for_none(self, request: Unassigned, is_allowed: TaxiFilter) -> Reason:
+    def rejection_reason(self, request: Insertable, is_allowed: TaxiFilter) -> Reason:
+        """Why no insertion is admissible. Positions with room are tried first, so `no_seat` means that none has any."""
         reach = self._searches[request.id].reach
         near = self._pickups(request, reach)
         rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
-        positions = ((self._plan(taxi_id), i) for taxi_id, i in map(self._index.position, rows) if is_allowed(taxi_id))
-        return reason_for_none(request, positions, reach)
+        for taxi_id, i in map(self._index.position, rows):
+            if is_allowed(taxi_id) and timely_pickup(plan := self._plan(taxi_id), i, request, reach):
+                return Reason.WOULD_BREAK_PROMISE if has_room(plan, request, i) else Reason.NO_SEAT
+        return Reason.NO_TAXI_IN_REACH
 
-    def taxis_in_reach(self, request: Unassigned) -> list[int]:
+    def taxis_in_reach(self, request: Insertable) -> list[int]:
         """The taxis that may get to the pick-up in time, the soonest first."""
         near = self._pickups(request, self._searches[request.id].reach)
         return list(dict.fromkeys(near.taxi_id[np.lexsort((near.taxi_id, near.at))].tolist()))
 
-    def extend_to(self, other_plans: Mapping[int, Sequence[Plan]]) -> None:
+    def search_stops_of(self, other_plans: Mapping[int, Sequence[Plan]]) -> None:
         self._detour_searches(list(self._all_stops(other_plans)))
 
-    def best_in(self, request: Unassigned, plan: Plan, max_detour: int = NEVER) -> Insertion | None:
+    def best_in(self, request: Insertable, plan: Plan, max_detour: int = NEVER) -> Insertion | None:
         """The request's best insertion into one of its `other_plans`, which are not in the index."""
-        ride = request.promised(self.direct(request))
+        ride = request.as_ride(self.direct(request))
         positions = (((NO_BOUND, 0), plan, i) for i in plan.open_positions)
         return best_insertion(ride, positions, self.times(request), self._objective.cost, max_detour)
 
-    def _begin(self, request: Unassigned, ends: LandmarkTimes, reach: Reach) -> Search:
+    def _begin(self, request: Insertable, ends: LandmarkTimes, reach: Reach) -> Search:
         """Find a request's candidates before its direct time is known."""
         bound = int(lower_bound(*ends))
         estimate, times = self._router.estimator.estimate(bound), TravelTimes(to_pickup=reach)
         pickups = self._pickups(request, reach)
-        candidates = find_candidates(self._index, pickups, request.promised(estimate), bound, ends, times)
+        candidates = find_candidates(self._index, pickups, request.as_ride(estimate), bound, ends, times)
         return Search(request, ends, reach, times, bound, estimate, pickups, candidates)
 
     def _shortlists(self, max_detours: Mapping[int, int]) -> Iterator[tuple[Search, DetourTargets]]:
-        likely_taxis: list[tuple[Unassigned, set[int]]] = []
+        likely_taxis: list[tuple[Insertable, set[int]]] = []
         for search in self._searches.values():
             request, found = search.request, search.candidates
-            costs = self._objective.lower_bound(found.bounds, request.promised(search.direct_estimate))
-            close = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
+            costs = self._objective.lower_bound(found.bounds, request.as_ride(search.direct_estimate))
+            cutoff = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
             may_win = found.bounds.detour <= max_detours.get(request.id, NEVER)
-            targets = found.targets(self._index.places, may_win & (costs <= max(close, _kth_least(costs, SHORTLIST))))
+            targets = found.targets(self._index.places, may_win & (costs <= max(cutoff, _kth_least(costs, SHORTLIST))))
             targets.from_pickup.add(request.dropoff)
             # An earlier request of the batch that gets one of the same taxis adds its own stops to that plan.
             taxi_ids = set(search.pickups.taxi_id.tolist())
@@ -151,7 +155,7 @@ class Searches:
             for places in targets:
                 places.update(place for other in earlier for place in (other.pickup, other.dropoff))
             likely_rows = found.i[may_win & (costs <= _kth_least(costs, LIKELY_WINNERS))]
-            likely_taxis.append((request, set(self._index.limits(likely_rows).taxi_id.tolist())))
+            likely_taxis.append((request, set(self._index.fixed(likely_rows).taxi_id.tolist())))
             yield search, targets
 
     def _all_stops(self, plans: Mapping[int, Sequence[Plan]]) -> Iterator[tuple[Search, DetourTargets]]:
@@ -188,12 +192,12 @@ class Searches:
         for search, _ in wanted:
             search.times.to_dropoff[search.request.pickup] = self.direct(search.request)
 
-    def _pickups(self, request: Unassigned, reach: Reach) -> Pickups:
+    def _pickups(self, request: Insertable, reach: Reach) -> Pickups:
         self._index.build(self._router)
         return find_pickups(self._index, request, reach, self._router.now)
 
     def _plan(self, taxi_id: int) -> Plan:
-        return self._index.plans[taxi_id].at(self._router.now)
+        return self._index.plans[taxi_id].open_at(self._router.now)
 
 
 def _kth_least(costs: Integers, k: int) -> int:

@@ -1,7 +1,7 @@
 """The one place that says whether a plan is admissible.
 
 A constraint is a function that yields checks of a plan. To add one, write it here and list it in `CONSTRAINTS`.
-The functions from `fits` on let a search give up early. They are necessary conditions, whatever constraint is added.
+`has_room`, `latest_arrival` and `deadlines` also let a search give up early. A new constraint need not change them.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ class Check(NamedTuple):
     name: str
     request_id: int | None
     value: int
-    limit: int  # what planning keeps to, which is the promise less the reserve
+    limit: int  # the most that planning allows; for a promised time, that is the promise less the reserve
     promise: int = NEVER  # a value above this is logged as lateness
 
 

@@ -50,7 +50,7 @@ class Plan:
     cut_off: tuple[Stop, ...] = ()  # stops that no open road leads to; their `eta` means nothing
     correction: Correction | None = None  # cleared once the plan is stored
 
-    def at(self, now: int) -> Self:
+    def open_at(self, now: int) -> Self:
         """The plan that a new rider has to fit into: advanced to `now`, and without an optional stop."""
         plan = self.advanced_to(now)
         return replace(plan, stops=()) if plan.stops and plan.stops[0].is_optional else plan
@@ -74,9 +74,9 @@ class Plan:
         node, there = first.path.nodes[arc], first.departure + first.path.elapsed[arc]
         return first.place if node is None else Place(node=node), there, first.eta - there
 
-    def seen(self, at: int, place: Place, lead_in: Path | None = None, since: int | None = None) -> Self:
+    def restarted_from(self, at: int, place: Place, lead_in: Path | None = None, left_at: int | None = None) -> Self:
         """The plan from a place where the taxi was seen. Its stored legs are valid up to its next stop at most."""
-        valid_until = [at if since is None else since, *(stop.eta for stop in self.stops[:1] if stop.eta)]
+        valid_until = [at if left_at is None else left_at, *(stop.eta for stop in self.stops[:1] if stop.eta)]
         if self.correction:
             valid_until.append(self.correction.legs_hold_until)
         stops = [replace(stop, drive=0, path=None) for stop in self.stops[:1]]
@@ -89,8 +89,8 @@ class Plan:
 
     @cached_property
     def start(self) -> Visit:
-        is_empty = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
-        return Visit(self.origin, self.taxi.shift_start if is_empty else self.starts_at, 0)
+        waits_for_shift = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
+        return Visit(self.origin, self.taxi.shift_start if waits_for_shift else self.starts_at, 0)
 
     @cached_property
     def visits(self) -> list[Visit]:
@@ -169,12 +169,9 @@ class Plan:
 
     def with_stops(self, stops: Iterable[Stop]) -> Self:
         """The plan with other stops. A stop whose leg has changed loses its path, and must be routed again."""
-        came_from = {(stop.kind, stop.ride.id): leg for leg, stop in self.legs()}
+        came_from = {stop.identity: leg for leg, stop in self.legs()}
         plan = replace(self, stops=tuple(stops))
-        kept = (
-            stop if came_from.get((stop.kind, stop.ride.id)) == leg else replace(stop, drive=0, path=None)
-            for leg, stop in plan.legs()
-        )
+        kept = (s if came_from.get(s.identity) == leg else replace(s, drive=0, path=None) for leg, s in plan.legs())
         return replace(self, stops=tuple(kept))
 
     def without(self, *request_ids: int) -> Self:

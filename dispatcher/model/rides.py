@@ -47,7 +47,7 @@ class Ride(Party):
     def max_planned_ride(self) -> int:
         return NEVER if self.max_ride is None else min(self.max_ride, max(self.direct, self.max_ride - self.reserve))
 
-    def promised(self, direct: int) -> "Ride":
+    def as_ride(self, direct: int) -> "Ride":
         """A promise that was made stands, whatever the direct time is now."""
         return self
 
@@ -70,7 +70,7 @@ class Request(Party):
     limit_ride_time: bool
     max_ride: int | None
 
-    def promised(self, direct: int) -> Ride:
+    def as_ride(self, direct: int) -> Ride:
         # The product is taken in decimal, because 1.4 × 45,000 in binary falls just short of 63,000.
         longest = int(Decimal(str(self.detour_factor)) * direct)
         ride_limits = [self.max_ride, longest if self.limit_ride_time else None]
@@ -82,5 +82,5 @@ class Request(Party):
         )
 
 
-# Insertion takes a new request, or a ride that needs another place.
-Unassigned = Request | Ride
+# Insertion takes a new request, or a ride for which another place is sought.
+Insertable = Request | Ride

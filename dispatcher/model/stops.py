@@ -1,6 +1,6 @@
 """Stops, and the times at which a taxi makes a sequence of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Stop:
     ride: Ride
     place: Place
     earliest: int
-    due: int  # the promised time, less the reserve
+    due: int  # the latest time that may be planned; for a rebalancing move, the time at which it is given up
     drive: int = 0  # the driving time from the previous visit
     eta: int = 0
     path: Path | None = None  # None until that drive is routed, or if the taxi is there already
@@ -56,6 +56,11 @@ class Stop:
     def is_optional(self) -> bool:
         """Whether the taxi gives the stop up for any rider. An optional stop is the only one in its plan."""
         return self.kind in (Kind.COAST, Kind.REBALANCE)
+
+    @property
+    def identity(self) -> Hashable:
+        """What tells the stop from the others in its plan, and stays the same when its time or its position changes."""
+        return self.kind, self.ride.id or (self.place, self.due)
 
     @property
     def load_sign(self) -> int:

@@ -10,7 +10,7 @@ from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.searches import Searches, TaxiFilter
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Unassigned
+from dispatcher.model.rides import Insertable
 from dispatcher.optimise.removal import Removal, admissible_removals, movable
 
 Moves = dict[int, int]  # each moved rider's taxi, which is the old one if only the order of its stops has changed
@@ -22,7 +22,7 @@ MAX_REMOVALS, MAX_EJECTIONS = 10, 3
 class Contender(NamedTuple):
     """A request that wants another rider's place. If it has a taxi already, the last two fields say where."""
 
-    request: Unassigned
+    request: Insertable
     max_detour: int  # the most that the whole move may add to the fleet's driving
     removal: Removal | None = None
     current: Insertion | None = None
@@ -66,23 +66,21 @@ def _possible_ejections(
 ) -> list[tuple[Contender, Removal, Insertion]]:
     """For each contender, the riders in whose place it fits, with those first that leave the least driving."""
     tried = {}
-    for request, _, own, _ in contenders:
-        near = (batch.plans[k] for k in searches.taxis_in_reach(request) if not own or k != own.taxi_id)
+    for request, _, present, _ in contenders:
+        near = (batch.plans[k] for k in searches.taxis_in_reach(request) if not present or k != present.taxi_id)
         riders = ((plan, ride) for plan in near for ride in movable(plan, batch.router.now))
         tried[request.id] = {ride.id: (plan, ride) for plan, ride in islice(riders, MAX_REMOVALS)}
     every_rider = {ride_id: rider for riders_near in tried.values() for ride_id, rider in riders_near.items()}
     removals = {each.ride.id: each for each in admissible_removals(batch.router, every_rider.values())}
     removals_for = {request_id: [removals[k] for k in ids if k in removals] for request_id, ids in tried.items()}
-    searches.extend_to({request_id: [each.after for each in own] for request_id, own in removals_for.items()})
-    ejections, cost = [], batch.objective.cost
+    searches.search_stops_of({request_id: [each.after for each in own] for request_id, own in removals_for.items()})
+    ejections, cost, is_by_detour = [], batch.objective.cost, batch.objective is OBJECTIVES["detour"]
     for contender in contenders:
         options = [
             (contender, removal, new)
             for removal in removals_for[contender.request.id]
             if (new := searches.best_in(contender.request, removal.after, contender.max_detour + removal.saving))
-            and (
-                not contender.current or batch.objective is OBJECTIVES["detour"] or cost(new) <= cost(contender.current)
-            )
+            and (is_by_detour or not contender.current or cost(new) <= cost(contender.current))
         ]
         ejections += sorted(options, key=lambda option: option[2].detour - option[1].saving)[:MAX_EJECTIONS]
     return ejections

@@ -5,16 +5,14 @@ The choice uses only the landmarks' lower bounds. They are rough, but so is any 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dispatcher.model.admissibility import is_admissible
 from dispatcher.model.places import OFF_NETWORK, Place
 from dispatcher.model.plan import Plan
 from dispatcher.model.stops import Kind, driver_stop
-from dispatcher.routing.landmarks import LandmarkTimes, lower_bound_matrix
+from dispatcher.routing.landmarks import lower_bound_matrix
 from dispatcher.routing.router import Router
 
 LOOK_BACK = 600_000
@@ -32,10 +30,7 @@ DECAY_TIME = 600_000
 GIVE_UP_AFTER = 300_000
 MAX_MOVES, MAX_TAXIS, MAX_PLACES = 100, 500, 300
 
-
-class Points(NamedTuple):
-    landmark_times: LandmarkTimes
-    weights: NDArray[np.float32]
+Weighted = Sequence[tuple[Place, float]]
 
 
 def is_on_duty(plan: Plan, now: int) -> bool:
@@ -46,17 +41,15 @@ def is_idle(plan: Plan) -> bool:
     return all(stop.kind is Kind.COAST for stop in plan.stops)
 
 
-def rebalance(
-    router: Router, on_duty: Sequence[Plan], demand: Sequence[tuple[Place, float]], max_wait: int
-) -> list[Plan]:
+def rebalance(router: Router, on_duty: Sequence[Plan], demand: Weighted, max_wait: int) -> list[Plan]:
     """The new plans of the taxis that should move. `demand` has the places of recent requests, each with a weight."""
     open_places = router.open_places([place for place, _ in demand])
     if not (demand := [(place, weight) for place, weight in demand if place in open_places]):
         return []
     supply = [(plan.stops[-1].place if plan.stops else plan.origin, _weight(plan, router.now)) for plan in on_duty]
     idle = [k for k, plan in enumerate(on_duty) if is_idle(plan)]
-    chosen = _best_moves(_points(router, demand), _points(router, supply), idle, max_wait)
-    moves = [(on_duty[taxi].at(router.now), demand[place][0]) for taxi, place in chosen]
+    chosen = _best_moves(router, demand, supply, idle, REACH_SHARE * max_wait)
+    moves = [(on_duty[taxi].open_at(router.now), demand[place][0]) for taxi, place in chosen]
     paths, moved = router.paths((plan.origin, place) for plan, place in moves), []
     for plan, place in moves:
         if path := paths.get((plan.origin, place)):
@@ -69,28 +62,26 @@ def rebalance(
 
 
 def _weight(plan: Plan, now: int) -> float:
-    return max(0, 1 - max(0, plan.at(now).ends_at - now) / FREE_WITHIN)
+    return max(0, 1 - max(0, plan.open_at(now).ends_at - now) / FREE_WITHIN)
 
 
-def _points(router: Router, weighted: Sequence[tuple[Place, float]]) -> Points:
-    places, weights = zip(*weighted, strict=True)
-    return Points(router.landmark_times(places), np.array(weights, np.float32))
-
-
-def _best_moves(demand: Points, supply: Points, idle: list[int], max_wait: int) -> Iterator[tuple[int, int]]:
+def _best_moves(
+    router: Router, demand: Weighted, supply: Weighted, idle: list[int], reach: float
+) -> Iterator[tuple[int, int]]:
     """Pairs of an idle taxi's index in `supply` and its destination's index in `demand`, the best move first."""
-    requests, taxis, reach = demand.landmark_times, supply.landmark_times, REACH_SHARE * max_wait
+    requests, taxis = (router.landmark_times([place for place, _ in side]) for side in (demand, supply))
+    request_weights, taxi_weights = (np.array([weight for _, weight in side], np.float32) for side in (demand, supply))
     # Each taxi in reach of a request has an equal share in that request.
     covers = (lower_bound_matrix(taxis, requests) <= reach).astype(np.float32)
-    coverage = supply.weights @ covers
+    coverage = taxi_weights @ covers
     places = np.arange(0, len(coverage), -(-len(coverage) // MAX_PLACES))
     would_cover = (lower_bound_matrix(requests[places], requests) <= reach).astype(np.float32)
-    least_needed = np.argsort(covers[idle] @ (demand.weights / np.maximum(coverage, 1)), kind="stable")[:MAX_TAXIS]
+    least_needed = np.argsort(covers[idle] @ (request_weights / np.maximum(coverage, 1)), kind="stable")[:MAX_TAXIS]
     idle = [idle[k] for k in np.sort(least_needed)]
     covers, decay = covers[idle], np.exp(-lower_bound_matrix(taxis[idle], requests[places]) / DECAY_TIME)
     for _ in range(min(MAX_MOVES, len(idle))):
-        here = covers @ (demand.weights / np.maximum(coverage, 1))
-        there = would_cover @ (demand.weights / (coverage + 1))
+        here = covers @ (request_weights / np.maximum(coverage, 1))
+        there = would_cover @ (request_weights / (coverage + 1))
         gains = there * decay - np.maximum(MIN_REQUESTS, MIN_GAIN_FACTOR * here)[:, None]
         taxi, place = np.unravel_index(gains.argmax(), gains.shape)
         if gains[taxi, place] <= 0:

@@ -36,14 +36,16 @@ class Removal(NamedTuple):
 
 
 def movable(plan: Plan, now: int) -> list[Ride]:
-    """The waiting riders who may be given another taxi. Cut-off and stranded riders are left to the rescue."""
+    """The waiting riders who may move. Stranded riders, and plans with a cut-off stop, are left to the rescue."""
     pickups = [stop for stop in plan.stops if stop.is_pickup and not plan.cut_off and stop.ride.picked_up_at is None]
     return [stop.ride for stop in pickups if now + ABOUT_TO_ARRIVE < stop.eta and stop.due < now + NEAR_FUTURE]
 
 
 def admissible_removals(router: Router, riders: Iterable[tuple[Plan, Ride]]) -> list[Removal]:
     """A removal can make other riders late, because the stops that go may have let the taxi turn round."""
-    drafts = [Removal(ride, plan.at(router.now), plan.at(router.now).without(ride.id)) for plan, ride in riders]
+    drafts = [
+        Removal(ride, plan.open_at(router.now), plan.open_at(router.now).without(ride.id)) for plan, ride in riders
+    ]
     targets: dict[Place, set[Place]] = defaultdict(set)
     for origin, destination in (leg for draft in drafts for leg in _new_legs(draft.after)):
         targets[origin].add(destination)

@@ -1,7 +1,7 @@
 """Finds `sql/` and `migrations/`, and runs the named queries in `sql/queries/`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
@@ -28,13 +28,18 @@ def binary_rows(db: Connection, query: str, /, **parameters: object) -> list[tup
     return driver(db).execute(text_of(query).encode(), parameters, binary=True).fetchall()
 
 
+def array_literal(numbers: Iterable[int]) -> str:
+    """An array as text is sent in a tenth of the time that psycopg needs for a list."""
+    return f"{{{','.join(map(str, numbers))}}}"
+
+
 def text_of(query: str) -> str:
     topic, name = query.split(".")
     return _queries(topic)[name]
 
 
 def driver(db: Connection) -> psycopg.Connection[Any]:
-    """The psycopg connection underneath, in the same transaction. It serves for COPY and for quoting identifiers."""
+    """The psycopg connection underneath, in the same transaction, for what SQLAlchemy cannot do."""
     return cast(psycopg.Connection[Any], db.connection.dbapi_connection)
 
 

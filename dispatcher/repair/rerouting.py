@@ -50,10 +50,10 @@ def _is_drivable(plan: Plan) -> bool:
 
 def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
     """Repeatedly take the first stop that can be made. The stops that are left are cut off until a road opens."""
-    taxi, waiting = plan.taxi, list(plan.stops)
+    taxi, remaining = plan.taxi, list(plan.stops)
     for resumed in plan.cut_off:  # A cut-off stop goes last, but before any stop that cannot start until it is due.
-        position = next((k for k, stop in enumerate(waiting) if stop.earliest > resumed.due), len(waiting))
-        waiting.insert(position, resumed)
+        position = next((k for k, stop in enumerate(remaining) if stop.earliest > resumed.due), len(remaining))
+        remaining.insert(position, resumed)
     here, seats, wheelchairs = plan.origin, plan.seats_taken[0], plan.wheelchairs[0]
 
     def can_make(stop: Stop) -> bool:
@@ -63,15 +63,15 @@ def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         if stop.is_pickup:
             return fits(taxi, ride, seats, wheelchairs) and ride.dropoff in times[ride.pickup]
         if stop.kind is Kind.SHIFT_END:
-            return len(waiting) == 1
-        return not any(other.is_pickup and other.ride.id == ride.id for other in waiting)
+            return len(remaining) == 1
+        return not any(other.is_pickup and other.ride.id == ride.id for other in remaining)
 
     stops = []
-    while stop := next(filter(can_make, waiting), None):
-        waiting.remove(stop)
+    while stop := next(filter(can_make, remaining), None):
+        remaining.remove(stop)
         stops.append(stop)
         here = stop.place
         seats += stop.load_sign * stop.ride.seats_taken(taxi.seats)
         wheelchairs += stop.load_sign * stop.ride.wheelchairs
-    cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in waiting if not stop.is_optional)
+    cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in remaining if not stop.is_optional)
     return replace(plan.with_stops(stops), cut_off=cut_off)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.decisions import Reason, Rejection
 from dispatcher.insertion.objectives import Objective
-from dispatcher.insertion.positions import PositionIndex
+from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.repair.lateness import riders_at_risk
@@ -63,13 +63,13 @@ class Rescue:
         self,
         rides: Sequence[Ride],
         is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
-        only: Mapping[int, Plan] | None = None,
+        only_plans: Mapping[int, Plan] | None = None,
     ) -> dict[int, Reason]:
         """Returns the riders who found no place. The reserve exists for cases like these, so it may be used up."""
         if not rides:
             return {}
-        if only:
-            batch = Batch(only, only, PositionIndex(), self.router, self.objective)
+        if only_plans:
+            batch = Batch(only_plans, only_plans, PositionIndex(), self.router, self.objective)
         else:
             batch = Batch(self.plans, self.available, self.index, self.router, self.objective)
         decisions, _ = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)

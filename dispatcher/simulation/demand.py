@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, FleetTaxi
 from dispatcher.importers.trips.trip_files import Point, Trip
 from dispatcher.postgres.sqlfiles import run
 
@@ -51,11 +51,11 @@ def random_trips(db: Connection, times: Sequence[float], random: Random, radius_
 
 def fleet_near_demand(
     db: Connection, trips: Sequence[Trip], size: int, random: Random, seats: int = DEFAULT_SEATS
-) -> list[Taxi]:
+) -> list[FleetTaxi]:
     """Make a fleet in which each taxi starts at the pick-up of a random trip."""
     drawn = [trip.pickup for trip in random.choices(trips, k=2 * size + 100)]
     starts = _near_roads(db, drawn) or _random_points(db, size, random)
-    return [Taxi(f"taxi-{n + 1}", seats, starts[n % len(starts)]) for n in range(size)]
+    return [FleetTaxi(f"taxi-{n + 1}", seats, starts[n % len(starts)]) for n in range(size)]
 
 
 def with_direct_times(db: Connection, trips: Sequence[Trip]) -> list[tuple[float, Trip]]:

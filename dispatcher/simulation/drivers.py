@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from dispatcher.importers.tables.cells import Point
+from dispatcher.importers.tables.values import Point
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.riders import Riders
 from dispatcher.simulation.trajectories import Trajectory, trajectory_of

@@ -7,18 +7,18 @@ from collections.abc import Iterator, Mapping
 from sqlalchemy import Connection
 
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.simulation.disturbances import Disturbances
 from dispatcher.simulation.drivers import Driver
-from dispatcher.simulation.roughness import Roughness
 
 # When the clock skips a lull, only this much of its end gets fixes, so that no taxi counts as silent.
 MAX_BACKFILL_MS = 300_000
 
 
 class Gps:
-    def __init__(self, db: Connection, drivers: Mapping[int, Driver], roughness: Roughness, now: int) -> None:
-        self._db, self._drivers, self._roughness = db, drivers, roughness
-        self._random = roughness.random("gps")
-        self._period = round(1000 * roughness.gps_period)
+    def __init__(self, db: Connection, drivers: Mapping[int, Driver], disturbances: Disturbances, now: int) -> None:
+        self._db, self._drivers, self._roughness = db, drivers, disturbances
+        self._random = disturbances.random("gps")
+        self._period = round(1000 * disturbances.gps_period)
         self._due = {taxi_id: now + self._random.randrange(self._period) for taxi_id in drivers}
 
     def send(self, now: int) -> None:

@@ -9,13 +9,15 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, Engine, insert
 
 from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.cycle.optimiser import ROUND_EVERY
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.optimise.rebalancing import LOOK_BACK
 from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
+from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.rough_day import RoughDay
-from dispatcher.simulation.roughness import PERFECT, Roughness
 from dispatcher.store import tables
 from dispatcher.store.settings import change_settings, read_settings
 
@@ -47,7 +49,7 @@ def refuse_live_use(db: Connection) -> None:
         raise UserError(f"the database {state.name} {cause}: simulate in another, with --database")
 
 
-def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
+def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi]) -> None:
     """Insert the taxis and all the requests at once. The dispatcher sees no request before its `requested_at`."""
     rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis]
     db.execute(insert(tables.taxis), rows)
@@ -58,17 +60,19 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[Taxi]) -> None:
     run(db, "simulation.mark_rows")
 
 
-def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent, roughness: Roughness = PERFECT) -> float:
+def replay(
+    engine: Engine, tick_s: float = 1, progress: Progress = silent, disturbances: Disturbances = PERFECT
+) -> float:
     """Run until every rider has arrived, and return the seconds that the dispatcher worked.
 
-    With `confirm_stops`, drivers are simulated too, to confirm the stops. Only then does `roughness` have an effect.
+    With `confirm_stops`, drivers are simulated too, to confirm the stops. Only then does `disturbances` have an effect.
     """
     dispatcher = Dispatcher(engine, simulated=True)
     tick, worked, decided = round(tick_s * 1000), 0.0, 0
     with engine.connect() as db:
         total = run(db, "simulation.count_pending").scalar_one()
         has_drivers = read_settings(db)["confirm_stops"]
-        for now in RoughDay(db, roughness).cycles(tick) if has_drivers else _cycles_without_drivers(db, tick):
+        for now in RoughDay(db, disturbances).cycles(tick) if has_drivers else _cycles_without_drivers(db, tick):
             db.commit()
             started = time.perf_counter()
             decided += len(dispatcher.drain(now))
@@ -78,7 +82,8 @@ def replay(engine: Engine, tick_s: float = 1, progress: Progress = silent, rough
 
 
 def _cycles_without_drivers(db: Connection, tick: int) -> Iterator[int]:
-    while (due := run(db, "simulation.next_cycle").scalar_one()) is not None:
+    rounds = {"round_ms": ROUND_EVERY, "look_back_ms": LOOK_BACK}
+    while (due := run(db, "simulation.next_cycle", **rounds).scalar_one()) is not None:
         yield -(-due // tick) * tick
 
 

@@ -3,20 +3,20 @@
 from sqlalchemy import Connection
 
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.simulation.roughness import Roughness
+from dispatcher.simulation.disturbances import Disturbances
 
 
 class Riders:
-    def __init__(self, db: Connection, roughness: Roughness) -> None:
+    def __init__(self, db: Connection, disturbances: Disturbances) -> None:
         self._db = db
         self.absent: set[int] = set()
         cancels_at = {}
-        random = roughness.random("riders")
+        random = disturbances.random("riders")
         for request_id, requested_at, max_wait_s in run(db, "rough_day.requests"):
             draw, patience = random.random(), round(1000 * max_wait_s * random.random())
-            if draw < roughness.cancellations:
+            if draw < disturbances.cancellations:
                 cancels_at[request_id] = requested_at + patience
-            elif draw >= 1 - roughness.no_shows:
+            elif draw >= 1 - disturbances.no_shows:
                 self.absent.add(request_id)
         self.cancelling = set(cancels_at)
         self._cancellations = sorted(((at, request_id) for request_id, at in cancels_at.items()), reverse=True)

@@ -7,10 +7,10 @@ from sqlalchemy import Connection
 from dispatcher.cycle import optimiser
 from dispatcher.optimise.rebalancing import LOOK_BACK
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.simulation.disturbances import Disturbances
 from dispatcher.simulation.drivers import Driver, NextStop
 from dispatcher.simulation.gps import Gps
 from dispatcher.simulation.riders import Riders
-from dispatcher.simulation.roughness import Roughness
 from dispatcher.store.settings import read_settings
 
 # While taxis are under way there is always work: a fix, a stop that is overdue, a late rider to try elsewhere.
@@ -20,18 +20,18 @@ MAX_POLLED_LATENESS_MS = 3_600_000
 
 
 class RoughDay:
-    def __init__(self, db: Connection, roughness: Roughness) -> None:
+    def __init__(self, db: Connection, disturbances: Disturbances) -> None:
         self._db = db
         self._now: int = run(db, "simulation.current").one().clock
-        self._riders = Riders(db, roughness)
+        self._riders = Riders(db, disturbances)
         settings = read_settings(db)
         stop_duration = round(1000 * settings["stop_duration_s"])
-        paces, spread = roughness.random("paces"), roughness.pace_spread
+        paces, spread = disturbances.random("paces"), disturbances.pace_spread
         self._drivers = {
             taxi_id: Driver(db, self._riders, (lon, lat), 1 + spread * paces.uniform(-1, 1), stop_duration)
             for taxi_id, lon, lat in run(db, "rough_day.taxis")
         }
-        self._gps = Gps(db, self._drivers, roughness, self._now)
+        self._gps = Gps(db, self._drivers, disturbances, self._now)
         self._stops: dict[int, NextStop] = {}
         self._rebalances: bool = settings["rebalance"]
         self._has_moves = False

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from dispatcher.importers.tables.cells import Point
+from dispatcher.importers.tables.values import Point
 from dispatcher.postgres.sqlfiles import run
 
 

@@ -30,10 +30,10 @@ class Fleet:
             yield
         except BaseException:
             self._cached, self._newest_version = before
-            self.expect_changes()  # The transaction goes on if only a savepoint has failed.
+            self.mark_stale()  # The transaction goes on if only a savepoint has failed.
             raise
 
-    def expect_changes(self) -> None:
+    def mark_stale(self) -> None:
         """Call this after other SQL in the same transaction has changed a plan, or which taxis are available."""
         self._read_in = None
 
@@ -46,9 +46,8 @@ class Fleet:
 
     def record_stops_made(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any overdue stop is left."""
-        changes, is_overdue = run(
-            db, "cycle.record_stops_made", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined
-        ).one()
+        result = run(db, "cycle.record_stops_made", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined)
+        changes, is_overdue = result.one()
         for taxi_id, old_version, version, count in changes:
             if (old := self._cached.get(taxi_id)) and old.version == old_version:
                 self._cached[taxi_id] = after_stops(old, count, version)
@@ -76,7 +75,7 @@ class Fleet:
         """Drop plans from the cache, because they were written with other limits than their riders were promised."""
         for taxi_id in taxi_ids:
             del self._cached[taxi_id]
-        self.expect_changes()
+        self.mark_stale()
 
     def _refresh(self, db: Connection) -> None:
         summary = run(db, "plans.summary", newer_than=self._newest_version, quarantined=self.quarantined).one()

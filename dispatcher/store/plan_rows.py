@@ -1,6 +1,6 @@
 """Converting between plans and the rows of `sql/queries/plans.sql`."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -67,17 +67,17 @@ def after_stops(old: StoredPlan, count: int, version: int) -> StoredPlan:
 
 
 class PlanChange:
-    """The rows that turn a stored plan into a new one."""
+    """The rows that turn a stored plan into a new one. A stop's key, `after`, is the number of stops after it."""
 
     def __init__(self, old: StoredPlan, plan: Plan) -> None:
         self._old, self.plan = old, plan
         self._stops = (plan.stops + plan.cut_off)[::-1]
         pairs = zip(self._stops, old.stops, strict=False)
         self._unchanged = sum(1 for _ in takewhile(lambda pair: pair[0] is pair[1] or pair[0] == pair[1], pairs))
-        self._was_after = {_identity(stop): k for k, stop in enumerate(old.stops[self._unchanged :], self._unchanged)}
+        self._was_after = {stop.identity: k for k, stop in enumerate(old.stops[self._unchanged :], self._unchanged)}
 
     def plan_row(self) -> Fields:
-        plan, staying = self.plan, set(map(_identity, self._stops[self._unchanged :]))
+        plan, staying = self.plan, {stop.identity for stop in self._stops[self._unchanged :]}
         return {
             "taxi_id": plan.taxi.id,
             "version": self._old.version,
@@ -99,7 +99,7 @@ class PlanChange:
         for k, after in enumerate(range(last, self._unchanged - 1, -1)):
             stop = self._stops[after]
             row: Fields = {"taxi_id": plan.taxi.id, "version": version, "after": after}
-            if (was_after := self._was_after.get(_identity(stop))) is not None:
+            if (was_after := self._was_after.get(stop.identity)) is not None:
                 row["was_after"] = was_after
             elif stop.is_for_a_rider:
                 row |= {"kind": stop.kind, "request_id": stop.ride.id}
@@ -123,11 +123,6 @@ class PlanChange:
             if path is not stop.path or drive != stop.drive:
                 stops[after] = replace(stop, path=path, drive=drive)
         return stored(version, plan.taxi, plan.origin, plan.starts_at, stops)
-
-
-def _identity(stop: Stop) -> Hashable:
-    """The part of a stop that stays the same while its number and its time change."""
-    return stop.kind, stop.ride.id or (stop.place, stop.due)
 
 
 def _path_fields(path: Path) -> Fields:

@@ -1,11 +1,12 @@
-"""Claiming pending requests, and recording what was decided."""
+"""Claiming pending requests, and recording decisions, moves and events."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from sqlalchemy import Connection
 
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
+from dispatcher.model.events import Event
 from dispatcher.model.places import Place
 from dispatcher.model.rides import Request
 from dispatcher.postgres.sqlfiles import run
@@ -35,6 +36,17 @@ def reject(db: Connection, request_ids: Iterable[int], reason: Reason, now: int)
 def record_decisions(db: Connection, decisions: Iterable[Decision], now: int, graph_version: str) -> None:
     rows = [{"number": number, **_row(decision, now)} for number, decision in enumerate(decisions)]
     run(db, "queue.record_decisions", decisions=json.dumps(rows), now=now, graph_version=graph_version)
+
+
+def record_moves(db: Connection, moves: Mapping[int, int | Reason], now: int) -> None:
+    """Give each request its new taxi, or reject it for the given reason, and log that."""
+    if rows := [{"request_id": k, "reason" if isinstance(to, Reason) else "taxi_id": to} for k, to in moves.items()]:
+        run(db, "cycle.record_moves", moves=json.dumps(rows), now=now)
+
+
+def record_events(db: Connection, events: Iterable[Event], now: int) -> None:
+    if rows := [event._asdict() for event in events]:
+        run(db, "cycle.record_events", events=json.dumps(rows), now=now)
 
 
 def _row(decision: Decision, now: int) -> dict[str, object]:

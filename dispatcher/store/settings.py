@@ -3,28 +3,29 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import Connection, Text, cast, literal, select, update
+from sqlalchemy import Connection
 from sqlalchemy.exc import DataError, IntegrityError
 
 from dispatcher.errors import UserError
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.store.tables import settings
 
 
 def read_settings(db: Connection) -> dict[str, Any]:
-    return dict(db.execute(select(settings)).mappings().one())
+    row = db.exec_driver_sql("TABLE taxi.settings").mappings().one()
+    return {name: value for name, value in row.items() if name != "id"}
 
 
 def change_settings(db: Connection, values: Mapping[str, object]) -> None:
     """Values may be text, as from a command line. PostgreSQL parses and checks them."""
+    names = read_settings(db).keys()
     for name, value in values.items():
-        if name not in settings.c:
-            raise UserError(f"there is no setting {name!r}: choose from {', '.join(settings.c.keys())}")
+        if name not in names:
+            raise UserError(f"there is no setting {name!r}: choose from {', '.join(names)}")
         if name == "objective" and value not in OBJECTIVES:
             raise UserError(f"there is no objective {value!r}: choose from {', '.join(OBJECTIVES)}")
         text = None if value is None or str(value).lower() in ("null", "none") else str(value)
         try:
-            db.execute(update(settings).values({name: cast(literal(text, Text), settings.c[name].type)}))
+            db.exec_driver_sql(f"UPDATE taxi.settings SET {name} = %s", (text,))
         except (DataError, IntegrityError) as error:
             diagnosis = error.orig.diag  # type: ignore[union-attr]
             rule = (diagnosis.constraint_name or "").removeprefix(name).replace("_", " ")

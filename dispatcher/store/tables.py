@@ -1,39 +1,15 @@
-"""The columns that Python itself reads or writes in the public tables. `migrations/` defines them all."""
+"""The columns of `taxi.taxis` that Python itself writes. `migrations/` defines the whole table."""
 
 from geoalchemy2 import Geometry, WKTElement
-from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, Table, Text
-
-metadata = MetaData(schema="taxi")
+from sqlalchemy import BigInteger, Column, Integer, MetaData, Table, Text
 
 taxis = Table(
     "taxis",
-    metadata,
+    MetaData(schema="taxi"),
     Column("id", BigInteger, primary_key=True),
     Column("name", Text),
     Column("geom", Geometry("POINT", 4326)),
     Column("seats", Integer),
-)
-
-settings = Table(
-    "settings",
-    metadata,
-    Column("max_wait_s", Double),
-    Column("detour_factor", Double),
-    Column("limit_ride_time", Boolean),
-    Column("stop_duration_s", Double),
-    Column("objective", Text),
-    Column("sharing", Boolean),
-    Column("max_snap_m", Double),
-    Column("confirm_stops", Boolean),
-    Column("rebalance", Boolean),
-    Column("reassign", Boolean),
-    Column("max_added_s", Double),
-    Column("slack_s", Double),
-    Column("max_fix_age_s", Double),
-    Column("max_pending", Integer),
-    Column("time_zone", Text),
-    Column("keep_positions_days", Double),
-    Column("keep_events_days", Double),
 )
 
 

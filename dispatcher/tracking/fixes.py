@@ -48,7 +48,7 @@ class SpeedHistory(NamedTuple):
     roads: float = 0
 
 
-class Track(NamedTuple):
+class FixHistory(NamedTuple):
     """What a taxi's fixes have shown so far. A track is stored as a JSON array, so the order of its fields is fixed."""
 
     last: Fix  # the latest accepted fix, with its heading and speed filled in
@@ -57,22 +57,22 @@ class Track(NamedTuple):
     outlier: Fix | None = None  # a rejected fix that the next one may confirm
 
     @classmethod
-    def from_json(cls, stored: list[Any]) -> "Track":
+    def from_json(cls, stored: list[Any]) -> "FixHistory":
         last, baseline, speeds, outlier = stored
         return cls(Fix(*last), Fix(*baseline), SpeedHistory(*speeds), Fix(*outlier) if outlier else None)
 
 
-def filter_fix(track: Track | None, fix: Fix, error_m: float, max_age: int) -> Track:
-    """The track after a fix that is `error_m` from the prediction. The first fix in `max_age` is accepted."""
+def filter_fix(track: FixHistory | None, fix: Fix, error_m: float, max_age: int) -> FixHistory:
+    """The history after a fix that is `error_m` from the prediction. After a silence of `max_age`, any is accepted."""
     if track is None or fix.at - track.last.at > max_age:
-        return Track(fix, fix)
+        return FixHistory(fix, fix)
     if fix.at <= track.last.at:
         return track
     is_near = min(error_m, track.last.metres_to(fix.lon, fix.lat)) <= MAX_JUMP_M
     if is_near and _is_reachable(track.last, fix):
         return _accept(track, fix)
     if track.outlier and _is_reachable(track.outlier, fix):
-        return _accept(Track(track.outlier, track.outlier), fix)
+        return _accept(FixHistory(track.outlier, track.outlier), fix)
     return track._replace(outlier=fix)
 
 
@@ -81,12 +81,12 @@ def _is_reachable(earlier: Fix, fix: Fix) -> bool:
     return earlier.at < fix.at and earlier.metres_to(fix.lon, fix.lat) <= reach_m
 
 
-def _accept(track: Track, fix: Fix) -> Track:
+def _accept(track: FixHistory, fix: Fix) -> FixHistory:
     east, north = track.baseline.offset_to(fix)
     metres, elapsed = math.hypot(east, north), fix.at - track.baseline.at
     if elapsed > MAX_BASELINE_MS:
-        return Track(fix, fix)
+        return FixHistory(fix, fix)
     if elapsed < MIN_BASELINE_MS and metres < SAME_PLACE_M:
         return track._replace(last=fix.with_derived_motion(track.last.heading, track.last.speed), outlier=None)
     motion = (None, 0) if metres < NOISE_M else (math.degrees(math.atan2(east, north)) % 360, 1000 * metres / elapsed)
-    return Track(fix.with_derived_motion(*motion), fix, track.speeds)
+    return FixHistory(fix.with_derived_motion(*motion), fix, track.speeds)

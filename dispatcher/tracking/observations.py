@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from dispatcher.model.places import Place
 from dispatcher.model.plan import Plan
-from dispatcher.tracking.fixes import MIN_SPEED, NOISE_M, SAME_PLACE_M, Fix, Point, Track, filter_fix
+from dispatcher.tracking.fixes import MIN_SPEED, NOISE_M, SAME_PLACE_M, Fix, FixHistory, Point, filter_fix
 from dispatcher.tracking.map_matching import Match
 from dispatcher.tracking.pace import HORIZON_MS
 
@@ -24,7 +24,7 @@ class NewFix(NamedTuple):
     speed: float | None
     stored_track: list[Any] | None  # as an earlier cycle left it
     max_age: int
-    is_superseded: bool | None  # A stop that the taxi has made says more than this fix.
+    is_superseded: bool | None  # whether a stop that the taxi has made overrules this fix
     error_m: float  # from the predicted position
     to_road_m: float
     predicted_lon: float
@@ -38,7 +38,7 @@ class NewFix(NamedTuple):
 
 
 class Observation(NamedTuple):
-    track: Track
+    track: FixHistory
     new: NewFix  # the fix that ends the track
 
     @property
@@ -82,17 +82,17 @@ class Observation(NamedTuple):
     def _had_time_for(self, stop: Point, road_speed: float) -> bool:
         if self.new.stored_track is None:
             return True
-        earlier, fix = Track.from_json(self.new.stored_track).last, self.track.last
+        earlier, fix = FixHistory.from_json(self.new.stored_track).last, self.track.last
         metres = earlier.metres_to(*stop) + fix.metres_to(*stop)
         return metres <= SAME_PLACE_M + MAX_SPEED_UP * max(road_speed, fix.speed or 0) * (fix.at - earlier.at) / 1000
 
 
-def observe(new_fixes: Iterable[NewFix]) -> tuple[dict[int, Track], dict[int, Observation]]:
+def observe(new_fixes: Iterable[NewFix]) -> tuple[dict[int, FixHistory], dict[int, Observation]]:
     """Each taxi's track after its new fixes, and an observation of each taxi that is not as predicted."""
-    tracks: dict[int, Track] = {}
+    tracks: dict[int, FixHistory] = {}
     latest = {}
     for new in new_fixes:
-        before = tracks.get(new.taxi_id) or (Track.from_json(new.stored_track) if new.stored_track else None)
+        before = tracks.get(new.taxi_id) or (FixHistory.from_json(new.stored_track) if new.stored_track else None)
         track = filter_fix(before, Fix(new.at, new.lon, new.lat, new.heading, new.speed), new.error_m, new.max_age)
         is_accepted = before is None or track.last is not before.last
         if is_accepted and before and new.is_timed_by_roads and new.at - before.baseline.at > new.on_leg_ms:

@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 
 from dispatcher.model.places import Path
 from dispatcher.model.plan import Plan
-from dispatcher.tracking.fixes import MIN_SPEED, Fix, SpeedHistory, Track
+from dispatcher.tracking.fixes import MIN_SPEED, Fix, FixHistory, SpeedHistory
 from dispatcher.tracking.map_matching import Arc, Projection
 
 HORIZON_MS = 60_000
@@ -21,7 +21,7 @@ MAX_SPEED_RATIO = 3  # A taxi is taken to be at most this many times faster, or 
 DEFAULT_SPEED = 10  # m/s, for a taxi whose speed is unknown
 
 
-def record_speed(track: Track, arc: Arc) -> Track:
+def record_speed(track: FixHistory, arc: Arc) -> FixHistory:
     """Add the last fix to the speed history, unless the taxi was standing: that says nothing of how it drives."""
     fix, (at, observed, roads) = track.last, track.speeds
     if fix.speed is None or fix.speed < MIN_SPEED:
@@ -43,7 +43,7 @@ def paths_to_retime(plan: Plan) -> list[Path]:
     return [lead_in, *(stop.path for stop in plan.stops[:1] if stop.path and stop.departure == arrival)]
 
 
-def retime(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
+def retime(plan: Plan, track: FixHistory, arcs: Mapping[int, Arc]) -> Plan:
     paths = paths_to_retime(plan)
     if not (paths and plan.correction):
         return plan
@@ -58,7 +58,7 @@ def retime(plan: Plan, track: Track, arcs: Mapping[int, Arc]) -> Plan:
     return plan.retimed()
 
 
-def _arc_times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iterator[int]:
+def _arc_times(track: FixHistory, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> Iterator[int]:
     """How long the taxi takes over each arc of the paths."""
     elapsed = 0
     for path in paths:
@@ -71,7 +71,7 @@ def _arc_times(track: Track, paths: Sequence[Path], arcs: Mapping[int, Arc]) -> 
             yield took
 
 
-def _speed_ratio(track: Track, road_speed: float, ahead_ms: float) -> float:
+def _speed_ratio(track: FixHistory, road_speed: float, ahead_ms: float) -> float:
     history, speed = track.speeds, track.last.speed
     ratio = history.observed / history.roads if history.roads else 1
     if speed is not None and road_speed:

@@ -11,14 +11,14 @@ from typing import NamedTuple
 from dispatcher.model.places import Path, Place
 from dispatcher.model.plan import Plan
 from dispatcher.model.stops import Kind, Stop, driver_stop
-from dispatcher.tracking.fixes import Track
+from dispatcher.tracking.fixes import FixHistory
 from dispatcher.tracking.map_matching import Arc, Projection
 
 
 class MatchedFix(NamedTuple):
     """Where a taxi was seen on the roads, and how that place relates to its plan."""
 
-    track: Track
+    track: FixHistory
     projection: Projection
     at_stop: Place | None  # the next stop, if the taxi counts as being there
     bound_for: Place | None  # the stop that `onward` leads to; None if `onward` is only the road ahead
@@ -38,7 +38,7 @@ def predict_plan(plan: Plan, matched: MatchedFix, now: int) -> Plan:
 def _follow_road(plan: Plan, matched: MatchedFix) -> Plan:
     """In the paper's first case, a taxi with no destination goes on to a junction ahead."""
     if not matched.track.last.is_moving:
-        return plan.seen(matched.track.last.at, matched.projection.place)
+        return plan.restarted_from(matched.track.last.at, matched.projection.place)
     plan = _finish_arc(plan, matched)
     if matched.bound_for or not matched.onward or plan.cut_off:
         return plan
@@ -51,9 +51,9 @@ def _follow_route(plan: Plan, matched: MatchedFix) -> Plan:
     fix, first = matched.track.last, plan.stops[0]
     is_on_route = first.place == matched.bound_for and first.departure <= plan.starts_at
     if first.place == matched.at_stop:
-        return plan.seen(fix.at, first.place)
+        return plan.restarted_from(fix.at, first.place)
     if not (fix.is_moving or is_on_route):
-        return plan.seen(fix.at, matched.projection.place)
+        return plan.restarted_from(fix.at, matched.projection.place)
     plan = _finish_arc(plan, matched)
     if is_on_route and matched.onward and plan.origin != first.place:
         return replace(plan, stops=(_with_path(matched.onward, first), *plan.stops[1:]))
@@ -68,7 +68,8 @@ def _finish_arc(plan: Plan, matched: MatchedFix) -> Plan:
         origin = stop
     until = _fraction_along(arc, origin)
     lead_in = Path([arc.id], [origin.node], [max(1, round(arc.cost * (until - along)))], along, until, is_paced=True)
-    return replace(plan.seen(at, matched.projection.place, lead_in), origin=origin, starts_at=at + lead_in.duration)
+    plan = plan.restarted_from(at, matched.projection.place, lead_in)
+    return replace(plan, origin=origin, starts_at=at + lead_in.duration)
 
 
 def _with_path(arcs: Sequence[Arc], stop: Stop) -> Stop:

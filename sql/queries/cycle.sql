@@ -158,8 +158,8 @@ UPDATE taxi_internal.stops SET leg_id = NULL, version = nextval('taxi_internal.v
 WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 
 -- name: take_pending_changes
--- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a rider at risk.
--- Its version rises, so that it is read again.
+-- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a retry that is due.
+-- Its version rises, so that it is read again. A pending change with no request is a change to the taxi itself.
 WITH changes AS (
     DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
 ), confirmed AS (
@@ -170,7 +170,7 @@ WITH changes AS (
     ORDER BY taxi_id, at DESC, id DESC
 ), plan AS (
     SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry,
-        taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS has_changed
+        taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS taxi_has_changed
     FROM taxi_internal.plans LEFT JOIN confirmed USING (taxi_id), LATERAL (
         SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
             retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
@@ -187,8 +187,8 @@ SET version = nextval('taxi_internal.versions'),
     graph_version = %(graph_version)s,
     retry_at = CASE WHEN is_retry THEN NULL ELSE retry_at END,
     stopped_at = coalesce(last_at, stopped_at),
-    reserve_ms = CASE WHEN has_changed THEN (SELECT slack_s * 1000 FROM taxi.settings) ELSE reserve_ms END,
-    end_place = CASE WHEN has_changed
+    reserve_ms = CASE WHEN taxi_has_changed THEN (SELECT slack_s * 1000 FROM taxi.settings) ELSE reserve_ms END,
+    end_place = CASE WHEN taxi_has_changed
         THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
 FROM plan
 WHERE plans.taxi_id = plan.taxi_id

@@ -55,9 +55,9 @@ SELECT count(*) FROM taxi.requests WHERE status = 'pending';
 SELECT taxi_internal.to_ms(least(
     next_request,
     (
-        SELECT date_bin('30 seconds', clock, 'epoch') + interval '30 seconds' FROM taxi.settings
+        SELECT taxi_internal.from_ms((taxi_internal.to_ms(clock) / %(round_ms)s + 1) * %(round_ms)s) FROM taxi.settings
         WHERE rebalance AND next_request IS NOT NULL
-                AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > clock - interval '10 minutes')
+                AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > clock - %(look_back_ms)s * interval '1 ms')
             OR reassign AND EXISTS (SELECT FROM taxi_internal.stops WHERE kind = 'pickup' AND eta > clock)
     ),
     CASE WHEN next_request IS NULL THEN (

@@ -32,7 +32,7 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
     speed_kmh / 3.6 AS speed,
     (SELECT track FROM taxi_internal.tracks WHERE taxi_id = fix.taxi_id) AS stored_track,
     (SELECT (max_fix_age_s * 1000)::bigint FROM taxi.settings) AS max_age,
-    -- A stop says more than a fix from before it, or than one from where the driver has just confirmed it.
+    -- A fix is ignored if it is from before the taxi's last stop, or from the place of a stop just confirmed.
     recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_superseded,
     error_m, to_road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
     CASE WHEN is_moving AND (speed_kmh IS NOT NULL OR NOT is_timed_by_roads)

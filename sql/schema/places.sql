@@ -13,7 +13,7 @@ DECLARE
     nearest record;
     fraction float8;
 BEGIN
-    -- The radius grows until a road lies within it. Distances here are a tenth too short, as in box_around.
+    -- The radius grows until a road lies within it. A degree counts as 100 km, so distances are a tenth short.
     LOOP
         radius_m := least(radius_m, max_m + same_point_m);
         SELECT gid AS id, the_geom, length_m, source_node, target_node, degrees * 100000 AS metres INTO nearest

@@ -3,7 +3,7 @@
 import pytest
 
 from dispatcher.errors import UserError
-from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_ways import import_ways
 from tests.support.osm import DEFAULT, Osm
 from tests.support.osm2pgrouting import EVERYTHING, osm2pgrouting
@@ -38,7 +38,7 @@ def adopt_copy(world, change):
         f" CREATE TABLE copy.configuration AS TABLE theirs.configuration; {change}"
     )
     before = contents(world, "copy")
-    dropped, _ = import_ways(world.engine, Tables("copy"), DEFAULT)
+    dropped, _ = import_ways(world.engine, RoadTables("copy"), DEFAULT)
     assert contents(world, "copy") == before
     return dropped
 
@@ -134,4 +134,4 @@ def test_unusable_tables_leave_the_old_network(their_tables, change, message):
 
 def test_our_own_tables_cannot_be_adopted(their_tables):
     with pytest.raises(UserError, match="pgTaxi's own"):
-        import_ways(their_tables.engine, Tables("roads"), DEFAULT)
+        import_ways(their_tables.engine, RoadTables("roads"), DEFAULT)

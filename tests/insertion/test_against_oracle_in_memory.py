@@ -36,7 +36,7 @@ def test_insertion_finds_the_best_place_or_the_true_reason(objective, seed):
     oracle = Oracle(roads, ms(town.stop_s), objective)
     for _ in range(80):
         town.wait_a_while()
-        cabs = {taxi_id: cab_of(plan.at(town.router.now), riders) for taxi_id, plan in town.plans.items()}
+        cabs = {taxi_id: cab_of(plan.open_at(town.router.now), riders) for taxi_id, plan in town.plans.items()}
         request = town.random_request()
         rider = riders[request.id] = rider_of(request)
         expected = oracle.decide(rider, cabs.values(), [(cab.seats, cab.wheelchairs) for cab in cabs.values()])

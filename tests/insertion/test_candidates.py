@@ -50,10 +50,10 @@ def test_every_admissible_insertion_is_a_candidate_and_costs_at_least_its_bound(
         if step % 10 == 9:
             town.jam()
         request = town.random_request()
-        ride = request.promised(int(town.router.matrix[request.pickup.node, request.dropoff.node]))
+        ride = request.as_ride(int(town.router.matrix[request.pickup.node, request.dropoff.node]))
         times = town.travel_times(ride)
         unsearched, searched = cost_bounds(town, ride, None), cost_bounds(town, ride, times)
-        for plan in (plan.at(town.router.now) for plan in town.plans.values()):
+        for plan in (plan.open_at(town.router.now) for plan in town.plans.values()):
             tried = {
                 (o.i, o.j): o.detour for i in plan.open_positions for o in insert_new_customer(plan, i, ride, times)
             }

@@ -9,7 +9,7 @@ import pytest
 from psycopg import sql
 
 from dispatcher.errors import UserError
-from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_ways import import_ways
 from dispatcher.importers.osm.profile import read_profile
 from dispatcher.postgres import roles, schema
@@ -207,7 +207,7 @@ def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(
 
 @pytest.mark.parametrize(
     "tables",
-    [Tables('a"; DROP SCHEMA taxi; -- %s {x}', "b'%(c)s :d\\", ".$$ é"), Tables("public", "new_")],
+    [RoadTables('a"; DROP SCHEMA taxi; -- %s {x}', "b'%(c)s :d\\", ".$$ é"), RoadTables("public", "new_")],
     ids=["quotes", "like a staging table"],
 )
 def test_awkward_table_names_are_quoted_and_never_run_as_sql(world, tmp_path, tables):

@@ -27,11 +27,9 @@ def test_everything_public_has_a_comment(world):
 
 
 def test_the_tables_declared_in_python_match_the_migrations(world):
-    for table in tables.metadata.tables.values():
-        real = {column["name"]: column["type"] for column in inspect(world.engine).get_columns(table.name, "taxi")}
-        for column in table.columns:
-            assert isinstance(real[column.name], type(column.type)), column
-    assert {"id", *tables.settings.c.keys()} == set(world.row("SELECT * FROM taxi.settings")._fields)
+    real = {column["name"]: column["type"] for column in inspect(world.engine).get_columns("taxis", "taxi")}
+    for column in tables.taxis.columns:
+        assert isinstance(real[column.name], type(column.type)), column
 
 
 def test_new_sql_is_applied_under_users_own_views_and_keeps_their_data(world):

@@ -9,11 +9,11 @@ import pytest
 
 from dispatcher.cli.simulate_output import print_result
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.reporting import figures
 from dispatcher.simulation import demand, replay
-from dispatcher.simulation.roughness import Roughness
+from dispatcher.simulation.disturbances import Disturbances
 from tests.support.world import START, after, lon_lat, seconds
 
 DEMAND = "--rate", 3, "--minutes", 5, "--taxis", 4, "--tick", 10, "--set", "max_wait_s=150"
@@ -29,11 +29,11 @@ def grid(world):
     return world
 
 
-def play(world, trips, taxis, tick_s=20, settings=None, **roughness):
+def play(world, trips, taxis, tick_s=20, settings=None, **disturbances):
     with world.engine.begin() as db:
         replay.start(db, {"confirm_stops": True} | (settings or {}))
         replay.load(db, trips, taxis)
-    replay.replay(world.engine, tick_s, roughness=Roughness(**roughness))
+    replay.replay(world.engine, tick_s, disturbances=Disturbances(**disturbances))
     # The audit skips a taxi that has pending changes, so there must be none.
     assert (world.rows("TABLE taxi_internal.pending_changes"), world.violations()) == ([], [])
     with world.engine.begin() as db:
@@ -43,7 +43,7 @@ def play(world, trips, taxis, tick_s=20, settings=None, **roughness):
 def one_taxi(world, *trips, **options):
     """Play one taxi from the street's start. A trip is (seconds after START, from metres, to metres)."""
     trips = [Trip(START.timestamp() + at, lon_lat((a, 0)), lon_lat((b, 0))) for at, a, b in trips or [(0, 1000, 2000)]]
-    return play(world, trips, [Taxi("only", 4, lon_lat((0, 0)))], **options)
+    return play(world, trips, [FleetTaxi("only", 4, lon_lat((0, 0)))], **options)
 
 
 def times(world):
@@ -164,7 +164,7 @@ def test_confirm_stops_alone_brings_drivers(street):
 )
 def test_a_flag_out_of_range_is_refused(flags, message):
     with pytest.raises(UserError, match=message):
-        Roughness(**flags)
+        Disturbances(**flags)
 
 
 @pytest.mark.slow
@@ -185,12 +185,12 @@ def last_fix_m(world):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "roughness",
+    "disturbances",
     [{}, {"pace_spread": 0.9, "seed": 1, "gps_period": 3600}, {"gps_noise": 10, "gps_loss": 0.2, "pace_spread": 0.3}],
     ids=["perfect", "slow and unseen", "rough"],
 )
-def test_a_driver_follows_a_rebalancing_move_and_is_there_for_the_next_rider(street, roughness):
-    result = rebalanced_far(street, (900, 3000, 3500), settings={"max_fix_age_s": 10_000}, **roughness)
+def test_a_driver_follows_a_rebalancing_move_and_is_there_for_the_next_rider(street, disturbances):
+    result = rebalanced_far(street, (900, 3000, 3500), settings={"max_fix_age_s": 10_000}, **disturbances)
     assert (result["served"], result["rejected"]) == (1, 2)
     # The driver confirms a pick-up only from where the taxi really is.
     assert result["mean_wait_s"] == pytest.approx(0, abs=5)

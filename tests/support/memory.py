@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.insertion.positions import PositionIndex
+from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.places import NEVER, Path, Place, Times, TravelTimes
 from dispatcher.model.plan import Plan, Taxi
 from dispatcher.model.rides import Request
@@ -114,7 +114,7 @@ class Town:
 
     def ride(self, pickup, dropoff, **terms):
         """A request with its promise, which is in no plan."""
-        return self.request(pickup, dropoff, **terms).promised(int(self.router.matrix[pickup, dropoff]))
+        return self.request(pickup, dropoff, **terms).as_ride(int(self.router.matrix[pickup, dropoff]))
 
     def travel_times(self, ride):
         """What complete searches would find for a ride."""
@@ -149,7 +149,7 @@ class Town:
 
     def change_roads(self, arcs):
         self.router = MatrixRouter(arcs, self.router.now, self.router.node_count)
-        self.plans = reroute(self.router, [plan.at(self.router.now) for plan in self.plans.values()], self.plans)
+        self.plans = reroute(self.router, [plan.open_at(self.router.now) for plan in self.plans.values()], self.plans)
 
 
 def timetable_of(plan):

@@ -9,7 +9,7 @@ from psycopg.conninfo import make_conninfo
 from psycopg.rows import namedtuple_row
 
 from dispatcher.cycle.dispatcher import Dispatcher
-from dispatcher.importers.graph.staging import Tables
+from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_ways import import_ways
 from dispatcher.importers.osm.profile import read_profile
 from dispatcher.postgres.connections import connect, open_database
@@ -105,7 +105,7 @@ class World:
                 for gid, (a, b, there, back, *bends) in enumerate(edges, 1)
             ],
         )
-        import_ways(self.engine, Tables("given"), read_profile())
+        import_ways(self.engine, RoadTables("given"), read_profile())
 
     def street(self, blocks=10):
         """A two-way street eastwards from 0, with a junction every 1,000 m, driven at 10 m/s."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.postgres.sqlfiles import binary_rows, driver, run, text_of
+from dispatcher.postgres.sqlfiles import array_literal, binary_rows, driver, run, text_of
 from dispatcher.routing.landmarks import FARTHEST_S, Integers, Landmarks, LandmarkTimes
 
 # A landmark is a random set of vertices, one in N, and a vertex's time is measured from the nearest member.
@@ -26,7 +26,7 @@ def store_cells(db: Connection) -> None:
 
     with driver(db).cursor().copy(text_of("graph.copy_cells")) as copy:
         for number, cell in enumerate(cells):
-            copy.write_row((number, *map(_array_literal, (vertices[cell], low[number], high[number]))))
+            copy.write_row((number, *(array_literal(a.tolist()) for a in (vertices[cell], low[number], high[number]))))
     landmarks = Landmarks(nodes.astype(np.int64), times[rows], low.T.copy(), high.T.copy())
     run(db, "graph.store_cells")
     run(db, "graph.store_landmarks", packed=landmarks.to_bytes())
@@ -55,7 +55,3 @@ def _bisect(times: LandmarkTimes, rows: Integers, size: int) -> Iterator[Integer
     rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
     yield from _bisect(times, rows[: len(rows) // 2], size)
     yield from _bisect(times, rows[len(rows) // 2 :], size)
-
-
-def _array_literal(values: Integers | LandmarkTimes) -> str:
-    return f"{{{','.join(map(str, values.tolist()))}}}"

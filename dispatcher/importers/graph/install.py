@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.cells import store_cells
-from dispatcher.importers.graph.staging import Tables, write_tables
+from dispatcher.importers.graph.staging import RoadTables, write_tables
 from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
 from dispatcher.postgres.sqlfiles import run
 
@@ -37,7 +37,7 @@ def changing_the_graph(engine: Engine) -> Iterator[Connection]:
 def install_graph(db: Connection, source: str, turns: TurnRestrictions, *, adopted: bool) -> GraphSize:
     """Make the staged ways the road network."""
     run(db, "graph.delete_classes")
-    write_tables(db, Tables("roads"), replace=True)
+    write_tables(db, RoadTables("roads"), replace=True)
     run(db, "graph.stage_arcs")
     run(db, "graph.stage_turns", turns=json.dumps(turns.arc_changes))
     run(db, "graph.keep_main_component")

@@ -13,7 +13,7 @@ from dispatcher.postgres.sqlfiles import driver, run
 from dispatcher.progress import Progress
 
 
-class Tables(NamedTuple):
+class RoadTables(NamedTuple):
     """The names of one set of osm2pgrouting's three tables."""
 
     schema: str
@@ -56,7 +56,7 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
     run(db, "staging.create_configuration", classes=json.dumps([asdict(c) for c in profile.classes.values()]))
 
 
-def write_user_tables(db: Connection, tables: Tables, *, clean: bool) -> None:
+def write_user_tables(db: Connection, tables: RoadTables, *, clean: bool) -> None:
     """Write the staged ways to a user's tables, which osm2pgrouting may have made and may add to later."""
     is_new = not column_names(db, tables.ways)
     spatial_index = "CREATE INDEX ON {table} USING gist (the_geom)"
@@ -81,7 +81,7 @@ def write_user_tables(db: Connection, tables: Tables, *, clean: bool) -> None:
         _execute(db, restart_ids, name=name, column=sql.Literal(key), key=key, table=table)
 
 
-def write_tables(db: Connection, tables: Tables, *, replace: bool) -> None:
+def write_tables(db: Connection, tables: RoadTables, *, replace: bool) -> None:
     """Copy the staged rows in. No table is dropped, so readers carry on meanwhile and users' views survive."""
     for name in "ways", "vertices", "configuration":
         create_view(db, f"target_{name}", sql.SQL("TABLE {}").format(getattr(tables, name)))

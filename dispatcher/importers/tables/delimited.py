@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.cells import BadRowError
 from dispatcher.importers.tables.headers import ColumnNames, NoHeaderError
 from dispatcher.importers.tables.text_files import MAX_LINE_LENGTH, TextFile
+from dispatcher.importers.tables.values import BadRowError
 
 MAX_TITLE_LINES = 50
 

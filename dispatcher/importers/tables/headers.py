@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from dispatcher.importers.tables.cells import parse_number
 from dispatcher.importers.tables.text_files import decode_leftovers
+from dispatcher.importers.tables.values import parse_number
 
 SEPARATORS = "\t;|,"  # The comma comes last, as it is also a decimal mark.
 MAX_HEADER_LENGTH = 100_000

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from dispatcher.importers.tables.cells import BadRowError, parse_number
+from dispatcher.importers.tables.values import BadRowError, parse_number
 
 DateOrder = Literal["day", "month"]
 

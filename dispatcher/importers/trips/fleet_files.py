@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.cells import BadRowError, Point, parse_count, parse_position
 from dispatcher.importers.tables.delimited import DelimitedReader
 from dispatcher.importers.tables.headers import ColumnNames
 from dispatcher.importers.tables.text_files import TextFile, decode_leftovers
+from dispatcher.importers.tables.values import BadRowError, Point, parse_count, parse_position
 from dispatcher.importers.trips.trip_files import FileOptions
 
 DEFAULT_SEATS = 4
@@ -21,17 +21,17 @@ COLUMN_NAMES = {
 }
 
 
-class Taxi(NamedTuple):
+class FleetTaxi(NamedTuple):
     name: str
     seats: int
     start: Point
 
 
-def read_fleet(path: Path, options: FileOptions) -> tuple[list[Taxi], list[str]]:
+def read_fleet(path: Path, options: FileOptions) -> tuple[list[FleetTaxi], list[str]]:
     """Return the taxis and any warnings. A bad row is an error, since one taxi fewer would change every figure."""
     file = TextFile(path, options.encoding, MAX_FLEET_LINES)
     table = DelimitedReader(file, ColumnNames(COLUMN_NAMES, _missing_columns, options.columns))
-    taxis: dict[str, Taxi] = {}
+    taxis: dict[str, FleetTaxi] = {}
     guessed_names = []
     for line, cells in table.rows():
         try:
@@ -66,9 +66,10 @@ def _missing_columns(columns: Mapping[str, int]) -> list[str]:
     return [name for name in ("name", "lon", "lat") if name not in columns]
 
 
-def _parse_taxi(row: Mapping[str, str], swap_lon_lat: bool) -> Taxi:
+def _parse_taxi(row: Mapping[str, str], swap_lon_lat: bool) -> FleetTaxi:
     name = decode_leftovers(row["name"])
     if not 1 <= len(name) <= 200 or "\0" in name:
         raise BadRowError("a name that is not 1 to 200 characters of text", name)
     lon, lat = (row["lat"], row["lon"]) if swap_lon_lat else (row["lon"], row["lat"])
-    return Taxi(name, parse_count(row.get("seats", ""), "a number of seats", DEFAULT_SEATS), parse_position(lon, lat))
+    seats = parse_count(row.get("seats", ""), "a number of seats", DEFAULT_SEATS)
+    return FleetTaxi(name, seats, parse_position(lon, lat))

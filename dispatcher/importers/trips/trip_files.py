@@ -13,12 +13,12 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.cells import BadRowError
-from dispatcher.importers.tables.cells import Point as Point
 from dispatcher.importers.tables.delimited import DelimitedReader
 from dispatcher.importers.tables.headers import ColumnNames
 from dispatcher.importers.tables.text_files import TextFile
 from dispatcher.importers.tables.timestamps import AmbiguousDateError, DateOrder, implied_date_order
+from dispatcher.importers.tables.values import BadRowError
+from dispatcher.importers.tables.values import Point as Point
 from dispatcher.importers.trips.trip_rows import COLUMN_NAMES, DURATION_SOURCES, TripParser, missing_columns
 from dispatcher.progress import Progress, silent
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from operator import itemgetter
 from zoneinfo import ZoneInfo
 
-from dispatcher.importers.tables.cells import BadRowError, Point, parse_count, parse_position, parse_seconds
 from dispatcher.importers.tables.timestamps import DateOrder, WallClock, is_time_of_day, parse_time
+from dispatcher.importers.tables.values import BadRowError, Point, parse_count, parse_position, parse_seconds
 
 PORTO_FIX_PERIOD_S = 15
 QUARTER_HOUR_S = 900
@@ -80,9 +80,8 @@ class TripParser:
         return parse_position(x1, y1), parse_position(x2, y2)
 
     def passengers(self, cells: list[str]) -> int:
-        return (
-            parse_count(cells[self._columns["passengers"]], "a party size", 1) if "passengers" in self._columns else 1
-        )
+        column = self._columns.get("passengers")
+        return 1 if column is None else parse_count(cells[column], "a party size", 1)
 
     def duration_s(self, cells: list[str]) -> float:
         stated = self._stated_duration(cells)

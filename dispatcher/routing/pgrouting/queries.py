@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, as_json
 from dispatcher.postgres.replicas import SearchDatabases
-from dispatcher.postgres.sqlfiles import Rows
+from dispatcher.postgres.sqlfiles import Rows, array_literal
 from dispatcher.routing.landmarks import Flags, Integers
 from dispatcher.routing.pgrouting.graph import Graph
 
@@ -37,6 +37,7 @@ class Queries:
         return reached
 
     def a_star(self, pairs: Sequence[Pair], cells: Flags, reverse: bool) -> list[int]:
+        """The driving time of each pair, or NEVER."""
         graph = self._graph
         number_of = {start: number for number, start in enumerate(dict.fromkeys(start for start, _ in pairs))}
         entrances = [[(number_of[start], *each) for each in graph.connectors(end, not reverse)] for start, end in pairs]
@@ -78,15 +79,10 @@ class Queries:
         return _columns("connector_starts connector_nodes connector_times", connectors) | {"reverse": reverse}
 
     def _run(self, query: str, calls: Sequence[Mapping[str, object]], cells: Flags) -> list[Rows]:
-        common = {"now": self._now, "cells": None if cells.all() else _array(np.flatnonzero(cells).tolist())}
+        common = {"now": self._now, "cells": None if cells.all() else array_literal(np.flatnonzero(cells).tolist())}
         return self._databases.run(f"search.{query}", [{**call, **common} for call in calls])
 
 
 def _columns(names: str, rows: Iterable[tuple[int, ...]]) -> dict[str, object]:
     table = list(rows)
-    return {name: _array(row[k] for row in table) for k, name in enumerate(names.split())}
-
-
-def _array(numbers: Iterable[int]) -> str:
-    """An array as text is sent in a tenth of the time that psycopg needs for a list."""
-    return f"{{{','.join(map(str, numbers))}}}"
+    return {name: array_literal(row[k] for row in table) for k, name in enumerate(names.split())}

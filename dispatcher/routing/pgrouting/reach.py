@@ -47,7 +47,7 @@ class NodeReach(Reach):
 
     def lower_bounds(self, locations: Integers) -> Integers:
         edge_id, a, b, to_a, to_b = locations
-        # Times are counted back from NEVER, because an array of zeros costs nothing where it is not written.
+        # The array holds NEVER − time, so that 0 means unreached. np.zeros costs nothing, whereas np.full does.
         before_never = np.zeros(len(self._graph.landmarks.nodes), np.int64)
         before_never[self._rows] = NEVER - self._times
         bounds: Integers = NEVER + np.minimum(to_a - before_never[a], to_b - before_never[b])

@@ -82,16 +82,14 @@ class PgRouter(Router):
         if not pairs:
             return {}
         numbers = np.array([places[place] for place in chain.from_iterable(pairs)]).reshape(-1, 2).T
-        starts, ends = self._graph.landmark_times(list(places))[numbers]
+        landmarks, (starts, ends) = self._graph.landmarks, self.landmark_times(list(places))[numbers]
         origins, destinations = (ends, starts) if reverse else (starts, ends)
         estimates = self.estimator.estimate(lower_bound(origins, destinations)).tolist()
         limits = np.array([known.get(pair, estimate) for pair, estimate in zip(pairs, estimates, strict=True)])
 
         def cells_for(chosen: Integers) -> Flags:
             group_starts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
-            return self._graph.landmarks.cells_between(
-                origins[chosen], destinations[chosen], limits[chosen], group_starts, reverse
-            )
+            return landmarks.cells_between(origins[chosen], destinations[chosen], limits[chosen], group_starts, reverse)
 
         found, unproven = np.full(len(pairs), NEVER), np.arange(len(pairs))
         cells = cells_for(unproven)

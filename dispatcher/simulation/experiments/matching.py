@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.simulation.demand import with_direct_times
 from dispatcher.simulation.experiments.trials import Trial
@@ -43,7 +43,7 @@ def split(db: Connection, trips: Sequence[Trip], random: Random) -> Split:
 
 
 def trials(log: Split) -> list[Trial]:
-    taxis = [Taxi(f"drive-{n}", DEFAULT_SEATS, drive.pickup) for n, (_, drive) in enumerate(log.drives, 1)]
+    taxis = [FleetTaxi(f"drive-{n}", DEFAULT_SEATS, drive.pickup) for n, (_, drive) in enumerate(log.drives, 1)]
     opens_at = min(log.requests[0].at, log.drives[0][1].at)
     shifts = {
         "names": [taxi.name for taxi in taxis],

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, Taxi
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.simulation.demand import TRIPS_PER_SEARCH, arrivals, random_trips, with_direct_times
 from dispatcher.simulation.experiments.trials import READY_BEFORE_S, Trial
@@ -25,7 +25,7 @@ SPARES_PER_TRIP = 3
 
 class Scenario(NamedTuple):
     opens_at: float
-    taxis: list[Taxi]
+    taxis: list[FleetTaxi]
     on_board: list[Trip]  # a party for each taxi that does not start empty
     requests: list[Trip]
     mean_direct_s: float  # of the requests
@@ -45,7 +45,7 @@ def draw(db: Connection, taxis: int, per_minute: float, minutes: float, opens_at
     ]
     return Scenario(
         opens_at,
-        taxis=[Taxi(f"taxi-{n}", DEFAULT_SEATS, party.pickup) for n, party in enumerate(parties, 1)],
+        taxis=[FleetTaxi(f"taxi-{n}", DEFAULT_SEATS, party.pickup) for n, party in enumerate(parties, 1)],
         on_board=[party for party in parties if party.passengers],
         requests=[trip._replace(at=at) for at, (_, trip) in zip(times, asked, strict=True)],
         mean_direct_s=fmean(direct_s for direct_s, _ in asked),

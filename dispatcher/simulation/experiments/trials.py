@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi
+from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
@@ -30,7 +30,7 @@ class Trial:
 
     settings: Mapping[str, object]
     trips: Sequence[Trip]
-    taxis: Sequence[Taxi]
+    taxis: Sequence[FleetTaxi]
     opens_at: float
     setup_query: str  # runs once the trips and taxis are loaded, to write what they cannot express
     setup_parameters: Mapping[str, object]

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dispatcher.importers.tables.cells import BadRowError
 from dispatcher.importers.tables.timestamps import AmbiguousDateError, WallClock, implied_date_order, parse_time
+from dispatcher.importers.tables.values import BadRowError
 
 SPELLINGS = {
     "2013-03-01T20:05:09": [

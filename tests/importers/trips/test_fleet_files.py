@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import Taxi, read_fleet
+from dispatcher.importers.trips.fleet_files import FleetTaxi, read_fleet
 from dispatcher.importers.trips.trip_files import FileOptions
 from tests.support.world import lon_lat
 
 HEADER = "name,seats,lon,lat\n"
 ROWS = "Zoë,6,9.5,7.1\n007,4,9.6,7.2\n"
 CLEAN = HEADER + ROWS
-TAXIS = [Taxi("Zoë", 6, (9.5, 7.1)), Taxi("007", 4, (9.6, 7.2))]
+TAXIS = [FleetTaxi("Zoë", 6, (9.5, 7.1)), FleetTaxi("007", 4, (9.6, 7.2))]
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ RANGES = {
 
 
 @dataclass(frozen=True)
-class Roughness:
+class Disturbances:
     """The fields are named after the flags. The defaults give perfect drivers and GPS, and riders who all turn up."""
 
     gps_period: float = 15  # seconds
@@ -39,4 +39,4 @@ class Roughness:
         return Random(f"{self.seed} {purpose}")
 
 
-PERFECT = Roughness()
+PERFECT = Disturbances()

@@ -15,7 +15,7 @@ from dispatcher.routing.router import Router
 T = TypeVar("T")
 
 
-class Timing(NamedTuple, Generic[T]):
+class MovingColumns(NamedTuple, Generic[T]):
     """The columns that change, along with the place, as a taxi drives towards its first stop."""
 
     at: T  # when the visit begins; NEVER in a row that is no longer used
@@ -23,7 +23,7 @@ class Timing(NamedTuple, Generic[T]):
     valid_until: T
 
 
-class Limits(NamedTuple, Generic[T]):
+class FixedColumns(NamedTuple, Generic[T]):
     """The columns that hold for as long as the plan does."""
 
     taxi_id: T
@@ -33,7 +33,7 @@ class Limits(NamedTuple, Generic[T]):
     elapsed: T  # the time since the first stop, if the taxi never waits
     next_deadline: T
     visits_after: T
-    open_positions: T  # the number from this one on
+    positions_left: T  # the number of open positions from this one on
     seats: T
     seats_taken: T
     wheelchairs_free: T
@@ -55,23 +55,23 @@ class PositionIndex:
         self.plans: dict[int, Plan] = {}
         self.places: list[Place] = []
         self.landmark_times, self.locations = router.landmark_times([]), router.locations([])
-        self._timings = np.zeros((len(Timing._fields), 0), np.int64)
-        self._limits = np.zeros((len(Limits._fields), 0), np.int64)
+        self._moving = np.zeros((len(MovingColumns._fields), 0), np.int64)
+        self._fixed = np.zeros((len(FixedColumns._fields), 0), np.int64)
         self._rows: dict[int, range] = {}
         self._unindexed: dict[int, Plan] = {}
 
     def __len__(self) -> int:
         return len(self.places)
 
-    def timings(self, rows: Integers | slice) -> Timing[Integers]:
-        return Timing(*self._timings[:, rows])
+    def moving(self, rows: Integers | slice) -> MovingColumns[Integers]:
+        return MovingColumns(*self._moving[:, rows])
 
-    def limits(self, rows: Integers) -> Limits[Integers]:
-        return Limits(*self._limits.take(rows, axis=1))
+    def fixed(self, rows: Integers) -> FixedColumns[Integers]:
+        return FixedColumns(*self._fixed.take(rows, axis=1))
 
     def position(self, row: int) -> tuple[int, int]:
         """The taxi that a row belongs to, and the position in its plan."""
-        taxi_id = int(Limits(*self._limits[:, row]).taxi_id)
+        taxi_id = int(FixedColumns(*self._fixed[:, row]).taxi_id)
         return taxi_id, row - self._rows[taxi_id].start
 
     def places_at(self, rows: Integers) -> Iterator[Place]:
@@ -86,9 +86,9 @@ class PositionIndex:
         self.put(plan for taxi_id, plan in plans.items() if self.plans.get(taxi_id) is not plan)
         self.build(router)
         self._compact()
-        timing = self.timings(slice(len(self)))
+        timing = self.moving(slice(len(self)))
         if rows := np.flatnonzero((timing.valid_until < router.now) & (timing.at < NEVER)).tolist():
-            moved = (self.plans[taxi_id] for taxi_id in self.limits(np.array(rows)).taxi_id.tolist())
+            moved = (self.plans[taxi_id] for taxi_id in self.fixed(np.array(rows)).taxi_id.tolist())
             self._locate(router, rows, [_first_row(plan, router.now) for plan in moved])
 
     def put(self, plans: Iterable[Plan]) -> None:
@@ -100,26 +100,29 @@ class PositionIndex:
     def build(self, router: Router) -> None:
         """Add the rows of the plans that were put since the last build."""
         first = len(self)
-        visits: list[tuple[Place, Timing[int]]] = []
-        limits: list[Limits[list[int]]] = []
+        visits: list[tuple[Place, MovingColumns[int]]] = []
+        fixed: list[FixedColumns[list[int]]] = []
         for taxi_id, stored in self._unindexed.items():
-            plan = stored.at(router.now)
+            plan = stored.open_at(router.now)
             self._rows[taxi_id] = range(first + len(visits), first + len(visits) + len(plan.visits))
             onward = zip(plan.visits[1:], [*(stop.drive for stop in plan.stops), 0][1:], strict=True)
-            visits += [_first_row(stored, router.now), *((v.place, Timing(v.at, drive, NEVER)) for v, drive in onward)]
-            limits.append(_limits(plan))
+            visits += [
+                _first_row(stored, router.now),
+                *((v.place, MovingColumns(v.at, drive, NEVER)) for v, drive in onward),
+            ]
+            fixed.append(_fixed_columns(plan))
         self._unindexed.clear()
         if visits:
             self._grow(first + len(visits))
             self.places += [place for place, _ in visits]
-            self._limits[:, first : len(self)] = [list(chain(*column)) for column in zip(*limits, strict=True)]
+            self._fixed[:, first : len(self)] = [list(chain(*column)) for column in zip(*fixed, strict=True)]
             self._locate(router, range(first, len(self)), visits)
 
-    def _locate(self, router: Router, rows: Sequence[int], visits: Sequence[tuple[Place, Timing[int]]]) -> None:
-        places, timings = zip(*visits, strict=True)
+    def _locate(self, router: Router, rows: Sequence[int], visits: Sequence[tuple[Place, MovingColumns[int]]]) -> None:
+        places, moving = zip(*visits, strict=True)
         for row, place in zip(rows, places, strict=True):
             self.places[row] = place
-        self._timings[:, rows] = np.array(timings).T
+        self._moving[:, rows] = np.array(moving).T
         self.locations[:, rows] = router.locations(places)
         self.landmark_times[rows] = router.landmark_times(places)
 
@@ -127,39 +130,39 @@ class PositionIndex:
         self.plans.pop(taxi_id, None)
         self._unindexed.pop(taxi_id, None)
         if rows := self._rows.pop(taxi_id, None):
-            self.timings(slice(rows.start, rows.stop)).at[:] = NEVER
+            self.moving(slice(rows.start, rows.stop)).at[:] = NEVER
 
     def _grow(self, rows: int) -> None:
         """Make room for this many rows and one more, since the row after any row may be read."""
         if rows >= len(self.landmark_times):
             self.landmark_times = np.pad(self.landmark_times, ((0, rows + 1), (0, 0)))
-            tables = self.locations, self._timings, self._limits
-            self.locations, self._timings, self._limits = (np.pad(each, ((0, 0), (0, rows + 1))) for each in tables)
+            tables = self.locations, self._moving, self._fixed
+            self.locations, self._moving, self._fixed = (np.pad(each, ((0, 0), (0, rows + 1))) for each in tables)
 
     def _compact(self) -> None:
-        kept = np.flatnonzero(self.timings(slice(len(self))).at < NEVER)
+        kept = np.flatnonzero(self.moving(slice(len(self))).at < NEVER)
         if 3 * len(kept) >= 2 * len(self):
             return
         self.places = [self.places[row] for row in kept.tolist()]
-        for table in (self.landmark_times.T, self.locations, self._timings, self._limits):
+        for table in (self.landmark_times.T, self.locations, self._moving, self._fixed):
             table[:, : len(kept)] = table[:, kept]
         first = 0
         for taxi_id, rows in self._rows.items():  # The taxis are in the order in which their rows were added.
             self._rows[taxi_id] = range(first, first := first + len(rows))
 
 
-def _first_row(plan: Plan, now: int) -> tuple[Place, Timing[int]]:
+def _first_row(plan: Plan, now: int) -> tuple[Place, MovingColumns[int]]:
     """The taxi's diversion point, which is valid until the taxi passes it."""
     place, at, drive = plan.diversion_point(now)
     first = plan.stops[0] if plan.stops else None
     valid_until = max(at, first.departure) if first and first.path else NEVER
-    return place, Timing(at, drive if first and not first.is_optional else 0, valid_until)
+    return place, MovingColumns(at, drive if first and not first.is_optional else 0, valid_until)
 
 
-def _limits(plan: Plan) -> Limits[list[int]]:
+def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
     taxi, stops, count = plan.taxi, plan.stops, len(plan.stops) + 1
     positions = plan.open_positions.stop
-    return Limits(
+    return FixedColumns(
         taxi_id=[taxi.id] * count,
         duration=[visit.duration for visit in plan.visits],
         earliest=[0 if plan.passengers[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
@@ -167,7 +170,7 @@ def _limits(plan: Plan) -> Limits[list[int]]:
         elapsed=[0, *accumulate(plan.gaps, initial=0)][:count],
         next_deadline=deadlines(plan),
         visits_after=list(range(count - 1, -1, -1)),
-        open_positions=list(range(positions, positions - count, -1)),
+        positions_left=list(range(positions, positions - count, -1)),
         seats=[taxi.seats] * count,
         seats_taken=plan.seats_taken[:count],
         wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs[:count]],

@@ -29,14 +29,15 @@ def up_to_date(plan: Plan, confirmation: Confirmation | None, now: int) -> Plan:
     if confirmation:
         shares_the_stop = to_make and to_make[0].place == confirmation.place
         leaves_at = confirmation.last_at + (0 if shares_the_stop else confirmation.duration)
-        plan = plan.seen(confirmation.last_at, confirmation.place, since=confirmation.first_at)
+        plan = plan.restarted_from(confirmation.last_at, confirmation.place, left_at=confirmation.first_at)
         plan = replace(plan, starts_at=max(now, leaves_at))
     elif first and first.eta < now:
-        plan = replace(plan.seen(first.eta, first.place), starts_at=now + (0 if first.is_obsolete else OVERDUE_DELAY))
+        delay = 0 if first.is_obsolete else OVERDUE_DELAY
+        plan = replace(plan.restarted_from(first.eta, first.place), starts_at=now + delay)
     elif first and first.kind is Kind.REBALANCE and _may_continue_rebalancing(plan, now):
         return plan.advanced_to(now)
     else:
-        plan = plan.at(now)
+        plan = plan.open_at(now)
     plan = plan.with_stops(stop for stop in plan.stops if not stop.is_obsolete and not stop.is_optional)
     return _with_shift_end(replace(plan, cut_off=tuple(stop for stop in plan.cut_off if not stop.is_obsolete)), now)
 

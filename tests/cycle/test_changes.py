@@ -29,11 +29,11 @@ def test_a_cycle_takes_all_the_fixes_of_the_taxis_that_have_waited_longest(stree
         send(street, taxi, seconds, 2500)
     street.request(at(100), at(900))
     assert len(cycle(street, 60)) == 1
-    assert street.dispatcher.is_behind
+    assert street.dispatcher.has_more
     assert waiting(street) == [last, first]
     assert street.value("SELECT count(*) FROM taxi_internal.legs WHERE was_seen") == 2
     cycle(street, 60)
-    assert not street.dispatcher.is_behind, "a fix from the future is no backlog"
+    assert not street.dispatcher.has_more, "a fix from the future is no backlog"
     assert waiting(street) == [first]
 
 

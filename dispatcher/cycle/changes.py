@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.tracking import match_new_fixes
 from dispatcher.model.places import Place
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.repair.progress import Confirmation
-from dispatcher.tracking.prediction import MatchedFix
+from dispatcher.repair.revision import Confirmation
 
 
 class PendingChange(NamedTuple):
@@ -34,21 +32,8 @@ def place_taxis(cycle: Cycle) -> None:
     if taxi_ids := unplaced.scalars().all():
         run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=state.map_version, now=cycle.now)
         run(db, "cycle.place_stops", taxi_ids=taxi_ids)
-        fleet.expect_changes()
+        fleet.mark_stale()
         cycle.has_changes = True
-
-
-def match_gps_fixes(cycle: Cycle) -> dict[int, MatchedFix]:
-    """Returns the taxis that are not where they were predicted to be."""
-    cycle.caches.roads.use_version(cycle.state.graph_version)
-    if not cycle.state.has_fixes:
-        return {}
-    found = match_new_fixes(
-        cycle.db, cycle.fleet, cycle.caches.roads, cycle.now, confirm_stops=cycle.state.confirm_stops
-    )
-    cycle.has_changes |= found.has_pending_changes
-    cycle.is_behind |= found.has_more
-    return found.matched_fixes
 
 
 def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[PendingChange]:
@@ -58,5 +43,5 @@ def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[Pen
         for row in run(cycle.db, "cycle.take_pending_changes", **given).all():
             confirmed = Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms) if row.place else None
             changes[row.taxi_id] = PendingChange(row.taxi_id, row.is_stale, row.is_retry, confirmed)
-            cycle.fleet.expect_changes()
+            cycle.fleet.mark_stale()
     return [changes[taxi_id] for taxi_id in sorted(changes)]
