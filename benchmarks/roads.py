@@ -15,6 +15,7 @@ from dispatcher.errors import UserError
 from dispatcher.importers.osm.osm_file import Box
 from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
+from dispatcher.postgres.programs import find_programs
 
 ROADS_HELP = "An OSM file, or a folder whose load.sql makes osm2pgrouting's tables in a schema of the folder's name."
 Roads = Annotated[Path, typer.Argument(metavar="ROADS", exists=True, help=ROADS_HELP)]
@@ -56,7 +57,8 @@ def load_roads(url: str, roads: Path, box: Box | None = None) -> None:
     elif box:
         raise UserError(f"{roads} is a folder, which cannot be cut: give an OSM file")
     else:
-        _run(["psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=on", "--file=load.sql", url], folder=roads)
+        psql = find_programs() / "psql"
+        _run([psql, "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=on", "--file=load.sql", url], folder=roads)
         _run([*PGTAXI, "import-ways", "--schema", roads.resolve().name, "--database", url])
 
 

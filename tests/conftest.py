@@ -1,15 +1,18 @@
 """Every test that needs a database gets one of its own, on a private PostgreSQL that lives for the run."""
 
-from contextlib import contextmanager
+import os
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from dispatcher.errors import UserError
 from dispatcher.postgres import schema
 from dispatcher.postgres.connections import connect, open_database
 from dispatcher.postgres.private_server import PrivateServer
+from dispatcher.postgres.programs import find_programs
 from tests.support.servers import server_home
 from tests.support.world import World
 
@@ -18,6 +21,12 @@ settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared"
 numbers = count(1)
+
+
+def pytest_configure():
+    """Put the server's own programs first on the PATH, so that the `psql` and `pg_dump` of a test match it."""
+    with suppress(UserError):  # Tests in memory need no PostgreSQL, and the others report this error themselves.
+        os.environ["PATH"] = f"{find_programs()}{os.pathsep}{os.environ['PATH']}"
 
 
 @contextmanager

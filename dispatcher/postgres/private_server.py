@@ -5,7 +5,6 @@ import hashlib
 import os
 import pwd
 import shlex
-import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,12 +14,12 @@ from urllib.parse import quote
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import create_database
+from dispatcher.postgres.programs import find_programs
 
 NAME = "pgtaxi"  # of the superuser, and of the database
 PORT = 5432  # The port number only names the socket.
 MAX_SOCKET_FOLDER_BYTES = 85  # A socket's whole path must fit in 104 bytes on macOS, 107 on Linux.
 BAD_SOCKET_CHARS = frozenset(", \\")  # PostgreSQL splits a socket path at a comma, and QGIS misreads the others.
-INSTALL_HINT = "install PostgreSQL 15+ with PostGIS and pgRouting (scripts/demo does), or give --database"
 
 
 class PrivateServer:
@@ -109,13 +108,8 @@ class PrivateServer:
         return result.returncode == 0
 
     def _programs(self) -> Path:
-        """The folder of a PostgreSQL with pgRouting: the version that made the data, or else the newest."""
         marker = self._data / "PG_VERSION"
-        wanted = int(marker.read_text()) if marker.exists() else None
-        found = {version: folder for version, folder in _installations() if wanted in (None, version)}
-        if not found:
-            raise UserError(f"found no PostgreSQL {wanted or '15+'} with pgRouting: {INSTALL_HINT}")
-        return found[max(found)]
+        return find_programs(int(marker.read_text()) if marker.exists() else None)
 
 
 def _default_home() -> Path:
@@ -132,15 +126,3 @@ def _server_account() -> pwd.struct_passwd:
         return pwd.getpwnam("postgres") if os.geteuid() == 0 else pwd.getpwuid(os.geteuid())
     except KeyError:
         raise UserError("PostgreSQL needs an account to run as: add `postgres`, or give --database") from None
-
-
-def _installations() -> Iterator[tuple[int, Path]]:
-    programs = [*Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), *Path("/usr").glob("pgsql-*/bin/pg_ctl")]
-    if on_path := shutil.which("pg_ctl"):
-        programs.append(Path(on_path).resolve())
-    for folder in {program.parent for program in programs if program.with_name("pg_config").exists()}:
-        answer = subprocess.check_output([folder / "pg_config", "--version", "--sharedir"], text=True)
-        version, shared = answer.splitlines()
-        major = int("".join(filter(str.isdigit, version.split()[1][:2])))
-        if major >= 15 and Path(shared, "extension", "pgrouting.control").exists():
-            yield major, folder
