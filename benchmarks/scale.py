@@ -1,5 +1,7 @@
-"""`scripts/bench scale`: how the time for a request grows with the fleet, the map, the plans and the past."""
+"""`scripts/bench scale`: how the time for a request grows with the fleet, map, plans and past, or the versions."""
 
+import os
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,7 +15,7 @@ from benchmarks.grid_map import write_grid
 from benchmarks.history import write_history
 from benchmarks.results import answers, print_columns, require_no_violation, share_served
 from benchmarks.roads import Roads, adopt_copies, count_edges, load_roads, server_with_roads
-from benchmarks.server import fresh_database, private_server
+from benchmarks.server import fresh_database, private_server, query_value
 from benchmarks.stopwatch import TimedDispatcher
 from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
 from dispatcher.cli.common import Tick, note
@@ -27,7 +29,9 @@ app = typer.Typer(
 )
 
 Growth = Annotated[int, typer.Option(min=1, help="How many times larger the second is.")]
+Programs = Annotated[Path, typer.Option(metavar="FOLDER", exists=True, help="The folder of the other `pg_ctl`.")]
 
+VERSIONS = "SELECT 'PostgreSQL ' || split_part(version(), ' ', 2) || ' and pgRouting ' || pgr_version()"
 # These limits are so loose that a bus can take nearly anybody, and its plan grows long.
 BUS_SETTINGS = {"max_wait_s": 7200, "detour_factor": 6}
 STOPS_PLANNED = """SELECT avg(stops)::float8, max(stops)
@@ -125,6 +129,31 @@ def past(
         _compare(runs)
         if answers(first) != answers(second):
             raise UserError("the past changed the answers, so the run is void")
+
+
+@app.command()
+@with_workload_options
+def versions(options: WorkloadOptions, roads: Roads, programs: Programs, tick: Tick = 30) -> None:
+    """The usual PostgreSQL and pgRouting against those in another folder, importing and then dispatching."""
+    with private_server() as usual, _using_programs(programs), private_server() as other:
+        urls, seconds = {"usual": usual.url(), "other": other.url()}, []
+        for name, url in urls.items():
+            started = time.perf_counter()
+            load_roads(url, roads)
+            seconds.append(time.perf_counter() - started)
+            print(f"The {name} server, with {query_value(url, VERSIONS)}, imports in {seconds[-1]:.1f} s.")
+        print(f"The other import takes {seconds[1] / seconds[0]:.2f} times as long.")
+        workload = options.generate(usual.url())
+        _compare({name: _Run(url, workload, tick) for name, url in urls.items()})
+
+
+@contextmanager
+def _using_programs(folder: Path) -> Iterator[None]:
+    before, os.environ["PGTAXI_PG_BIN"] = os.environ.get("PGTAXI_PG_BIN", ""), str(folder)
+    try:
+        yield
+    finally:
+        os.environ["PGTAXI_PG_BIN"] = before
 
 
 @contextmanager

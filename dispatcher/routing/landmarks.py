@@ -51,9 +51,9 @@ class Landmarks:
         return np.minimum(np.searchsorted(self.nodes, nodes), len(self.nodes) - 1)
 
     def cells_to(self, destinations: LandmarkTimes, limits: Integers) -> Flags:
-        """The cells from which a taxi may get to any of the destinations within its limit."""
+        """A row for each destination, with the cells from which a taxi may get there within its limit."""
         pairs = zip(destinations, _seconds(limits).tolist(), strict=True)
-        return self._union((destination[:, None] - self.high).max(axis=0) <= limit for destination, limit in pairs)
+        return np.array([(destination[:, None] - self.high).max(axis=0) <= limit for destination, limit in pairs])
 
     def cells_between(
         self,

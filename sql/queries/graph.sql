@@ -90,7 +90,7 @@ ON CONFLICT ((true)) DO UPDATE
 SET (map_version, source, adopted) = (excluded.map_version, excluded.source, excluded.adopted);
 
 -- name: restage_arcs
-DROP TABLE IF EXISTS pg_temp.new_arcs, pg_temp.timed_arcs, pg_temp.plain_edges, pg_temp.new_cells;
+DROP TABLE IF EXISTS pg_temp.new_arcs, pg_temp.timed_arcs, pg_temp.new_cells;
 CREATE TEMP TABLE new_arcs AS TABLE taxi_internal.arcs;
 ANALYZE new_arcs;
 
@@ -102,15 +102,16 @@ SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, first_
     )
 FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id);
 
--- name: stage_plain_edges
--- Plain edges are the graph without its turn restrictions.
-CREATE TEMP TABLE plain_edges AS
-SELECT edge_id AS id, first_vertex, last_vertex,
-    coalesce(min(duration_ms) FILTER (WHERE forward), -1)::float8 AS cost,
-    coalesce(min(duration_ms) FILTER (WHERE NOT forward), -1)::float8 AS reverse_cost
-FROM timed_arcs GROUP BY edge_id, first_vertex, last_vertex;
-
 CREATE TEMP TABLE new_cells (id integer, vertices bigint[], low smallint[], high smallint[]);
+
+-- name: plain_arcs
+-- Returns the graph without its turn restrictions, as the quickest arc for each pair of vertices.
+SELECT string_agg(int8send(tail), ''), string_agg(int8send(head), ''), string_agg(int8send(duration_ms), '')
+FROM (
+    SELECT CASE WHEN forward THEN first_vertex ELSE last_vertex END,
+        CASE WHEN forward THEN last_vertex ELSE first_vertex END, min(duration_ms)
+    FROM timed_arcs GROUP BY 1, 2
+) AS arc (tail, head, duration_ms);
 
 -- name: nodes
 -- Returns every node, and the vertex that it is or is a copy of.
@@ -121,26 +122,6 @@ FROM (
     SELECT target, CASE WHEN forward THEN last_vertex ELSE first_vertex END FROM timed_arcs
     ORDER BY 1
 ) AS ends (node, vertex);
-
--- name: landmark_times
--- Returns each landmark's vertices within the limit, and their whole seconds. A landmark joins as an extra node.
-SELECT string_agg(int8send(node), '') FILTER (WHERE node <> start),
-    string_agg(int2send((time_ms / 1000)::smallint), '') FILTER (WHERE node <> start)
-FROM (SELECT array_agg(DISTINCT taxi_internal.first_extra_node() + n) FROM unnest(%(numbers)s::bigint[]) AS n)
-    AS landmarks (starts),
-taxi_internal.driving_distance(
-    format(
-        'SELECT id, %%s, cost, reverse_cost FROM pg_temp.plain_edges UNION ALL '
-        'SELECT 0, taxi_internal.first_extra_node() + n, vertex, 0, -1 '
-        'FROM unnest(%%L::bigint[], %%L::bigint[]) AS member (n, vertex)',
-        CASE WHEN %(reverse)s THEN 'last_vertex AS source, first_vertex AS target'
-            ELSE 'first_vertex AS source, last_vertex AS target' END,
-        %(numbers)s::bigint[], %(members)s::bigint[]
-    ),
-    starts,
-    %(limit)s::float8 * 1000
-)
-GROUP BY start ORDER BY start;
 
 -- name: copy_cells
 COPY new_cells FROM STDIN

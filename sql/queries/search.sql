@@ -1,14 +1,15 @@
 -- The dispatcher's searches, each on a set of cells. Each start joins the graph as an extra node, by its connectors.
 
 -- name: landmarks
-SELECT packed FROM taxi_internal.landmarks;
+SELECT packed, taxi_internal.is_driving_distance_quadratic() FROM taxi_internal.landmarks;
 
 -- name: driving_distance
 -- For each start, this finds on reversed edges the nodes within the limit, and their times.
 SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
 FROM (
-    SELECT array_agg(start) AS starts, array_agg(DISTINCT start) AS each_start
-    FROM unnest(%(connector_starts)s::bigint[]) AS n, LATERAL (SELECT taxi_internal.first_extra_node() + n) AS extra (start)
+    -- These are not aggregates, since from PostgreSQL 16 on a DISTINCT aggregate reorders the input of its neighbours.
+    SELECT ARRAY(SELECT taxi_internal.first_extra_node() + unnest(%(connector_starts)s::bigint[])) AS starts,
+        ARRAY(SELECT DISTINCT taxi_internal.first_extra_node() + unnest(%(connector_starts)s::bigint[])) AS each_start
 ) AS connector,
 taxi_internal.driving_distance(
     taxi_internal.edge_query(

@@ -94,6 +94,11 @@ RETURN format(
     taxi_internal.first_extra_node(), sources, targets, costs_ms
 );
 
+-- From pgRouting 3.6 on, pgr_drivingDistance scans every node of its graph once for each node that it reaches.
+CREATE OR REPLACE FUNCTION taxi_internal.is_driving_distance_quadratic() RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE SET search_path FROM CURRENT
+AS $$ SELECT regexp_match(pgr_version(), '([0-9]+)[.]([0-9]+)')::integer[] >= '{3, 6}' $$;
+
 -- Calls pgr_drivingDistance on any version of pgRouting. Version 3.6 renamed from_v to start_vid, and whichever name is
 -- missing resolves to the outer query's NULL. This function sets no search_path and relies on its caller's, so that it
 -- is inlined and its many rows are not copied again.

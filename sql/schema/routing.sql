@@ -12,24 +12,35 @@ CREATE OR REPLACE FUNCTION taxi_internal.nodes_within(
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     start CONSTANT bigint := taxi_internal.first_extra_node();
+    cells integer[];
     edge_query text;
+    nodes bigint[];
 BEGIN
     IF NOT seconds BETWEEN 0 AND 604800 THEN
         RAISE invalid_parameter_value USING MESSAGE = format('seconds must be from 0 to 604800, not %s', seconds);
     END IF;
+    cells := taxi_internal.cells_between(
+        CASE WHEN NOT inbound THEN place END, CASE WHEN inbound THEN place END, seconds
+    );
     SELECT taxi_internal.edge_query(
-        moment,
-        taxi_internal.cells_between(CASE WHEN NOT inbound THEN place END, CASE WHEN inbound THEN place END, seconds),
-        inbound, array_agg(start),
+        moment, cells, inbound, array_agg(start),
         array_agg(CASE WHEN inbound THEN source ELSE target END),
         array_agg(CASE WHEN inbound THEN before_ms ELSE after_ms END)
     ) INTO edge_query
     FROM taxi_internal.arc_offsets(place, moment)
     WHERE inbound OR target IS NOT NULL
     HAVING count(*) > 0;
-    RETURN QUERY
-    SELECT reached.node, reached.time_ms
-    FROM taxi_internal.driving_distance(edge_query, ARRAY[start], round(seconds * 1000)) AS reached;
+    -- Beyond about 5,000 nodes, a quadratic bounded search is slower than an unbounded search of the same cells.
+    IF edge_query IS NOT NULL AND cardinality(cells) > 400 AND taxi_internal.is_driving_distance_quadratic() THEN
+        EXECUTE format('SELECT array_agg(DISTINCT target) FROM (%s) AS arc', edge_query) INTO nodes;
+        RETURN QUERY
+        SELECT end_vid, agg_cost::bigint FROM pgr_dijkstraCost(edge_query, start, nodes, directed => true)
+        WHERE agg_cost <= round(seconds * 1000);
+    ELSE
+        RETURN QUERY
+        SELECT reached.node, reached.time_ms
+        FROM taxi_internal.driving_distance(edge_query, ARRAY[start], round(seconds * 1000)) AS reached;
+    END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION taxi.route(

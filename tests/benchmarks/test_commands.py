@@ -18,6 +18,7 @@ from benchmarks.workload import WorkloadOptions
 from dispatcher.errors import UserError
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.profile import read_profile
+from dispatcher.postgres.programs import find_programs
 from dispatcher.simulation.replay import replay
 
 pytestmark = pytest.mark.slow
@@ -62,6 +63,11 @@ def test_live_is_notified_of_every_decision(bench, grid):
     rows = bench("live", grid, "--taxis", "10", "--per-second", "5", "--seconds", "1", "--fix-period", "0.5")
     assert rows["Requests"] == ["5"]
     assert rows["Reading taxi.fleet"][0].startswith("10 rows")
+
+
+def test_two_servers_give_the_same_answers(capsys, grid):
+    app(["scale", "versions", str(grid), "--programs", str(find_programs()), *WORKLOAD], standalone_mode=False)
+    assert cells_by_label(capsys.readouterr().out)["The same taxi"] == ["100.0%"]
 
 
 def test_a_long_history_changes_no_answer(bench, grid):

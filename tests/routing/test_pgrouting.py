@@ -12,6 +12,7 @@ from dispatcher.importers.import_osm import import_osm
 from dispatcher.model.places import NEVER, Place
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.routing.landmarks import lower_bound
+from dispatcher.routing.pgrouting import queries
 from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.pgrouting.router import PgRouter
 from tests.support.osm import DEFAULT
@@ -27,6 +28,7 @@ WHOLE_GRAPH = """
 # Every twelfth way is closed, and most others are slow.
 TRAFFIC = """INSERT INTO taxi.traffic (osm_id, speed_factor)
     SELECT DISTINCT osm_id, least(1, abs(hashint8(osm_id)) % 12 / 10.0) FROM roads.ways"""
+IS_QUADRATIC = "taxi_internal.is_driving_distance_quadratic()"
 MAPS = [
     "grid",
     *(pytest.param(name, marks=pytest.mark.slow) for name in ("monaco", "manhattan-midtown", "liechtenstein")),
@@ -108,8 +110,12 @@ def test_searches_that_share_a_call_are_exact(city, router):
         assert (paths[a, b].duration if (a, b) in paths else NEVER) == city.times[a, b]
 
 
-def test_the_reverse_search_finds_all_within_each_limit(city, router):
+@pytest.mark.parametrize("calls", ["one", "grouped", "out of order"])
+def test_the_reverse_search_finds_all_within_each_limit(city, router, monkeypatch, calls):
     """Each limit is just the time from the fourth nearest place."""
+    router._graph.is_quadratic = calls != "one"
+    if calls == "out of order":
+        monkeypatch.setattr(queries, "group_starts", lambda cells, _: [np.arange(len(cells))[::-1]])
     times_to = {b: {a: city.times[a, b] for a in city.places if a != b} for b in city.places}
     limits = {b: limit for b, times in times_to.items() if (limit := sorted(times.values())[3]) < NEVER}
     together = router.reach(limits)
@@ -137,6 +143,33 @@ def test_the_sql_functions_are_exact(city):
             is_reached = "SELECT bool_or(ST_DWithin(geom, %s::geometry, 1e-7)) FROM taxi.reach(%s, %s, %s)"
             assert city.world.value(is_reached, ends[1], ends[0], time / 1000 + 0.01, False)
             assert city.world.value(is_reached, ends[0], ends[1], time / 1000 + 0.01, True)
+
+
+def test_the_quadratic_versions_of_pgrouting_are_recognised(world):
+    version, is_quadratic = world.row(f"SELECT pgr_version(), {IS_QUADRATIC}")
+    assert is_quadratic == (not version.startswith(("3.4.", "3.5.")))
+
+
+@pytest.mark.slow
+def test_a_wide_reach_is_the_same_by_either_function(world, tmp_path):
+    write_grid(tmp_path / "grid.osm.pbf", 12_000)
+    import_osm(world.engine, tmp_path / "grid.osm.pbf", DEFAULT)
+    world.rows(
+        "INSERT INTO taxi.taxis (name, geom) SELECT gid, ST_StartPoint(the_geom) FROM roads.ways WHERE gid % 99 = 0"
+    )
+    centre = world.value("SELECT ST_AsEWKT(ST_Centroid(ST_Extent(the_geom)::geometry)) FROM roads.ways")
+    seconds = world.value(
+        "SELECT percentile_disc(0.9) WITHIN GROUP (ORDER BY time_s) FROM taxi.reach(%s, 9999)", centre
+    )
+    cells = "SELECT cardinality(taxi_internal.cells_between(NULL, taxi_internal.place_of(%s), %s))"
+    assert world.value(cells, centre, seconds) > 400
+    results = []
+    for is_quadratic in ("true", "false"):
+        world.rows(f"CREATE OR REPLACE FUNCTION {IS_QUADRATIC} RETURNS boolean RETURN {is_quadratic}")
+        calls = "reach(%s, %s)", "reach(%s, %s, inbound => true)", "nearby_taxis(%s, %s)"
+        results.append([world.rows(f"SELECT * FROM taxi.{call}", centre, seconds) for call in calls])
+    assert results[0] == results[1]
+    assert all(results[0])
 
 
 def test_a_road_that_takes_days_is_timed_exactly(world):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 from sqlalchemy import Connection
 
 from dispatcher.postgres.sqlfiles import array_literal, binary_rows, driver, run, text_of
@@ -17,7 +19,6 @@ MAX_CELL_SIZE, MIN_CELLS = 16, 256
 
 def store_cells(db: Connection) -> None:
     """Store the cells and landmarks of the temporary table `timed_arcs`. The cells also stay in `new_cells`."""
-    run(db, "graph.stage_plain_edges")
     nodes, vertices_of_nodes = (np.frombuffer(packed, ">i8") for packed in binary_rows(db, "graph.nodes")[0])
     vertices, rows = np.unique(vertices_of_nodes, return_inverse=True)
     times = np.column_stack([np.zeros(len(vertices), np.int16), *_landmark_times(db, vertices.astype(np.int64))])
@@ -33,15 +34,16 @@ def store_cells(db: Connection) -> None:
 
 
 def _landmark_times(db: Connection, vertices: Integers) -> Iterator[LandmarkTimes]:
+    """Each search covers the whole map, which SciPy does many times faster than any version of pgRouting."""
+    tails, heads, durations = (np.frombuffer(packed, ">i8") for packed in binary_rows(db, "graph.plain_arcs")[0])
+    ends = np.searchsorted(vertices, [tails, heads]).astype(np.int32)
+    graph = csr_array((durations.astype(np.float64), (ends[0], ends[1])), shape=(len(vertices), len(vertices)))
     random = np.random.default_rng(0)
     for reverse in [False, True] * ROUNDS:
-        landmarks = [random.choice(vertices, max(1, len(vertices) // one_in)).tolist() for one_in in ONE_VERTEX_IN]
-        numbers = [number for number, landmark in enumerate(landmarks) for _ in landmark]
-        members = [vertex for landmark in landmarks for vertex in landmark]
-        parameters = {"numbers": numbers, "members": members, "reverse": reverse, "limit": FARTHEST_S}
-        for reached, seconds in binary_rows(db, "graph.landmark_times", **parameters):
-            times = np.full(len(vertices), FARTHEST_S, np.int16)
-            times[np.searchsorted(vertices, np.frombuffer(reached, ">i8"))] = np.frombuffer(seconds, ">i2")
+        for one_in in ONE_VERTEX_IN:
+            members = random.choice(len(vertices), max(1, len(vertices) // one_in))
+            found = dijkstra(graph.T if reverse else graph, indices=members, min_only=True)
+            times = (np.minimum(found, 1000 * FARTHEST_S) // 1000).astype(np.int16)
             # Times to a landmark are mirrored, so that they bound a trip by the same subtraction as times from one.
             yield FARTHEST_S - times if reverse else times
 

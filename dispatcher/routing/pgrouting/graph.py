@@ -28,10 +28,11 @@ class ArcOffset(NamedTuple):
 class Graph:
     """The cache for one version of the graph. A place on an edge must be loaded before it is asked about."""
 
-    def __init__(self, version: str, landmarks: Landmarks, estimator: TimeEstimator) -> None:
+    def __init__(self, version: str, landmarks: Landmarks, estimator: TimeEstimator, is_quadratic: bool) -> None:
         self.version = version
         self.landmarks = landmarks
         self.estimator = estimator
+        self.is_quadratic = is_quadratic  # whether this server's pgr_drivingDistance is; see grouping.py
         self._offsets: dict[Place, list[ArcOffset]] = {}
 
     @classmethod
@@ -42,8 +43,9 @@ class Graph:
             return cached
         # The part of the version after the slash stands for the traffic, which does not change the landmarks.
         if cached and cached.version.split("/")[0] == version.split("/")[0]:
-            return cls(version, cached.landmarks, cached.estimator)
-        return cls(version, Landmarks.from_bytes(binary_rows(db, "search.landmarks")[0][0]), TimeEstimator())
+            return cls(version, cached.landmarks, cached.estimator, cached.is_quadratic)
+        ((packed, is_quadratic),) = binary_rows(db, "search.landmarks")
+        return cls(version, Landmarks.from_bytes(packed), TimeEstimator(), is_quadratic)
 
     def load(self, db: Connection, now: int, places: Iterable[Place]) -> None:
         if unknown := list({place for place in places if place.node is None and place not in self._offsets}):

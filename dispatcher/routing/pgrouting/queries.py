@@ -1,6 +1,6 @@
 """The queries that call pgRouting. They turn places into nodes, and share the work among the search databases."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, as_json
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.postgres.sqlfiles import Rows, array_literal
-from dispatcher.routing.landmarks import Flags, Integers
+from dispatcher.routing.landmarks import MAX_CELL_SHARE, Flags, Integers
 from dispatcher.routing.pgrouting.graph import Graph
+from dispatcher.routing.pgrouting.grouping import group_starts
 
 Pair = tuple[Place, Place]  # where a search starts, and one of its targets
 
@@ -24,12 +25,22 @@ class Queries:
         self._databases, self._now, self._graph = databases, now, graph
 
     def driving_distance(self, limits: Mapping[Place, int], cells: Flags) -> dict[Place, tuple[Integers, Integers]]:
-        """For each place, the nodes from which it is reached within its limit, and their times."""
+        """For each place, the nodes from which it is reached within its limit, and their times.
+
+        `cells` has a row for each place.
+        """
         # A call has only one limit, so a start with a shorter limit is given a delay.
         longest = max(limits.values())
         starts = [(start, longest - limit) for start, limit in limits.items()]
-        calls = [self._connect(starts, share, reverse=True) | {"limit": longest} for share in self._shares(len(starts))]
-        found = {number: packed for rows in self._run("driving_distance", calls, cells) for number, *packed in rows}
+        if self._graph.is_quadratic:
+            groups = group_starts(cells, len(self._graph.landmarks.nodes) / cells.shape[1])
+        else:
+            groups = [np.array(share) for share in self._shares(len(starts))]
+        calls = [
+            self._connect(starts, group.tolist(), reverse=True) | _only(cells[group].max(axis=0)) | {"limit": longest}
+            for group in groups
+        ]
+        found = {number: packed for rows in self._run("driving_distance", calls) for number, *packed in rows}
         reached = {}
         for number, (start, delay) in enumerate(starts):
             nodes, times = (np.frombuffer(packed, ">i8").astype(np.int64) for packed in found.get(number, (b"", b"")))
@@ -48,7 +59,7 @@ class Queries:
             for share in self._shares(len(starts))
         ]
         at_node: list[dict[int, int]] = [{} for _ in starts]
-        for rows in self._run("a_star", calls, cells):
+        for rows in self._run("a_star", [call | _only(cells) for call in calls]):
             for number, nodes, times in rows:
                 at_node[number].update(zip(nodes, times, strict=True))
         found = []
@@ -62,14 +73,14 @@ class Queries:
     def paths(self, legs: Sequence[Leg], cells: Flags) -> Paths:
         shares = [legs[share.start : share.stop] for share in self._shares(len(legs))]
         calls = [{"origins": as_json(a for a, _ in s), "destinations": as_json(b for _, b in s)} for s in shares]
-        results = zip(shares, self._run("paths", calls, cells), strict=True)
+        results = zip(shares, self._run("paths", [call | _only(cells) for call in calls]), strict=True)
         return {share[number - 1]: Path(*path) for share, rows in results for number, *path in rows}
 
     def _shares(self, starts: int) -> list[range]:
         count = max(1, min(self._databases.count(), starts // MIN_STARTS_PER_DATABASE))
         return [range(*ends) for ends in pairwise(starts * k // count for k in range(count + 1))]
 
-    def _connect(self, starts: Sequence[tuple[Place, int]], share: range, reverse: bool) -> dict[str, object]:
+    def _connect(self, starts: Sequence[tuple[Place, int]], share: Iterable[int], reverse: bool) -> dict[str, object]:
         """The connectors by which each start joins the graph as a node of its own. They include its delay."""
         connectors = (
             (number, node, starts[number][1] + time)
@@ -78,9 +89,15 @@ class Queries:
         )
         return _columns("connector_starts connector_nodes connector_times", connectors) | {"reverse": reverse}
 
-    def _run(self, query: str, calls: Sequence[Mapping[str, object]], cells: Flags) -> list[Rows]:
-        common = {"now": self._now, "cells": None if cells.all() else array_literal(np.flatnonzero(cells).tolist())}
-        return self._databases.run(f"search.{query}", [{**call, **common} for call in calls])
+    def _run(self, query: str, calls: Sequence[Mapping[str, object]]) -> Iterator[Rows]:
+        """Run as many calls at a time as there are databases."""
+        calls, at_once = [{**call, "now": self._now} for call in calls], self._databases.count()
+        for first in range(0, len(calls), at_once):
+            yield from self._databases.run(f"search.{query}", calls[first : first + at_once])
+
+
+def _only(cells: Flags) -> dict[str, object]:
+    return {"cells": None if cells.mean() > MAX_CELL_SHARE else array_literal(np.flatnonzero(cells).tolist())}
 
 
 def _columns(names: str, rows: Iterable[tuple[int, ...]]) -> dict[str, object]:
