@@ -13,7 +13,7 @@ from dispatcher.postgres import schema
 from dispatcher.postgres.connections import connect, open_database
 from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.postgres.programs import find_programs
-from tests.support.servers import server_home
+from tests.support.servers import installed_versions, server_home
 from tests.support.world import World
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -27,6 +27,13 @@ def pytest_configure():
     """Put the server's own programs first on the PATH, so that the `psql` and `pg_dump` of a test match it."""
     with suppress(UserError):  # Tests in memory need no PostgreSQL, and the others report this error themselves.
         os.environ["PATH"] = f"{find_programs()}{os.pathsep}{os.environ['PATH']}"
+
+
+def pytest_report_header():
+    try:
+        return f"stack: {installed_versions()}, in {find_programs()}"
+    except UserError as error:
+        return f"stack: {error}"
 
 
 @contextmanager

@@ -10,7 +10,15 @@ import pytest
 
 from dispatcher.postgres.connections import connect
 from tests.support.commands import run_pgtaxi
-from tests.support.servers import server_home
+from tests.support.servers import installed_versions, server_home
+
+
+def test_the_server_has_the_versions_that_were_asked_for_and_that_the_header_names(world):
+    postgresql, postgis, pgrouting = world.row(
+        "SELECT split_part(version(), ' ', 2), postgis_lib_version(), pgr_version()"
+    )
+    assert installed_versions() == f"PostgreSQL {postgresql}, PostGIS {postgis}, pgRouting {pgrouting}"
+    assert pgrouting.startswith(os.environ.get("PGTAXI_PGROUTING", ""))
 
 
 def test_the_server_has_no_port_and_only_its_owner_can_enter_its_folders(server):

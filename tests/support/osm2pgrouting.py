@@ -46,6 +46,8 @@ def _run_load_osm(arguments):
 
 
 def _arguments(world, arguments, flags):
+    if {CARS, EVERYTHING} & set(arguments) and not CARS.exists():
+        raise SkipTest(f"osm2pgrouting's configurations are not in {CARS.parent}")
     given = conninfo_to_dict(world.url)
     values = [given[key] for key in ("dbname", "user", "host", "port")]
     connection = [word for pair in zip(flags, values, strict=True) for word in pair]

@@ -1,8 +1,10 @@
 """Servers that a test may stop, and a network that it may break. All are on Unix sockets."""
 
+import re
 import select
 import shutil
 import socket
+import subprocess
 import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,9 +13,21 @@ from threading import Event, Thread
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from benchmarks.standby import Standby
+from dispatcher.postgres.programs import find_programs
 
 RAM_DISK = Path("/dev/shm")
 MIN_FREE_BYTES = 4 * 2**30
+
+
+def installed_versions():
+    """Name the versions that a server would have, without starting one."""
+    answer = subprocess.check_output([find_programs() / "pg_config", "--version", "--sharedir"], text=True)
+    version, shared = answer.splitlines()
+    versions = [re.match(r"PostgreSQL \S+", version)[0]]
+    for name in ("PostGIS", "pgRouting"):
+        control = Path(shared, "extension", f"{name.lower()}.control").read_text()
+        versions.append(name + " " + re.search("default_version = '(.*)'", control)[1])
+    return ", ".join(versions)
 
 
 @contextmanager
