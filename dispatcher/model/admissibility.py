@@ -49,9 +49,11 @@ def shift_end(plan: Plan) -> Iterator[Check]:
 
 def capacity(plan: Plan) -> Iterator[Check]:
     """Each party that boards finds its seats and its wheelchair places free."""
-    for position, stop in enumerate(plan.stops):
+    for after_it, stop in enumerate(plan.stops, 1):
         if stop.is_pickup:
-            yield Check("capacity", stop.ride.id, 0 if has_room(plan, stop.ride, position) else 1, 0)
+            yield Check("seats", stop.ride.id, plan.seats_taken[after_it], plan.taxi.seats)
+            if stop.ride.wheelchairs:
+                yield Check("wheelchairs", stop.ride.id, plan.wheelchairs[after_it], plan.taxi.wheelchairs)
 
 
 def waiting_on_board(plan: Plan) -> Iterator[Check]:

@@ -89,6 +89,13 @@ def test_a_stop_that_is_late_already_may_stay_late_but_not_get_later(town):
     assert not is_admissible(plan_of(town, aside, aside, late, late), instead_of=old)
 
 
+def test_a_taxi_that_is_overloaded_already_may_not_get_fuller(town):
+    big, small = town.ride(10, 20, passengers=3), town.ride(0, 30)
+    old = plan_of(town, big, big, seats=2)
+    assert is_admissible(plan_of(town, big, big, seats=2), instead_of=old)
+    assert not is_admissible(plan_of(town, small, big, big, small, seats=2), instead_of=old)
+
+
 def test_using_up_the_reserve_is_inadmissible_but_breaks_no_promise(town):
     ride = town.ride(10, 20, wait_s=120, reserve_s=30)
     assert not is_fine(plan := plan_of(town, ride, ride))

@@ -13,7 +13,7 @@ NO_EDGE = -(2**62)
 
 
 def locations_of(graph: Graph, places: Sequence[Place]) -> Integers:
-    """For each place: its edge, the two nodes that it leads to, and the times to those nodes."""
+    """For each place: its edge, the landmark table's rows of the two nodes that it leads to, and the times to them."""
     table = []
     for place in places:
         exits = graph.connectors(place, reverse=False) or [(0, NEVER)]
