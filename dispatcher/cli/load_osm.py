@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from psycopg.conninfo import make_conninfo
+from psycopg.errors import UntranslatableCharacter
 from sqlalchemy import Connection
 
 from dispatcher.cli.common import print_rows, progress_bar
@@ -17,7 +18,7 @@ from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_osm import load_osm
 from dispatcher.importers.osm.profile import read_mapconfig, read_profile
 from dispatcher.postgres.connections import open_database
-from dispatcher.postgres.schema import is_installed
+from dispatcher.postgres.schema import is_installed, require_extension_access
 from dispatcher.postgres.sqlfiles import run
 
 UNSUPPORTED_FLAGS = ("--addnodes", "--attributes", "--tags", "--chunk", "--no-index", "--hstore", "--postgis")
@@ -58,14 +59,22 @@ def main() -> None:
     with _connect(options) as db, db.begin(), progress_bar() as progress:
         if not run(db, "database.versions").one().postgis:
             raise UserError(f"the database {options.dbname} has no PostGIS: run `CREATE EXTENSION postgis` in it")
+        require_extension_access(db)
         schema = run(db, "staging.target_schema", schema=options.schema or None).scalar()
         if schema is None:
-            raise UserError(f"there is no schema {options.schema or 'in the search_path'}: create it first")
+            wanted = options.schema or "in the search_path"
+            raise UserError(f"there is no schema {wanted}: create it, or give another with --schema")
         if schema == "roads" and is_installed(db):
             raise UserError("the schema `roads` is pgTaxi's own here: use `pgtaxi import-osm`, or another schema")
         # The names are put in lower case, so that queries need no quotes.
         tables = RoadTables(schema, options.prefix.lower(), options.suffix.lower())
-        read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
+        try:
+            read = load_osm(db, options.file, profile, tables, clean=options.clean, progress=progress)
+        except UntranslatableCharacter:
+            raise UserError(
+                f"the encoding of the database {options.dbname} cannot hold the names in {options.file}: "
+                "load it into a database whose encoding is UTF8"
+            ) from None
     print_rows([*way_count_rows(read), ("Edges", f"{read.edges:,}, in the schema {schema}")])
 
 

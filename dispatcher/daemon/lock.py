@@ -18,6 +18,7 @@ from sqlalchemy.exc import DBAPIError
 
 from dispatcher.background import worker_thread
 from dispatcher.postgres.failures import is_forbidden
+from dispatcher.postgres.pinned_settings import read_catalogue
 from dispatcher.postgres.sqlfiles import driver, run, text_of
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ class DispatchLock:
 
     def is_still_held(self, other: psycopg.Connection[Any]) -> bool:
         """Whether this daemon's backend holds the lock, as seen through another connection."""
-        return any(pid == self._backend_pid for pid, _ in other.execute(text_of("daemon.lock_holder").encode()))
+        return any(pid == self._backend_pid for pid, _ in read_catalogue(other, text_of("daemon.lock_holder")))
 
     def _evict_frozen_holder(self, db: Connection) -> None:
         """No timeout of the server's ends a backend that is stuck in the middle of sending or receiving."""

@@ -27,7 +27,7 @@ class Pruner:
     """
 
     def __init__(self, engine: Engine, batch_rows: int = MAX_BATCH_ROWS) -> None:
-        self._engine = engine.execution_options(isolation_level="READ COMMITTED")
+        self._engine = engine
         self._batch_rows = batch_rows
         self._pruned_until: dict[str, int] = {}
         self._rescan_at = 0

@@ -9,10 +9,10 @@ from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph
-from dispatcher.importers.graph.staging import RoadTables, column_names, create_view
+from dispatcher.importers.graph.staging import RoadTables, column_names, create_view, display_name
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
-from dispatcher.postgres.sqlfiles import driver, run
+from dispatcher.postgres.sqlfiles import run
 
 OURS = RoadTables("roads")
 NAMES_IN_3_0 = {"gid": "id", "the_geom": "geom"}
@@ -24,7 +24,7 @@ def import_ways(engine: Engine, tables: RoadTables, profile: Profile) -> tuple[C
     if tables == OURS:
         raise UserError("the schema `roads` is pgTaxi's own: name the schema that osm2pgrouting wrote")
     with changing_the_graph(engine) as db:
-        source = tables.ways.as_string(driver(db)).replace('"', "")
+        source = display_name(db, tables.ways)
         found = column_names(db, tables.ways)
         if not found:
             raise UserError(f"there is no table {source}: check --schema, --prefix and --suffix")

@@ -11,7 +11,8 @@ from sqlalchemy import Engine, create_engine, event
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.passwords import refuse_misread_password
-from dispatcher.postgres.sqlfiles import run
+from dispatcher.postgres.pinned_settings import pin, read_catalogue
+from dispatcher.postgres.sqlfiles import driver, text_of
 
 
 class UnreachableError(UserError):
@@ -27,8 +28,15 @@ def open_database(conninfo: str) -> Engine:
 
 def engine_on(creator: Callable[[], psycopg.Connection[Any]]) -> Engine:
     engine = create_engine("postgresql+psycopg://", creator=creator, pool_use_lifo=True)
-    event.listen(engine, "begin", lambda db: run(db, "database.prepare_transaction"))
+    # SQLAlchemy makes queries of its own on the first connection, in a transaction that it then rolls back.
+    event.listen(engine, "connect", lambda first, _: first.execute(_preamble(first)), insert=True, once=True)
+    event.listen(engine, "begin", lambda db: db.exec_driver_sql(_preamble(driver(db))))
     return engine
+
+
+def _preamble(connection: psycopg.Connection[Any]) -> str:
+    """The first statements of each transaction."""
+    return (pin(connection, "LOCAL") if is_pooled(connection) else "") + text_of("database.set_search_path")
 
 
 def parse(conninfo: str, name: str = "the database") -> dict[str, Any]:
@@ -46,18 +54,22 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
     options: dict[str, Any] = {"application_name": "pgtaxi", "connect_timeout": 10, **given, "client_encoding": "utf8"}
     try:
         connection = psycopg.connect(**options, autocommit=True)
-        if is_pooled(connection):
-            connection.prepare_threshold = None  # Each transaction may get another session, without the statement.
+        ((backend_pid, is_standby),) = read_catalogue(connection, text_of("database.backend"))
+        if backend_pid == connection.info.backend_pid:
+            connection.execute(pin(connection, "SESSION").encode())
+        else:  # A pooler greets its client with a made-up process id.
+            connection.prepare_threshold = None
     except psycopg.OperationalError as error:
         raise UnreachableError(_cause(error)) from None
+    connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+    connection.read_only = None if is_standby else False
     connection.autocommit = autocommit
     return connection
 
 
 def is_pooled(connection: psycopg.Connection[Any]) -> bool:
-    """A pooler greets its client with a made-up process id. The connection must be in autocommit mode."""
-    row = connection.execute("SELECT pg_catalog.pg_backend_pid()", prepare=False).fetchone()
-    return row != (connection.info.backend_pid,)
+    """Only behind a pooler does `connect` turn off prepared statements, which the next session would not have."""
+    return connection.prepare_threshold is None
 
 
 def _cause(error: psycopg.OperationalError) -> str:
@@ -67,10 +79,23 @@ def _cause(error: psycopg.OperationalError) -> str:
     return "; ".join(causes) or lines[0].removeprefix("connection failed: ")
 
 
-def create_database(conninfo: str, name: str) -> None:
+def create_database(conninfo: str, name: str) -> bool:
+    """Create a database in UTF8, unless it exists. Returns whether it had to be created."""
     with connect(conninfo, autocommit=True) as db:
-        if not db.execute("SELECT 1 FROM pg_database WHERE datname = %s", [name]).fetchone():
-            db.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
+        encodings = dict(read_catalogue(db, text_of("database.encodings")))
+        if name in encodings:
+            return False
+        # The usual template is preferred, since an administrator may have put the extensions in it.
+        create = "CREATE DATABASE {}"
+        if encodings.get("template1") != "UTF8":
+            create += " TEMPLATE template0 ENCODING 'UTF8' LOCALE_PROVIDER libc LOCALE 'C'"
+        db.execute(sql.SQL(create).format(sql.Identifier(name)))
+        return True
+
+
+def drop_database(conninfo: str, name: str) -> None:
+    with connect(conninfo, autocommit=True) as db:
+        db.execute(sql.SQL("DROP DATABASE {} WITH (FORCE)").format(sql.Identifier(name)))
 
 
 def sibling_url(conninfo: str, name: str, *, password: bool = True) -> str:

@@ -4,7 +4,7 @@ import re
 
 from psycopg import sql
 from psycopg.errors import DuplicateObject, InsufficientPrivilege, UniqueViolation
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import SQL, driver, run
@@ -12,19 +12,17 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 ROLES = ("taxi_viewer", "taxi_booker", "taxi_driver", "taxi_operator", "taxi_dispatcher")
 
 
-def create_roles(engine: Engine) -> list[str]:
+def create_roles(db: Connection) -> list[str]:
     """Create the missing roles, and return those that this login has no right to create."""
-    with engine.begin() as db:
-        for role in _missing(db):
-            try:
-                with driver(db).transaction():
-                    driver(db).execute(sql.SQL("CREATE ROLE {} NOLOGIN").format(sql.Identifier(role)))
-            except (DuplicateObject, UniqueViolation):
-                continue  # An `init` in another database was quicker.
-            except InsufficientPrivilege:
-                break
-    with engine.begin() as db:
-        return _missing(db)
+    for role in _missing(db):
+        try:
+            with driver(db).transaction():
+                driver(db).execute(sql.SQL("CREATE ROLE {} NOLOGIN").format(sql.Identifier(role)))
+        except (DuplicateObject, UniqueViolation):
+            continue  # An `init` in another database was quicker.
+        except InsufficientPrivilege:
+            break
+    return _missing(db)
 
 
 def grant(db: Connection, *, replace_policies: bool) -> None:

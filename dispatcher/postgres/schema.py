@@ -10,6 +10,7 @@ from sqlalchemy.exc import DBAPIError
 
 from dispatcher.errors import UserError
 from dispatcher.postgres import definitions, roles
+from dispatcher.postgres.failures import cause_of
 from dispatcher.postgres.sqlfiles import MIGRATIONS, run
 
 log = logging.getLogger(__name__)
@@ -17,18 +18,27 @@ log = logging.getLogger(__name__)
 MIN_VERSIONS = {"postgresql": "15", "postgis": "3.3", "pgrouting": "3.4.1"}
 
 
+class MissingExtensionError(UserError):
+    def __init__(self, extension: str, reason: str) -> None:
+        self.cause = f"cannot create the extension {extension} ({reason})"
+        super().__init__(
+            f"{self.cause}: install it on the server, and have an administrator run `CREATE EXTENSION {extension}`"
+        )
+
+
 def install(engine: Engine) -> bool:
     """Bring the schema and its privileges up to date, in one transaction. Returns whether the schema changed."""
-    missing_roles = roles.create_roles(engine)
-    # At a stricter isolation level, an `init` that waited for the lock would not see what the previous one did.
-    with engine.execution_options(isolation_level="READ COMMITTED").begin() as db:
+    with engine.begin() as db:
         run(db, "database.lock_schema")
+        missing_roles = roles.create_roles(db)
         if exists := is_installed(db):
             _act_as_owner(db)
+        else:
+            _require_utf8(db)
         is_outdated = not (exists and _is_current(db))
         if is_outdated:
             _create_extensions(db)
-        _require_extension_access(db)
+        require_extension_access(db)
         run(db, "database.pin_search_path")
         if is_outdated:
             _migrate(db)
@@ -57,11 +67,27 @@ def require_current(db: Connection) -> None:
             f"the login {access.login} may not read pgTaxi's tables: have an administrator grant it taxi_viewer, "
             f"or taxi_dispatcher for `run`; if it has that, run `pgtaxi init` as {access.owner}"
         )
-    _require_extension_access(db)
+    require_extension_access(db)
+    if run(db, "database.skips_triggers").scalar_one():
+        # Only a superuser may change this setting, so it cannot be pinned.
+        raise UserError(
+            "session_replication_role is `replica` here, which turns off pgTaxi's triggers: "
+            f"have an administrator run `ALTER ROLE {access.login} SET session_replication_role = origin`"
+        )
     if not _is_current(db):
         raise UserError(
             "this database's schema is older than this pgTaxi: "
             f"stop its daemons, and run `pgtaxi init` as {access.owner}"
+        )
+
+
+def _require_utf8(db: Connection) -> None:
+    """The names of streets and taxis may be in any script."""
+    name, encoding = run(db, "database.encoding").one()
+    if encoding != "UTF8":
+        raise UserError(
+            f"the database {name} has the encoding {encoding}, and pgTaxi needs UTF8: "
+            "make another with `CREATE DATABASE name TEMPLATE template0 ENCODING 'UTF8' LOCALE 'C'`"
         )
 
 
@@ -116,16 +142,13 @@ def _create_extensions(db: Connection) -> None:
             try:
                 db.exec_driver_sql(f"CREATE EXTENSION {extension} SCHEMA public")
             except DBAPIError as error:
-                raise UserError(
-                    f"cannot create the extension {extension} ({str(error.orig).splitlines()[0]}): install it "
-                    f"on the server, and have an administrator run `CREATE EXTENSION {extension}`"
-                ) from None
+                raise MissingExtensionError(extension, cause_of(error)) from None
     for name, version in run(db, "database.versions").one()._asdict().items():
         if _version_numbers(version) < _version_numbers(MIN_VERSIONS[name]):
             raise UserError(f"{name} {version} is too old: upgrade it to {MIN_VERSIONS[name]} or later")
 
 
-def _require_extension_access(db: Connection) -> None:
+def require_extension_access(db: Connection) -> None:
     """PostgreSQL silently skips a schema in the search_path that the login may not use, so check for that."""
     login, schemas = run(db, "database.forbidden_extension_schemas").one()
     if schemas:

@@ -5,7 +5,7 @@ SELECT adopted, EXISTS (SELECT FROM taxi_internal.current_timing WHERE is_fitted
 FROM taxi_internal.network;
 
 -- name: terms
-SELECT DISTINCT term, value
+SELECT DISTINCT term COLLATE "C", value
 FROM taxi_internal.edge_timing,
     LATERAL (VALUES (class, pace), ('junction_s', junction_s), ('signal_s', signal_s)) AS terms (term, value)
 ORDER BY term;

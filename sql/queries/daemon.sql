@@ -46,9 +46,9 @@ SELECT;
 -- name: lock_holder
 -- `waiting_since` is set only while the backend waits for its client. It changes with every statement and every pause.
 SELECT pid, CASE WHEN wait_event_type = 'Client' THEN state_change END AS waiting_since
-FROM pg_catalog.pg_locks JOIN pg_catalog.pg_stat_activity USING (pid)
-WHERE relation = 'taxi_internal.dispatch_lock'::pg_catalog.regclass AND mode = 'ExclusiveLock' AND granted
-    AND datname = pg_catalog.current_database();
+FROM pg_locks JOIN pg_stat_activity USING (pid)
+WHERE relation = 'taxi_internal.dispatch_lock'::regclass AND mode = 'ExclusiveLock' AND granted
+    AND datname = current_database();
 
 -- name: terminate_backend
 SELECT pg_terminate_backend(%(pid)s::integer);

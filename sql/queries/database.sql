@@ -1,15 +1,18 @@
--- The settings of each transaction, and the queries that install and check the schema.
+-- The queries that prepare a connection and a transaction, and those that install and check the schema.
 
--- name: prepare_transaction
--- The settings last for one transaction, so that they hold behind a pooler. JIT costs our short queries more than it
--- saves. pg_temp comes early, so that an import's temporary tables hide a user's tables of the same names.
-SELECT
-    pg_catalog.set_config('search_path', pg_catalog.concat_ws(', ', 'pg_catalog', 'pg_temp', (
-        SELECT pg_catalog.string_agg(DISTINCT extnamespace::pg_catalog.regnamespace::pg_catalog.text, ', ')
-        FROM pg_catalog.pg_extension WHERE extname IN ('postgis', 'pgrouting')
-    )), true),
-    pg_catalog.set_config('jit', 'off', true),
-    pg_catalog.set_config('extra_float_digits', '1', true);
+-- name: backend
+SELECT pg_backend_pid(), pg_is_in_recovery();
+
+-- name: encodings
+SELECT datname, pg_encoding_to_char(encoding) FROM pg_database;
+
+-- name: set_search_path
+-- This runs under the login's own search_path, so it qualifies every name. pg_temp comes early, so that an import's
+-- temporary tables hide a user's tables of the same names.
+SELECT pg_catalog.set_config('search_path', pg_catalog.concat_ws(', ', 'pg_catalog', 'pg_temp', (
+    SELECT pg_catalog.string_agg(DISTINCT extnamespace::pg_catalog.regnamespace::pg_catalog.text, ', ')
+    FROM pg_catalog.pg_extension WHERE extname OPERATOR(pg_catalog.=) ANY ('{postgis,pgrouting}')
+)), true);
 
 -- name: pin_search_path
 -- Functions keep the search_path that they are created under. With pg_temp last, no caller's object can shadow ours.
@@ -23,6 +26,12 @@ FROM pg_extension WHERE extname IN ('postgis', 'pgrouting');
 SELECT split_part(current_setting('server_version'), ' ', 1) AS postgresql,
     (SELECT extversion FROM pg_extension WHERE extname = 'postgis') AS postgis,
     (SELECT extversion FROM pg_extension WHERE extname = 'pgrouting') AS pgrouting;
+
+-- name: encoding
+SELECT current_database(), current_setting('server_encoding');
+
+-- name: skips_triggers
+SELECT current_setting('session_replication_role') = 'replica';
 
 -- name: lock_schema
 SELECT pg_advisory_xact_lock(hashtext('pgtaxi init'));
@@ -48,7 +57,7 @@ SELECT set_config('role', %(role)s, true);
 SELECT quote_ident(current_user), has_table_privilege('taxi_internal.plans', 'UPDATE');
 
 -- name: missing_roles
-SELECT name FROM unnest(%(roles)s::text[]) AS name WHERE to_regrole(name) IS NULL;
+SELECT name FROM unnest(%(roles)s::text[]) AS name WHERE name NOT IN (SELECT rolname FROM pg_roles);
 
 -- name: policies
 SELECT policyname FROM pg_policies WHERE schemaname = 'taxi';

@@ -47,6 +47,31 @@ SELECT date_trunc('minute', coalesce(first, now)) AS starts_at,
     date_trunc('minute', coalesce(last, now)) + interval '2 minutes' AS ends_at
 FROM moments, taxi_internal.now() AS now;
 
+-- name: login_defaults
+-- The settings with which a new session of this login starts. QGIS does not pass on the `options` of a conninfo.
+SELECT lower(name) AS name, coalesce(
+    (
+        SELECT substr(entry, length(name) + 2) FROM pg_db_role_setting, unnest(setconfig) AS entry
+        WHERE starts_with(entry, name || '=')
+            AND setrole IN (0, (SELECT oid FROM pg_roles WHERE rolname = session_user))
+            AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+        ORDER BY setrole DESC, setdatabase DESC LIMIT 1
+    ),
+    CASE WHEN strpos(lower(%(options)s), lower(name)) > 0 THEN boot_val ELSE reset_val END
+) AS value
+FROM pg_settings WHERE name IN ('search_path', 'DateStyle', 'row_security');
+
+-- name: login
+SELECT quote_ident(session_user) AS name, quote_ident(current_database()) AS database,
+    extnamespace::regnamespace::text AS postgis_schema
+FROM pg_extension WHERE extname = 'postgis';
+
+-- name: use_search_path
+SELECT pg_catalog.set_config('search_path', %(path)s, true);
+
+-- name: finds_postgis
+SELECT pg_catalog.to_regproc('postgis_lib_version') IS NOT NULL;
+
 -- QGIS runs the queries below as whoever opens the project, so they take no parameters and read only public objects.
 --
 -- QGIS's temporal controller compares times without their zones, so a replay layer gives it UTC as plain timestamps.

@@ -1,8 +1,7 @@
 -- These queries start, advance and clear a simulation, and make up its demand.
 
 -- name: try_lock
-SELECT pg_try_advisory_xact_lock(hashtext('pgtaxi simulate')),
-    set_config('idle_in_transaction_session_timeout', '0', true);
+SELECT pg_try_advisory_xact_lock(hashtext('pgtaxi simulate'));
 
 -- name: lock_tables
 -- No live row may be inserted between the check for live rows and the loading of the simulation.

@@ -125,11 +125,11 @@ SET (tag_key, tag_value, priority, maxspeed, maxspeed_forward, maxspeed_backward
     new.tag_key, new.tag_value, new.priority, new.maxspeed, new.maxspeed_forward, new.maxspeed_backward, new.force
 )
 FROM new_configuration AS new WHERE old.tag_id = new.tag_id;
-INSERT INTO target_vertices SELECT * FROM new_vertices;
-INSERT INTO target_ways SELECT * FROM new_ways;
+INSERT INTO target_vertices OVERRIDING SYSTEM VALUE SELECT * FROM new_vertices;
+INSERT INTO target_ways OVERRIDING SYSTEM VALUE SELECT * FROM new_ways;
 
 -- name: add_classes
-INSERT INTO target_configuration
+INSERT INTO target_configuration OVERRIDING SYSTEM VALUE
 SELECT id + (SELECT coalesce(max(id), 0) FROM target_configuration),
     tag_id, tag_key, tag_value, priority, maxspeed, maxspeed_forward, maxspeed_backward, force
 FROM new_configuration
@@ -147,7 +147,7 @@ SELECT new.*, old.id IS NULL AS is_new,
 FROM new_vertices AS new LEFT JOIN target_vertices AS old USING (osm_id)
 WHERE new.id IN (SELECT source FROM added_ways UNION SELECT target FROM added_ways);
 
-INSERT INTO target_vertices (id, osm_id, lon, lat, the_geom)
+INSERT INTO target_vertices (id, osm_id, lon, lat, the_geom) OVERRIDING SYSTEM VALUE
 SELECT final_id, osm_id, lon, lat, the_geom FROM renumbered WHERE is_new;
 
 UPDATE added_ways
@@ -155,7 +155,7 @@ SET gid = gid + (SELECT coalesce(max(gid), 0) FROM target_ways), source = a.fina
 FROM renumbered AS a, renumbered AS b
 WHERE a.id = source AND b.id = target;
 
-INSERT INTO target_ways SELECT * FROM added_ways;
+INSERT INTO target_ways OVERRIDING SYSTEM VALUE SELECT * FROM added_ways;
 
 -- name: target_schema
 -- Returns the schema that is named, or else the first on the search_path that the session started with.
@@ -165,4 +165,5 @@ FROM pg_settings,
         WITH ORDINALITY AS listed (entry, position),
     pg_namespace
 WHERE name = 'search_path' AND nspname IN (entry, replace(btrim(entry, ' "'), '$user', current_user))
+    AND nspname !~ '^pg_'
 ORDER BY position LIMIT 1;

@@ -64,6 +64,11 @@ WHERE speed_factor < 1;
 CREATE OR REPLACE FUNCTION taxi_internal.match_traffic() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET jit = off AS $$
 BEGIN
+    -- Under a stricter isolation level, the writer may still see a map that has since been replaced. Every change of
+    -- the graph replaces the row of landmarks, so locking that row then raises a serialisation failure.
+    IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+        PERFORM FROM taxi_internal.landmarks FOR KEY SHARE SKIP LOCKED;
+    END IF;
     IF TG_OP = 'TRUNCATE' THEN
         DELETE FROM taxi_internal.slowdowns;
     ELSIF TG_OP <> 'INSERT' THEN

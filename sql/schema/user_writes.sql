@@ -1,5 +1,6 @@
 -- Triggers that complete users' writes, and pass them on to the dispatcher and the event log.
 -- A trigger's function is SECURITY DEFINER where it needs more rights than the role that fires it.
+-- One that writes a time into an event's detail sets TimeZone, so that the text does not depend on the writer.
 
 CREATE OR REPLACE FUNCTION taxi_internal.apply_default_limits() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
@@ -15,7 +16,7 @@ FOR EACH ROW EXECUTE FUNCTION taxi_internal.apply_default_limits();
 
 -- The legs that carried deleted rides stay, so the audit needs an event that explains why their loads no longer add up.
 CREATE OR REPLACE FUNCTION taxi_internal.log_deleted_rides() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SET search_path FROM CURRENT SET TimeZone = 'UTC' AS $$
 BEGIN
     INSERT INTO taxi.events (at, kind, taxi_id, detail)
     SELECT taxi_internal.now(), 'rides_deleted', taxi_id, jsonb_build_object('until', max(dropped_off_at))
@@ -62,7 +63,7 @@ CREATE OR REPLACE TRIGGER move_taxi AFTER UPDATE OF geom ON taxi.taxis
 FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_internal.move_taxi();
 
 CREATE OR REPLACE FUNCTION taxi_internal.record_taxi_change() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET TimeZone = 'UTC' AS $$
 BEGIN
     INSERT INTO taxi_internal.pending_changes (taxi_id) VALUES (NEW.id);
     IF (OLD.seats, OLD.wheelchairs) <> (NEW.seats, NEW.wheelchairs) THEN

@@ -41,7 +41,7 @@ def test_the_daemon_waits_at_the_start_and_survives_a_crash_and_a_failover_that_
             url = make_conninfo(multi_host_conninfo(standby.url(name), primary.url(name)), password="hunter2")
             with started(street, "--database", url) as process:
                 wait_until(lambda: "waiting for the database" in process.log())
-                assert "read-only" in process.log()
+                assert "hot standby" in process.log()
                 primary.start()
                 world = World(primary.url(name))
                 first = decided(world, book(world, at(1000), at(2000)))

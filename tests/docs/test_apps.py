@@ -8,10 +8,12 @@ from types import SimpleNamespace
 
 import psycopg
 import pytest
+from psycopg import sql
 from psycopg.conninfo import make_conninfo
 
 from dispatcher.daemon.loop import run_once
 from tests.docs.manual import DOCS, code_blocks
+from tests.postgres.pgbouncer import pgbouncer_for
 from tests.support.live import PATIENCE_S, serving, wait_until
 from tests.support.logins import login
 from tests.support.world import lon_lat
@@ -129,3 +131,26 @@ def test_a_cancellation_and_a_no_show_take_effect_and_a_refusal_is_not_retried(w
         app.order_taxi(app.conninfo, "order 2", *TRIP)
         app.drive(losing_the_answer(app.no_show), app.drive(app.next_stop, app.taxi_id))
     assert world.column("SELECT status FROM taxi.requests ORDER BY id") == ["cancelled", "no_show"]
+
+
+def test_customers_who_share_one_session_behind_a_pooler_see_only_their_own_rides(world, app):
+    shop = world.login()
+    world.rows(f"ALTER ROLE {shop.db.info.user} NOINHERIT")
+    ana, ben = (login(world, "taxi_booker").name for _ in range(2))
+    for customer in (ana, ben):
+        world.rows(sql.SQL("GRANT {} TO {}").format(sql.Identifier(customer), sql.Identifier(shop.db.info.user)))
+
+    def rides(db):
+        return [ride.id for ride in db.execute("SELECT id FROM taxi.rides")]
+
+    with pgbouncer_for(shop.url, default_pool_size=1) as folder:
+
+        def call(work, *arguments):
+            return app.retrying(make_conninfo(shop.url, host=folder), lambda db: work(db, *arguments))
+
+        booked = [call(app.as_customer, customer, app.book, "order 1", *TRIP) for customer in (ana, ben)]
+        assert [call(app.as_customer, customer, rides) for customer in (ana, ben)] == [[each] for each in booked]
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            call(rides)
+        with pytest.raises(psycopg.errors.NoDataFound):
+            call(app.as_customer, ben, lambda db: db.execute("SELECT taxi.cancel(%s)", [booked[0]]))

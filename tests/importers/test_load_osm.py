@@ -149,6 +149,37 @@ def test_clean_replaces_the_rows_and_keeps_views_but_not_for_a_bad_file(world, p
 
 
 @pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (
+            "ALTER TABLE ways RENAME gid TO id; ALTER TABLE ways RENAME the_geom TO geom",
+            "public.ways has no column gid, the_geom",
+        ),
+        ("DROP TABLE ways; ALTER TABLE ways_vertices_pgr RENAME lon TO x", "ways_vertices_pgr has no column lon"),
+        ("DROP TABLE configuration; CREATE TABLE configuration (id integer, theme text)", "has no column tag_id"),
+    ],
+    ids=["ways of 3.0", "vertices of 3.0", "another program's table"],
+)
+def test_tables_in_another_layout_are_refused_in_one_line_and_keep_their_rows(world, pieces, change, cause):
+    load_osm(world, "--file", pieces[0])
+    world.rows(change)
+    for flags in ([], ["--clean"]):
+        (line,) = load_osm(world, "--file", pieces[1], *flags, check=False).stderr.splitlines()
+        assert cause in line and "give another --schema" in line
+    assert world.column("SELECT osm_id FROM ways_vertices_pgr ORDER BY 1") == [1, 2]
+
+
+def test_tables_with_reordered_columns_and_generated_ids_are_filled_by_name(world, pieces):
+    load_osm(world, "--file", pieces[0])
+    world.rows("ALTER TABLE ways DROP length, ADD note text, ADD length float8; DELETE FROM configuration")
+    for table, key in zip(TABLES, ("gid", "id", "id"), strict=True):
+        world.rows(f"ALTER TABLE {table} ALTER {key} SET GENERATED ALWAYS")
+    load_osm(world, "--file", pieces[1], "--clean")
+    load_osm(world, "--file", pieces[2])
+    assert world.rows("SELECT osm_id, round(length_m), note FROM ways ORDER BY 1") == [(2, 100, None), (3, 100, None)]
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--addnodes", "--tags", "--chunk", "500", "--no-index"], "--addnodes, --tags, --chunk, --no-index cannot be"),

@@ -180,9 +180,14 @@ def test_an_owner_who_may_not_create_roles_installs_and_is_told_what_to_ask_for(
     for creator in creators:
         admin.rows(sql.SQL("ALTER ROLE {} CREATEROLE").format(sql.Identifier(creator.name)))
     together = Barrier(len(creators))
+
+    def create_roles(creator):
+        with creator.engine.begin() as db:
+            together.wait()
+            return roles.create_roles(db)
+
     with ThreadPoolExecutor(len(creators)) as pool:
-        missing = pool.map(lambda creator: (together.wait(), roles.create_roles(creator.engine))[1], creators)
-        assert list(missing) == [[]] * len(creators)
+        assert list(pool.map(create_roles, creators)) == [[]] * len(creators)
 
     admin.rows("DROP ROLE taxi_booker, taxi_driver")
     result = owner.pgtaxi("init")

@@ -1,56 +1,26 @@
 """Every command works behind a real PgBouncer in transaction mode."""
 
 import json
-import os
-import pwd
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
 
 import pytest
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.conninfo import make_conninfo
 
 from dispatcher.postgres.connections import connect, is_pooled
 from dispatcher.simulation import replay
+from tests.postgres.pgbouncer import pgbouncer_for
 from tests.support.live import book, decided, running, wait_until
 from tests.support.osm import Osm
 from tests.support.world import World, at
 
 pytestmark = pytest.mark.slow
 
-# Sessions are rotated, and wiped after each transaction, so that nothing left in a session can work by luck.
-SETTINGS = """
-[databases]
-* = host={host} port={port} user={user}
-[pgbouncer]
-unix_socket_dir = {folder}
-listen_port = {port}
-auth_type = any
-pool_mode = transaction
-default_pool_size = 5
-server_round_robin = 1
-server_reset_query = DISCARD ALL
-server_reset_query_always = 1
-"""
-
 
 @pytest.fixture(scope="module")
 def pgbouncer(server):
-    """Yield the folder of PgBouncer's socket. Like the server, PgBouncer has no TCP port."""
-    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip("there is no pgbouncer")
-    account = pwd.getpwnam("postgres") if os.geteuid() == 0 else None  # PgBouncer refuses to run as root.
-    with tempfile.TemporaryDirectory(prefix="pgtaxi-test-") as folder:
-        settings = Path(folder, "pgbouncer.ini")
-        settings.write_text(SETTINGS.format(**conninfo_to_dict(server.url()), folder=folder))
-        if account:
-            os.chown(folder, account.pw_uid, -1)
-        with subprocess.Popen([program, "--quiet", settings], user=account and account.pw_uid) as process:
-            try:
-                wait_until(lambda: list(Path(folder).glob(".s.PGSQL.*")))
-                yield folder
-            finally:
-                process.kill()
+    """Sessions are rotated, and wiped after each transaction, so that nothing left in a session can work by luck."""
+    wiping = {"server_reset_query": "DISCARD ALL", "server_reset_query_always": 1}
+    with pgbouncer_for(server.url(), default_pool_size=5, server_round_robin=1, **wiping) as folder:
+        yield folder
 
 
 @pytest.fixture
@@ -70,7 +40,6 @@ def test_a_pooler_is_distinguished_from_a_server(server, pgbouncer):
     for url, expected in ((server.url(), False), (make_conninfo(server.url(), host=pgbouncer), True)):
         with connect(url, autocommit=True) as db:
             assert is_pooled(db) == expected
-            assert (db.prepare_threshold is None) == expected
 
 
 def test_two_daemons_serve_rides_fixes_traffic_and_a_new_map(pooled, tmp_path):

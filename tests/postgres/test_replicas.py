@@ -96,6 +96,12 @@ def test_a_batch_is_spread_over_the_replicas_and_gets_the_same_answers(make_worl
     assert street.world.violations() == []
 
 
+def test_a_replica_searches_though_its_default_isolation_is_one_that_a_standby_refuses(world, standbys, monkeypatch):
+    monkeypatch.setattr(replicas, "MIN_TIMEOUT_S", 30)
+    world.rows(f"ALTER DATABASE {world.db.info.dbname} SET default_transaction_isolation = serializable")
+    assert ReplicatedStreet(world, standbys[:1]).ride() == (100, {1})
+
+
 @pytest.mark.parametrize("change", ["traffic", "map"])
 def test_a_replica_that_lags_behind_the_graph_is_passed_over_until_it_has_caught_up(world, standbys, caplog, change):
     street = ReplicatedStreet(world, standbys[:1])

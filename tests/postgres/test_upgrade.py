@@ -84,6 +84,13 @@ def test_the_rides_in_flight_finish_under_the_same_logins(old):
     assert old.pgtaxi("check").stdout == "No violations.\n"
 
 
+def test_a_database_whose_tables_are_all_published_is_upgraded_and_dispatches(old):
+    old.admin.rows("CREATE PUBLICATION everything FOR ALL TABLES")
+    old.pgtaxi("init")
+    old.run(LEFT_AT)
+    assert old.ride(PENDING).status == "assigned"
+
+
 def test_the_upgraded_schema_equals_a_fresh_one(old, world):
     old.pgtaxi("init")
     old.rows("DROP TRIGGER write_my_log ON taxi.requests")

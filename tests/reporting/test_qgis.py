@@ -259,6 +259,25 @@ class TestInQgis:
         assert (options["host"] in document) == (form != "service")
         assert qgis.open(path) == ALL_VALID
 
+    @pytest.mark.parametrize("search_path", ["''", "mine, public"])
+    def test_the_layers_show_when_postgis_is_outside_the_search_path(self, qgis, make_world, path, search_path):
+        world, name = make_world("template0"), "G I S, 100%s"
+        create = "CREATE SCHEMA {0}; GRANT USAGE ON SCHEMA {0} TO PUBLIC; CREATE EXTENSION pgrouting SCHEMA {0} CASCADE"
+        world.rows(sql.SQL(create + "; SET search_path = {0}, public").format(sql.Identifier(name)))
+        world.rows(f"ALTER DATABASE {world.db.info.dbname} SET search_path = {search_path}")
+        world.pgtaxi("init")
+        book_one_and_reject_one(world)
+        operator = login(world, "taxi_operator")
+        assert "search_path" in operator.pgtaxi("qgis", path).stderr
+        assert operator.pgtaxi("qgis", path).stderr == ""
+        with connect(operator.url) as db:
+            assert db.execute("SHOW search_path").fetchone()[0] == f'{search_path}, "{name}"'.removeprefix("'', ")
+
+        assert qgis.open(path) == ALL_VALID
+        qgis.go_to(after(30).timestamp())
+        assert all(qgis.painted(name) for name in [*LIVE, *REPLAY, "Roads"])
+        assert qgis.draw("Traffic points", world.point((6500, 0)).removeprefix("SRID=4326;"), {}) is None
+
     def test_a_database_and_a_login_with_odd_names_can_be_opened(self, qgis, server, fleet, path):
         name = """Zoë's "a\\b" <&> %s user=x"""
         fleet.close()
@@ -274,6 +293,18 @@ class TestInQgis:
 def test_layers_name_only_what_is_public(shared_fleet, path):
     document = write_through(shared_fleet.url, path)
     assert "taxi.legs" in document and "taxi_internal" not in document
+
+
+@pytest.mark.parametrize(
+    ("setting", "cure"), [("DateStyle = German", "DateStyle = ISO"), ("row_security = off", "row_security = on")]
+)
+def test_a_default_that_qgis_cannot_work_with_is_named_with_its_cure(shared_fleet, path, setting, cure):
+    viewer = login(shared_fleet, "taxi_viewer")
+    viewer.rows(f"ALTER ROLE CURRENT_USER SET {setting}")
+    statement = viewer.pgtaxi("qgis", path).stderr.split("`")[1]
+    assert statement.endswith(cure)
+    viewer.rows(statement)
+    assert viewer.pgtaxi("qgis", path).stderr == ""
 
 
 def test_the_command_replaces_an_older_file(shared_fleet, path):

@@ -1,17 +1,22 @@
 """Derives the routing graph from `roads.ways`, and switches to it."""
 
 import json
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine
+from sqlalchemy.exc import DBAPIError
 
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.cells import store_cells
 from dispatcher.importers.graph.staging import RoadTables, write_tables
 from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
+from dispatcher.postgres.failures import cause_of, is_outage, is_timeout
 from dispatcher.postgres.sqlfiles import run
+
+log = logging.getLogger(__name__)
 
 
 class GraphSize(NamedTuple):
@@ -29,9 +34,19 @@ def changing_the_graph(engine: Engine) -> Iterator[Connection]:
         run(db, "graph.lock")
         yield db
         run(db, "staging.discard")
-    # Without a vacuum, every search would have to read past the deleted rows.
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
-        run(db, "graph.vacuum")
+    _vacuum(engine)
+
+
+def _vacuum(engine: Engine) -> None:
+    """Without a vacuum, every search would have to read past the deleted rows."""
+    try:
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as db:
+            run(db, "graph.vacuum")
+    except DBAPIError as error:
+        # VACUUM runs outside a transaction, so behind a pooler it is under the server's own time-outs.
+        if not (is_timeout(error) or is_outage(error)):
+            raise
+        log.info("leaving the old map's rows to autovacuum: %s", cause_of(error))
 
 
 def install_graph(db: Connection, source: str, turns: TurnRestrictions, *, adopted: bool) -> GraphSize:

@@ -8,6 +8,7 @@ from sqlalchemy import Engine
 
 from dispatcher.errors import UserError
 from dispatcher.reporting.files import replacing
+from dispatcher.reporting.qgis.login import prepare_login
 from dispatcher.reporting.qgis.overview import read_overview
 from dispatcher.reporting.qgis.project import project
 from dispatcher.reporting.qgis.sources import connection_of
@@ -22,3 +23,4 @@ def write_project(engine: Engine, conninfo: str, path: Path) -> None:
     indent(document)
     with replacing(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
         archive.writestr("pgtaxi.qgs", tostring(document, encoding="utf-8", xml_declaration=True))
+    prepare_login(engine)

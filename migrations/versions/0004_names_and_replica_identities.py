@@ -1,4 +1,4 @@
-"""Plainer internal names, and a list of the objects that `init` has defined, so that it can drop obsolete ones."""
+"""Plainer internal names, a list of the objects that `init` has defined, and a replica identity for every table."""
 
 from alembic import op
 
@@ -26,6 +26,17 @@ FIRST_RELEASE_OBJECTS = """
 
 
 def upgrade() -> None:
+    _names()
+    _replica_identities()
+
+
+def _replica_identities() -> None:
+    """A published table needs one to be updated or deleted from. A deferrable key, as in `stops`, does not serve."""
+    for table in ("network", "landmarks", "stops", "slowdowns", "simulation", "dispatch_lock"):
+        op.execute(f"ALTER TABLE taxi_internal.{table} REPLICA IDENTITY FULL")
+
+
+def _names() -> None:
     op.execute(f"""
         ALTER TABLE taxi_internal.news RENAME TO pending_changes;
         ALTER INDEX taxi_internal.news_pkey RENAME TO pending_changes_pkey;
