@@ -24,7 +24,8 @@ WITH trip AS (
         unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
     WHERE origins[number] IS DISTINCT FROM destinations[number]
 )
-SELECT number, term, sum(share * amount)
+-- The sum has an order, so that its rounding does not depend on the query's plan.
+SELECT number, term, sum(share * amount ORDER BY arc_id)
 FROM step
 JOIN taxi_internal.arcs ON id = arc_id
 JOIN taxi_internal.edge_timing USING (edge_id),

@@ -165,7 +165,8 @@ FROM (
         ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, 4326), %(margin_m)s
     )
 ) AS ranked
-WHERE points <= %(max_points)s;
+WHERE points <= %(max_points)s
+ORDER BY points;
 
 -- name: places
 -- Groups pick-ups by square of a grid. Each group lies at its mean position, named after the two nearest streets.
@@ -241,9 +242,11 @@ SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_id, passengers,
     taxi_internal.seconds_between(%(start)s, pickup_at) AS boards_s,
     taxi_internal.seconds_between(%(start)s, dropoff_at) AS leaves_s
 FROM rider
-WHERE waits_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s;
+WHERE waits_at < %(end)s AND coalesce(dropoff_at, 'infinity') > %(start)s
+ORDER BY waits_s, taxi_id, boards_s, leaves_s, lon, lat, passengers;
 
 -- name: rejections
 SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_internal.seconds_between(%(start)s, decided_at) AS at_s
 FROM taxi.requests
-WHERE status = 'rejected' AND requested_at < %(end)s AND greatest(requested_at, decided_at) >= %(start)s;
+WHERE status = 'rejected' AND requested_at < %(end)s AND greatest(requested_at, decided_at) >= %(start)s
+ORDER BY id;

@@ -44,6 +44,8 @@ ODD_SETTINGS = {
 }
 # A caller with these settings could not write, or be refused anything, whatever pgTaxi did.
 ODD_FOR_COMMANDS = ODD_SETTINGS | {"default_transaction_read_only": "on", "exit_on_error": "on"}
+# Other plans return rows in another order, wherever a query states none.
+ODD_FOR_COMMANDS |= {"enable_nestloop": "off", "enable_hashagg": "off"}
 
 # These objects have the names of PostgreSQL's, PostGIS's and pgRouting's own, and fail if they are used.
 DECOYS = """
