@@ -33,7 +33,7 @@ class Caches:
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """Wrap a transaction or a savepoint. If it fails, the caches keep nothing of it."""
+        """Wrap a transaction or a savepoint. If it fails, no later cycle sees anything that it changed."""
         round_before = self.round
         try:
             with self.fleet.transaction():

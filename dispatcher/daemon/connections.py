@@ -26,7 +26,7 @@ class PrimaryConnections:
     """Opens each connection when it is first needed, and measures how long the server has been silent."""
 
     def __init__(self, conninfo: str) -> None:
-        self._conninfo = make_conninfo("", **DEFAULTS | parse(conninfo) | {"target_session_attrs": "primary"})
+        self._conninfo = make_conninfo("", **DEFAULTS | parse(conninfo) | {"target_session_attrs": "read-write"})
         self._opened: list[psycopg.Connection[Any]] = []
         self._opened_lock = Lock()  # Pruning connects from a thread of its own.
         self._is_aborted = False

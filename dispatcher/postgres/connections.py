@@ -54,7 +54,7 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
     options: dict[str, Any] = {"application_name": "pgtaxi", "connect_timeout": 10, **given, "client_encoding": "utf8"}
     try:
         connection = psycopg.connect(**options, autocommit=True)
-        ((backend_pid, is_standby),) = read_catalogue(connection, text_of("database.backend"))
+        ((backend_pid,),) = read_catalogue(connection, text_of("database.backend"))
         if backend_pid == connection.info.backend_pid:
             connection.execute(pin(connection, "SESSION").encode())
         else:  # A pooler greets its client with a made-up process id.
@@ -62,7 +62,6 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
     except psycopg.OperationalError as error:
         raise UnreachableError(_cause(error)) from None
     connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
-    connection.read_only = None if is_standby else False
     connection.autocommit = autocommit
     return connection
 

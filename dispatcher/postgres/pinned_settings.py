@@ -2,6 +2,7 @@
 
 A direct connection pins them once, for its session. Behind a pooler other clients share that session, so there each
 transaction pins them for itself. Settings that govern only durability, storage or resources stay the administrator's.
+So does `default_transaction_read_only`, which is how an administrator forbids writing.
 """
 
 from typing import Any, Literal
@@ -15,9 +16,8 @@ PINNED = {
     "lock_timeout": "0",
     "idle_in_transaction_session_timeout": "0",
     "idle_session_timeout": "0",
-    # These two serve statements outside a transaction. `connect` makes each BEGIN state its own mode.
+    # This serves statements outside a transaction. `connect` makes each BEGIN state its own level.
     "default_transaction_isolation": "read committed",
-    "default_transaction_read_only": "off",
     # These decide how values are written as text.
     "DateStyle": "ISO, MDY",
     "IntervalStyle": "postgres",

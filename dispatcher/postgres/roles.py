@@ -31,7 +31,7 @@ def grant(db: Connection, *, replace_policies: bool) -> None:
     if not _missing(db):
         policies = set(re.findall(r"^CREATE POLICY (\w+)", script("policies"), re.MULTILINE))
         has_all_policies = policies <= set(run(db, "database.policies").scalars())
-        # Rewriting the policies locks their tables, so it is done only when they have changed or are missing.
+        # Rewriting the policies locks their tables, so it is done only with the schema, or when they are missing.
         names += ["grants"] if has_all_policies and not replace_policies else ["grants", "policies"]
     driver(db).execute("\n".join(map(script, names)).encode())
 

@@ -1,7 +1,7 @@
 -- The queries that prepare a connection and a transaction, and those that install and check the schema.
 
 -- name: backend
-SELECT pg_backend_pid(), pg_is_in_recovery();
+SELECT pg_backend_pid();
 
 -- name: encodings
 SELECT datname, pg_encoding_to_char(encoding) FROM pg_database;

@@ -6,11 +6,10 @@ SELECT packed, taxi_internal.is_driving_distance_quadratic() FROM taxi_internal.
 -- name: driving_distance
 -- For each start, this finds on reversed edges the nodes within the limit, and their times.
 SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
-FROM (
-    -- These are not aggregates, since from PostgreSQL 16 on a DISTINCT aggregate reorders the input of its neighbours.
-    SELECT ARRAY(SELECT taxi_internal.first_extra_node() + unnest(%(connector_starts)s::bigint[])) AS starts,
-        ARRAY(SELECT DISTINCT taxi_internal.first_extra_node() + unnest(%(connector_starts)s::bigint[])) AS each_start
-) AS connector,
+FROM (SELECT array_agg(taxi_internal.first_extra_node() + n) FROM unnest(%(connector_starts)s::bigint[]) AS n)
+    AS connector (starts),
+-- This has a query of its own, since from PostgreSQL 16 on a DISTINCT aggregate reorders the input of its neighbours.
+LATERAL (SELECT array_agg(DISTINCT start) FROM unnest(starts) AS start) AS distinct_starts (each_start),
 taxi_internal.driving_distance(
     taxi_internal.edge_query(
         taxi_internal.from_ms(%(now)s), %(cells)s::integer[], true, starts, %(connector_nodes)s, %(connector_times)s

@@ -32,6 +32,17 @@ def short_timeouts(monkeypatch):
     monkeypatch.setattr(lock, "FROZEN_AFTER_S", 1.0)
 
 
+def test_the_daemon_writes_nothing_while_the_database_is_read_only(street):
+    alter = f"ALTER DATABASE {street.db.info.dbname}"
+    street.rows(f"{alter} SET default_transaction_read_only = on")
+    request_id = book(street, at(1000), at(2000))
+    with started(street) as process:
+        wait_until(lambda: "read-only" in process.log())
+        assert street.ride(request_id).status == "pending"
+        street.rows(f"{alter} RESET default_transaction_read_only")
+        assert decided(street, request_id).status == "assigned"
+
+
 def test_the_daemon_waits_at_the_start_and_survives_a_crash_and_a_failover_that_loses_a_commit(server, street):
     name = street.db.info.dbname
     with standby_of(server) as primary:
@@ -41,7 +52,7 @@ def test_the_daemon_waits_at_the_start_and_survives_a_crash_and_a_failover_that_
             url = make_conninfo(multi_host_conninfo(standby.url(name), primary.url(name)), password="hunter2")
             with started(street, "--database", url) as process:
                 wait_until(lambda: "waiting for the database" in process.log())
-                assert "hot standby" in process.log()
+                assert "read-only" in process.log()
                 primary.start()
                 world = World(primary.url(name))
                 first = decided(world, book(world, at(1000), at(2000)))

@@ -48,6 +48,5 @@ def test_the_demos_database_is_in_utf8_whatever_the_servers_default():
         admin.rows("ALTER DATABASE template1 IS_TEMPLATE false")
         admin.rows("DROP DATABASE template1")
         admin.rows("CREATE DATABASE template1 TEMPLATE template0 ENCODING 'LATIN1'")
-        admin.rows("ALTER ROLE CURRENT_USER SET default_transaction_read_only = on")
         assert create_database(admin.url, "demo")
         assert admin.value("SELECT pg_encoding_to_char(encoding) FROM pg_database WHERE datname = 'demo'") == "UTF8"

@@ -42,8 +42,8 @@ ODD_SETTINGS = {
     "plan_cache_mode": "force_custom_plan",
     "work_mem": "'64kB'",
 }
-# A caller with these settings could not write, or be refused anything, whatever pgTaxi did.
-ODD_FOR_COMMANDS = ODD_SETTINGS | {"default_transaction_read_only": "on", "exit_on_error": "on"}
+# A caller with this setting would lose its connection at any refusal, whatever pgTaxi did.
+ODD_FOR_COMMANDS = ODD_SETTINGS | {"exit_on_error": "on"}
 # Other plans return rows in another order, wherever a query states none.
 ODD_FOR_COMMANDS |= {"enable_nestloop": "off", "enable_hashagg": "off"}
 

@@ -32,10 +32,10 @@ class Queries:
         # A call has only one limit, so a start with a shorter limit is given a delay.
         longest = max(limits.values())
         starts = [(start, longest - limit) for start, limit in limits.items()]
+        groups = [np.array(share) for share in self._shares(len(starts))]
         if self._graph.is_quadratic:
-            groups = group_starts(cells, len(self._graph.landmarks.nodes) / cells.shape[1])
-        else:
-            groups = [np.array(share) for share in self._shares(len(starts))]
+            nodes_per_cell = len(self._graph.landmarks.nodes) / cells.shape[1]
+            groups = [share[group] for share in groups for group in group_starts(cells[share], nodes_per_cell)]
         calls = [
             self._connect(starts, group.tolist(), reverse=True) | _only(cells[group].max(axis=0)) | {"limit": longest}
             for group in groups
