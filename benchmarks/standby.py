@@ -41,7 +41,8 @@ class Standby(PrivateServer):
         deadline = time.monotonic() + TIMEOUT_S
         while not query_value(self.url("postgres"), query, *parameters):
             if time.monotonic() > deadline:
-                raise TimeoutError(f"the standby never answered true to {query}")
+                log = (self._data / "server.log").read_text()[-2000:]
+                raise TimeoutError(f"the standby never answered true to {query}. Its log ends:\n{log}")
             time.sleep(0.02)
 
 

@@ -13,6 +13,7 @@ from threading import Event, Thread
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from benchmarks.standby import Standby
+from dispatcher.postgres.connections import connect
 from dispatcher.postgres.programs import find_programs
 
 RAM_DISK = Path("/dev/shm")
@@ -41,6 +42,10 @@ def server_home():
 
 @contextmanager
 def standby_of(primary):
+    # Each test's database forces checkpoints, which would otherwise remove WAL that a slow standby still needs.
+    with connect(primary.url("postgres"), autocommit=True) as db:
+        db.execute("ALTER SYSTEM SET wal_keep_size = '256MB'")
+        db.execute("SELECT pg_reload_conf()")
     with server_home() as home:
         standby = Standby(primary, home)
         try:
