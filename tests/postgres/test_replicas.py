@@ -92,9 +92,7 @@ def test_a_batch_is_spread_over_the_replicas_and_gets_the_same_answers(make_worl
         answers.append(street.world.rows("SELECT * FROM taxi.requests ORDER BY id"))
     assert answers[0] == answers[1]
     assert sum(row.status == "assigned" for row in answers[1]) > 20
-    # From pgRouting 3.6 on, the reverse search is divided by area, and so on one street it is a single call.
-    first = int(street.world.value("SELECT taxi_internal.is_driving_distance_quadratic()"))
-    assert set(street.searches[first : first + 2]) == set(street.searches) == {1, 2}
+    assert set(street.searches[:2]) == set(street.searches) == {1, 2}
     assert street.world.violations() == []
 
 
