@@ -1,5 +1,6 @@
 """`scripts/bench import`: `pgtaxi import-osm` beside osm2pgrouting, and how it grows with the map."""
 
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -11,6 +12,7 @@ from benchmarks.grid_map import convert, write_grid
 from benchmarks.roads import PGTAXI, MapFile, count_edges
 from benchmarks.server import fresh_database, private_server
 from benchmarks.usage import Usage, measure
+from dispatcher.errors import UserError
 from dispatcher.postgres.private_server import PrivateServer
 
 CARS = Path("/usr/share/osm2pgrouting/mapconfig_for_cars.xml")
@@ -27,6 +29,8 @@ def road_import(
     growth: Annotated[int, typer.Option(min=1, help="How many times larger the second generated map is.")] = 10,
 ) -> None:
     """Import a map with pgTaxi and with osm2pgrouting, then generated maps of its size and larger."""
+    if not (shutil.which("osm2pgrouting") and CARS.exists()):
+        raise UserError("this benchmark compares with osm2pgrouting: install Debian's package of that name")
     with private_server() as server:
         _print_row("", ["edges", "wall s", "CPU s", "client MB", "total MB"])
         ours = _report("pgtaxi import-osm", _pgtaxi(server, map_file))

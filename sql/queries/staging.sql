@@ -112,7 +112,10 @@ SELECT gid, osm_id, tag_id, ST_Length(line) AS length, ST_Length(line::geography
     ST_X(ST_EndPoint(line)) AS x2, ST_Y(ST_EndPoint(line)) AS y2,
     maxspeed_forward, maxspeed_backward, priority, line AS the_geom
 FROM classified,
-ST_Force2D(CASE ST_NumGeometries(the_geom) WHEN 1 THEN ST_GeometryN(the_geom, 1) ELSE ST_LineMerge(the_geom) END) AS flat,
+-- ST_GeometryN is given a collection, because on a plain line it can fail or crash in PostGIS 3.6.0.
+ST_Force2D(
+    CASE ST_NumGeometries(the_geom) WHEN 1 THEN ST_GeometryN(ST_Multi(the_geom), 1) ELSE ST_LineMerge(the_geom) END
+) AS flat,
 ST_Transform(CASE ST_SRID(flat) WHEN 0 THEN ST_SetSRID(flat, 4326) ELSE flat END, 4326) AS line
 WHERE dropped IS NULL;
 
