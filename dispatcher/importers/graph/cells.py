@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from sqlalchemy import Connection
 
 from dispatcher.postgres.sqlfiles import array_literal, binary_rows, driver, run, text_of
@@ -34,7 +32,11 @@ def store_cells(db: Connection) -> None:
 
 
 def _landmark_times(db: Connection, vertices: Integers) -> Iterator[LandmarkTimes]:
-    """Each search covers the whole map, which SciPy does many times faster than any version of pgRouting."""
+    """Each search covers the whole map, which SciPy does faster than any version of pgRouting."""
+    # SciPy is imported here, since it is slow to load and a daemon does not need it.
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
     tails, heads, durations = (np.frombuffer(packed, ">i8") for packed in binary_rows(db, "graph.plain_arcs")[0])
     ends = np.searchsorted(vertices, [tails, heads]).astype(np.int32)
     graph = csr_array((durations.astype(np.float64), (ends[0], ends[1])), shape=(len(vertices), len(vertices)))
