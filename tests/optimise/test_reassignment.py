@@ -8,6 +8,8 @@ from dispatcher.cycle.dispatcher import Dispatcher
 from tests.support.random_city import RandomCity
 from tests.support.world import at
 
+pytestmark = pytest.mark.slow
+
 PROMISES = "SELECT id, latest_pickup, latest_dropoff FROM taxi.requests WHERE taxi_id IS NOT NULL"
 
 
@@ -133,7 +135,7 @@ def test_new_requests_come_first(town):
     assert kinds == [*["rejected"] * 5, "reassigned"]
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_moves_save_driving_and_change_no_promise(world, tmp_path, seed):
     city = RandomCity(world, tmp_path, seed, restricted=True, planned=seed > 3)
     settings = {"sharing": True, "limit_ride_time": seed % 2 == 0, "stop_duration_s": Random(seed).choice([0, 20])}
