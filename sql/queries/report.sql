@@ -178,7 +178,8 @@ SELECT ST_X(middle) AS lon, ST_Y(middle) AS lat, requests, served, rejected, rea
     ) AS nearest
 ) AS streets
 FROM (
-    SELECT ST_Point(avg(ST_X(pickup)), avg(ST_Y(pickup)), 4326) AS middle,
+    -- A numeric mean does not depend on the order of the rows, as a floating-point one does.
+    SELECT ST_Point(avg(ST_X(pickup)::numeric)::float8, avg(ST_Y(pickup)::numeric)::float8, 4326) AS middle,
         count(*) AS requests,
         count(*) FILTER (WHERE status IN ('assigned', 'onboard', 'completed')) AS served,
         count(*) FILTER (WHERE status = 'rejected') AS rejected,

@@ -129,7 +129,9 @@ def run_every_command(world, admin, folder):
     with ZipFile(folder / "map.qgz") as archive:
         project = re.sub("<datasource>.*? key=", "", archive.read("pgtaxi.qgs").decode())
     for name, text in (("report", (folder / "report.html").read_text()), ("qgis", project)):
-        found[name] = text.replace(admin.db.info.dbname, "")
+        # The last digits of a floating-point sum depend on the order in which the rows happen to be read.
+        rounded = re.sub(r"\d\.\d{9,}", lambda number: str(round(float(number[0]), 8)), text)
+        found[name] = rounded.replace(admin.db.info.dbname, "")
     for table in ("taxi.requests", "taxi.events", "taxi.legs", "roads.ways", "theirs.ways"):
         found[table] = admin.rows(f"TABLE {table} ORDER BY 1")
     world.pgtaxi("simulate", "--clear")
