@@ -5,7 +5,6 @@ for each landmark. These *landmark times* ignore traffic and turn restrictions, 
 """
 
 import io
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -74,15 +73,9 @@ class Landmarks:
             origins, destinations = np.maximum.reduceat(origins + spare, group_starts), destinations[group_starts]
         else:
             origins, destinations = origins[group_starts], np.minimum.reduceat(destinations - spare, group_starts)
-        return self._union(
-            (self.low - origin).max(axis=0) <= (self.high - destination).min(axis=0)
-            for origin, destination in zip(origins[:, :, None], destinations[:, :, None], strict=True)
-        )
-
-    def _union(self, parts: Iterable[Flags]) -> Flags:
         cells = np.zeros(self.low.shape[1], np.bool_)
-        for part in parts:
-            cells |= part
+        for origin, destination in zip(origins[:, :, None], destinations[:, :, None], strict=True):
+            cells |= (self.low - origin).max(axis=0) <= (self.high - destination).min(axis=0)
             if np.count_nonzero(cells) > MAX_CELL_SHARE * len(cells):
                 return np.ones_like(cells)
         return cells

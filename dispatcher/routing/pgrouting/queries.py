@@ -59,7 +59,7 @@ class Queries:
             for share in self._shares(len(starts))
         ]
         at_node: list[dict[int, int]] = [{} for _ in starts]
-        for rows in self._run("a_star", [call | _only(cells) for call in calls]):
+        for rows in self._run("a_star", calls, **_only(cells)):
             for number, nodes, times in rows:
                 at_node[number].update(zip(nodes, times, strict=True))
         found = []
@@ -73,7 +73,7 @@ class Queries:
     def paths(self, legs: Sequence[Leg], cells: Flags) -> Paths:
         shares = [legs[share.start : share.stop] for share in self._shares(len(legs))]
         calls = [{"origins": as_json(a for a, _ in s), "destinations": as_json(b for _, b in s)} for s in shares]
-        results = zip(shares, self._run("paths", [call | _only(cells) for call in calls]), strict=True)
+        results = zip(shares, self._run("paths", calls, **_only(cells)), strict=True)
         return {share[number - 1]: Path(*path) for share, rows in results for number, *path in rows}
 
     def _shares(self, starts: int) -> list[range]:
@@ -89,9 +89,9 @@ class Queries:
         )
         return _columns("connector_starts connector_nodes connector_times", connectors) | {"reverse": reverse}
 
-    def _run(self, query: str, calls: Sequence[Mapping[str, object]]) -> Iterator[Rows]:
+    def _run(self, query: str, calls: Sequence[Mapping[str, object]], **common: object) -> Iterator[Rows]:
         """Run as many calls at a time as there are databases."""
-        calls, at_once = [{**call, "now": self._now} for call in calls], self._databases.count()
+        calls, at_once = [{**call, **common, "now": self._now} for call in calls], self._databases.count()
         for first in range(0, len(calls), at_once):
             yield from self._databases.run(f"search.{query}", calls[first : first + at_once])
 
