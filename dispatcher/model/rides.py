@@ -37,6 +37,7 @@ class Ride(Party):
     latest_dropoff: int
     max_ride: int | None  # the limit on the time from the end of boarding to the drop-off
     picked_up_at: int | None = None
+    is_pinned: bool = False  # an operator chose its taxi, so the dispatcher does not move it to another
 
     @property
     def dropoff_by(self) -> int:

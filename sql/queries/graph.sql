@@ -10,31 +10,6 @@ SET LOCAL default_statistics_target = 10;
 -- name: delete_classes
 DELETE FROM roads.configuration;
 
--- name: stage_arcs
--- Makes an arc for each direction that can be driven, numbered as importers/osm/turn_restrictions.py expects.
-ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
-
-CREATE TEMP TABLE new_arcs AS
-WITH edge AS (
-    SELECT gid, source, target, cost_s, reverse_cost_s, has_junctions, signals_forward, signals_backward, length_m,
-        row_number() OVER (ORDER BY gid) AS number
-    FROM roads.ways JOIN new_edge_attributes USING (gid)
-), junction AS (
-    SELECT vertex FROM edge, LATERAL (VALUES (source), (target)) AS ends (vertex)
-    WHERE has_junctions GROUP BY vertex HAVING count(*) >= 3
-)
-SELECT 2 * number + (NOT forward)::integer AS id, gid AS edge_id, tail AS source, head AS target,
-    (has_junctions AND vertex IS NOT NULL)::integer AS junctions, signals, forward, false AS is_copy,
-    head AS vertex, length_m
-FROM edge
-CROSS JOIN LATERAL (
-    VALUES (true, source, target, cost_s, signals_forward), (false, target, source, reverse_cost_s, signals_backward)
-) AS arc (forward, tail, head, seconds, signals)
-LEFT JOIN junction ON vertex = head
-WHERE seconds BETWEEN 0 AND 1e6;
-
-ANALYZE new_arcs;
-
 -- name: stage_turns
 WITH turn AS (
     SELECT (item->>0)::bigint AS arc_id, (item->>1)::bigint AS source, (item->>2)::bigint AS target, number

@@ -55,7 +55,8 @@ SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to
                 'direct', (direct_s * 1000)::bigint,
                 'latest_dropoff', taxi_internal.to_ms(latest_dropoff),
                 'max_ride', max_ride_ms,
-                'picked_up_at', taxi_internal.to_ms(picked_up_at)
+                'picked_up_at', taxi_internal.to_ms(picked_up_at),
+                'is_pinned', pinned
             ) FROM taxi_internal.promises WHERE request_id = stops.request_id),
             'path', (
                 SELECT json_build_array(arcs, nodes, elapsed_ms, start_along, end_along, id)

@@ -15,7 +15,7 @@ CREATE TEMP TABLE osm_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
     source_osm bigint, target_osm bigint, one_way integer, oneway text,
     maxspeed_forward float8, maxspeed_backward float8, priority float8,
-    may_stop boolean, has_junctions boolean, signals_forward integer, signals_backward integer,
+    may_stop boolean, is_off_ground boolean, has_junctions boolean, signals_forward integer, signals_backward integer,
     the_geom geometry(LineString, 4326)
 );
 
@@ -23,7 +23,7 @@ CREATE TEMP TABLE osm_edges (
 ANALYZE osm_edges (gid, source, target, one_way, has_junctions);
 
 CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, has_junctions, signals_forward, signals_backward FROM osm_edges;
+SELECT gid, may_stop, is_off_ground, has_junctions, signals_forward, signals_backward FROM osm_edges;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, length, length_m, name, source, target, source_osm, target_osm,
@@ -103,7 +103,8 @@ SELECT DISTINCT ON (tag_id) row_number() OVER (ORDER BY tag_id) AS id, tag_id, t
 FROM their_configuration;
 
 CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, has_junctions, 0 AS signals_forward, 0 AS signals_backward FROM classified WHERE dropped IS NULL;
+SELECT gid, may_stop, false AS is_off_ground, has_junctions, 0 AS signals_forward, 0 AS signals_backward
+FROM classified WHERE dropped IS NULL;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, ST_Length(line) AS length, ST_Length(line::geography) AS length_m, name,
@@ -159,6 +160,31 @@ FROM renumbered AS a, renumbered AS b
 WHERE a.id = source AND b.id = target;
 
 INSERT INTO target_ways OVERRIDING SYSTEM VALUE SELECT * FROM added_ways;
+
+-- name: stage_arcs
+-- Makes an arc for each direction that can be driven, numbered as importers/osm/turn_restrictions.py expects.
+ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
+
+CREATE TEMP TABLE new_arcs AS
+WITH edge AS (
+    SELECT gid, source, target, cost_s, reverse_cost_s, has_junctions, signals_forward, signals_backward, length_m,
+        row_number() OVER (ORDER BY gid) AS number
+    FROM roads.ways JOIN new_edge_attributes USING (gid)
+), junction AS (
+    SELECT vertex FROM edge, LATERAL (VALUES (source), (target)) AS ends (vertex)
+    WHERE has_junctions GROUP BY vertex HAVING count(*) >= 3
+)
+SELECT 2 * number + (NOT forward)::integer AS id, gid AS edge_id, tail AS source, head AS target,
+    (has_junctions AND vertex IS NOT NULL)::integer AS junctions, signals, forward, false AS is_copy,
+    head AS vertex, length_m
+FROM edge
+CROSS JOIN LATERAL (
+    VALUES (true, source, target, cost_s, signals_forward), (false, target, source, reverse_cost_s, signals_backward)
+) AS arc (forward, tail, head, seconds, signals)
+LEFT JOIN junction ON vertex = head
+WHERE seconds BETWEEN 0 AND 1e6;
+
+ANALYZE new_arcs;
 
 -- name: target_schema
 -- Returns the schema that is named, or else the first on the search_path that the session started with.

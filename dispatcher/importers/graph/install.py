@@ -53,7 +53,7 @@ def install_graph(db: Connection, source: str, turns: TurnRestrictions, *, adopt
     """Make the staged ways the road network."""
     run(db, "graph.delete_classes")
     write_tables(db, RoadTables("roads"), replace=True)
-    run(db, "graph.stage_arcs")
+    run(db, "staging.stage_arcs")
     run(db, "graph.stage_turns", turns=json.dumps(turns.arc_changes))
     run(db, "graph.keep_main_component")
     if not run(db, "graph.has_stoppable_edge").scalar_one():

@@ -47,7 +47,7 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
                     *(edge.id, edge.way_id, road.road_class.id, road.name),
                     *(edge.source, edge.target, edge.source_osm, edge.target_osm),
                     *(road.one_way.value, road.one_way.name, road.maxspeed_forward, road.maxspeed_backward),
-                    *(road.road_class.priority, road.may_stop, road.road_class.junctions),
+                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.road_class.junctions),
                     *(edge.signals_forward, edge.signals_backward, edge.line.hex()),
                 )
             )

@@ -50,6 +50,7 @@ class Extract:
     side_nodes: "array[int]" = field(default_factory=lambda: array("q"))
     barriers: set[int] = field(default_factory=set)
     signals: dict[int, tuple[bool, bool]] = field(default_factory=dict)
+    turning_places: set[int] = field(default_factory=set)  # nodes that are built for turning round
     restrictions: list[Restriction] = field(default_factory=list)
     dropped_ways: Counter[str] = field(default_factory=Counter)
     dropped_restrictions: Counter[str] = field(default_factory=Counter)
@@ -128,6 +129,8 @@ class _OsmReader:
     def _read_node(self, node_id: int, tags: dict[str, str]) -> None:
         if blocks_the_road(tags, self._profile):
             self._extract.barriers.add(node_id)
+        if tags.get("highway") in ("turning_circle", "turning_loop", "mini_roundabout"):
+            self._extract.turning_places.add(node_id)
         if any(directions := signal_directions(tags)):
             self._extract.signals[node_id] = directions
 

@@ -37,13 +37,18 @@ class Profile:
     classes: Mapping[tuple[str, str], RoadClass]
     junction_delay_s: float
     signal_delay_s: float
+    u_turn_delay_s: float
     open_barriers: list[str]
     named_limits: dict[str, float]
 
     def timing(self) -> dict[str, float]:
-        """Return the rows of `taxi_internal.timing`: each class's pace, and the two delays."""
+        """Return the rows of `taxi_internal.timing`: each class's pace, and the delays."""
         paces = {f"{c.key}={c.value}": 1 / c.share_of_limit for c in self.classes.values()}
-        return paces | {"junction_s": self.junction_delay_s, "signal_s": self.signal_delay_s}
+        return paces | {
+            "junction_s": self.junction_delay_s,
+            "signal_s": self.signal_delay_s,
+            "u_turn_s": self.u_turn_delay_s,
+        }
 
 
 def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
@@ -63,7 +68,7 @@ def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
         for name, limit in profile.named_limits.items():
             if not (_is_non_negative(limit) and MIN_KMH <= limit <= MAX_KMH):
                 raise ValueError(f"the named limit {name} must be a number from {MIN_KMH} to {MAX_KMH}")
-        if max(profile.junction_delay_s, profile.signal_delay_s) > MAX_DELAY_S:
+        if max(profile.junction_delay_s, profile.signal_delay_s, profile.u_turn_delay_s) > MAX_DELAY_S:
             raise ValueError(f"a delay must be at most {MAX_DELAY_S} s")
     except RecursionError:
         raise UserError(f"cannot use the profile {path}: its brackets are nested too deeply") from None

@@ -52,6 +52,8 @@ class Road(NamedTuple):
     maxspeed_forward: float
     maxspeed_backward: float
     may_stop: bool
+    is_off_ground: bool  # on a bridge or in a tunnel, so that a point beside it on the map is not beside it
+    is_access_only: bool  # for the start or the end of a trip, and not for through traffic
 
 
 def road_class_of(tags: Tags, profile: Profile) -> RoadClass | None:
@@ -84,7 +86,11 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
     forward_kmh, backward_kmh = (_speed_limit(tags, side, profile) or road_class.maxspeed for side in SIDES)
     is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
     may_stop = road_class.stops and tags.get("motorroad") != "yes" and not is_tunnel
-    return Road(road_class, tags.get("name"), one_way, forward_kmh, backward_kmh, may_stop)
+    is_off_ground = is_tunnel or tags.get("bridge", "no") != "no"
+    is_access_only = road_class.value == "service" or (forward.tag or "").endswith("=destination")
+    return Road(
+        road_class, tags.get("name"), one_way, forward_kmh, backward_kmh, may_stop, is_off_ground, is_access_only
+    )
 
 
 def blocks_the_road(tags: Tags, profile: Profile) -> bool:
