@@ -30,6 +30,7 @@ class Round(NamedTuple):
 class Caches:
     def __init__(self) -> None:
         self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
+        self.silence_checked_at = 0
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -60,8 +61,7 @@ class Cycle:
         return self.caches.fleet
 
     def batch(self) -> Batch:
-        plans, objective = self.fleet.read(self.db), OBJECTIVES[self.state.objective]
-        return Batch(plans, self.fleet.available, self.caches.index, self.router, objective)
+        return Batch(self.fleet.read(self.db), self.caches.index, self.router, OBJECTIVES[self.state.objective])
 
     def write(self, plans: Collection[Plan]) -> None:
         self.fleet.write(self.db, plans, self.state.graph_version)

@@ -7,12 +7,12 @@ from dispatcher.cycle.changes import PendingChange
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.tracking import retime_at_observed_pace
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.model.plan import Plan
+from dispatcher.model.plan import Doubt, Plan
 from dispatcher.model.rides import Ride
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.repair import revision
 from dispatcher.repair.lateness import lateness_events, riders_at_risk
-from dispatcher.repair.rerouting import reroute
+from dispatcher.repair.rerouting import postponed_riders, reroute
 from dispatcher.repair.rescue import Rescue
 from dispatcher.store import queue
 from dispatcher.tracking import prediction
@@ -23,12 +23,14 @@ RETRY_AFTER = 15_000
 
 
 def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix]) -> None:
+    changes = [*changes, *_let_down_by_silence(cycle, changes)]
     if not changes:
         return
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
     revised, displaced = _revise(cycle, stored, changes, matched_fixes)
     displaced = _strand(cycle, displaced)
     cycle.write([plan for taxi_id, plan in revised.items() if revision.has_changed(plan, stored[taxi_id], now)])
+    queue.record_moves(db, {rider: k for k in revised for rider in postponed_riders(stored[k], revised[k])}, now)
 
     not_due = set(cycle.state.awaiting_retry) - {change.taxi_id for change in changes if change.is_retry}
     at_risk = {}
@@ -42,6 +44,16 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
     queue.record_events(db, lateness_events([stored[taxi_id] for taxi_id in revised], revised.values()), now)
     if taxi_ids := [taxi_id for taxi_id, plan in revised.items() if riders_at_risk(plan, now)]:
         run(db, "cycle.retry_later", taxi_ids=taxi_ids, at=now + RETRY_AFTER)
+
+
+def _let_down_by_silence(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:
+    """Nothing is written when a taxi stays silent, so its riders at risk must be looked for from time to time."""
+    if 0 <= cycle.now - cycle.caches.silence_checked_at < RETRY_AFTER:
+        return []
+    cycle.caches.silence_checked_at = cycle.now
+    known = {*cycle.state.awaiting_retry, *(change.taxi_id for change in changes)}
+    silent = (plan for plan in cycle.fleet.read(cycle.db).values() if plan.taxi.doubt is Doubt.LONG_SILENT)
+    return [PendingChange(p.taxi.id) for p in silent if p.taxi.id not in known and riders_at_risk(p, cycle.now)]
 
 
 def _revise(
@@ -81,8 +93,8 @@ def _rescue(cycle: Cycle, displaced: Sequence[Ride], at_risk: Mapping[int, Seque
     db, fleet = cycle.db, cycle.fleet
     plans = fleet.read(db)
     plans |= {taxi_id: plans[taxi_id].open_at(cycle.now) for taxi_id in at_risk}
-    rescue = Rescue(plans, fleet.available, cycle.caches.index, cycle.router, OBJECTIVES[cycle.state.objective])
-    rescue.place_displaced(displaced, cycle.state.max_wait)
+    rescue = Rescue(plans, cycle.caches.index, cycle.router, OBJECTIVES[cycle.state.objective], cycle.state.max_wait)
+    rescue.place_displaced(displaced)
     rescue.move_riders_at_risk(at_risk)
     if not (rescue.changed or rescue.moves):
         return {}

@@ -1,6 +1,6 @@
 """Deciding a batch of requests, one after another."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from dispatcher.insertion.algorithms import Insertion
@@ -17,19 +17,11 @@ from dispatcher.routing.router import Router
 class Batch:
     """A series of changes to the plans, each of which sees those before it. Paths are searched only at the end."""
 
-    def __init__(
-        self,
-        plans: Mapping[int, Plan],
-        available: Iterable[int],
-        index: PositionIndex,
-        router: Router,
-        objective: Objective,
-    ) -> None:
-        blocked = {taxi_id for taxi_id, plan in plans.items() if plan.cut_off and plan.is_blocked(router.now)}
-        index.synchronise(router, {taxi_id: plans[taxi_id] for taxi_id in available if taxi_id not in blocked})
+    def __init__(self, plans: Mapping[int, Plan], index: PositionIndex, router: Router, objective: Objective) -> None:
+        index.synchronise(router, {taxi_id: plan for taxi_id, plan in plans.items() if plan.taxi.in_service})
         self.index, self.router, self.objective = index, router, objective
-        self.plans = index.plans  # of the taxis that can take riders, with every change so far
-        self._taxis = [plan.taxi for plan in plans.values() if plan.taxi.in_service]
+        self.plans = index.plans  # of the taxis in service, with every change so far
+        self._taxis = [plan.taxi for plan in self.plans.values()]
         self._changed: dict[int, Plan] = {}
 
     def decide(

@@ -1,7 +1,7 @@
 """Candidate insertions: Algorithm 3 in arrays, for a whole fleet, with lower bounds for times not yet searched.
 
-This module decides nothing. It keeps every insertion that `model.admissibility` might accept, and bounds its cost from
-below. Only a few plans then have to be tried exactly, and only a few stops have to be searched.
+Among the taxis that may take a party, it keeps every insertion that `model.admissibility` might accept, and bounds its
+cost from below. Only a few plans then have to be tried exactly, and only a few stops have to be searched.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ import numpy as np
 from dispatcher.insertion.objectives import LowerBounds
 from dispatcher.insertion.position_index import FixedColumns, PositionIndex
 from dispatcher.model.places import Place, Times, TravelTimes
+from dispatcher.model.plan import NEAR_FUTURE
 from dispatcher.model.rides import Party, Ride
 from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.router import Reach
@@ -61,6 +62,8 @@ def find_pickups(index: PositionIndex, party: Party, reach: Reach, now: int, amo
     visit = index.fixed(rows)
     at = np.maximum(np.maximum(free_at[near], visit.earliest) + _gap(visit.duration, drive), party.earliest_pickup)
     timely = (at <= np.minimum(visit.finish_by, party.pickup_by)) & (visit.positions_left > 0)
+    if party.earliest_pickup < now + NEAR_FUTURE:
+        timely &= now <= visit.reliable_until
     return Pickups(rows[timely], visit.taxi_id[timely], drive[timely], at[timely], _has_room(visit, party)[timely])
 
 

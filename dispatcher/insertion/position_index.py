@@ -38,6 +38,7 @@ class FixedColumns(NamedTuple, Generic[T]):
     seats_taken: T
     wheelchairs_free: T
     finish_by: T
+    reliable_until: T
     is_idle: T
 
 
@@ -175,5 +176,6 @@ def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
         seats_taken=plan.seats_taken[:count],
         wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs[:count]],
         finish_by=[taxi.finish_by] * count,
+        reliable_until=[plan.reliable_until] * count,
         is_idle=[not stops] * count,
     )

@@ -7,6 +7,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from enum import StrEnum, auto
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
@@ -15,6 +16,14 @@ from dispatcher.model.places import NEVER, Leg, Path, Paths, Place
 from dispatcher.model.stops import Kind, Stop, Timetable, Visit, timetable
 
 NEAR_FUTURE = 3_600_000  # A ride that starts later than this counts as a booking for another time.
+
+
+class Doubt(StrEnum):
+    """Why a taxi's GPS fixes say that it cannot be relied on for the near future."""
+
+    SILENT = auto()
+    LONG_SILENT = auto()  # for longer than a tunnel or a gap in coverage would explain
+    STALLED = auto()  # standing still, although it should be driving
 
 
 class Taxi(NamedTuple):
@@ -26,6 +35,7 @@ class Taxi(NamedTuple):
     shift_end: int = NEVER
     end_place: Place | None = None
     reserve: int = 0  # the slack that planning keeps on the end of the shift
+    doubt: Doubt | None = None
 
     @property
     def finish_by(self) -> int:
@@ -83,9 +93,14 @@ class Plan:
         correction = Correction(min(valid_until), at, place, lead_in)
         return replace(self, origin=place, starts_at=at, stops=(*stops, *self.stops[1:]), correction=correction)
 
-    def is_blocked(self, now: int) -> bool:
-        """Whether the taxi must serve a cut-off rider as soon as a road opens, and so takes no new riders."""
-        return any(stop.is_for_a_rider and stop.ride.earliest_pickup < now + NEAR_FUTURE for stop in self.cut_off)
+    @property
+    def reliable_until(self) -> int:
+        """After this time, the taxi takes only bookings that lie beyond the near future.
+
+        That is so while it is in doubt, and while it must serve a cut-off rider as soon as a road opens.
+        """
+        cut_off = (stop.ride.earliest_pickup - NEAR_FUTURE for stop in self.cut_off if stop.is_for_a_rider)
+        return -NEVER if self.taxi.doubt else min(cut_off, default=NEVER)
 
     @cached_property
     def start(self) -> Visit:
@@ -146,7 +161,8 @@ class Plan:
 
     @cached_property
     def timetable(self) -> Timetable:
-        return timetable(self.start, self.passengers[0], self.stops)
+        """Riders on board whose drop-off is cut off have to wait in any case, so they do not count."""
+        return timetable(self.start, max(0, self.passengers[0] - self.passengers[len(self.stops)]), self.stops)
 
     def retimed(self) -> Self:
         """The plan with the ETAs that follow from its driving times."""

@@ -4,23 +4,38 @@ from collections.abc import Collection, Iterator
 
 from dispatcher.model.admissibility import broken_promises
 from dispatcher.model.events import Event
-from dispatcher.model.plan import Plan
+from dispatcher.model.plan import NEAR_FUTURE, Doubt, Plan
 from dispatcher.model.rides import Ride
-from dispatcher.model.stops import NO_REQUEST
+from dispatcher.model.stops import NO_REQUEST, Stop
 
 # A rider keeps a taxi that will arrive within this time, unless it is late for the pick-up.
 KEEP_TAXI_WITHIN = 30_000
+# A rider who will be late in any case changes taxis only to gain this much, so that no rider goes back and forth.
+MUCH_SOONER = 120_000
+# A taxi that may never come keeps a booking until this long before the pick-up, or until it should set off.
+HAND_OVER_BEFORE = 600_000
 
 
 def riders_at_risk(plan: Plan, now: int) -> list[Ride]:
-    """The waiting riders who would be late, cause overtime or a wait on board, or are cut off, and can still move."""
+    """The waiting riders who would be late, cause overtime or a wait on board, or may never be fetched."""
     waiting = [stop for stop in plan.stops if stop.is_pickup]
     late = {check.request_id or waiting[-1].ride.id for check in broken_promises(plan)} if waiting else set()
     if waiting and plan.timetable.waiting_on_board:
         late.add(next(stop.ride.id for stop in waiting if stop.eta == stop.earliest))
-    movable = [stop for stop in waiting if stop.eta > now + KEEP_TAXI_WITHIN or stop.eta > stop.ride.latest_pickup]
-    stops = [stop for stop in movable if stop.ride.id in late] + [stop for stop in plan.cut_off if stop.is_pickup]
-    return [stop.ride for stop in stops if now <= stop.ride.latest_pickup]
+    stops = [s for s in waiting if may_never_come(plan, s, now) or (s.ride.id in late and _may_gain(s, now))]
+    return [stop.ride for stop in (*stops, *plan.cut_off) if stop.is_pickup]
+
+
+def may_never_come(plan: Plan, pickup: Stop, now: int) -> bool:
+    """Whether a pick-up draws near while its taxi is stalled, or has long been silent."""
+    is_near = min(pickup.earliest, pickup.departure, pickup.eta - HAND_OVER_BEFORE) <= now
+    return plan.taxi.doubt in (Doubt.STALLED, Doubt.LONG_SILENT) and is_near and pickup.earliest < now + NEAR_FUTURE
+
+
+def _may_gain(pickup: Stop, now: int) -> bool:
+    """Whether another place could still be better for a rider whose plan breaks a promise."""
+    latest = pickup.ride.latest_pickup
+    return pickup.eta > (min(now + KEEP_TAXI_WITHIN, latest) if now <= latest else now + MUCH_SOONER)
 
 
 def lateness_events(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Event]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import accumulate
 
 from dispatcher.model.admissibility import capacity, fits, holds
 from dispatcher.model.places import OFF_NETWORK, Place, Times
@@ -22,6 +23,14 @@ def reroute(router: Router, plans: Iterable[Plan], stale: Collection[int] = ()) 
     times = router.times(targets)
     reordered = _with_paths(router, [_in_drivable_order(plan, times) for plan in undrivable], ())
     return {plan.taxi.id: plan.retimed() for plan in routed + reordered}
+
+
+def postponed_riders(before: Plan, after: Plan) -> set[int]:
+    """The riders with a stop that now follows a stop which it used to precede."""
+    position = {stop.identity: k for k, stop in enumerate(before.stops)}
+    kept = [(position[s.identity], s.ride.id) for s in after.stops if s.is_for_a_rider and s.identity in position]
+    furthest = accumulate((k for k, _ in kept), max)
+    return {request_id for (k, request_id), reached in zip(kept, furthest, strict=True) if k < reached}
 
 
 def _with_paths(router: Router, plans: list[Plan], stale: Collection[int]) -> list[Plan]:

@@ -1,15 +1,15 @@
 """Finding another place for riders who have lost their taxi, or whose taxi can no longer keep its promise."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.decisions import Reason, Rejection
-from dispatcher.insertion.objectives import Objective
+from dispatcher.insertion.objectives import OBJECTIVES, Objective
 from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
-from dispatcher.repair.lateness import riders_at_risk
+from dispatcher.repair.lateness import MUCH_SOONER, may_never_come, riders_at_risk
 from dispatcher.repair.rerouting import reroute
 from dispatcher.routing.router import Router
 
@@ -22,38 +22,63 @@ class Rescue:
     """A rescue changes `plans`. For each rider, `moves` has the new taxi, or else the reason why there is none."""
 
     plans: dict[int, Plan]
-    available: Collection[int]
     index: PositionIndex
     router: Router
     objective: Objective
+    max_wait: int  # the wait limit of a new request
     changed: set[int] = field(default_factory=set)
     moves: dict[int, int | Reason] = field(default_factory=dict)
 
-    def place_displaced(self, rides: Sequence[Ride], max_wait: int) -> None:
+    def place_displaced(self, rides: Sequence[Ride]) -> None:
         """Insert riders who are in no plan. Try their promise, then a new request's limits, and then a long wait."""
         left = self._insert([ride.remainder() for ride in rides])
-        for wait in (max_wait, LONGEST_WAIT_FACTOR * max_wait):
+        for wait in (self.max_wait, LONGEST_WAIT_FACTOR * self.max_wait):
             left = self._insert([ride.as_if_requested_at(self.router.now, wait) for ride in rides if ride.id in left])
         self.moves.update(left)
 
     def move_riders_at_risk(self, at_risk: Mapping[int, Sequence[Ride]]) -> None:
-        """Move each taxi's riders at risk to a place that keeps their promise. Without such a place, they stay."""
+        """Move each taxi's riders at risk to a place that keeps their promise, or else to a much better one."""
         owner = {ride.id: taxi_id for taxi_id, rides in at_risk.items() for ride in rides}
-        # Try their own taxis first. Only one rider at a time can be taken out of a plan and put back elsewhere in it.
-        firsts = [rides[0] for rides in at_risk.values()]
-        without = reroute(self.router, (self.plans[owner[ride.id]].without(ride.id) for ride in firsts))
-        self._insert(firsts, lambda request_id, taxi_id: taxi_id == owner[request_id], without)
-        self.moves = {request_id: to for request_id, to in self.moves.items() if request_id not in owner}
+        if not at_risk:
+            return
+        # Only one rider at a time can be taken out of a plan and put back elsewhere in it.
+        self._reorder({taxi_id: rides[0] for taxi_id, rides in at_risk.items()})
 
-        rides = [
-            r for taxi_id in at_risk for r in riders_at_risk(self.plans[taxi_id], self.router.now) if r.id in owner
-        ]
-        left = self._insert(rides, lambda request_id, taxi_id: taxi_id != owner[request_id])
+        def is_another(request_id: int, taxi_id: int) -> bool:
+            return taxi_id != owner[request_id]
+
+        still_at_risk = (ride for taxi_id in at_risk for ride in riders_at_risk(self.plans[taxi_id], self.router.now))
+        rides = [ride for ride in still_at_risk if ride.id in owner and not ride.is_pinned]
+        left = self._insert(rides, is_another)
+        late = [each for k in left for each in self._with_later_limits(self.plans[owner[k]], k)]
+        self._insert(late, is_another, OBJECTIVES["wait"])
         vacated: dict[int, Plan] = {}
-        for request_id in (ride.id for ride in rides if ride.id not in left):
-            taxi_id = owner[request_id]
-            vacated[taxi_id] = vacated.get(taxi_id, self.plans[taxi_id]).without(request_id)
+        for request_id, taxi_id in owner.items():
+            if self.moves.get(request_id, taxi_id) != taxi_id:
+                vacated[taxi_id] = vacated.get(taxi_id, self.plans[taxi_id]).without(request_id)
         self._update(reroute(self.router, vacated.values()))
+
+    def _reorder(self, riders: Mapping[int, Ride]) -> None:
+        """Try one rider of each taxi at the other positions in the same plan."""
+        without = reroute(self.router, (self.plans[taxi_id].without(ride.id) for taxi_id, ride in riders.items()))
+        batch = Batch(without, PositionIndex(), self.router, self.objective)
+        rides = [replace(ride, reserve=0) for ride in riders.values()]
+        batch.decide(rides, lambda request_id, taxi_id: riders[taxi_id].id == request_id)
+        plans = batch.changed_plans()
+        self.moves |= {riders[k].id: k for k, plan in plans.items() if _order(plan) != _order(self.plans[k])}
+        self._update(plans)
+
+    def _with_later_limits(self, plan: Plan, request_id: int) -> Iterator[Ride]:
+        """If a pick-up is sure to be late, the ride with the limits that would make another taxi worth a move."""
+        pickup, dropoff = (stop for stop in plan.stops + plan.cut_off if stop.ride.id == request_id)
+        ride, now = pickup.ride, self.router.now
+        if pickup in plan.cut_off or may_never_come(plan, pickup, now):
+            if max(now, pickup.eta) > ride.latest_pickup:
+                yield ride.as_if_requested_at(now, LONGEST_WAIT_FACTOR * self.max_wait)
+        elif (sooner := pickup.eta - MUCH_SOONER) > ride.latest_pickup:
+            yield replace(
+                ride, latest_pickup=sooner, latest_dropoff=max(ride.latest_dropoff, dropoff.eta), max_ride=None
+            )
 
     def _update(self, plans: Mapping[int, Plan]) -> None:
         self.plans.update(plans)
@@ -63,16 +88,17 @@ class Rescue:
         self,
         rides: Sequence[Ride],
         is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
-        only_plans: Mapping[int, Plan] | None = None,
+        objective: Objective | None = None,
     ) -> dict[int, Reason]:
         """Returns the riders who found no place. The reserve exists for cases like these, so it may be used up."""
         if not rides:
             return {}
-        if only_plans:
-            batch = Batch(only_plans, only_plans, PositionIndex(), self.router, self.objective)
-        else:
-            batch = Batch(self.plans, self.available, self.index, self.router, self.objective)
+        batch = Batch(self.plans, self.index, self.router, objective or self.objective)
         decisions, _ = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)
         self._update(batch.changed_plans())
         self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}
+
+
+def _order(plan: Plan) -> list[Hashable]:
+    return [stop.identity for stop in plan.stops]

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from sqlalchemy import Connection, RootTransaction
 
-from dispatcher.model.plan import Plan
+from dispatcher.model.plan import Doubt, Plan
 from dispatcher.postgres.failures import ConflictError
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.plan_rows import PlanChange, StoredPlan, after_stops, from_row
@@ -16,11 +17,15 @@ class Fleet:
     """A fleet is used in `REPEATABLE READ` transactions, so it looks for others' changes once in each."""
 
     def __init__(self) -> None:
-        self.available: set[int] = set()  # in service, and not silent
         self.quarantined: list[int] = []  # taxis that are treated as if they did not exist
         self._cached: dict[int, StoredPlan] = {}
         self._newest_version = 0
         self._read_in: RootTransaction | None = None
+
+    @property
+    def available(self) -> set[int]:
+        """The taxis that were in service and not in doubt when the plans were last read."""
+        return {k for k, stored in self._cached.items() if stored.plan.taxi.in_service and not stored.plan.taxi.doubt}
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -34,7 +39,7 @@ class Fleet:
             raise
 
     def mark_stale(self) -> None:
-        """Call this after other SQL in the same transaction has changed a plan, or which taxis are available."""
+        """Call this after other SQL in the same transaction has changed a plan, or which taxis are in doubt."""
         self._read_in = None
 
     def read(self, db: Connection) -> dict[int, Plan]:
@@ -87,7 +92,11 @@ class Fleet:
             self._cached = {taxi_id: stored for taxi_id, stored in self._cached.items() if taxi_id in versions}
             self._read_changed(db, versions)
         self._newest_version = summary.newest
-        self.available = self._cached.keys() - summary.unavailable
+        doubts = dict(summary.doubts)
+        for taxi_id, stored in self._cached.items():
+            if stored.plan.taxi.doubt != (doubt := doubts.get(taxi_id)):
+                taxi = stored.plan.taxi._replace(doubt=doubt and Doubt(doubt))
+                self._cached[taxi_id] = stored._replace(plan=replace(stored.plan, taxi=taxi))
 
     def _read_changed(self, db: Connection, versions: dict[int, int]) -> None:
         known = self._cached

@@ -9,17 +9,15 @@
 -- The summary shows which plans have changed without listing them all. A taxi with an unread fix is not silent.
 SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(version), 0) AS newest,
     coalesce(array_agg(ARRAY[taxi_id, version]) FILTER (WHERE version > %(newer_than)s::bigint), '{}') AS newer,
-    ARRAY(
-        SELECT id FROM taxi.taxis WHERE NOT in_service
-        UNION ALL
-        SELECT taxi_id FROM taxi_internal.tracks
-        WHERE fix_at < (SELECT taxi_internal.silence_cutoff()) AND NOT EXISTS (
+    (
+        SELECT coalesce(json_agg(json_build_array(taxi_id, doubt)), '[]') FROM taxi_internal.doubts
+        WHERE doubt = 'stalled' OR NOT EXISTS (
             SELECT FROM taxi_internal.new_fixes
-            WHERE taxi_id = tracks.taxi_id
+            WHERE taxi_id = doubts.taxi_id
                 AND recorded_at BETWEEN (SELECT taxi_internal.silence_cutoff()) AND (SELECT taxi_internal.now())
             OFFSET 0
         )
-    ) AS unavailable
+    ) AS doubts
 FROM taxi_internal.plans
 WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 

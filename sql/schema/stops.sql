@@ -22,8 +22,17 @@ CREATE OR REPLACE FUNCTION taxi_internal.silence_cutoff() RETURNS timestamptz
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN (SELECT taxi_internal.now() - max_fix_age_s * interval '1 second' FROM taxi.settings);
 
--- The taxis that may be given new riders, as far as their shifts allow.
+-- The taxis that cannot be relied on for the near future, going by their fixes. The reasons are model.plan.Doubt.
+CREATE OR REPLACE VIEW taxi_internal.doubts AS
+SELECT taxi_id,
+    CASE
+        WHEN is_stalled THEN 'stalled'
+        WHEN fix_at < (SELECT taxi_internal.now() - interval '15 minutes') THEN 'long_silent'
+        ELSE 'silent'
+    END AS doubt
+FROM taxi_internal.tracks
+WHERE is_stalled OR fix_at < (SELECT taxi_internal.silence_cutoff());
+
+-- The taxis that may be given a ride for now, as far as their shifts allow.
 CREATE OR REPLACE VIEW taxi_internal.available_taxis AS
-SELECT id
-FROM taxi.taxis LEFT JOIN taxi_internal.tracks ON taxi_id = id
-WHERE in_service AND (fix_at < (SELECT taxi_internal.silence_cutoff())) IS NOT TRUE;
+SELECT id FROM taxi.taxis WHERE in_service AND NOT EXISTS (SELECT FROM taxi_internal.doubts WHERE taxi_id = id);

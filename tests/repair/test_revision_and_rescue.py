@@ -80,6 +80,7 @@ def test_stops_made_out_of_order_leave_a_plan_that_fits_the_seats(confirmed):
     second = confirmed.book(at(3000), at(4000), max_wait_s=2000)
     say(confirmed, "confirm_pickup", second, at=300)
     assert confirmed.stops(taxi) == [("dropoff", second.id, 430), ("pickup", first.id, 760), ("dropoff", first.id, 890)]
+    assert confirmed.events(first.id) == ["assigned", "reordered"]
     with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="has no room"):
         say(confirmed, "confirm_pickup", first, at=310)
 

@@ -123,7 +123,7 @@ class Town:
         return TravelTimes(to[ride.pickup], away[ride.pickup], away[ride.dropoff], to[ride.dropoff])
 
     def batch(self):
-        return Batch(self.plans, self.plans, self.index, self.router, self.objective)
+        return Batch(self.plans, self.index, self.router, self.objective)
 
     def decide(self, request):
         batch = self.batch()
