@@ -1,12 +1,12 @@
 """The dispatcher, which gives each cycle its transaction, its router and its caches."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from sqlalchemy import Connection, Engine
 
 from dispatcher.cycle.context import Caches, Cycle
 from dispatcher.cycle.steps import MAX_BATCH as MAX_BATCH
+from dispatcher.cycle.steps import Quarantine as Quarantine
 from dispatcher.cycle.steps import run_steps
 from dispatcher.errors import UserError
 from dispatcher.insertion.decisions import Decision
@@ -16,13 +16,6 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.pgrouting.router import PgRouter
 from dispatcher.store.state import StateReader
-
-
-class Quarantine(NamedTuple):
-    """The ids of the taxis and requests that a cycle leaves alone, because cycles fail with them."""
-
-    taxis: Collection[int] = ()
-    requests: Collection[int] = ()
 
 
 class Dispatcher:
@@ -67,6 +60,6 @@ class Dispatcher:
         self._graph = Graph.current(db, state.graph_version, self._graph)
         router = PgRouter(db, now, self._graph, SearchDatabases(db, self._replicas))
         cycle = Cycle(db, now, state, router, self._caches, state.has_changes)
-        decisions = run_steps(cycle, limit, quarantine.requests)
+        decisions = run_steps(cycle, limit, quarantine)
         self.has_more = cycle.has_more
         return decisions

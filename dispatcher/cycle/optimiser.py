@@ -7,7 +7,7 @@ from dispatcher.model.events import Event
 from dispatcher.model.places import Place
 from dispatcher.optimise import reassignment, rebalancing
 from dispatcher.optimise.rebalancing import LOOK_BACK, REJECTED_WEIGHT
-from dispatcher.postgres.failures import cause_of, is_conflict, is_outage
+from dispatcher.postgres.failures import cause_of, is_conflict, is_lock_timeout, is_outage
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.store import queue
 
@@ -34,7 +34,7 @@ def optimise(cycle: Cycle) -> None:
         with caches.attempt(), cycle.db.begin_nested():
             caches.round = _begin_round(cycle, number) if number != caches.round.number else _continue_round(cycle)
     except Exception as error:
-        if cycle.state.is_simulation or is_conflict(error) or is_outage(error):
+        if cycle.state.is_simulation or is_conflict(error) or is_lock_timeout(error) or is_outage(error):
             raise
         log.error("rebalancing or reassigning failed, and is left until the next round: %s", cause_of(error))
         caches.round = Round(number)

@@ -1,11 +1,14 @@
 """One dispatch cycle, step by step. The daemon and the simulator both run it, each with its own clock."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from dispatcher.cycle import changes, optimiser, repairs, tracking
+from dispatcher.cycle import assignments, changes, optimiser, repairs, tracking
 from dispatcher.cycle.context import Cycle
+from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.rides import Request
+from dispatcher.optimise.ejection import moves_of
 from dispatcher.optimise.reassignment import make_room
 from dispatcher.store import queue
 
@@ -13,36 +16,48 @@ from dispatcher.store import queue
 MAX_BATCH = 96
 
 
-def run_steps(cycle: Cycle, limit: int, quarantined_requests: Collection[int]) -> list[Decision]:
+class Quarantine(NamedTuple):
+    """The ids of the taxis and requests that a cycle leaves alone, because cycles fail with them or users hold them."""
+
+    taxis: Collection[int] = ()
+    requests: Collection[int] = ()
+    is_brief: bool = False  # whether a taxi may be back in a moment, so that rejections should wait
+
+
+def run_steps(cycle: Cycle, limit: int, quarantine: Quarantine) -> list[Decision]:
     changes.record_stops_made(cycle)
     changes.place_taxis(cycle)
     matched_fixes = tracking.match_gps_fixes(cycle)
     changed = changes.take_pending_changes(cycle, matched_fixes)
     repairs.repair_plans(cycle, changed, matched_fixes)
+    assigned = assignments.answer_assignments(cycle)
 
     if cycle.caches.round.takes_next_cycle:
         optimiser.optimise(cycle)
-        return []
+        return [*assigned]
 
-    requests = queue.claim(cycle.db, cycle.now, limit, quarantined_requests)
+    requests = queue.claim(cycle.db, cycle.now, limit, quarantine.requests)
     is_queue_empty = len(requests) < limit
-    decisions = decide_requests(cycle, requests, may_eject=cycle.state.reassign and is_queue_empty)
-    decisions += expire_backlog(cycle, decisions, quarantined_requests)
+    may_eject = cycle.state.reassign and is_queue_empty
+    decisions = decide_requests(cycle, requests, may_eject=may_eject, may_reject=not quarantine.is_brief)
+    decisions += expire_backlog(cycle, decisions, quarantine.requests)
     optimiser.schedule(cycle, is_queue_empty)
-    return decisions
+    return [*assigned, *decisions]
 
 
-def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: bool) -> list[Decision]:
-    """Insert the requests in order, and write the decisions and the changed plans."""
+def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: bool, may_reject: bool) -> list[Decision]:
+    """Insert the requests in order, and write the decisions and the changed plans. Returns where each rider ends up."""
     if not requests:
         return []
     batch, max_detour = cycle.batch(), cycle.state.max_detour
     decisions, searches = batch.decide(requests, max_detour=max_detour)
-    decisions, moves = make_room(batch, searches, requests, decisions, max_detour) if may_eject else (decisions, {})
+    decisions, ejected = make_room(batch, searches, requests, decisions, max_detour) if may_eject else (decisions, {})
+    decisions = [each for each in decisions if may_reject or isinstance(each, Insertion)]
+    cycle.has_more |= len(decisions) < len(requests)
     queue.record_decisions(cycle.db, decisions, cycle.now, cycle.state.graph_version)
     cycle.write(batch.changed_plans().values())
-    queue.record_moves(cycle.db, moves, cycle.now)
-    return decisions
+    queue.record_moves(cycle.db, moves_of(ejected), cycle.now)
+    return [ejected.get(each.ride.id, each) if isinstance(each, Insertion) else each for each in decisions]
 
 
 def expire_backlog(cycle: Cycle, decisions: Sequence[Decision], quarantined: Collection[int]) -> list[Decision]:

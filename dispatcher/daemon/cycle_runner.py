@@ -8,6 +8,7 @@ from functools import partial
 from dispatcher.cycle.dispatcher import MAX_BATCH, Dispatcher, Quarantine
 from dispatcher.daemon.connections import PrimaryConnections
 from dispatcher.daemon.fault_isolation import CycleResult, FaultIsolation, can_be_isolated
+from dispatcher.daemon.held_taxis import HeldTaxis
 from dispatcher.daemon.lock import LockedTransaction
 from dispatcher.daemon.metrics import Metrics
 from dispatcher.insertion.decisions import Decision
@@ -29,6 +30,7 @@ class CycleRunner:
         self._dispatcher = self._new_dispatcher()
         self._epoch: str | None = None
         self._quarantine, self._quarantined_until = Quarantine(), 0.0
+        self._held = HeldTaxis()
         self.had_lock = False
         self.has_more = False  # whether the next cycle should follow at once
         with primary.engine.begin() as db:
@@ -50,11 +52,17 @@ class CycleRunner:
         return decisions
 
     def _decide(self, locked: LockedTransaction) -> CycleResult:
-        return CycleResult(self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, self._quarantine))
+        with self._held.avoided(locked.db, locked.now):
+            quarantine = self._with_held_taxis()._replace(is_brief=self._held.may_be_brief)
+            return CycleResult(self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, quarantine))
+
+    def _with_held_taxis(self) -> Quarantine:
+        return Quarantine([*self._quarantine.taxis, *self._held.ids], self._quarantine.requests)
 
     def _isolate_fault(self) -> Sequence[Decision]:
         self._dispatcher, old = self._new_dispatcher(), self._quarantine  # The fault may lie in a cache.
-        decisions, new = self._under_lock(lambda locked: FaultIsolation(locked, self._dispatcher, old).isolate())
+        skipped = self._with_held_taxis()
+        decisions, new = self._under_lock(lambda locked: FaultIsolation(locked, self._dispatcher, skipped).isolate())
         if new != Quarantine():
             if old == Quarantine():
                 self._quarantined_until = time.monotonic() + QUARANTINE_S

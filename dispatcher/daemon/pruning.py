@@ -1,4 +1,4 @@
-"""Deletes the GPS fixes and the events that are older than the settings keep."""
+"""Deletes the GPS fixes and the events that are older than the settings keep, and blanks riders' details likewise."""
 
 import logging
 from contextlib import AbstractContextManager
@@ -33,18 +33,18 @@ class Pruner:
         self._rescan_at = 0
 
     def prune_batch(self, now: int) -> bool:
-        """Delete a batch of rows from each table. Returns whether more may be left."""
+        """Prune a batch of rows of each kind. Returns whether more may be left."""
         if now >= self._rescan_at:
             self._pruned_until, self._rescan_at = {}, now + RESCAN_EVERY_MS
-        return max(self._delete(table, now) for table in ("positions", "events")) == self._batch_rows
+        return max(self._prune(kind, now) for kind in ("positions", "events", "rider_details")) == self._batch_rows
 
-    def _delete(self, table: str, now: int) -> int:
+    def _prune(self, kind: str, now: int) -> int:
         with short_transaction(self._engine) as db:
             run(db, "pruning.prepare")
-            since = self._pruned_until.get(table, 0)
-            count, last = run(db, f"pruning.{table}", since=since, now=now, limit=self._batch_rows).one()
+            since = self._pruned_until.get(kind, 0)
+            count, last = run(db, f"pruning.{kind}", since=since, now=now, limit=self._batch_rows).one()
         if count:
-            self._pruned_until[table] = last
+            self._pruned_until[kind] = last
         return int(count)
 
 

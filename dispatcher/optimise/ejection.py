@@ -14,6 +14,7 @@ from dispatcher.model.rides import Insertable
 from dispatcher.optimise.removal import Removal, admissible_removals, movable
 
 Moves = dict[int, int]  # each moved rider's taxi, which is the old one if only the order of its stops has changed
+Insertions = dict[int, Insertion]  # each rider's new place
 
 # For each contender, this many riders are tried out of their taxis, and the best few of those in other taxis.
 MAX_REMOVALS, MAX_EJECTIONS = 10, 3
@@ -32,7 +33,7 @@ class Contender(NamedTuple):
         return [self.removal.after] if self.removal else []
 
 
-def eject(batch: Batch, searches: Searches, contenders: Sequence[Contender]) -> tuple[dict[int, Insertion], Moves]:
+def eject(batch: Batch, searches: Searches, contenders: Sequence[Contender]) -> tuple[Insertions, Insertions]:
     """Returns the contenders that got a place, and the riders that they ejected. Two riders may swap taxis."""
     if not contenders:
         return {}, {}
@@ -53,8 +54,12 @@ def eject(batch: Batch, searches: Searches, contenders: Sequence[Contender]) -> 
         options += [elsewhere.best_in(removal.ride, plan, max_detour) for plan in contender.vacated]
         if other := min(filter(None, options), key=lambda option: option.detour, default=None):
             batch.change(*contender.vacated, insertion.new_plan, other.new_plan)
-            inserted[contender.request.id], ejected[removal.ride.id] = insertion, other.plan.taxi.id
+            inserted[contender.request.id], ejected[removal.ride.id] = insertion, other
     return inserted, ejected
+
+
+def moves_of(insertions: Insertions) -> Moves:
+    return {request_id: insertion.plan.taxi.id for request_id, insertion in insertions.items()}
 
 
 def _any_taxi_but(taxi_ids: set[int]) -> TaxiFilter:

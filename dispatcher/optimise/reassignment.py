@@ -9,7 +9,7 @@ from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.searches import Searches
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Request
-from dispatcher.optimise.ejection import Contender, Moves, eject
+from dispatcher.optimise.ejection import Contender, Insertions, Moves, eject, moves_of
 from dispatcher.optimise.removal import Removal, admissible_removals, movable
 
 # A move must save this much driving to be worth telling a rider and two drivers.
@@ -52,12 +52,12 @@ def reinsert(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
                 unmoved.append(Contender(removal.ride, current.detour - MIN_SAVING, removal, current))
     contenders = [c for c in unmoved if c.removal and plans[c.removal.taxi_id] is original[c.removal.taxi_id]]
     inserted, ejected = eject(batch, searches, contenders)
-    return moves | {request_id: insertion.plan.taxi.id for request_id, insertion in inserted.items()} | ejected
+    return moves | moves_of(inserted | ejected)
 
 
 def make_room(
     batch: Batch, searches: Searches, requests: Sequence[Request], decisions: Sequence[Decision], max_detour: int
-) -> tuple[list[Decision], Moves]:
+) -> tuple[list[Decision], Insertions]:
     """Accept requests that would be rejected, wherever a waiting rider can move to another taxi to make room."""
     curable, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))
     contenders = [

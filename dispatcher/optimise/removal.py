@@ -36,9 +36,10 @@ class Removal(NamedTuple):
 
 
 def movable(plan: Plan, now: int) -> list[Ride]:
-    """The waiting riders who may move. Stranded riders, and plans with a cut-off stop, are left to the rescue."""
+    """The waiting riders who are not pinned. Stranded riders, and plans with a cut-off stop, are left to the rescue."""
     pickups = [stop for stop in plan.stops if stop.is_pickup and not plan.cut_off and stop.ride.picked_up_at is None]
-    return [stop.ride for stop in pickups if now + ABOUT_TO_ARRIVE < stop.eta and stop.due < now + NEAR_FUTURE]
+    rides = [stop.ride for stop in pickups if now + ABOUT_TO_ARRIVE < stop.eta and stop.due < now + NEAR_FUTURE]
+    return [ride for ride in rides if not ride.is_pinned]
 
 
 def admissible_removals(router: Router, riders: Iterable[tuple[Plan, Ride]]) -> list[Removal]:

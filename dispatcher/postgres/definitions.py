@@ -18,7 +18,7 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 # Each file builds on those before it.
 FILES = """
     clock access geometry graph lower_bounds places tracks stops rides positions gps_matching ride_status traffic
-    routing views notifications guards user_writes input_limits
+    routing views notifications assignments guards user_writes input_limits
 """
 
 

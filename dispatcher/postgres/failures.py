@@ -25,7 +25,7 @@ MISCONFIGURATIONS = re.compile(
 
 
 class ConflictError(Exception):
-    """Another transaction changed a plan after this one had read it."""
+    """Another transaction changed a plan after this one had read it, or holds a row that this one needs."""
 
 
 def retry_on_conflict(transaction: Callable[[], T], on_conflict: Callable[[], None] = lambda: None) -> T:
@@ -53,6 +53,10 @@ def is_outage(error: BaseException) -> bool:
 
 def is_timeout(error: BaseException) -> bool:
     return isinstance(_original(error), errors.LockNotAvailable | errors.QueryCanceled)
+
+
+def is_lock_timeout(error: BaseException) -> bool:
+    return isinstance(_original(error), errors.LockNotAvailable)
 
 
 def is_forbidden(error: BaseException) -> bool:

@@ -4,7 +4,7 @@ import re
 
 from psycopg import sql
 from psycopg.errors import DuplicateObject, InsufficientPrivilege, UniqueViolation
-from sqlalchemy import Connection
+from sqlalchemy import Connection, event
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import SQL, driver, run
@@ -42,6 +42,12 @@ def require_dispatcher(db: Connection) -> None:
         raise UserError(
             f"the login {login} may not dispatch: have an administrator run `GRANT taxi_dispatcher TO {login}`"
         )
+
+
+def read_as_viewer(db: Connection) -> None:
+    """A viewer who is also a booker sees every request only as `taxi_viewer`, so later transactions switch to it."""
+    if run(db, "monitoring.is_viewer_and_booker").scalar_one():
+        event.listen(db.engine, "begin", lambda later: run(later, "database.set_role", role="taxi_viewer"))
 
 
 def _missing(db: Connection) -> list[str]:

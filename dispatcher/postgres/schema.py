@@ -59,6 +59,7 @@ def is_installed(db: Connection) -> bool:
 
 
 def require_current(db: Connection) -> None:
+    """Make sure that the schema is current, and that this login sees all of its rows."""
     if not is_installed(db):
         raise UserError("this database has no pgTaxi schema: run `pgtaxi init`")
     access = run(db, "database.schema_access").one()
@@ -79,6 +80,7 @@ def require_current(db: Connection) -> None:
             "this database's schema is older than this pgTaxi: "
             f"stop its daemons, and run `pgtaxi init` as {access.owner}"
         )
+    roles.read_as_viewer(db)
 
 
 def _require_utf8(db: Connection) -> None:

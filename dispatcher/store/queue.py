@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from sqlalchemy import Connection
 
+from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
@@ -49,6 +50,11 @@ def record_events(db: Connection, events: Iterable[Event], now: int) -> None:
         run(db, "cycle.record_events", events=json.dumps(rows), now=now)
 
 
+def detail_of(insertion: Insertion, now: int) -> dict[str, object]:
+    """The detail of an `assigned` event."""
+    return {"pickup_in_s": (insertion.pickup_at - now) / 1000, "added_s": insertion.detour / 1000}
+
+
 def _row(decision: Decision, now: int) -> dict[str, object]:
     if isinstance(decision, Rejection):
         return {
@@ -70,5 +76,5 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
         "reserve": ride.reserve,
         "exclusive": ride.exclusive,
         "max_ride": ride.max_ride,
-        "detail": {"pickup_in_s": (decision.pickup_at - now) / 1000, "added_s": decision.detour / 1000},
+        "detail": detail_of(decision, now),
     }

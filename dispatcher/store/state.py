@@ -22,6 +22,7 @@ class CycleState(NamedTuple):
     has_fixes: bool
     has_unplaced: bool
     has_changes: bool
+    has_assignments: bool
     awaiting_retry: list[int]  # the taxis with a rider at risk for whom no other place was found
 
 
@@ -48,5 +49,6 @@ class StateReader:
             has_fixes=(row.first_fix_at or NEVER) <= now,
             has_unplaced=row.has_unplaced,
             has_changes=row.has_pending_changes or is_stale or (row.first_retry_at or NEVER) <= now,
+            has_assignments=row.has_assignments,
             awaiting_retry=row.awaiting_retry,
         )

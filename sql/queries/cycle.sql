@@ -11,6 +11,7 @@ SELECT network.map_version,
     taxi_internal.to_ms(retry_at) AS first_retry_at,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
+    EXISTS (SELECT FROM taxi_internal.assignments) AS has_assignments,
     awaiting_retry, timed_on,
     -- Each size is a number that rises whenever the table has grown fourfold.
     ARRAY(
@@ -18,6 +19,7 @@ SELECT network.map_version,
         FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
             taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
     ) AS table_sizes,
+    set_config('pgtaxi.is_dispatching', 'on', true) AS is_dispatching,  -- See the trigger forbid_manual_decision.
     -- These hold for the cycle. Its queries take longer to plan than to run, and what they read is in memory.
     set_config('plan_cache_mode', 'force_generic_plan', true) AS plan_cache_mode,
     set_config('random_page_cost', '1.1', true) AS random_page_cost,
@@ -162,6 +164,10 @@ WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
 -- Its version rises, so that it is read again. A pending change with no request is a change to the taxi itself.
 WITH changes AS (
     DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
+), touched AS (
+    -- A stop is read again only if its own version has risen, and its ride may have been pinned or unpinned.
+    UPDATE taxi_internal.stops SET version = nextval('taxi_internal.versions')
+    WHERE request_id = ANY (ARRAY(SELECT request_id FROM changes WHERE stop_kind IS NULL))
 ), confirmed AS (
     SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
@@ -218,9 +224,11 @@ SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDE
 
 -- name: record_moves
 -- Each rider now has another taxi, another position in the same taxi, or else a reason for being rejected.
+-- A ride that leaves its taxi is no longer pinned.
 WITH moved AS (
     UPDATE taxi.requests
     SET taxi_id = move.taxi_id, reason = move.reason,
+        pinned = requests.pinned AND move.taxi_id IS NOT DISTINCT FROM requests.taxi_id,
         status = CASE WHEN move.reason IS NULL THEN requests.status ELSE 'rejected' END,
         decided_at = CASE WHEN move.reason IS NULL THEN requests.decided_at ELSE taxi_internal.from_ms(%(now)s) END
     FROM json_to_recordset(%(moves)s::json) AS move (request_id bigint, taxi_id bigint, reason text), taxi.requests AS old

@@ -1,4 +1,4 @@
--- The daemon's clock, its heartbeat, and the dispatch lock.
+-- The daemon's clock, its heartbeat, the dispatch lock, and the locks of users.
 
 -- name: now
 -- The time is rounded up, so that every request committed so far is due.
@@ -39,6 +39,29 @@ SELECT current_setting('pgtaxi.has_lock', true) = 'on' IS TRUE AS has_lock,
     ) AS epoch,
     set_config('idle_in_transaction_session_timeout', %(idle_s)s::text || 's', true) AS idle_timeout,
     set_config('lock_timeout', %(lock_s)s::text || 's', true) AS lock_timeout;
+
+-- name: set_lock_timeout
+SELECT set_config('lock_timeout', %(lock_s)s::text || 's', true);
+
+-- name: held_taxis
+-- Of these taxis, or of all if none is given, this finds those with a row that a cycle could not lock as it needs to.
+-- A locked ride is in the way only if its stop is due, or if its plan must be revised.
+SELECT id AS taxi_id, is_locked OR has_due_ride OR has_locked_ride AND needs_revision AS is_in_the_way
+FROM taxi.taxis AS taxi,
+LATERAL (
+    SELECT NOT EXISTS (SELECT FROM taxi.taxis WHERE id = taxi.id FOR KEY SHARE SKIP LOCKED)
+            OR EXISTS (SELECT FROM taxi_internal.plans WHERE taxi_id = taxi.id)
+            AND NOT EXISTS (SELECT FROM taxi_internal.plans WHERE taxi_id = taxi.id FOR UPDATE SKIP LOCKED) AS is_locked,
+        count(*) > 0 AS has_locked_ride,
+        min(eta) < taxi_internal.from_ms(%(now)s) IS TRUE AS has_due_ride,
+        EXISTS (SELECT FROM taxi_internal.pending_changes WHERE taxi_id = taxi.id)
+            OR (SELECT retry_at FROM taxi_internal.plans WHERE taxi_id = taxi.id) <= taxi_internal.from_ms(%(now)s)
+            IS TRUE AS needs_revision
+    FROM taxi_internal.stops
+    WHERE taxi_id = taxi.id AND request_id IS NOT NULL
+        AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id FOR NO KEY UPDATE SKIP LOCKED)
+) AS held
+WHERE (id = ANY (%(taxi_ids)s::bigint[])) IS NOT FALSE AND (is_locked OR has_locked_ride);
 
 -- name: keep_alive
 SELECT;

@@ -1,4 +1,4 @@
--- What the metrics need from the database.
+-- What the metrics, and the commands that only read, need from the database.
 
 -- name: backlog
 SELECT count(*) AS queue_length,
@@ -13,3 +13,8 @@ WHERE status = 'pending' AND requested_at <= statement_timestamp();
 SELECT greatest(taxi_internal.seconds_between(requested_at, decided_at), 0) + cycle_s
 FROM unnest(%(ids)s::bigint[], %(cycle_s)s::float8[]) AS decided (id, cycle_s)
 JOIN taxi.requests USING (id);
+
+-- name: is_viewer_and_booker
+-- The owner, operators and dispatchers see every request as they are.
+SELECT taxi_internal.has_role(current_user, 'taxi_viewer') AND taxi_internal.has_role(current_user, 'taxi_booker')
+    AND NOT has_column_privilege('taxi.requests', 'pinned', 'UPDATE');

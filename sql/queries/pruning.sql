@@ -1,5 +1,5 @@
--- Each query deletes a batch of the oldest fixes or events from `since` on, and returns their count and latest time.
--- Nothing is deleted if the retention setting is NULL, or if the tables hold a simulation.
+-- Each query prunes a batch of the oldest rows from `since` on, and returns their count and latest time.
+-- Nothing is pruned if the retention setting is NULL, or if the tables hold a simulation.
 
 -- name: prepare
 -- Lifts the log's append-only rule for this transaction. Sorting is off so that, whatever the statistics say,
@@ -44,3 +44,28 @@ WITH pruned AS (
     RETURNING at
 )
 SELECT count(*), taxi_internal.to_ms(max(at)) FROM pruned;
+
+-- name: rider_details
+-- Only the log says when a ride was called off. Details can be written at any time, even after the ride, so
+-- this query always starts from the oldest row of the index requests_with_details.
+WITH expiry AS (
+    SELECT taxi_internal.from_ms(%(now)s) - keep_rider_details_days * interval '24 hours' AS cutoff FROM taxi.settings
+    WHERE NOT EXISTS (SELECT FROM taxi_internal.simulation)
+), pruned AS (
+    UPDATE taxi.requests SET (rider_name, rider_phone, note, pickup_label, dropoff_label) = (NULL, NULL, NULL, NULL, NULL)
+    WHERE id = ANY (ARRAY(
+        SELECT id FROM taxi.requests
+        WHERE status NOT IN ('pending', 'assigned', 'onboard')
+            AND num_nonnulls(rider_name, rider_phone, note, pickup_label, dropoff_label) > 0
+            AND coalesce(dropped_off_at, decided_at, received_at, requested_at) < (SELECT cutoff FROM expiry)
+            AND NOT EXISTS (
+                SELECT FROM taxi.events
+                WHERE request_id = requests.id AND kind IN ('cancelled', 'no_show') AND at >= (SELECT cutoff FROM expiry)
+                OFFSET 0
+            )
+        ORDER BY coalesce(dropped_off_at, decided_at, received_at, requested_at)
+        LIMIT %(limit)s FOR NO KEY UPDATE SKIP LOCKED
+    ))
+    RETURNING id
+)
+SELECT count(*), 0 FROM pruned;

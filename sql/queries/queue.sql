@@ -1,12 +1,16 @@
 -- Claiming pending requests, and recording the decisions on them.
+--
+-- A request's turn comes when it was received, or at its requested_at if that is later. The index requests_by_turn has
+-- that order, so no caller gets ahead by giving an old time.
 
 -- name: claim
 -- The oldest requests that are due are locked, snapped to the roads, and given the settings. Another daemon skips them.
 WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(quarantined)s::bigint[])
-    ORDER BY requested_at, id
+    WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
+        AND id <> ALL (%(quarantined)s::bigint[])
+    ORDER BY greatest(requested_at, received_at), id
     LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED
 )
@@ -24,7 +28,7 @@ SELECT claimed.id,
     limit_ride_time,
     (max_ride_s * 1000)::bigint AS max_ride
 FROM claimed, taxi.settings
-ORDER BY claimed.requested_at, claimed.id;
+ORDER BY greatest(requested_at, received_at), claimed.id;
 
 -- name: record_decisions
 WITH decision AS (
@@ -63,8 +67,9 @@ SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;
 SELECT id FROM (
     SELECT id, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint AS latest_pickup
     FROM taxi.requests
-    WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s) AND id <> ALL (%(quarantined)s::bigint[])
-    ORDER BY requested_at, id
+    WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
+        AND id <> ALL (%(quarantined)s::bigint[])
+    ORDER BY greatest(requested_at, received_at), id
     LIMIT %(limit)s
     FOR NO KEY UPDATE SKIP LOCKED
 ) AS oldest
@@ -72,18 +77,18 @@ WHERE latest_pickup < %(now)s;
 
 -- name: pending
 SELECT id FROM taxi.requests
-WHERE status = 'pending' AND requested_at <= taxi_internal.from_ms(%(now)s)
-ORDER BY requested_at, id;
+WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
+ORDER BY greatest(requested_at, received_at), id;
 
 -- name: insert_probe
 -- Fault isolation inserts this plain request, and never commits it. It starts where one of these taxis is free soonest.
-INSERT INTO taxi.requests (pickup, dropoff, requested_at, max_wait_s, booked_by)
+INSERT INTO taxi.requests (pickup, dropoff, requested_at, received_at, max_wait_s, booked_by)
 SELECT coalesce((
         SELECT taxi.position_at(id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
         WHERE id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
         ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = id) NULLS FIRST, id LIMIT 1
     ), ST_StartPoint(the_geom)),
-    ST_LineInterpolatePoint(the_geom, 0.37), taxi_internal.from_ms(%(now)s), 7200, ''  -- With no login, a full queue accepts it.
-FROM roads.ways
+    ST_LineInterpolatePoint(the_geom, 0.37), now, now, 7200, ''  -- With no login, a full queue accepts it.
+FROM roads.ways, taxi_internal.from_ms(%(now)s) AS now
 WHERE gid = (SELECT min(id) FROM taxi_internal.edges WHERE may_stop)
 RETURNING id;

@@ -2,18 +2,19 @@
 
 GRANT USAGE ON SCHEMA taxi TO taxi_viewer, taxi_booker, taxi_driver, taxi_operator, taxi_dispatcher;
 
--- Viewers, operators and dispatchers may read everything, and use the routing functions.
+-- Viewers, operators and dispatchers may read the tables, and use the routing functions.
 GRANT USAGE ON SCHEMA roads, taxi_internal TO taxi_viewer, taxi_operator, taxi_dispatcher;
-GRANT SELECT ON taxi.settings, taxi.taxis, taxi.requests, taxi.positions, taxi.traffic, taxi.events,
+GRANT SELECT ON taxi.settings, taxi.taxis, taxi.positions, taxi.traffic, taxi.events,
     taxi.fleet, taxi.routes, taxi.stops, taxi.legs, taxi.rides, roads.ways, roads.ways_vertices_pgr, roads.configuration
 TO taxi_viewer, taxi_operator, taxi_dispatcher;
+GRANT SELECT ON taxi.requests TO taxi_operator, taxi_dispatcher;
 GRANT SELECT ON ALL TABLES IN SCHEMA taxi_internal TO taxi_viewer, taxi_operator, taxi_dispatcher;
 GRANT EXECUTE ON FUNCTION taxi.travel_time(geometry, geometry), taxi.route(geometry, geometry),
     taxi.reach(geometry, float8, boolean), taxi.nearby_taxis(geometry, float8), taxi.position_at(bigint, timestamptz)
 TO taxi_viewer, taxi_operator, taxi_dispatcher;
 
--- They may also call the internal functions, which write only with their caller's rights. Trigger functions are the
--- exception and are withheld, since whoever may call one can attach it to a table of their own.
+-- They may also call the internal functions, which write only with their caller's rights. Trigger functions are
+-- the exception and are withheld, since whoever may call one can attach it to a table of their own.
 DO $$
 BEGIN
     EXECUTE (
@@ -25,12 +26,13 @@ BEGIN
     );
 END $$;
 
--- Bookers and operators may book and cancel.
+-- Bookers and operators may book and cancel, and edit the rider's details.
 GRANT SELECT ON taxi.requests, taxi.rides, taxi.stops, taxi.events TO taxi_booker;
 GRANT INSERT (
     pickup, dropoff, passengers, wheelchairs, requested_at, earliest_pickup, max_wait_s, detour_factor, max_ride_s,
-    exclusive, reference
+    exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
 ) ON taxi.requests TO taxi_booker, taxi_operator;
+GRANT UPDATE (rider_name, rider_phone, note, pickup_label, dropoff_label) ON taxi.requests TO taxi_booker, taxi_operator;
 GRANT EXECUTE ON FUNCTION taxi.cancel(bigint) TO taxi_booker, taxi_operator;
 
 -- Drivers and operators may send GPS fixes and confirm stops.
@@ -41,7 +43,7 @@ TO taxi_driver, taxi_operator;
 
 -- Bookers and drivers need what their views and policies use. Without USAGE on taxi_internal they cannot name it.
 GRANT EXECUTE ON FUNCTION taxi_internal.login_of, taxi_internal.has_role, taxi_internal.may_read_all,
-    taxi_internal.may_drive, taxi_internal.visible_stops, taxi_internal.point_of
+    taxi_internal.may_manage_all, taxi_internal.may_drive, taxi_internal.visible_stops, taxi_internal.point_of
 TO taxi_booker, taxi_driver;
 GRANT EXECUTE ON FUNCTION taxi_internal.seconds_between TO taxi_booker;
 GRANT SELECT (request_id, stop_ms) ON taxi_internal.promises TO taxi_booker;
@@ -55,12 +57,28 @@ GRANT INSERT, UPDATE, DELETE ON taxi.taxis, taxi.traffic TO taxi_operator;
 GRANT USAGE ON SEQUENCE taxi.taxis_id_seq, taxi.traffic_id_seq TO taxi_operator;
 GRANT UPDATE ON taxi.settings TO taxi_operator;
 
--- Dispatchers write the plans. Pruning locks the rows that it deletes, which needs UPDATE on some column.
+-- Operators also choose a ride's taxi, and say whether it stays there.
+GRANT EXECUTE ON FUNCTION taxi.assign(bigint, bigint, boolean) TO taxi_operator;
+GRANT UPDATE (pinned) ON taxi.requests TO taxi_operator;
+
+-- Dispatchers write the plans. They lock taxis and the rows that they prune, which needs UPDATE on some column.
 GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, taxi_internal.legs, taxi_internal.stops,
     taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons,
-    taxi_internal.dispatch_lock
+    taxi_internal.dispatch_lock, taxi_internal.assignments
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
 GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts only trial requests, and rolls them back.
+GRANT UPDATE (id) ON taxi.taxis TO taxi_dispatcher;
 GRANT INSERT ON taxi.events TO taxi_dispatcher;
 GRANT UPDATE (id), DELETE ON taxi.events, taxi.positions TO taxi_dispatcher;
+
+-- Viewers may not read the rider's details. The first release granted them the whole table, so that is taken back.
+REVOKE SELECT ON taxi.requests FROM taxi_viewer;
+DO $$
+BEGIN
+    EXECUTE (
+        SELECT format('GRANT SELECT (%s) ON taxi.requests TO taxi_viewer', string_agg(quote_ident(attname), ', '))
+        FROM pg_attribute WHERE attrelid = 'taxi.requests'::regclass AND attnum > 0 AND NOT attisdropped
+            AND attname <> ALL ('{rider_name, rider_phone, note, pickup_label, dropoff_label}')
+    );
+END $$;

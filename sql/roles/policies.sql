@@ -2,7 +2,16 @@
 -- If one of those is a plain `true`, PostgreSQL's planner drops the whole condition.
 
 DROP POLICY IF EXISTS all_requests ON taxi.requests;
-CREATE POLICY all_requests ON taxi.requests TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
+CREATE POLICY all_requests ON taxi.requests TO taxi_operator, taxi_dispatcher USING (true);
+
+-- A booker may read every column of the rows that it sees. So a viewer who is also a booker must not see, as a viewer,
+-- the requests that have a rider's details.
+DROP POLICY IF EXISTS viewed_requests ON taxi.requests;
+CREATE POLICY viewed_requests ON taxi.requests FOR SELECT TO taxi_viewer
+USING (
+    (SELECT NOT taxi_internal.has_role(current_user, 'taxi_booker'))
+    OR num_nonnulls(rider_name, rider_phone, note, pickup_label, dropoff_label) = 0
+);
 
 -- A role's name has a collation of its own, which the index on booked_by would not serve.
 DROP POLICY IF EXISTS own_requests ON taxi.requests;

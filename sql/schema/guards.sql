@@ -3,6 +3,9 @@
 CREATE OR REPLACE FUNCTION taxi_internal.refuse() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
+    IF TG_NARGS > 1 THEN
+        RAISE restrict_violation USING MESSAGE = TG_ARGV[0], HINT = TG_ARGV[1];
+    END IF;
     RAISE restrict_violation USING MESSAGE = TG_ARGV[0];
 END $$;
 
@@ -32,6 +35,28 @@ CREATE OR REPLACE TRIGGER forbid_late_cancellation BEFORE UPDATE OF status ON ta
 FOR EACH ROW WHEN (OLD.status IN ('onboard', 'completed') AND NEW.status IN ('cancelled', 'no_show'))
 EXECUTE FUNCTION taxi_internal.refuse(
     'a party that has boarded cannot be called off: end its ride with taxi.confirm_dropoff'
+);
+
+-- The daemon may run as the owner, so a setting tells its writes from those by hand. This only guards against accidents.
+-- A status that needs no stops may still be set, and the times of a ride that is over may be corrected.
+CREATE OR REPLACE TRIGGER forbid_manual_decision
+BEFORE UPDATE OF status, reason, taxi_id, decided_at, direct_s, latest_pickup, latest_dropoff, picked_up_at, dropped_off_at
+ON taxi.requests
+FOR EACH ROW WHEN (current_setting('pgtaxi.is_dispatching', true) IS DISTINCT FROM 'on' AND (
+    OLD.taxi_id IS DISTINCT FROM NEW.taxi_id
+    OR OLD.status <> NEW.status AND NEW.status NOT IN ('cancelled', 'no_show')
+        AND (OLD.status, NEW.status) <> ('pending', 'rejected')
+    OR OLD.status IN ('assigned', 'onboard') AND (
+        OLD.reason, OLD.decided_at, OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff, OLD.picked_up_at,
+        OLD.dropped_off_at
+    ) IS DISTINCT FROM (
+        NEW.reason, NEW.decided_at, NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff, NEW.picked_up_at,
+        NEW.dropped_off_at
+    )
+))
+EXECUTE FUNCTION taxi_internal.refuse(
+    'a decision cannot be changed by hand, since the taxis'' stops would not follow: use taxi.assign',
+    'taxi.assign(request_id, taxi_id) chooses the taxi. taxi.cancel and the driver''s functions change the status.'
 );
 
 -- The points are compared as text, since a dump cannot say in which schema IS DISTINCT FROM finds PostGIS's operator.

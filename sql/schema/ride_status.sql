@@ -29,6 +29,15 @@ BEGIN ATOMIC
     WHERE request_id = request AND NOT is_recorded AND (name = 'latest_pickup') = (made = 'pickup');
 END;
 
+-- Records a stop that a driver confirms now. The setting lets it pass the trigger forbid_manual_decision.
+CREATE OR REPLACE FUNCTION taxi_internal.confirm_stop(request bigint, made text) RETURNS void
+LANGUAGE sql
+BEGIN ATOMIC
+    SELECT set_config('pgtaxi.is_dispatching', 'on', true);
+    SELECT taxi_internal.record_stop(request, made, date_trunc('milliseconds', taxi_internal.now()));
+    SELECT set_config('pgtaxi.is_dispatching', 'off', true);
+END;
+
 -- Locks a request for a change of status. It returns true if the status is in from_statuses, false if the change has
 -- already been made, and otherwise raises an error. Only the booker may cancel, and only the taxi's driver may make the
 -- other changes; an operator may make any. To everybody else the request does not exist.
@@ -116,7 +125,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.lock_for_status_change(request_id, 'picked up', '{assigned}', '{onboard,completed}') THEN
         PERFORM taxi_internal.require_capacity(request_id);
-        PERFORM taxi_internal.record_stop(request_id, 'pickup', date_trunc('milliseconds', taxi_internal.now()));
+        PERFORM taxi_internal.confirm_stop(request_id, 'pickup');
     END IF;
 END $$;
 COMMENT ON FUNCTION taxi.confirm_pickup IS 'The driver says that the party is boarding. Safe to repeat';
@@ -125,7 +134,7 @@ CREATE OR REPLACE FUNCTION taxi.confirm_dropoff(request_id bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     IF taxi_internal.lock_for_status_change(request_id, 'dropped off', '{onboard}', '{completed}') THEN
-        PERFORM taxi_internal.record_stop(request_id, 'dropoff', date_trunc('milliseconds', taxi_internal.now()));
+        PERFORM taxi_internal.confirm_stop(request_id, 'dropoff');
     END IF;
 END $$;
 COMMENT ON FUNCTION taxi.confirm_dropoff IS 'The driver says that the party has arrived. Safe to repeat';

@@ -2,17 +2,21 @@
 -- A trigger's function is SECURITY DEFINER where it needs more rights than the role that fires it.
 -- One that writes a time into an event's detail sets TimeZone, so that the text does not depend on the writer.
 
-CREATE OR REPLACE FUNCTION taxi_internal.apply_default_limits() RETURNS trigger
+CREATE OR REPLACE FUNCTION taxi_internal.apply_defaults() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor)
     INTO NEW.max_wait_s, NEW.detour_factor
     FROM taxi.settings;
+    -- A simulation loads its trips all at once, and each arrives at its requested_at.
+    IF NEW.received_at IS NULL AND NOT EXISTS (SELECT FROM taxi_internal.simulation) THEN
+        NEW.received_at := statement_timestamp();
+    END IF;
     RETURN NEW;
 END $$;
 
-CREATE OR REPLACE TRIGGER apply_default_limits BEFORE INSERT ON taxi.requests
-FOR EACH ROW EXECUTE FUNCTION taxi_internal.apply_default_limits();
+CREATE OR REPLACE TRIGGER apply_defaults BEFORE INSERT ON taxi.requests
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.apply_defaults();
 
 -- The legs that carried deleted rides stay, so the audit needs an event that explains why their loads no longer add up.
 CREATE OR REPLACE FUNCTION taxi_internal.log_deleted_rides() RETURNS trigger

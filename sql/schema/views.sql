@@ -124,10 +124,22 @@ BEGIN ATOMIC
     WHERE is_whole OR (SELECT booked_by FROM taxi.requests WHERE id = request_id) = booker;
 END;
 
+-- A viewer may call visible_stops with any arguments, so the rider's details are added only here.
 CREATE OR REPLACE VIEW taxi.stops AS
-SELECT 2 * request_id - (kind = 'pickup')::integer AS id, taxi_id, seq, request_id, kind, eta, latest,
-    coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom
-FROM taxi_internal.visible_plans, taxi_internal.visible_stops(taxi_id, is_whole, taxi_internal.login_of(current_user));
+SELECT 2 * request_id - (kind = 'pickup')::integer AS id, plan.taxi_id, seq, request_id, kind, eta, latest,
+    coalesce(taxi_internal.point_of(place), asked_for)::geometry(Point, 4326) AS geom,
+    (SELECT rider_name FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS rider_name,
+    (SELECT rider_phone FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS rider_phone,
+    (SELECT note FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS note,
+    (SELECT pickup_label FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS pickup_label,
+    (SELECT dropoff_label FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS dropoff_label
+FROM taxi_internal.visible_plans AS plan,
+taxi_internal.visible_stops(taxi_id, is_whole, taxi_internal.login_of(current_user)),
+LATERAL (
+    SELECT (SELECT taxi_internal.may_manage_all(current_user))
+            OR (SELECT true FROM taxi_internal.own_taxis WHERE id = plan.taxi_id) AS knows_all,
+        (SELECT taxi_internal.login_of(current_user) WHERE taxi_internal.has_role(current_user, 'taxi_booker')) AS booker
+) AS reader;
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
@@ -138,6 +150,11 @@ COMMENT ON COLUMN taxi.stops.kind IS 'pickup or dropoff';
 COMMENT ON COLUMN taxi.stops.eta IS 'When the taxi will be there; NULL while no open road leads there';
 COMMENT ON COLUMN taxi.stops.latest IS 'The time promised';
 COMMENT ON COLUMN taxi.stops.geom IS 'The point on the road';
+COMMENT ON COLUMN taxi.stops.rider_name IS 'The request''s, for an operator, its booker and its driver';
+COMMENT ON COLUMN taxi.stops.rider_phone IS 'The request''s, for an operator, its booker and its driver';
+COMMENT ON COLUMN taxi.stops.note IS 'The request''s, for an operator, its booker and its driver';
+COMMENT ON COLUMN taxi.stops.pickup_label IS 'The request''s, for an operator, its booker and its driver';
+COMMENT ON COLUMN taxi.stops.dropoff_label IS 'The request''s, for an operator, its booker and its driver';
 
 CREATE OR REPLACE VIEW taxi.legs AS
 SELECT id, taxi_id, departs_at, arrives_at, passengers, ST_Length(ST_Force2D(track)::geography) AS length_m,

@@ -117,16 +117,14 @@ def test_a_fix_that_fails_is_skipped(street, caplog):
     assert "taxi 2: its new fixes are skipped" in caplog.text
 
 
-def test_a_users_open_transaction_holds_up_only_that_taxi(street, monkeypatch):
+def test_a_lock_that_belongs_to_no_taxi_is_waited_for_and_then_reported(street, monkeypatch):
     monkeypatch.setattr(lock, "LOCK_TIMEOUT_S", 0.05)
-    book(street, at(0), at(900))
-    drain(street)
-    street.rows("UPDATE taxi_internal.stops SET eta = eta - interval '1 second'")
+    book(street, at(100), at(900))
     with psycopg.connect(street.url) as user:
-        user.execute("SELECT 1 FROM taxi.requests FOR UPDATE")
-        user.execute("SELECT 1 FROM taxi_internal.plans WHERE taxi_id = 1 FOR UPDATE")
-        book(street, at(100), at(900))
-        assert drain(street) == ["1", "2"]
+        user.execute("LOCK TABLE taxi.events")
+        with pytest.raises(DBAPIError, match="lock timeout"):
+            drain(street)
+    assert drain(street) == ["1"]
 
 
 def test_a_backlog_expires_in_bulk_and_fresh_requests_are_served(street, monkeypatch):

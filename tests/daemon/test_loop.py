@@ -2,12 +2,14 @@
 
 import json
 import signal
+from datetime import timedelta
 from threading import Event, Thread
 
 import pytest
 
 from dispatcher.daemon import loop
 from tests.support.live import book, decided, running, serving, wait_until
+from tests.support.world import at
 
 pytestmark = pytest.mark.slow
 
@@ -67,3 +69,16 @@ def test_the_daemon_switches_to_a_new_map_as_it_runs(street):
         wait_until(lambda: street.value(times, first.id) == 30 + 50)
         assert decided(street, book(street, (1000, 0), (3000, 0))).direct_s == 50
     assert street.violations() == []
+
+
+def test_requests_are_served_in_the_order_in_which_they_arrive_or_fall_due(world):
+    """One seat is free, and the second and the third request both claim to be older than the first."""
+    world.street()
+    world.taxi(at(0), seats=1)
+    ago = [world.value("SELECT now()") - timedelta(seconds=seconds) for seconds in (0, 120, 60)]
+    tomorrow = book(world, at(0), at(9000), requested_at=ago[0] + timedelta(days=1))
+    first, second, third = (book(world, at(0), at(9000), requested_at=moment) for moment in ago)
+    world.rows("UPDATE taxi.requests SET requested_at = now() WHERE id = %s", tomorrow)
+    loop.run_once(world.url, Event())
+    assert world.column("SELECT request_id FROM taxi.events ORDER BY id LIMIT 4") == [first, second, third, tomorrow]
+    assert world.column("SELECT id FROM taxi.requests WHERE taxi_id IS NOT NULL") == [first]

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 HERE = "SRID=4326;POINT(20 0)"
 VALID = {
     "taxis": {"name": "b", "geom": HERE},
-    "requests": {"pickup": HERE, "dropoff": HERE, "requested_at": START},
+    "requests": {"pickup": HERE, "dropoff": HERE, "requested_at": START, "wheelchairs": 1},
     "positions": {"taxi_id": 1, "geom": HERE},
     "traffic": {"geom": HERE, "speed_factor": 0.5},
 }

@@ -115,6 +115,14 @@ def test_a_rider_is_ejected_for_one_who_would_be_rejected(town, reassign):
     assert town.violations() == []
 
 
+def test_a_cycle_reports_the_final_taxi_of_a_rider_who_is_ejected_in_the_same_batch(town):
+    town.set(max_wait_s=250)
+    west, east = town.taxi(at(3000)), town.taxi(at(7200))
+    first, second = town.request(at(5000), at(9000)), town.request(at(1000), at(0))
+    assert [(each.ride.id, each.plan.taxi.id) for each in town.run()] == [(first, east), (second, west)]
+    assert town.events(first) == ["assigned", "reassigned"]
+
+
 def test_nobody_is_ejected_who_has_nowhere_to_go(town):
     town.set(max_wait_s=250)
     taxi = town.taxi(at(3000))

@@ -156,7 +156,7 @@ def test_init_restores_a_missing_policy_and_otherwise_waits_for_no_reader(world)
     expected, reader = world.rows(PRIVILEGES), login(world, "taxi_viewer")
     world.rows(f"ALTER DATABASE {world.db.info.dbname} SET lock_timeout = '10s'")
     with reader.db.transaction():
-        reader.rows("TABLE taxi.requests")
+        reader.rows("SELECT id FROM taxi.requests")
         assert not schema.install(world.engine)
     world.rows("DROP POLICY own_events ON taxi.events")
     schema.install(world.engine)

@@ -26,15 +26,14 @@ CATALOGUE = {
              FROM unnest(proargnames, proallargtypes, proargmodes) AS argument (name, type, mode) WHERE mode = 'o')
         FROM pg_proc, generate_series(pronargs - pronargdefaults, pronargs::integer) AS n
         WHERE pronamespace{IS_PUBLIC}""",
+    # A grant on a table counts for each of its columns, since a column added later may be withheld.
     "grants": f"""
         SELECT name, grantee::regrole::text, privilege_type
         FROM (
             SELECT nspname::text, oid, nspowner, nspacl FROM pg_namespace
             UNION ALL
-            SELECT oid::regclass::text, relnamespace, relowner, relacl FROM pg_class
-            UNION ALL
-            SELECT oid::regclass || '.' || attname, relnamespace, relowner, attacl
-            FROM pg_class JOIN pg_attribute ON attrelid = oid
+            SELECT oid::regclass || '.' || attname, relnamespace, relowner, nullif(relacl || attacl, '{{}}')
+            FROM pg_class JOIN pg_attribute ON attrelid = oid AND attnum > 0
             UNION ALL
             SELECT oid::regproc::text, pronamespace, proowner, proacl FROM pg_proc
         ) AS object (name, namespace, owner, acl), aclexplode(acl)

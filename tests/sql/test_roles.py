@@ -21,7 +21,11 @@ DRIVER_FUNCTIONS = ("confirm_pickup", "confirm_dropoff", "no_show")
 
 # This maps each statement to the roles that may run it. Request 1 is the booker's, and is in the driver's taxi 1.
 ALLOWED = {
-    "TABLE taxi.requests; TABLE taxi.rides; TABLE taxi.events": f"{READERS} booker",
+    "SELECT id, status, pinned FROM taxi.requests; TABLE taxi.rides; TABLE taxi.events": f"{READERS} booker",
+    "TABLE taxi.requests": BOOKERS,
+    "UPDATE taxi.requests SET rider_name = 'Ana', note = NULL": BOOKERS,
+    "UPDATE taxi.requests SET pinned = true": "operator dispatcher",
+    "SELECT taxi.assign(1, 2)": "operator",
     "TABLE taxi.stops": f"{READERS} booker driver",
     "TABLE taxi.routes; TABLE taxi.positions": f"{READERS} driver",
     **{f"TABLE taxi.{name}": READERS for name in ("fleet", "legs", "taxis", "traffic", "settings")},
@@ -41,6 +45,7 @@ ALLOWED = {
         for column, value in [
             *[("id", 99), ("status", "'cancelled'"), ("taxi_id", 1), ("booked_by", "'another'"), ("direct_s", 1)],
             *[("latest_pickup", "now()"), ("latest_dropoff", "now()"), ("pickup_confirmed", "true")],
+            ("received_at", "now()"),
         ]
     },
     "SELECT taxi.cancel(1)": "booker operator",
@@ -59,16 +64,16 @@ ALLOWED = {
     "SELECT nextval('taxi_internal.versions')": "dispatcher",
     "SELECT nextval('taxi.requests_id_seq')": "",
     "SELECT setval('taxi_internal.versions', 1)": "",
-    "UPDATE taxi.requests SET taxi_id = 2": "dispatcher",
+    "UPDATE taxi.requests SET taxi_id = taxi_id": "dispatcher",
     "UPDATE taxi.requests SET status = 'cancelled'": "dispatcher",
-    "UPDATE taxi.requests SET latest_pickup = now()": "dispatcher",
+    "UPDATE taxi.requests SET latest_pickup = latest_pickup": "dispatcher",
     "DELETE FROM taxi.requests": "",
     "INSERT INTO taxi.events (at, kind) VALUES (now(), 'assigned')": "dispatcher",
     f"{PRUNING} DELETE FROM taxi.events": "dispatcher",
     f"{PRUNING} UPDATE taxi.events SET kind = 'late'": "",
     "TRUNCATE taxi.events": "",
     **{f"DELETE FROM taxi_internal.{name}": "dispatcher" for name in ("plans", "stops", "legs", "pending_changes")},
-    "SELECT taxi_internal.record_stop(1, 'pickup', now())": "dispatcher",
+    "SELECT taxi_internal.confirm_stop(1, 'pickup')": "dispatcher",
     f"SELECT taxi_internal.set_position(1, now(), {HERE})": "dispatcher",
     **{f"DELETE FROM {name}": "" for name in ("taxi.legs", "roads.ways", "taxi_internal.arcs")},
     **{f"DELETE FROM taxi_internal.{name}": "" for name in ("installed", "simulation", "own_taxis")},
