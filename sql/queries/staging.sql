@@ -15,23 +15,26 @@ CREATE TEMP TABLE osm_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
     source_osm bigint, target_osm bigint, one_way integer, oneway text,
     maxspeed_forward float8, maxspeed_backward float8, priority float8,
-    may_stop boolean, is_off_ground boolean, has_junctions boolean, signals_forward integer, signals_backward integer,
+    may_stop boolean, is_off_ground boolean, surface_kmh float8, wait_forward_s float8, wait_backward_s float8,
+    junctions_forward integer, signals_forward integer, junctions_backward integer, signals_backward integer,
     the_geom geometry(LineString, 4326)
 );
 
 -- name: stage_osm_edges
-ANALYZE osm_edges (gid, source, target, one_way, has_junctions);
+ANALYZE osm_edges (gid, source, target, one_way);
 
 CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, is_off_ground, has_junctions, signals_forward, signals_backward FROM osm_edges;
+SELECT gid, may_stop, is_off_ground, junctions_forward, junctions_backward, signals_forward, signals_backward
+FROM osm_edges;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, length, length_m, name, source, target, source_osm, target_osm,
     forward * length AS cost,
     backward * length AS reverse_cost,
     -- A time is never 0, because 0 could not be negated to close a direction.
-    forward * greatest(length_m * 3.6 / maxspeed_forward, 0.001) AS cost_s,
-    backward * greatest(length_m * 3.6 / maxspeed_backward, 0.001) AS reverse_cost_s,
+    forward * greatest(length_m * 3.6 / least(maxspeed_forward, surface_kmh) + wait_forward_s, 0.001) AS cost_s,
+    backward * greatest(length_m * 3.6 / least(maxspeed_backward, surface_kmh) + wait_backward_s, 0.001)
+        AS reverse_cost_s,
     NULL::text AS rule, one_way, oneway,
     ST_X(ST_StartPoint(the_geom)) AS x1, ST_Y(ST_StartPoint(the_geom)) AS y1,
     ST_X(ST_EndPoint(the_geom)) AS x2, ST_Y(ST_EndPoint(the_geom)) AS y2,
@@ -102,9 +105,19 @@ SELECT DISTINCT ON (tag_id) row_number() OVER (ORDER BY tag_id) AS id, tag_id, t
     maxspeed, maxspeed_forward, maxspeed_backward, force
 FROM their_configuration;
 
-CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, false AS is_off_ground, has_junctions, 0 AS signals_forward, 0 AS signals_backward
-FROM classified WHERE dropped IS NULL;
+-- These tables do not say which vertices belong together, so each vertex where three edges meet is a junction.
+CREATE TEMP TABLE new_edge_attributes AS
+WITH junction AS (
+    SELECT vertex FROM classified, LATERAL (VALUES (source), (target)) AS ends (vertex)
+    WHERE has_junctions AND dropped IS NULL GROUP BY vertex HAVING count(*) >= 3
+)
+SELECT gid, may_stop, false AS is_off_ground,
+    (has_junctions AND b.vertex IS NOT NULL)::integer AS junctions_forward,
+    (has_junctions AND a.vertex IS NOT NULL)::integer AS junctions_backward,
+    0 AS signals_forward, 0 AS signals_backward
+FROM classified LEFT JOIN junction AS a ON a.vertex = source LEFT JOIN junction AS b ON b.vertex = target
+WHERE dropped IS NULL;
+ANALYZE new_edge_attributes;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, ST_Length(line) AS length, ST_Length(line::geography) AS length_m, name,
@@ -167,21 +180,17 @@ ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
 
 CREATE TEMP TABLE new_arcs AS
 WITH edge AS (
-    SELECT gid, source, target, cost_s, reverse_cost_s, has_junctions, signals_forward, signals_backward, length_m,
-        row_number() OVER (ORDER BY gid) AS number
+    SELECT gid, source, target, cost_s, reverse_cost_s, length_m, row_number() OVER (ORDER BY gid) AS number,
+        junctions_forward, junctions_backward, signals_forward, signals_backward
     FROM roads.ways JOIN new_edge_attributes USING (gid)
-), junction AS (
-    SELECT vertex FROM edge, LATERAL (VALUES (source), (target)) AS ends (vertex)
-    WHERE has_junctions GROUP BY vertex HAVING count(*) >= 3
 )
 SELECT 2 * number + (NOT forward)::integer AS id, gid AS edge_id, tail AS source, head AS target,
-    (has_junctions AND vertex IS NOT NULL)::integer AS junctions, signals, forward, false AS is_copy,
-    head AS vertex, length_m
+    junctions, signals, forward, false AS is_copy, head AS vertex, length_m
 FROM edge
 CROSS JOIN LATERAL (
-    VALUES (true, source, target, cost_s, signals_forward), (false, target, source, reverse_cost_s, signals_backward)
-) AS arc (forward, tail, head, seconds, signals)
-LEFT JOIN junction ON vertex = head
+    VALUES (true, source, target, cost_s, junctions_forward, signals_forward),
+        (false, target, source, reverse_cost_s, junctions_backward, signals_backward)
+) AS arc (forward, tail, head, seconds, junctions, signals)
 WHERE seconds BETWEEN 0 AND 1e6;
 
 ANALYZE new_arcs;

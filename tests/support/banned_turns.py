@@ -1,4 +1,4 @@
-"""Checks routes against an OSM file's turn restrictions. It shares no code with the importer.
+"""Checks routes against an OSM file's all-day turn restrictions. It shares no code with the importer.
 
 A route is a list of steps: (way, the node where it joins that way, the node where it leaves it).
 """
@@ -25,9 +25,9 @@ class TurnChecker:
         self._rules_from = defaultdict(list)
         for relation in osmium.FileProcessor(str(path), osmium.osm.RELATION):
             tags = dict(relation.tags)
-            kind = (
-                tags.get("restriction:motorcar") or tags.get("restriction") or tags.get("restriction:conditional", "")
-            )
+            kind = tags.get("restriction:motorcar") or tags.get("restriction", "")
+            if "hour_on" in tags or "day_on" in tags:
+                continue
             exempt = {vehicle.strip() for vehicle in tags.get("except", "").split(";")}
             if tags.get("type") != "restriction" or not kind.startswith(("no_", "only_")) or exempt & TAXI_MODES:
                 continue

@@ -44,6 +44,12 @@ class Osm:
             SubElement(relation, "member", type=kind, ref=str(ref), role=role)
         return self
 
+    def route(self, ways, tags):
+        relation = self._add("relation", len(self.elements), {"type": "route"} | tags)
+        for way in ways:
+            SubElement(relation, "member", type="way", ref=str(way), role="")
+        return self
+
     def write(self, path):
         root = Element("osm", version="0.6")
         root.extend(self.elements)

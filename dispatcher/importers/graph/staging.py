@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.edges import Network
+from dispatcher.importers.osm.junctions import Junctions
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.postgres.sqlfiles import driver, run
 from dispatcher.progress import Progress
@@ -36,6 +37,7 @@ class RoadTables(NamedTuple):
 
 def stage_network(db: Connection, network: Network, profile: Profile, progress: Progress) -> None:
     """Fill `new_ways`, `new_vertices`, `new_configuration` and `new_edge_attributes`."""
+    junctions = Junctions(network.edges)
     run(db, "staging.create_osm_edges")
     with driver(db).cursor().copy("COPY pg_temp.osm_edges FROM STDIN") as copy:
         for edge in network.edges:
@@ -47,8 +49,11 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
                     *(edge.id, edge.way_id, road.road_class.id, road.name),
                     *(edge.source, edge.target, edge.source_osm, edge.target_osm),
                     *(road.one_way.value, road.one_way.name, road.maxspeed_forward, road.maxspeed_backward),
-                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.road_class.junctions),
-                    *(edge.signals_forward, edge.signals_backward, edge.line.hex()),
+                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.surface_kmh),
+                    *(road.wait_s * (node in network.landings) for node in (edge.source_osm, edge.target_osm)),
+                    *junctions.delays(edge, is_forward=True),
+                    *junctions.delays(edge, is_forward=False),
+                    edge.line.hex(),
                 )
             )
     progress("Writing tables", 0, None)

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.importers.osm.osm_file import Box, Extract, Way
+from dispatcher.importers.osm.extract import Extract, Way
+from dispatcher.importers.osm.nodes import Obstacle, Signal
+from dispatcher.importers.osm.osm_file import Box
 from dispatcher.importers.osm.tags import Road
 
 # Extended WKB starts with these bytes for a LineString with an SRID, in the native byte order.
 LINE_HEADER = struct.pack("=BII", sys.byteorder == "little", 0x20000002, 4326)
+DEGREES_START = len(LINE_HEADER) + 4  # The number of points comes between.
 
 
 class Edge(NamedTuple):
@@ -24,9 +27,17 @@ class Edge(NamedTuple):
     target: int
     source_osm: int
     target_osm: int
-    signals_forward: int
-    signals_backward: int
+    signals: tuple[tuple[int, Signal], ...]  # each with the index of its node in the edge
     line: bytes
+
+    @property
+    def degrees(self) -> Sequence[float]:
+        """Each node's longitude and latitude in turn."""
+        return memoryview(self.line)[DEGREES_START:].cast("d")
+
+    @property
+    def node_count(self) -> int:
+        return (len(self.line) - DEGREES_START) // 16
 
 
 @dataclass
@@ -35,31 +46,36 @@ class Network:
     vertex_count: int = 0
     missing_nodes: set[int] = field(default_factory=set)
     barriers: set[int] = field(default_factory=set)
+    landings: set[int] = field(default_factory=set)  # nodes where a ferry meets a road
 
 
 def split_ways(extract: Extract, box: Box | None) -> Network:
     """Split the ways in the order of their ids, so that their order in the file changes nothing."""
-    cuts = _shared_nodes(extract) | extract.barriers
-    network = Network()
+    blocked = {(node, way) for node, across in extract.obstacles.items() for way in across if across[way].blocks}
+    cuts = _shared_nodes(extract) | {node for node, _ in blocked}
+    network = Network(landings=extract.landings)
     vertices: dict[int, int] = {}
 
-    def vertex(node: int) -> int:
+    def vertex(node: int, way_id: int) -> int:
         # Each side of a barrier gets a vertex of its own, so no router can pass it.
-        if node in extract.barriers:
+        if (node, way_id) in blocked:
             network.barriers.add(node)
         elif node in vertices:
             return vertices[node]
+        else:
+            vertices[node] = network.vertex_count + 1
         network.vertex_count += 1
-        vertices[node] = network.vertex_count
         return network.vertex_count
 
     for way_id, way in sorted(extract.ways.items()):
         for first, last in _spans(way, cuts, box, network.missing_nodes):
             nodes = way.nodes[first : last + 1]
-            ends = vertex(nodes[0]), vertex(nodes[-1]), nodes[0], nodes[-1]
+            ends = vertex(nodes[0], way_id), vertex(nodes[-1], way_id), nodes[0], nodes[-1]
             line = LINE_HEADER + struct.pack("=I", len(nodes)) + way.degrees[2 * first : 2 * last + 2].tobytes()
-            signals = _count_signals(nodes, extract.signals)
-            network.edges.append(Edge(len(network.edges) + 1, way_id, way.road, *ends, *signals, line))
+            road = _behind_gates(way.road, way_id, nodes, extract.obstacles)
+            network.edges.append(
+                Edge(len(network.edges) + 1, way_id, road, *ends, _signals(nodes, extract.signals), line)
+            )
     return network
 
 
@@ -95,9 +111,17 @@ def _gaps(way: Way, box: Box | None, missing: set[int]) -> set[int]:
     return gaps
 
 
-def _count_signals(nodes: Sequence[int], signals: Mapping[int, tuple[bool, bool]]) -> tuple[int, int]:
-    """Count the signals met forwards and backwards. A signal at a junction belongs to the edge that arrives."""
+def _behind_gates(
+    road: Road, way_id: int, nodes: Sequence[int], obstacles: Mapping[int, Mapping[int, Obstacle]]
+) -> Road:
+    """Make an edge's road access-only if one of its nodes stops through traffic, and nothing more."""
+    if obstacles.keys().isdisjoint(nodes):
+        return road
+    gates = (obstacles[node][way_id] for node in nodes if way_id in obstacles.get(node, ()))
+    return road._replace(is_access_only=True) if any(not gate.blocks for gate in gates) else road
+
+
+def _signals(nodes: Sequence[int], signals: Mapping[int, Signal]) -> tuple[tuple[int, Signal], ...]:
     if signals.keys().isdisjoint(nodes):
-        return 0, 0
-    faces = [signals.get(node, (False, False)) for node in nodes]
-    return sum(forward for forward, _ in faces[1:]), sum(backward for _, backward in faces[:-1])
+        return ()
+    return tuple((index, signals[node]) for index, node in enumerate(nodes) if node in signals)

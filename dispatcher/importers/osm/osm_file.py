@@ -1,10 +1,11 @@
-"""Reads the roads, barriers, signals and turn restrictions of an OpenStreetMap file."""
+"""Reads the roads, ferries, barriers, signals and turn restrictions of an OpenStreetMap file."""
 
 import math
 from array import array
-from collections import Counter
-from dataclasses import dataclass, field
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +13,14 @@ import osmium
 from osmium.filter import KeyFilter
 
 from dispatcher.errors import UserError
+from dispatcher.importers.osm.extract import Extract as Extract
+from dispatcher.importers.osm.extract import Restriction as Restriction
+from dispatcher.importers.osm.extract import Way
+from dispatcher.importers.osm.ferries import Ferry, Route, add_ferries
+from dispatcher.importers.osm.nodes import NODE_KEYS, Arm, Obstacle, read_obstacle, read_signal, spared_ways
+from dispatcher.importers.osm.part_time import settle_part_time_rules
 from dispatcher.importers.osm.profile import Profile
-from dispatcher.importers.osm.tags import Road, blocks_the_road, read_way, road_class_of, signal_directions, turn_rule
+from dispatcher.importers.osm.tags import Road, read_way, road_class_of, turn_rules
 from dispatcher.progress import Progress
 
 NO_LOCATION = (math.nan, math.nan)
@@ -27,33 +34,6 @@ class Box(NamedTuple):
 
     def contains(self, lon: float, lat: float) -> bool:
         return self.west <= lon <= self.east and self.south <= lat <= self.north
-
-
-class Way(NamedTuple):
-    road: Road
-    nodes: "array[int]"
-    degrees: "array[float]"  # each node's longitude and latitude in turn; NO_LOCATION for a missing node
-
-
-class Restriction(NamedTuple):
-    rule: str
-    from_ways: list[int]
-    via_nodes: list[int]
-    via_ways: list[int]
-    to_ways: list[int]
-
-
-@dataclass
-class Extract:
-    ways: dict[int, Way] = field(default_factory=dict)
-    # Some ways that are left out, such as private roads, still make a junction at these nodes.
-    side_nodes: "array[int]" = field(default_factory=lambda: array("q"))
-    barriers: set[int] = field(default_factory=set)
-    signals: dict[int, tuple[bool, bool]] = field(default_factory=dict)
-    turning_places: set[int] = field(default_factory=set)  # nodes that are built for turning round
-    restrictions: list[Restriction] = field(default_factory=list)
-    dropped_ways: Counter[str] = field(default_factory=Counter)
-    dropped_restrictions: Counter[str] = field(default_factory=Counter)
 
 
 def read_osm(
@@ -101,10 +81,14 @@ class _OsmReader:
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
         self._extract = Extract()
+        self._obstacles: dict[int, Obstacle] = {}
+        self._arms: dict[int, list[Arm]] = defaultdict(list)  # the ways at each obstacle
+        self._ferries: dict[int, Ferry] = {}
+        self._ferry_routes: list[Route] = []
 
     def read(self) -> Extract:
         self._progress("Reading nodes", 0, None)
-        for node in self._objects(osmium.osm.NODE, self._locations, KeyFilter("barrier", "highway")):
+        for node in self._objects(osmium.osm.NODE, self._locations, KeyFilter(*NODE_KEYS)):
             self._read_node(node.id, _tags_of(node))
         keys = {"highway", "type", *(key for key, _ in self._profile.classes)}
         filters = [self._locations] if self._split_at_any_way else [KeyFilter(*keys), self._locations]
@@ -113,11 +97,19 @@ class _OsmReader:
                 self._progress("Reading ways", count, None)
             if element.is_way():
                 self._read_way(element)
-                if self._split_at_any_way and element.id not in self._extract.ways:
+                if self._split_at_any_way and not (element.id in self._extract.ways or element.id in self._ferries):
                     self._extract.side_nodes.extend(node.ref for node in element.nodes)
             elif element.tags.get("type", "").startswith("restriction"):
                 self._read_restriction(element)
+            elif ("route", element.tags.get("route")) in self._profile.classes:
+                ways = [
+                    member.ref for member in element.members if member.type == "w" and "platform" not in member.role
+                ]
+                self._ferry_routes.append(Route(_tags_of(element), list(dict.fromkeys(ways))))
         self._locate_new_nodes()
+        add_ferries(self._extract, self._ferries, self._ferry_routes, self._profile)
+        self._place_obstacles()
+        settle_part_time_rules(self._extract)
         return self._extract
 
     def _objects(self, kinds: Any, *filters: Any) -> Any:
@@ -127,12 +119,12 @@ class _OsmReader:
         return (element for element in processor if element.visible)
 
     def _read_node(self, node_id: int, tags: dict[str, str]) -> None:
-        if blocks_the_road(tags, self._profile):
-            self._extract.barriers.add(node_id)
+        if obstacle := read_obstacle(tags, self._profile):
+            self._obstacles[node_id] = obstacle
         if tags.get("highway") in ("turning_circle", "turning_loop", "mini_roundabout"):
             self._extract.turning_places.add(node_id)
-        if any(directions := signal_directions(tags)):
-            self._extract.signals[node_id] = directions
+        if signal := read_signal(tags):
+            self._extract.signals[node_id] = signal
 
     def _read_way(self, way: Any) -> None:
         extract, tags = self._extract, _tags_of(way)
@@ -140,9 +132,12 @@ class _OsmReader:
         if road_class is None:
             if "highway" in tags:
                 extract.dropped_ways[f"highway={tags['highway']}"] += 1
+                self._note_arms(
+                    [node.ref for node in islice(way.nodes, len(way.nodes))], Arm(way.id, None, is_path=True)
+                )
             return
         nodes, degrees = array("q"), array("d")
-        for node in way.nodes:
+        for node in islice(way.nodes, len(way.nodes)):
             if not nodes or node.ref != nodes[-1]:
                 nodes.append(node.ref)
                 degrees.extend(_lon_lat(node.location))
@@ -150,26 +145,46 @@ class _OsmReader:
             extract.dropped_ways["fewer than two nodes"] += 1
         elif self._box and min(nodes) >= 0 and not any(map(self._box.contains, degrees[::2], degrees[1::2])):
             extract.dropped_ways["outside --bbox"] += 1
+        elif road_class.is_ferry:
+            self._ferries[way.id] = Ferry(road_class, tags, nodes, degrees)
         elif isinstance(road := read_way(tags, road_class, self._profile), Road):
             extract.ways[way.id] = Way(road, nodes, degrees)
+            self._note_arms(nodes, Arm(way.id, road, is_path=False))
         else:
             extract.dropped_ways[road] += 1
-            if not (road_class.needs_permission or self._split_at_any_way):
+            is_path = road_class.needs_permission or road_class.is_pier
+            self._note_arms(nodes, Arm(way.id, None, is_path))
+            if not (is_path or self._split_at_any_way):
                 extract.side_nodes.extend(nodes)
 
+    def _note_arms(self, nodes: Sequence[int], arm: Arm) -> None:
+        if not self._obstacles.keys().isdisjoint(nodes):
+            for node in chain(nodes[1:], nodes[:-1]):
+                if node in self._obstacles:
+                    self._arms[node].append(arm)
+
+    def _place_obstacles(self) -> None:
+        ways = self._extract.ways
+        for way_id in self._ferries.keys() & ways.keys():
+            self._note_arms(ways[way_id].nodes, Arm(way_id, ways[way_id].road, is_path=False))
+        for node, arms in self._arms.items():
+            obstacle = self._obstacles[node]
+            if across := {arm.way_id for arm in arms if arm.way_id in ways} - spared_ways(obstacle, arms):
+                self._extract.obstacles[node] = dict.fromkeys(across, obstacle)
+
     def _read_restriction(self, relation: Any) -> None:
-        rule = turn_rule(_tags_of(relation))
-        if rule is None:
+        if not (rules := turn_rules(_tags_of(relation), self._profile)):
             self._extract.dropped_restrictions["not for taxis"] += 1
             return
         members = [(member.type, member.role, member.ref) for member in relation.members]
         roles = (("w", "from"), ("n", "via"), ("w", "via"), ("w", "to"))
         refs = [[member[2] for member in members if member[:2] == role] for role in roles]
-        self._extract.restrictions.append(Restriction(rule, *refs))
+        self._extract.restrictions += [Restriction(rule, when, *refs) for rule, when in rules.items()]
 
     def _locate_new_nodes(self) -> None:
         """Locate the nodes with negative ids, which editors give to new nodes and libosmium's index refuses."""
-        if not (ways := [way for way in self._extract.ways.values() if min(way.nodes) < 0]):
+        lines: list[Way | Ferry] = [*self._extract.ways.values(), *self._ferries.values()]
+        if not (ways := [way for way in lines if min(way.nodes) < 0]):
             return
         new = {node.id: _lon_lat(node.location) for node in self._objects(osmium.osm.NODE) if node.id < 0}
         for way in ways:

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 from xml.etree import ElementTree
 
 from dispatcher.errors import UserError
@@ -16,7 +16,11 @@ MAX_ID = 2**31 - 1
 MIN_SHARE, MAX_SHARE = 0.01, 2  # A share of the speed limit above 2 was meant as a percentage.
 MIN_KMH, MAX_KMH = 0.1, 1_000
 MAX_DELAY_S = 3_600
+MAX_SIZE = 100  # A larger vehicle was given in centimetres or kilograms.
 MAX_BYTES = 200_000
+SPEED_TABLES = ("named_limits", "ferry_speeds", "surface_speeds", "smoothness_speeds", "tracktype_speeds")
+FERRY_IDS = {"ferry": 9001, "shuttle_train": 9002}
+PIER_ID, PIER_KMH = 9003, 10
 
 
 @dataclass(frozen=True)
@@ -30,16 +34,48 @@ class RoadClass:
     stops: bool = True
     junctions: bool = True
     needs_permission: bool = False
+    access_only: bool = False
+
+    @property
+    def is_ferry(self) -> bool:
+        return self.key == "route" and self.value in FERRY_IDS
+
+    @property
+    def is_pier(self) -> bool:
+        return self.id == PIER_ID and self.value == "pier"
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    WEIGHTS: ClassVar = ("weight", "weightrating", "axleload")
+
+    height_m: float
+    width_m: float
+    length_m: float
+    weight_t: float
+    axle_load_t: float
+
+    def sizes(self) -> dict[str, float]:
+        """Return the sizes under the names that OpenStreetMap's limits have."""
+        lengths = {"height": self.height_m, "width": self.width_m, "length": self.length_m}
+        return lengths | {"weight": self.weight_t, "weightrating": self.weight_t, "axleload": self.axle_load_t}
 
 
 @dataclass(frozen=True)
 class Profile:
     classes: Mapping[tuple[str, str], RoadClass]
+    vehicle: Vehicle
     junction_delay_s: float
     signal_delay_s: float
     u_turn_delay_s: float
+    ferry_wait_s: float
     open_barriers: list[str]
+    access_only_values: list[str]
     named_limits: dict[str, float]
+    ferry_speeds: dict[str, float]
+    surface_speeds: dict[str, float]
+    smoothness_speeds: dict[str, float]
+    tracktype_speeds: dict[str, float]
 
     def timing(self) -> dict[str, float]:
         """Return the rows of `taxi_internal.timing`: each class's pace, and the delays."""
@@ -56,25 +92,12 @@ def read_profile(path: Path = DEFAULT_PROFILE) -> Profile:
     try:
         if not (own := tomllib.loads(_read_text(path))):
             raise ValueError("it is empty")
-        table = tomllib.loads(_read_text(DEFAULT_PROFILE)) | own
-        classes = table.pop("classes")
-        if not isinstance(classes, dict) or not classes:
-            raise ValueError("[classes] must list at least one class")
-        road_classes = [
-            RoadClass("highway", value, **_checked_fields(RoadClass, entry, f"class {value}", "key", "value"))
-            for value, entry in classes.items()
-        ]
-        profile = Profile(_checked_classes(road_classes), **_checked_fields(Profile, table, "the top level", "classes"))
-        for name, limit in profile.named_limits.items():
-            if not (_is_non_negative(limit) and MIN_KMH <= limit <= MAX_KMH):
-                raise ValueError(f"the named limit {name} must be a number from {MIN_KMH} to {MAX_KMH}")
-        if max(profile.junction_delay_s, profile.signal_delay_s, profile.u_turn_delay_s) > MAX_DELAY_S:
-            raise ValueError(f"a delay must be at most {MAX_DELAY_S} s")
+        default = tomllib.loads(_read_text(DEFAULT_PROFILE))
+        return _checked_profile(default | own, default["vehicle"])
     except RecursionError:
         raise UserError(f"cannot use the profile {path}: its brackets are nested too deeply") from None
     except ValueError as error:
         raise UserError(f"cannot use the profile {path}: {error}") from None
-    return profile
 
 
 def read_mapconfig(path: Path) -> Profile:
@@ -87,11 +110,59 @@ def read_mapconfig(path: Path) -> Profile:
         ]
         if not classes:
             raise ValueError("it has no <tag_value>")
-        return replace(read_profile(), classes=_checked_classes(classes))
+        # As in osm2pgrouting, the times are those at the speed limit, whatever the surface.
+        return replace(
+            read_profile(),
+            classes=_checked_classes(classes),
+            surface_speeds={},
+            smoothness_speeds={},
+            tracktype_speeds={},
+        )
     except KeyError as error:
         raise UserError(f"cannot use the configuration {path}: an element has no {error}") from None
     except (ValueError, ElementTree.ParseError) as error:
         raise UserError(f"cannot use the configuration {path}: {error}") from None
+
+
+def _checked_profile(table: dict[str, Any], default_vehicle: dict[str, float]) -> Profile:
+    classes, vehicle = table.pop("classes"), table.pop("vehicle")
+    if not isinstance(classes, dict) or not classes:
+        raise ValueError("[classes] must list at least one class")
+    if not isinstance(vehicle, dict):
+        raise ValueError("vehicle must be a table, such as { height_m = 2.6 }")
+    _checked_fields(Profile, table, "the top level", "classes", "vehicle")
+    for name in SPEED_TABLES:
+        for value, kmh in table[name].items():
+            if not (_is_non_negative(kmh) and MIN_KMH <= kmh <= MAX_KMH):
+                what = f"the named limit {value}" if name == "named_limits" else f"{value} in [{name}]"
+                raise ValueError(f"{what} must be a number from {MIN_KMH} to {MAX_KMH}")
+    for name in "open_barriers", "access_only_values":
+        if not all(isinstance(value, str) for value in table[name]):
+            raise ValueError(f"each of {name} must be text in quotes")
+    if unknown := table["ferry_speeds"].keys() - FERRY_IDS:
+        raise ValueError(f"[ferry_speeds] has an unknown key {min(unknown)}; the keys are {', '.join(FERRY_IDS)}")
+    if any(table[name] > MAX_DELAY_S for name in table if name.endswith("_s")):
+        raise ValueError(f"a delay must be at most {MAX_DELAY_S} s")
+    roads = [_road_class(value, entry) for value, entry in classes.items()]
+    sizes = _checked_fields(Vehicle, default_vehicle | vehicle, "[vehicle]")
+    for name, size in sizes.items():
+        if not 0 < size <= MAX_SIZE:
+            raise ValueError(f"{name} in [vehicle] must be above 0 and at most {MAX_SIZE}, in metres or tonnes")
+    return Profile(_checked_classes(roads + _ferry_classes(table["ferry_speeds"])), Vehicle(**sizes), **table)
+
+
+def _road_class(value: str, entry: object) -> RoadClass:
+    settings = _checked_fields(RoadClass, entry, f"class {value}", "key", "value")
+    return RoadClass("highway", value, **{"access_only": value == "service", **settings})
+
+
+def _ferry_classes(speeds: dict[str, float]) -> list[RoadClass]:
+    """Return a class for each kind of ferry, and one for the piers that lead to them."""
+    ferries = [
+        RoadClass("route", kind, FERRY_IDS[kind], kmh, stops=False, junctions=False, needs_permission=kind == "ferry")
+        for kind, kmh in speeds.items()
+    ]
+    return [*ferries, RoadClass("man_made", "pier", PIER_ID, PIER_KMH, junctions=False)]
 
 
 def _configured_class(key: ElementTree.Element, value: ElementTree.Element) -> RoadClass:

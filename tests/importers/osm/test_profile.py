@@ -4,6 +4,7 @@ import pytest
 
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.profile import DEFAULT_PROFILE, read_mapconfig, read_profile
+from dispatcher.importers.osm.tags import read_way
 from tests.support.osm import DEFAULT, Osm
 
 CONFIGURATION = """<?xml version="1.0" encoding="{}"?>
@@ -39,6 +40,17 @@ def test_what_a_profile_leaves_out_comes_from_the_default_profile(saved):
     assert (profile.classes, profile.open_barriers) == (DEFAULT.classes, DEFAULT.open_barriers)
 
 
+def test_a_profile_describes_the_vehicle_and_says_which_roads_are_for_access_only(saved):
+    def road(text, **tags):
+        profile = read_profile(saved(text))
+        return read_way(tags, profile.classes["highway", "service"], profile)
+
+    assert road("vehicle.height_m = 2.6", maxheight="2.5") == "closed to taxis by its limit on height"
+    assert road("access_only_values = ['permit']", access="permit").is_access_only
+    assert road("classes.service = { id = 1, maxspeed = 20 }").is_access_only
+    assert not road("classes.service = { id = 1, maxspeed = 20, access_only = false }").is_access_only
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_profile_may_be_saved_on_windows(saved, encoding):
     text = f"# Straßen\n{DEFAULT_PROFILE.read_text()}".replace("\n", "\r\n")
@@ -58,6 +70,13 @@ def test_a_profile_may_be_saved_on_windows(saved, encoding):
         pytest.param("a = " + "[" * 5000, "nested too deeply", id="brackets"),
         ("open_barriers = 'gate'", "must be of type list"),
         ("named_limits.walk = 'slow'", "the named limit walk must be a number from 0.1"),
+        ("surface_speeds.gravel = 0", r"gravel in \[surface_speeds\] must be a number from 0.1"),
+        ("ferry_speeds.boat = 9", "unknown key boat; the keys are ferry, shuttle_train"),
+        ("access_only_values = [[]]", "each of access_only_values must be text"),
+        ("vehicle = 'van'", "vehicle must be a table"),
+        ("vehicle.height = 2", "unknown key height; the keys are height_m"),
+        ("vehicle.height_m = '2 m'", "must be a number"),
+        ("vehicle.weight_t = 2500", "weight_t in .vehicle. must be above 0 and at most 100"),
         ("classes.road = 50", "class road must be a table"),
         ("classes.road = { id = 1 }", "class road has no maxspeed"),
         ("classes.road = { id = 1, maxspeed = '50' }", "maxspeed in class road must be a number"),

@@ -1,10 +1,11 @@
 """Small maps give routes that can be worked out by hand. Streets are driven at 10 m/s unless tagged otherwise."""
 
+from dataclasses import replace
 from random import Random
 
 import pytest
 
-from tests.support.osm import DEFAULT, Osm
+from tests.support.osm import DEFAULT, FREE_FLOW, Osm
 
 ONE_WAY = {"oneway": "yes"}
 WEST, EAST = (-100, 0), (200, 0)
@@ -212,3 +213,55 @@ def test_a_one_way_edge_of_no_length_stays_one_way(load):
     way = load(osm).row("SELECT cost_s, reverse_cost_s FROM roads.ways WHERE osm_id = 2")
 
     assert way.cost_s > 0 > way.reverse_cost_s
+
+
+def test_a_crossroads_with_signals_on_both_sides_costs_one_delay(load):
+    osm = Osm({1: (-300, 0), 3: (0, 0), 5: (300, 0), 6: (0, 100), 7: (0, -100)})
+    osm.node(2, (-15, 0), {"highway": "traffic_signals"}).node(4, (15, 0), {"highway": "traffic_signals"})
+
+    world = load(
+        osm.way(1, [1, 2, 3, 4, 5]).way(2, [6, 3, 7]), replace(FREE_FLOW, junction_delay_s=5, signal_delay_s=15)
+    )
+
+    assert world.travel_time((-300, 0), (300, 0)) == world.travel_time((300, 0), (-300, 0)) == about(60 + 20)
+
+
+def test_a_poor_surface_slows_a_road_but_leaves_its_limit(load):
+    surfaces = [{"surface": "asphalt"}, {"surface": "gravel"}, {"surface": "asphalt;dirt"}, {"smoothness": "very_bad"}]
+    surfaces += [{"tracktype": "grade5", "surface": "gravel"}, {"surface": "cobblestone:flattened"}]
+    osm = Osm({n: (1000 * n, 0) for n in range(1, 8)})
+    for n, tags in enumerate(surfaces, 1):
+        osm.way(n, [n, n + 1], tags | {"maxspeed": "80"})
+
+    ways = load(osm).rows("SELECT maxspeed_forward, cost_s, reverse_cost_s FROM roads.ways ORDER BY osm_id")
+
+    assert ways == [(80, about(3600 / kmh), about(3600 / kmh)) for kmh in (80, 35, 30, 20, 15, 40)]
+
+
+def island(tags):
+    """A ferry of 3 km, in two ways, lands at a pier of 100 m. The streets at its ends take 130 s."""
+    osm = Osm({1: (-1000, 0), 2: (0, 0), 3: (1000, 0), 4: (3000, 0), 5: (3100, 0), 6: (3400, 0)})
+    ferry = {"highway": None, "maxspeed": None, "route": "ferry"} | tags
+    osm.way(1, [1, 2]).way(2, [2, 3], ferry).way(3, [3, 4], ferry).way(5, [5, 6])
+    return osm.way(4, [4, 5], {"highway": None, "man_made": "pier"})
+
+
+@pytest.mark.parametrize(
+    ("way", "route", "seconds"),
+    [
+        ({"motorcar": "yes", "duration": "00:10"}, {}, 300 + 2 * 600),
+        ({"motor_vehicle": "yes", "interval": "30"}, {}, 900 + 720),
+        ({}, {"motorcar": "yes", "duration": "PT20M", "interval": "00:04"}, 120 + 1200),
+        ({"route": "shuttle_train"}, {}, 300 + 216),
+    ],
+)
+def test_a_ferry_takes_its_duration_and_one_wait(load, way, route, seconds):
+    world = load(island(way).route([2, 3], {"route": "ferry"} | route))
+
+    there, back = world.travel_time((-1000, 0), (3400, 0)), world.travel_time((3400, 0), (-1000, 0))
+    assert there == back == about(130 + 10 + seconds)
+
+
+@pytest.mark.parametrize("tags", [{}, {"foot": "yes", "bicycle": "yes"}, {"motor_vehicle": "yes", "motorcar": "no"}])
+def test_a_ferry_that_is_not_known_to_take_cars_is_no_link(load, tags):
+    assert load(island(tags)).column("SELECT osm_id FROM roads.ways ORDER BY 1") == [1, 5]
