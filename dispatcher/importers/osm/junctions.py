@@ -5,6 +5,7 @@ gathered into one junction, and a taxi pays once, on the arc by which it enters.
 """
 
 import heapq
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ NEAR_M = 30  # Forks this close along the road are one junction, if that is then
 WIDE_M = 50  # The same holds at this distance for two carriageways, a slip lane or a roundabout.
 SIGNAL_M = 40  # A signal this close to a junction belongs to it.
 INSIDE_M = 2 * WIDE_M  # A longer road leaves its junction, even if it comes back.
+MIN_METRES_PER_DEGREE = 110_000
 
 Point = int  # a vertex, or a negative number for a signal between two vertices
 
@@ -53,7 +55,9 @@ class Junctions:
         self._steps: dict[Point, list[_Step]] = defaultdict(list)
         for edge in edges:
             self._add_steps(edge)
-        between_forks = sorted(p for fork in self._of for p in self._paths(fork, INSIDE_M) if p.points[-1] > fork)
+        between_forks = sorted(
+            p for fork in self._of.keys() & self._steps for p in self._paths(fork, INSIDE_M) if p.points[-1] > fork
+        )
         from_signals = sorted(p for point in self._signals.keys() - self._of for p in self._paths(point, SIGNAL_M))
         self._join_forks(between_forks, edges)
         self._join_signals(from_signals)
@@ -67,6 +71,12 @@ class Junctions:
     def delays(self, edge: Edge, *, is_forward: bool) -> tuple[int, int]:
         """Return how many junction delays and how many signal delays an arc has."""
         start, end = (edge.source, edge.target) if is_forward else (edge.target, edge.source)
+        if not edge.signals and (junction := self._of.get(end)) is not self._of.get(start):  # Most arcs are this plain.
+            return (
+                (int(junction.costs_time and edge.road.road_class.junctions), int(junction.is_signalled))
+                if junction
+                else (0, 0)
+            )
         first_index = 0 if is_forward else edge.node_count - 1
         passed = [(_point(edge, index), signal) for index, signal in edge.signals if index != first_index]
         entered = {self._of[point] for point in (end, *(point for point, _ in passed)) if point in self._of}
@@ -80,9 +90,12 @@ class Junctions:
     def _add_steps(self, edge: Edge) -> None:
         """Keep the pieces of an edge, between its ends and its signals, that are short enough to be in a junction."""
         degrees = edge.degrees
-        for i, j in pairwise(sorted({0, *(index for index, _ in edge.signals), edge.node_count - 1})):
-            is_long = abs(degrees[2 * j + 1] - degrees[2 * i + 1]) > WIDE_M / 110_000  # This saves measuring most.
-            if not is_long and (metres := metres_along(degrees[2 * i : 2 * j + 2])) <= WIDE_M:
+        for i, j in pairwise(sorted({0, edge.node_count - 1, *dict(edge.signals)})):
+            # Most pieces are plainly too long, and need not be measured.
+            east, north = degrees[2 * j] - degrees[2 * i], degrees[2 * j + 1] - degrees[2 * i + 1]
+            if math.hypot(east * math.cos(math.radians(degrees[2 * i + 1])), north) > WIDE_M / MIN_METRES_PER_DEGREE:
+                continue
+            if (metres := metres_along(degrees[2 * i : 2 * j + 2])) <= WIDE_M:
                 a, b = _point(edge, i), _point(edge, j)
                 self._steps[a].append(_Step(b, metres, edge, True, i))
                 self._steps[b].append(_Step(a, metres, edge, False, j))

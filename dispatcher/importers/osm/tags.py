@@ -25,7 +25,7 @@ KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 
 FAST_KMH = 60
 MINOR_WORKS = ("no", "minor", "widening", "footway", "cycleway", "sidewalk")
 RESERVED_SERVICES = ("emergency_access", "bus", "busway")
-DEAD_END_SERVICES = ("parking_aisle", "parking", "driveway", "drive-through", "taxi_rank", "taxi_aisle")
+LOCAL_SERVICES = ("parking_aisle", "parking", "driveway", "drive-through", "taxi_rank", "taxi_aisle")
 
 
 class OneWay(IntEnum):
@@ -104,7 +104,7 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
                 one_way = only
     driven = {OneWay.YES: (forward, forward), OneWay.REVERSED: (backward, backward)}.get(one_way, (forward, backward))
     closed = [access.closed_to_through_traffic for access in driven]
-    is_access_only = ALWAYS in closed or (road_class.access_only and not _is_through_road(tags, driven[0]))
+    is_access_only = ALWAYS in closed or _is_service_road(tags, road_class, driven[0])
 
     forward_kmh, backward_kmh = (_speed_limit(tags, side, profile) or road_class.maxspeed for side in SIDES)
     is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage", "culvert")
@@ -182,11 +182,14 @@ def _needs_permission(tags: Tags, road_class: RoadClass, profile: Profile) -> st
     return f"{road_class.key}={road_class.value}" if (continued or road_class).needs_permission else None
 
 
-def _is_through_road(tags: Tags, access: Access) -> bool:
-    """Whether a service road is meant for taxis or for all motor traffic to drive through."""
+def _is_service_road(tags: Tags, road_class: RoadClass, access: Access) -> bool:
+    """Whether a road only serves the places along it, and is not meant for taxis or all traffic to drive through."""
+    if tags.get("service") in LOCAL_SERVICES:
+        return road_class.access_only or road_class.value != "service"
+    if not road_class.access_only:
+        return False
     key, _, value = (access.tag or "").partition("=")
-    is_for_taxis = not FOR_TAXIS.isdisjoint({key.partition(":")[0], *split_values(value)})
-    return (is_for_taxis or value == "designated") and tags.get("service") not in DEAD_END_SERVICES
+    return value != "designated" and FOR_TAXIS.isdisjoint({key.partition(":")[0], *split_values(value)})
 
 
 def _is_roundabout(tags: Tags) -> bool:

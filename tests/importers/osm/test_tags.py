@@ -91,7 +91,7 @@ def test_a_road_that_is_closed_to_taxis_gives_the_reason(tags, reason):
         access_only="""
             access=destination | motor_vehicle=destination | vehicle=customers | motorcar=residents
             access=no taxi=destination | motor_vehicle=delivery;destination | oneway=yes vehicle:forward=destination
-            highway=service | highway=service service=alley | highway=service access=yes
+            highway=service | highway=service service=alley | highway=service access=yes | service=driveway
             highway=service service=parking_aisle taxi=yes | highway=pedestrian motor_vehicle=destination
             ford=yes | ice_road=yes | maxweight=1 maxweight:conditional=none+@+destination
             motor_vehicle=no motor_vehicle:conditional=yes+@+destination
