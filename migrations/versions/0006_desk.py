@@ -26,7 +26,8 @@ def _arrival() -> None:
         ALTER TABLE taxi.requests ADD received_at timestamptz
             CONSTRAINT received_at_is_finite CHECK (isfinite(received_at));
         COMMENT ON COLUMN taxi.requests.received_at IS 'When it was inserted; NULL in a simulation';
-        CREATE INDEX requests_by_turn ON taxi.requests (greatest(requested_at, received_at), id)
+        DROP INDEX taxi.requests_queue;
+        CREATE INDEX requests_queue ON taxi.requests (greatest(requested_at, received_at), id)
         WHERE status = 'pending';
     """)
 

@@ -1,6 +1,6 @@
 -- Claiming pending requests, and recording the decisions on them.
 --
--- A request's turn comes when it was received, or at its requested_at if that is later. The index requests_by_turn has
+-- A request's turn comes when it was received, or at its requested_at if that is later. The index requests_queue has
 -- that order, so no caller gets ahead by giving an old time.
 
 -- name: claim

@@ -15,7 +15,10 @@ BEGIN
     IF pending > max_length AND NOT EXISTS (SELECT FROM taxi_internal.simulation) THEN
         -- The count follows the order of the queue's index, so that it never reads the history.
         SELECT count(*) INTO pending
-        FROM (SELECT FROM taxi.requests WHERE status = 'pending' ORDER BY requested_at LIMIT max_length + 1) AS queue;
+        FROM (
+            SELECT FROM taxi.requests WHERE status = 'pending'
+            ORDER BY greatest(requested_at, received_at) LIMIT max_length + 1
+        ) AS queue;
         IF pending > max_length THEN
             RAISE configuration_limit_exceeded USING MESSAGE = format(
                 'the queue is full: at most %s requests may be pending (the setting max_pending); try again later',

@@ -5,6 +5,7 @@ Most are on `world.street()`: two-way, a junction every 1,000 m, 10 m/s. So x me
 
 import pytest
 
+from dispatcher.postgres.sqlfiles import text_of
 from tests.support.world import after, at, seconds
 
 SQUARE = {1: (0, 0), 2: (600, 0), 3: (600, 600), 4: (0, 600)}
@@ -213,3 +214,16 @@ def test_an_idle_taxi_can_be_moved(street):
     ride = street.book(at(8000), at(7000), at=300)
     assert street.stops(taxi)[0] == ("pickup", ride.id, 400)
     assert [street.position(taxi, t) for t in (50, 299, 300)] == [(500, 0), (1000, 0), (9000, 0)]
+
+
+def test_the_queue_is_read_in_the_order_of_its_index_even_if_it_was_last_seen_empty(world):
+    history = "SELECT %s, %s, 'cancelled' FROM generate_series(1, 2000)"
+    world.rows(
+        f"INSERT INTO taxi.requests (pickup, dropoff, status) {history}", world.point(at(0)), world.point(at(100))
+    )
+    world.rows("ANALYZE taxi.requests")
+    plan = str(
+        world.db.execute(f"EXPLAIN {text_of('queue.expired')}", {"now": 0, "limit": 9, "quarantined": []}).fetchall()
+    )
+    assert "requests_queue" in plan
+    assert "Sort" not in plan

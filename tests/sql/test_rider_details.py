@@ -1,5 +1,6 @@
 """A rider's details are for staff, the booker and the ride's own driver, and only for as long as they are kept."""
 
+import json
 from types import SimpleNamespace
 
 import pytest
@@ -66,7 +67,7 @@ def test_a_viewer_reads_every_request_without_them(city):
 
 def test_a_command_sees_every_request_for_a_viewer_who_is_also_a_booker(city):
     both = login(city.owner, "taxi_viewer", "taxi_booker")
-    assert both.pgtaxi("check").stdout == "No violations.\n"
+    assert json.loads(both.pgtaxi("status", "--json").stdout)["requests"] == {"assigned": 2}
 
 
 def test_a_booker_edits_only_its_own(city):
