@@ -54,7 +54,8 @@ def read_access(tags: Tags, side: str, profile: Profile, *, needs_permission: bo
     if closed == ALWAYS:
         is_plain = decider and _forbids(visit, tags[decider])
         return Access(ALWAYS, ALWAYS, tag if is_plain else "a conditional tag")
-    for size in SIZES:
+    all_keys = " ".join(tags)
+    for size in (size for size in SIZES if size in all_keys):
         for limits in _limit_keys(size, side):
             exceeded = partial(_is_exceeded, size, profile.vehicle)
             closed |= moments_when(tags, limits, visit, exceeded)

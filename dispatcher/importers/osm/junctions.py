@@ -71,12 +71,6 @@ class Junctions:
     def delays(self, edge: Edge, *, is_forward: bool) -> tuple[int, int]:
         """Return how many junction delays and how many signal delays an arc has."""
         start, end = (edge.source, edge.target) if is_forward else (edge.target, edge.source)
-        if not edge.signals and (junction := self._of.get(end)) is not self._of.get(start):  # Most arcs are this plain.
-            return (
-                (int(junction.costs_time and edge.road.road_class.junctions), int(junction.is_signalled))
-                if junction
-                else (0, 0)
-            )
         first_index = 0 if is_forward else edge.node_count - 1
         passed = [(_point(edge, index), signal) for index, signal in edge.signals if index != first_index]
         entered = {self._of[point] for point in (end, *(point for point, _ in passed)) if point in self._of}

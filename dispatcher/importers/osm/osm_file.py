@@ -5,6 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from dispatcher.importers.osm.extract import Way
 from dispatcher.importers.osm.ferries import Ferry, Route, add_ferries
 from dispatcher.importers.osm.nodes import NODE_KEYS, Arm, Obstacle, read_obstacle, read_signal, spared_ways
 from dispatcher.importers.osm.part_time import settle_part_time_rules
-from dispatcher.importers.osm.profile import Profile
+from dispatcher.importers.osm.profile import Profile, RoadClass
 from dispatcher.importers.osm.tags import Road, read_way, road_class_of, turn_rules
 from dispatcher.progress import Progress
 
@@ -81,6 +82,8 @@ class _OsmReader:
         self._locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         self._locations.ignore_errors()
         self._extract = Extract()
+        profile = self._profile
+        self._unnamed_road = lru_cache(2048)(lambda tags, road_class: read_way(dict(tags), road_class, profile))
         self._obstacles: dict[int, Obstacle] = {}
         self._arms: dict[int, list[Arm]] = defaultdict(list)  # the ways at each obstacle
         self._ferries: dict[int, Ferry] = {}
@@ -147,7 +150,7 @@ class _OsmReader:
             extract.dropped_ways["outside --bbox"] += 1
         elif road_class.is_ferry:
             self._ferries[way.id] = Ferry(road_class, tags, nodes, degrees)
-        elif isinstance(road := read_way(tags, road_class, self._profile), Road):
+        elif isinstance(road := self._road(tags, road_class), Road):
             extract.ways[way.id] = Way(road, nodes, degrees)
             self._note_arms(nodes, Arm(way.id, road, is_path=False))
         else:
@@ -156,6 +159,11 @@ class _OsmReader:
             self._note_arms(nodes, Arm(way.id, None, is_path))
             if not (is_path or self._split_at_any_way):
                 extract.side_nodes.extend(nodes)
+
+    def _road(self, tags: dict[str, str], road_class: RoadClass) -> Road | str:
+        """Most ways differ only in their names, so the rest of their tags are interpreted once."""
+        road = self._unnamed_road(tuple(tag for tag in tags.items() if "name" not in tag[0]), road_class)
+        return road._replace(name=tags["name"]) if "name" in tags and isinstance(road, Road) else road
 
     def _note_arms(self, nodes: Sequence[int], arm: Arm) -> None:
         if not self._obstacles.keys().isdisjoint(nodes):
