@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from statistics import median
+from random import Random
+from statistics import mean, median, quantiles
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -20,9 +21,10 @@ from dispatcher.importers.tables.values import Point
 from dispatcher.importers.trips.trip_rows import PORTO_FIX_PERIOD_S as PERIOD_S
 from dispatcher.postgres.connections import open_database
 from dispatcher.simulation import replay
-from dispatcher.tracking.fixes import Fix
+from dispatcher.tracking.fixes import METRES_PER_DEGREE, Fix
 
 HORIZONS_S = (15, 30, 60)
+NOISE_M, NOISY_FIXES = 15, 20  # the standard deviation both east and north, and the most fixes that a taxi sends
 START = datetime(2030, 1, 1, tzinfo=UTC)
 # With no wait allowed, only a taxi that stands at a trace's start can take its rider.
 SETTINGS = {"confirm_stops": True, "stop_duration_s": 0, "max_wait_s": 0, "sharing": False}
@@ -44,7 +46,7 @@ def prediction(
     first: Annotated[int, typer.Option(min=0, help="The first trace to use, counting from 0.")] = 0,
     every: Annotated[int, typer.Option(min=1, help="Use only every Nth trace.")] = 1,
 ) -> None:
-    """Replay GPS traces as taxis, and print the median error of the predicted position, in metres."""
+    """Replay GPS traces as taxis, and print the median error of the position in metres, and how steady ETAs are."""
     traces = read_traces(trips)[first::every]
     samples = [sample for k, trace in enumerate(traces) for sample in _samples(k, trace)]
     if not samples:
@@ -67,6 +69,14 @@ def prediction(
                 engine.dispose()
             ms_per_fix = 1000 * replayed.worked_s / sum(map(len, traces))
             report(label, predicted.__getitem__, f"{len(replayed.riders)} riders, {ms_per_fix:.1f} ms a fix")
+        with fresh_database(server) as url:
+            engine = open_database(url)
+            changes = TraceReplay(engine, traces, with_riders=True).eta_changes_with_noise()
+            engine.dispose()
+    if len(changes) > 1:
+        figures = mean(changes), *(quantiles(changes, n=100, method="inclusive")[k - 1] for k in (95, 99))
+        _print_row(f"with {NOISE_M} m of noise", ["mean", "95%", "99%"])
+        _print_row("change in ETA, s", [f"{figure:.1f}" for figure in figures], f"{len(changes):,} fixes")
 
 
 def read_traces(path: Path) -> list[Trace]:
@@ -93,6 +103,11 @@ def _error_m(guess: Point, sample: Sample, traces: Sequence[Trace]) -> float:
     return math.hypot(*Fix(0, *truth, None, None).offset_to(Fix(0, *guess, None, None)))
 
 
+def _with_noise(point: Point, random: Random) -> Point:
+    (lon, lat), (east, north) = point, (random.gauss(0, NOISE_M / METRES_PER_DEGREE) for _ in range(2))
+    return lon + east / math.cos(math.radians(lat)), lat + north
+
+
 def _print_row(label: str, cells: Sequence[str], note: str = "") -> None:
     print(f"{label:<20}{''.join(f'{cell:>9}' for cell in cells)}   {note}".rstrip(), flush=True)
 
@@ -116,12 +131,7 @@ class TraceReplay:
         for k in range(max(map(len, self._traces))):
             now = START + timedelta(seconds=k * PERIOD_S)
             driving = {self._taxis[number]: number for number, trace in enumerate(self._traces) if k < len(trace)}
-            self._query(
-                "INSERT INTO taxi.positions (taxi_id, geom, recorded_at)"
-                " SELECT *, %s FROM unnest(%s::bigint[], %s::text[])",
-                *(now, list(driving), [_ewkt(self._traces[number][k]) for number in driving.values()]),
-            )
-            self.worked_s += seconds_to_drain(self._dispatcher, now.timestamp())
+            self._send(now, {taxi_id: self._traces[number][k] for taxi_id, number in driving.items()})
             for taxi_id, ahead_s, lon, lat in self._query(
                 "SELECT id, s, ST_X(point), ST_Y(point) FROM unnest(%s::bigint[]) AS id, unnest(%s::integer[]) AS s,"
                 " taxi.position_at(id, %s + s * interval '1 second') AS point",
@@ -131,6 +141,34 @@ class TraceReplay:
             arrived = [rider for number, rider in self.riders.items() if len(self._traces[number]) == k + 1]
             self._query("SELECT taxi.confirm_dropoff(id) FROM unnest(%s::bigint[]) AS id", arrived)
         return predicted
+
+    def eta_changes_with_noise(self) -> list[float]:
+        """How far each fix moves the drop-off's ETA, if drivers keep exactly to their plans and only GPS errs."""
+        seconds_to_drain(self._dispatcher, START.timestamp())
+        moments = [START + timedelta(seconds=k * PERIOD_S) for k in range(1, NOISY_FIXES + 1)]
+        on_plan = (
+            "SELECT taxi_id, ST_X(point), ST_Y(point) FROM taxi.stops, taxi.position_at(taxi_id, %s) AS point"
+            " WHERE eta > %s ORDER BY taxi_id"
+        )
+        truth = {now: self._query(on_plan, now, now) for now in moments}
+        random, changes = Random(0), []
+        for now, rows in truth.items():
+            before = self._etas()
+            self._send(now, {taxi_id: _with_noise((lon, lat), random) for taxi_id, lon, lat in rows})
+            after = self._etas()
+            changes += [abs(after[taxi_id] - before[taxi_id]).total_seconds() for taxi_id, _, _ in rows]
+        return changes
+
+    def _etas(self) -> dict[int, datetime]:
+        return dict(self._query("SELECT taxi_id, eta FROM taxi.stops"))
+
+    def _send(self, now: datetime, points: Mapping[int, Point]) -> None:
+        self._query(
+            "INSERT INTO taxi.positions (taxi_id, geom, recorded_at)"
+            " SELECT *, %s FROM unnest(%s::bigint[], %s::text[])",
+            *(now, list(points), list(map(_ewkt, points.values()))),
+        )
+        self.worked_s += seconds_to_drain(self._dispatcher, now.timestamp())
 
     def _add_taxi(self, number: int, trace: Trace) -> int:
         insert = "INSERT INTO taxi.taxis (name, geom) VALUES (%s, %s) RETURNING id"

@@ -30,7 +30,7 @@ class Round(NamedTuple):
 class Caches:
     def __init__(self) -> None:
         self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
-        self.silence_checked_at = 0
+        self.doubts_checked_at = 0
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

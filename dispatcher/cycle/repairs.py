@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from dispatcher.cycle.changes import PendingChange
 from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.tracking import retime_at_observed_pace
+from dispatcher.cycle.tracking import retime_at_observed_pace, store_tracks
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.model.plan import Doubt, Plan
+from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.repair import revision
@@ -15,7 +16,7 @@ from dispatcher.repair.lateness import lateness_events, riders_at_risk
 from dispatcher.repair.rerouting import postponed_riders, reroute
 from dispatcher.repair.rescue import Rescue
 from dispatcher.store import queue
-from dispatcher.tracking import prediction
+from dispatcher.tracking import prediction, strays
 from dispatcher.tracking.prediction import MatchedFix
 
 # Another taxi is sought again after this time for a rider who is still at risk.
@@ -23,11 +24,12 @@ RETRY_AFTER = 15_000
 
 
 def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix]) -> None:
-    changes = [*changes, *_let_down_by_silence(cycle, changes)]
+    changes = [*changes, *_in_doubt_and_at_risk(cycle, changes)]
     if not changes:
         return
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
     revised, displaced = _revise(cycle, stored, changes, matched_fixes)
+    revised |= _without_stray_fixes(cycle, stored, changes, matched_fixes, revised)
     displaced = _strand(cycle, displaced)
     cycle.write([plan for taxi_id, plan in revised.items() if revision.has_changed(plan, stored[taxi_id], now)])
     queue.record_moves(db, {rider: k for k in revised for rider in postponed_riders(stored[k], revised[k])}, now)
@@ -46,14 +48,14 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
         run(db, "cycle.retry_later", taxi_ids=taxi_ids, at=now + RETRY_AFTER)
 
 
-def _let_down_by_silence(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:
-    """Nothing is written when a taxi stays silent, so its riders at risk must be looked for from time to time."""
-    if 0 <= cycle.now - cycle.caches.silence_checked_at < RETRY_AFTER:
+def _in_doubt_and_at_risk(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:
+    """Nothing changes while a taxi stays silent or stalled, so its riders at risk are looked for now and then."""
+    if 0 <= cycle.now - cycle.caches.doubts_checked_at < RETRY_AFTER:
         return []
-    cycle.caches.silence_checked_at = cycle.now
+    cycle.caches.doubts_checked_at = cycle.now
     known = {*cycle.state.awaiting_retry, *(change.taxi_id for change in changes)}
-    silent = (plan for plan in cycle.fleet.read(cycle.db).values() if plan.taxi.doubt is Doubt.LONG_SILENT)
-    return [PendingChange(p.taxi.id) for p in silent if p.taxi.id not in known and riders_at_risk(p, cycle.now)]
+    in_doubt = (plan for plan in cycle.fleet.read(cycle.db).values() if plan.taxi.doubt)
+    return [PendingChange(p.taxi.id) for p in in_doubt if p.taxi.id not in known and riders_at_risk(p, cycle.now)]
 
 
 def _revise(
@@ -74,7 +76,32 @@ def _revise(
         plans.append(prediction.predict_plan(plan, matched, now) if matched else plan)
     routed = reroute(cycle.router, plans, stale={change.taxi_id for change in changes if change.is_stale})
     revised = retime_at_observed_pace(cycle, routed, matched_fixes)
-    return {taxi_id: revision.with_no_stop_before(plan, now) for taxi_id, plan in revised.items()}, displaced
+    # A stop counts as made when its time passes, so a taxi that stands short of it must be heard from first.
+    held_up = (
+        {} if cycle.state.confirm_stops else {k: m.seen.next_fix_by for k, m in matched_fixes.items() if m.is_held_up}
+    )
+    return {
+        k: revision.with_no_stop_before(plan, max(now, held_up.get(k, 0))) for k, plan in revised.items()
+    }, displaced
+
+
+def _without_stray_fixes(
+    cycle: Cycle,
+    stored: Mapping[int, Plan],
+    changes: Sequence[PendingChange],
+    matched_fixes: Mapping[int, MatchedFix],
+    revised: Mapping[int, Plan],
+) -> dict[int, Plan]:
+    """Set aside each fix that would change too much on its word alone. Returns the plans as they are without it."""
+    seen = {k: m.seen for k, m in matched_fixes.items() if not m.seen.is_confirmed and revised[k].taxi.in_service}
+    with_riders = {k for k in seen if any(stop.is_for_a_rider for stop in stored[k].stops)}
+    if not with_riders:
+        return {}
+    ignored, _ = _revise(cycle, stored, [change for change in changes if change.taxi_id in with_riders], {})
+    is_stray = partial(strays.changes_too_much, confirm_stops=cycle.state.confirm_stops)
+    if plans := {k: plan for k, plan in ignored.items() if is_stray(seen[k], revised[k], plan)}:
+        store_tracks(cycle, {k: seen[k].track_if_stray for k in plans})
+    return plans
 
 
 def _strand(cycle: Cycle, displaced: list[Ride]) -> list[Ride]:

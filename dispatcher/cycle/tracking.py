@@ -10,8 +10,9 @@ from dispatcher.model.places import Path
 from dispatcher.model.plan import Plan
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.road_cache import RoadCache
-from dispatcher.tracking import pace
+from dispatcher.tracking import pace, strays
 from dispatcher.tracking.fixes import SAME_PLACE_M, Fix
+from dispatcher.tracking.history import FixHistory
 from dispatcher.tracking.map_matching import Match, Projection, candidate_legs, count_passable_stops, match_fix
 from dispatcher.tracking.observations import NewFix, Observation, observe
 from dispatcher.tracking.prediction import MatchedFix
@@ -29,16 +30,26 @@ def match_gps_fixes(cycle: Cycle) -> dict[int, MatchedFix]:
     which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": cycle.now}
     rows = run(db, "tracking.take_fixes", graph_version=graph_version, same_place_m=SAME_PLACE_M, **which)
     tracks, observations = observe(map(NewFix._make, rows.all()))
-    matched_fixes = _match(cycle, observations) if observations else {}
-    for taxi_id, matched in matched_fixes.items():
-        tracks[taxi_id] = tracks[taxi_id]._replace(speeds=matched.track.speeds)
-    stored = json.dumps([{"taxi_id": k, "at": track.last.at, "track": track} for k, track in tracks.items()])
-    after = run(db, "tracking.store_tracks", tracks=stored, now=cycle.now, quarantined=fleet.quarantined).one()
-    if after.has_silent or not fleet.available.issuperset(tracks):
+    likely = {k: seen for k, seen in observations.items() if seen.is_confirmed or not strays.leaves_its_spot(seen)}
+    matched_fixes = _match(cycle, likely) if likely else {}
+    for taxi_id, seen in observations.items():
+        tracks[taxi_id] = matched_fixes[taxi_id].track if taxi_id in matched_fixes else seen.track_if_stray
+    store_tracks(cycle, tracks)
+    return matched_fixes
+
+
+def store_tracks(cycle: Cycle, tracks: Mapping[int, FixHistory]) -> None:
+    fleet = cycle.fleet
+    rows = [
+        {"taxi_id": k, "at": track.stay.latest.at, "track": track, "is_stalled": track.stay.stalled_at is not None}
+        for k, track in tracks.items()
+    ]
+    given = {"tracks": json.dumps(rows), "now": cycle.now, "quarantined": fleet.quarantined}
+    after = run(cycle.db, "tracking.store_tracks", **given).one()
+    if after.has_doubts or not fleet.available.issuperset(tracks):
         fleet.mark_stale()
     cycle.has_changes |= after.has_pending_changes
     cycle.has_more |= after.has_more
-    return matched_fixes
 
 
 def retime_at_observed_pace(cycle: Cycle, plans: dict[int, Plan], fixes: Mapping[int, MatchedFix]) -> dict[int, Plan]:
@@ -48,7 +59,7 @@ def retime_at_observed_pace(cycle: Cycle, plans: dict[int, Plan], fixes: Mapping
 
 
 def _match(cycle: Cycle, observations: Mapping[int, Observation]) -> dict[int, MatchedFix]:
-    """Match the observations. Unless drivers confirm their stops, also record the stops that taxis have passed."""
+    """Match the observations, and record the stops that taxis have passed. One fix alone proves no such thing."""
     db, now, roads, plans = cycle.db, cycle.now, cycle.caches.roads, cycle.fleet.read(cycle.db)
     fixes = {k: observation.track.last for k, observation in observations.items()}
     passable = {k: 0 if cycle.state.confirm_stops else count_passable_stops(plans[k], f.at) for k, f in fixes.items()}
@@ -64,12 +75,15 @@ def _match(cycle: Cycle, observations: Mapping[int, Observation]) -> dict[int, M
         match, stops = matches[k], plans[k].stops
         point = points[next_stops[k]] if k in next_stops else None
         at_stop = next_stops[k] if observation.is_at(point, match) else None
-        if at_stop is None and observation.has_passed(point, match):
+        if at_stop is None and passable[k] and observation.has_passed(point, match):
+            if not observation.is_confirmed:
+                continue
             for stop in stops[: passable[k]]:
                 run(db, "tracking.pass_stop", request_id=stop.ride.id, kind=stop.kind, at=fixes[k].at)
         bound_for = None if match.leg is None else stops[match.leg].place
-        track = pace.record_speed(observation.track, match.projection.arc)
-        matched_fixes[k] = MatchedFix(track, match.projection, at_stop, bound_for, tuple(ahead.get(k) or match.onward))
+        track = pace.record_speed(observation.track, match.projection.arc.speed)
+        seen = observation._replace(track=track._replace(stay=track.stay.judged_by(plans[k], is_at_stop=bool(at_stop))))
+        matched_fixes[k] = MatchedFix(seen, match.projection, at_stop, bound_for, tuple(ahead.get(k) or match.onward))
     return matched_fixes
 
 

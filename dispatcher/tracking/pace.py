@@ -11,7 +11,8 @@ from itertools import accumulate, pairwise
 
 from dispatcher.model.places import Path
 from dispatcher.model.plan import Plan
-from dispatcher.tracking.fixes import MIN_SPEED, Fix, FixHistory, SpeedHistory
+from dispatcher.tracking.fixes import MIN_SPEED, Fix
+from dispatcher.tracking.history import FixHistory, SpeedHistory
 from dispatcher.tracking.map_matching import Arc, Projection
 
 HORIZON_MS = 60_000
@@ -21,13 +22,13 @@ MAX_SPEED_RATIO = 3  # A taxi is taken to be at most this many times faster, or 
 DEFAULT_SPEED = 10  # m/s, for a taxi whose speed is unknown
 
 
-def record_speed(track: FixHistory, arc: Arc) -> FixHistory:
+def record_speed(track: FixHistory, road_speed: float) -> FixHistory:
     """Add the last fix to the speed history, unless the taxi was standing: that says nothing of how it drives."""
     fix, (at, observed, roads) = track.last, track.speeds
     if fix.speed is None or fix.speed < MIN_SPEED:
         return track
     kept = math.exp((at - fix.at) / HISTORY_DECAY_MS)
-    return track._replace(speeds=SpeedHistory(fix.at, kept * observed + fix.speed, kept * roads + arc.speed))
+    return track._replace(speeds=SpeedHistory(fix.at, kept * observed + fix.speed, kept * roads + road_speed))
 
 
 def metres_past_arc(fix: Fix, projection: Projection) -> float:

@@ -11,18 +11,31 @@ from typing import NamedTuple
 from dispatcher.model.places import Path, Place
 from dispatcher.model.plan import Plan
 from dispatcher.model.stops import Kind, Stop, driver_stop
-from dispatcher.tracking.fixes import FixHistory
+from dispatcher.tracking.fixes import MIN_SPEED
+from dispatcher.tracking.history import MIN_BASELINE_MS, FixHistory
 from dispatcher.tracking.map_matching import Arc, Projection
+from dispatcher.tracking.observations import Observation
 
 
 class MatchedFix(NamedTuple):
     """Where a taxi was seen on the roads, and how that place relates to its plan."""
 
-    track: FixHistory
+    seen: Observation
     projection: Projection
     at_stop: Place | None  # the next stop, if the taxi counts as being there
     bound_for: Place | None  # the stop that `onward` leads to; None if `onward` is only the road ahead
     onward: tuple[Arc, ...]
+
+    @property
+    def track(self) -> FixHistory:
+        return self.seen.track
+
+    @property
+    def is_held_up(self) -> bool:
+        """Whether the taxi keeps to one spot while it should be driving."""
+        stay, speed = self.track.stay, self.track.last.speed
+        is_standing = stay.duration >= MIN_BASELINE_MS or (speed is not None and speed < MIN_SPEED)
+        return stay.held_up_since is not None and is_standing
 
 
 def predict_plan(plan: Plan, matched: MatchedFix, now: int) -> Plan:

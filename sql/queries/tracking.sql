@@ -32,11 +32,11 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
     speed_kmh / 3.6 AS speed,
     (SELECT track FROM taxi_internal.tracks WHERE taxi_id = fix.taxi_id) AS stored_track,
     (SELECT (max_fix_age_s * 1000)::bigint FROM taxi.settings) AS max_age,
+    coalesce(taxi_internal.to_ms(stopped_at), 0) AS stopped_at,
     -- A fix is ignored if it is from before the taxi's last stop, or from the place of a stop just confirmed.
     recorded_at < stopped_at OR ST_DistanceSphere(geom, confirmed.point) <= %(same_place_m)s AS is_superseded,
     error_m, to_road_m, ST_X(predicted) AS predicted_lon, ST_Y(predicted) AS predicted_lat,
-    CASE WHEN is_moving AND (speed_kmh IS NOT NULL OR NOT is_timed_by_roads)
-        THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0
+    CASE WHEN is_moving THEN 10 * ST_DistanceSphere(predicted, taxi_internal.point_at(leg.track, ms + 100)) ELSE 0
     END AS predicted_speed,
     is_moving AS is_predicted_moving,
     ms AS on_leg_ms,
@@ -76,14 +76,22 @@ FROM json_to_recordset(%(fixes)s::json) AS fix (taxi_id bigint, lon float8, lat 
     LATERAL (SELECT ST_Point(lon, lat, 4326) AS point OFFSET 0) AS here;
 
 -- name: store_tracks
+-- It also logs the taxis that have stalled, and those that are moving again.
 WITH stored AS (
-    INSERT INTO taxi_internal.tracks (taxi_id, fix_at, track)
-    SELECT taxi_id, taxi_internal.from_ms(at), track
-    FROM json_to_recordset(%(tracks)s::json) AS new (taxi_id bigint, at bigint, track json)
-    ON CONFLICT (taxi_id) DO UPDATE SET (fix_at, track) = (excluded.fix_at, excluded.track)
-    RETURNING fix_at
+    INSERT INTO taxi_internal.tracks (taxi_id, fix_at, track, is_stalled)
+    SELECT taxi_id, taxi_internal.from_ms(at), track, is_stalled
+    FROM json_to_recordset(%(tracks)s::json) AS new (taxi_id bigint, at bigint, track json, is_stalled boolean)
+    ON CONFLICT (taxi_id) DO UPDATE
+    SET (fix_at, track, is_stalled) = (excluded.fix_at, excluded.track, excluded.is_stalled)
+    RETURNING taxi_id, fix_at, is_stalled
+), logged AS (
+    INSERT INTO taxi.events (at, kind, taxi_id)
+    SELECT taxi_internal.from_ms(%(now)s), CASE WHEN is_stalled THEN 'stalled' ELSE 'moving_again' END, taxi_id
+    FROM stored
+    WHERE is_stalled <> coalesce((SELECT is_stalled FROM taxi_internal.tracks WHERE taxi_id = stored.taxi_id), false)
+    ORDER BY taxi_id
 )
-SELECT (SELECT min(fix_at) FROM stored) < taxi_internal.silence_cutoff() AS has_silent,
+SELECT (SELECT bool_or(is_stalled OR fix_at < (SELECT taxi_internal.silence_cutoff())) FROM stored) AS has_doubts,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     (SELECT min(recorded_at) FROM taxi_internal.new_fixes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]))
         <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_more;

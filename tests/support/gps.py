@@ -1,6 +1,7 @@
 """Fixes and arcs for in-memory tests of tracking. The street runs east from 0 in blocks of 1,000 m, at 10 m/s."""
 
-from dispatcher.tracking.fixes import METRES_PER_DEGREE, Fix, filter_fix
+from dispatcher.tracking.fixes import METRES_PER_DEGREE, Fix
+from dispatcher.tracking.history import filter_fix
 from dispatcher.tracking.map_matching import Arc, Projection
 
 # Arc n + 1 runs east from node n along edge n + 1, and arc -(n + 1) runs back.

@@ -133,10 +133,10 @@ def test_a_steady_pace_holds_for_a_while_and_then_the_roads_times_apply(street, 
 
 def test_a_pace_that_fixes_confirm_stands_for_half_a_minute(street):
     taxi, _ = with_rider(street)
-    for driven, x in [(10, 50), (20, 106), (30, 146), (40, 200), (50, 300)]:
+    for driven, x in [(10, 50), (20, 106), (30, 146), (40, 200), (50, 300), (60, 380)]:
         report(street, taxi, 30 + driven, (x, 0), heading_deg=EAST, speed_kmh=18)
     seen_at = street.column("SELECT departs_at FROM taxi_internal.legs WHERE was_seen ORDER BY 1")
-    assert seen_at == [after(40), after(70), after(80)]
+    assert seen_at == [after(40), after(70), after(90)]
 
 
 @pytest.mark.parametrize("reports_speed", [True, False])
@@ -167,8 +167,8 @@ def test_an_exact_fix_changes_nothing_just_after_a_change_of_course(street):
 def test_a_baseline_fix_from_a_stop_does_not_make_the_taxi_seem_slow(street):
     taxi, _ = with_rider(street)
     report(street, taxi, 25, (0, 0))
-    report(street, taxi, 40, (70, 0))
-    assert etas(street, taxi) == approx([533], abs=0.1)
+    report(street, taxi, 40, (35, 0))
+    assert etas(street, taxi) == approx([536.5], abs=0.1)
 
 
 def test_a_coast_round_a_ring_ends_before_it_comes_back(town):

@@ -17,6 +17,7 @@ def observation(seen, x, predicted_x, earlier=None):
         **seen._asdict(),
         stored_track=earlier and json.loads(json.dumps(track_of(earlier))),
         max_age=300_000,
+        stopped_at=0,
         is_superseded=False,
         error_m=abs(x - predicted_x),
         to_road_m=0,
@@ -32,8 +33,8 @@ def observation(seen, x, predicted_x, earlier=None):
 
 
 def test_a_fix_within_noise_of_the_prediction_gives_no_observation():
-    assert observation(fix(10, 115), 115, predicted_x=100) is None
-    assert observation(fix(10, 125), 125, predicted_x=100) is not None
+    assert observation(fix(10, 135), 135, predicted_x=100) is None
+    assert observation(fix(10, 145), 145, predicted_x=100) is not None
 
 
 @pytest.mark.parametrize(("x", "has_passed"), [(5300, True), (4000, False)])

@@ -5,6 +5,7 @@ from pytest import approx
 
 from dispatcher.model.places import Place
 from dispatcher.model.plan import Plan, Taxi
+from dispatcher.tracking.observations import Observation
 from dispatcher.tracking.pace import record_speed, retime
 from dispatcher.tracking.prediction import MatchedFix, predict_plan
 from tests.support.gps import ARCS, eastwards, fix, track_of
@@ -14,8 +15,10 @@ IDLE = Plan(Taxi(1, seats=4), Place(node=0), starts_at=0)
 
 def predicted(x, speed, onward=()):
     """The plan of an idle taxi that is seen heading east at time 0."""
-    track = record_speed(track_of(fix(0, x, heading=90, speed=speed)), eastwards(x).arc)
-    matched = MatchedFix(track, eastwards(x), None, None, tuple(ARCS[arc_id] for arc_id in onward))
+    track = record_speed(track_of(fix(0, x, heading=90, speed=speed)), eastwards(x).arc.speed)
+    matched = MatchedFix(
+        Observation(track, None, None, False), eastwards(x), None, None, tuple(ARCS[arc_id] for arc_id in onward)
+    )
     return retime(predict_plan(IDLE, matched, now=0).retimed(), track, ARCS)
 
 
@@ -37,7 +40,7 @@ def test_the_observed_pace_holds_until_the_first_junction_after_a_minute():
 
 
 def test_the_speed_history_ignores_standing_and_decays():
-    track = record_speed(track_of(fix(0, 0, speed=20)), ARCS[1])
-    assert record_speed(track._replace(last=fix(15, 0, speed=0)), ARCS[1]).speeds == track.speeds == (0, 20, 10)
-    later = record_speed(track._replace(last=fix(150, 0, speed=5)), ARCS[1])
+    track = record_speed(track_of(fix(0, 0, speed=20)), 10)
+    assert record_speed(track._replace(last=fix(15, 0, speed=0)), 10).speeds == track.speeds == (0, 20, 10)
+    later = record_speed(track._replace(last=fix(150, 0, speed=5)), 10)
     assert later.speeds == approx((150_000, 20 * 0.368 + 5, 10 * 0.368 + 10), abs=0.01)
