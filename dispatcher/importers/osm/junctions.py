@@ -5,14 +5,15 @@ gathered into one junction, and a taxi pays once, on the arc by which it enters.
 """
 
 import heapq
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise, product
 from typing import NamedTuple
 
-from dispatcher.importers.osm.edges import Edge
+import numpy as np
+
+from dispatcher.importers.osm.edges import DEGREES_START, Edge
 from dispatcher.importers.osm.measures import metres_along
 from dispatcher.importers.osm.nodes import CROSSING
 from dispatcher.importers.osm.tags import OneWay
@@ -53,7 +54,7 @@ class Junctions:
         self._of = _forks(edges)
         self._signals = {_point(edge, index): signal for edge in edges for index, signal in edge.signals}
         self._steps: dict[Point, list[_Step]] = defaultdict(list)
-        for edge in edges:
+        for edge in _may_have_short_pieces(edges):
             self._add_steps(edge)
         between_forks = sorted(
             p for fork in self._of.keys() & self._steps for p in self._paths(fork, INSIDE_M) if p.points[-1] > fork
@@ -71,24 +72,24 @@ class Junctions:
     def delays(self, edge: Edge, *, is_forward: bool) -> tuple[int, int]:
         """Return how many junction delays and how many signal delays an arc has."""
         start, end = (edge.source, edge.target) if is_forward else (edge.target, edge.source)
-        first_index = 0 if is_forward else edge.node_count - 1
-        passed = [(_point(edge, index), signal) for index, signal in edge.signals if index != first_index]
-        entered = {self._of[point] for point in (end, *(point for point, _ in passed)) if point in self._of}
-        left = self._of.get(start)
-        if left in entered and (left is not self._of.get(end) or metres_along(edge.degrees) <= INSIDE_M):
+        left, reached = self._of.get(start), self._of.get(end)
+        entered, lone_signals = {reached}, 0
+        for index, signal in edge.signals:
+            if index != (0 if is_forward else edge.node_count - 1):
+                entered.add(junction := self._of.get(_point(edge, index)))
+                lone_signals += junction is None and signal.faces(is_forward)
+        if left and left in entered and (left is not reached or metres_along(edge.degrees) <= INSIDE_M):
             entered.remove(left)
-        junctions = edge.road.road_class.junctions * sum(junction.costs_time for junction in entered)
-        lone_signals = sum(signal.faces(is_forward) for point, signal in passed if point not in self._of)
-        return junctions, lone_signals + sum(junction.is_signalled for junction in entered)
+        junctions, signals = 0, lone_signals
+        for junction in filter(None, entered):
+            junctions += junction.costs_time and edge.road.road_class.junctions
+            signals += junction.is_signalled
+        return junctions, signals
 
     def _add_steps(self, edge: Edge) -> None:
         """Keep the pieces of an edge, between its ends and its signals, that are short enough to be in a junction."""
         degrees = edge.degrees
         for i, j in pairwise(sorted({0, edge.node_count - 1, *dict(edge.signals)})):
-            # Most pieces are plainly too long, and need not be measured.
-            east, north = degrees[2 * j] - degrees[2 * i], degrees[2 * j + 1] - degrees[2 * i + 1]
-            if math.hypot(east * math.cos(math.radians(degrees[2 * i + 1])), north) > WIDE_M / MIN_METRES_PER_DEGREE:
-                continue
             if (metres := metres_along(degrees[2 * i : 2 * j + 2])) <= WIDE_M:
                 a, b = _point(edge, i), _point(edge, j)
                 self._steps[a].append(_Step(b, metres, edge, True, i))
@@ -168,6 +169,14 @@ def _forks(edges: Sequence[Edge]) -> dict[Point, _Junction]:
         for vertex in arms | costly_arms
         if costly_arms[vertex] >= 3 or (arms[vertex] >= 3 and vertex in on_a_street)
     }
+
+
+def _may_have_short_pieces(edges: Sequence[Edge]) -> Iterator[Edge]:
+    """Leave out the edges with no signal whose ends are plainly too far apart, as most are."""
+    ends = b"".join(edge.line[DEGREES_START : DEGREES_START + 16] + edge.line[-16:] for edge in edges)
+    lon_a, lat_a, lon_b, lat_b = np.frombuffer(ends).reshape(-1, 4).T
+    is_near = np.hypot((lon_b - lon_a) * np.cos(np.radians(lat_a)), lat_b - lat_a) <= WIDE_M / MIN_METRES_PER_DEGREE
+    return (edge for edge, is_short in zip(edges, is_near.tolist(), strict=True) if is_short or edge.signals)
 
 
 def _point(edge: Edge, index: int) -> Point:
