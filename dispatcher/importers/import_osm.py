@@ -7,12 +7,17 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
+from dispatcher.importers.graph.access_only import bar_through_traffic
+from dispatcher.importers.graph.arcs import Arcs
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing
 from dispatcher.importers.graph.staging import RoadTables, stage_network, write_user_tables
+from dispatcher.importers.osm.directed_edges import DirectedEdges
 from dispatcher.importers.osm.edges import Network, split_ways
 from dispatcher.importers.osm.osm_file import Box, Extract, read_osm
 from dispatcher.importers.osm.profile import Profile
-from dispatcher.importers.osm.turn_restrictions import TurnRestrictions, restrict_turns
+from dispatcher.importers.osm.turn_restrictions import TurnRestrictions, read_restrictions
+from dispatcher.importers.osm.turns import restrict_turns
+from dispatcher.importers.osm.u_turns import UTurns
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress, silent
 
@@ -31,14 +36,14 @@ def import_osm(
 ) -> tuple[WayCounts, TurnRestrictions, GraphSize]:
     extract = read_osm(path, profile, box, progress)
     network, ways = _edges(path, extract, box, progress)
-    turns = restrict_turns(network, extract.restrictions)
-    turns.dropped += extract.dropped_restrictions
+    progress("Applying the rules for turns and access", 0, None)
+    arcs, turns = _legal_arcs(network, extract, profile)
     with changing_the_graph(engine) as db:
         stage_network(db, network, profile, progress)
         del network, extract  # PostgreSQL needs the memory now.
         progress("Building the routing graph", 0, None)
         set_timing(db, profile.timing(), is_fitted=False, adopted=False)
-        return ways, turns, install_graph(db, path.name, turns, adopted=False)
+        return ways, turns, install_graph(db, path.name, arcs, adopted=False)
 
 
 def load_osm(
@@ -50,6 +55,14 @@ def load_osm(
     write_user_tables(db, tables, clean=clean)
     run(db, "staging.discard")
     return ways
+
+
+def _legal_arcs(network: Network, extract: Extract, profile: Profile) -> tuple[Arcs, TurnRestrictions]:
+    roads = DirectedEdges(network.edges)
+    turns = read_restrictions(roads, extract.restrictions)
+    turns.dropped += extract.dropped_restrictions
+    arcs = restrict_turns(roads, turns.bans, UTurns(roads, extract.turning_places), profile.u_turn_delay_s)
+    return bar_through_traffic(arcs), turns
 
 
 def _edges(path: Path, extract: Extract, box: Box | None, progress: Progress) -> tuple[Network, WayCounts]:

@@ -11,7 +11,6 @@ from dispatcher.errors import UserError
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph
 from dispatcher.importers.graph.staging import RoadTables, column_names, create_view, display_name
 from dispatcher.importers.osm.profile import Profile
-from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
 from dispatcher.postgres.sqlfiles import run
 
 OURS = RoadTables("roads")
@@ -41,7 +40,7 @@ def import_ways(engine: Engine, tables: RoadTables, profile: Profile) -> tuple[C
         run(db, "staging.stage_their_ways")
         run(db, "staging.create_vertices")
         dropped = Counter({row.dropped: row.edges for row in run(db, "staging.count_dropped")})
-        return dropped, install_graph(db, source, TurnRestrictions(), adopted=True)
+        return dropped, install_graph(db, source, None, adopted=True)
 
 
 def _in_our_layout(db: Connection, theirs: sql.Identifier, ours: sql.Identifier) -> sql.Composable:

@@ -147,7 +147,9 @@ WITH open AS MATERIALIZED (
     SELECT * FROM taxi_internal.open_arcs(taxi_internal.now())
 ), step AS (
     SELECT legs.id,
-        open.id IS NOT NULL AND source = coalesce(lag(target) OVER (PARTITION BY legs.id ORDER BY n), source) AS joins,
+        open.id IS NOT NULL AND (
+            taxi_internal.diversion_node(source) <> taxi_internal.diversion_node(lag(target) OVER (PARTITION BY legs.id ORDER BY n))
+        ) IS NOT TRUE AS joins,
         cost_ms * (CASE n WHEN cardinality(arcs) THEN end_along ELSE 1 END - CASE n WHEN 1 THEN start_along ELSE 0 END) AS ms
     FROM taxi_internal.legs
     CROSS JOIN unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
@@ -174,7 +176,8 @@ SELECT 'stale_graph', NULL::bigint, NULL::bigint,
 FROM taxi_internal.arcs
 LEFT JOIN taxi_internal.edge_timing USING (edge_id)
 WHERE duration_ms IS DISTINCT FROM taxi_internal.duration_ms(
-    CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
+    CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace,
+    junctions * junction_s + signals * signal_s + u_turns * u_turn_s
 )
 HAVING count(*) > 0;
 

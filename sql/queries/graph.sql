@@ -10,30 +10,42 @@ SET LOCAL default_statistics_target = 10;
 -- name: delete_classes
 DELETE FROM roads.configuration;
 
--- name: stage_turns
-WITH turn AS (
-    SELECT (item->>0)::bigint AS arc_id, (item->>1)::bigint AS source, (item->>2)::bigint AS target, number
-    FROM json_array_elements(%(turns)s::json) WITH ORDINALITY AS turn (item, number)
+-- name: add_u_turn_column
+ALTER TABLE new_arcs ADD u_turns integer NOT NULL DEFAULT 0;
+
+-- name: stage_changed_arcs
+-- These are the arcs that start or end at a copy of a vertex. They are columns of an importers.graph.arcs.Arcs.
+WITH changed AS (
+    SELECT * FROM unnest(
+        %(directed_edge)s::bigint[], %(source)s::bigint[], %(target)s::bigint[],
+        %(is_u_turn)s::integer[], %(is_copy)s::boolean[]
+    ) WITH ORDINALITY AS changed (id, source, target, u_turns, is_copy, number)
 ), redirected AS (
-    UPDATE new_arcs SET target = turn.target FROM turn WHERE id = arc_id AND turn.source IS NULL
+    UPDATE new_arcs SET source = changed.source, target = changed.target
+    FROM changed WHERE new_arcs.id = changed.id AND NOT changed.is_copy
 )
-INSERT INTO new_arcs
-SELECT (SELECT max(id) FROM new_arcs) + number, edge_id, turn.source, turn.target, junctions, signals, forward,
-    true, vertex, length_m
-FROM turn JOIN new_arcs ON id = arc_id
-WHERE turn.source IS NOT NULL;
+INSERT INTO new_arcs (id, edge_id, source, target, junctions, signals, u_turns, forward, is_copy, vertex, length_m)
+SELECT (SELECT max(id) FROM new_arcs) + number, edge_id, changed.source, changed.target, junctions, signals,
+    changed.u_turns, forward, true, vertex, length_m
+FROM changed JOIN new_arcs USING (id)
+WHERE changed.is_copy;
 
 -- name: keep_main_component
 -- The main network is the strongly connected component with the most road in it. An edge belongs to it
 -- if a taxi can drive from that component to a point on the edge, and back.
 CREATE TEMP TABLE components AS
-SELECT node, component FROM pgr_strongComponents('SELECT id, source, target, 1 AS cost FROM pg_temp.new_arcs');
+SELECT node, component FROM pgr_strongComponents(
+    'SELECT id, source, taxi_internal.diversion_node(target) AS target, 1 AS cost FROM pg_temp.new_arcs '
+    'WHERE source = taxi_internal.diversion_node(source)'
+);
 ANALYZE components;
 
 CREATE TEMP TABLE connected AS
 WITH arc AS MATERIALIZED (
     SELECT edge_id, is_copy, length_m, a.component AS comes_from, b.component AS leads_to
-    FROM new_arcs JOIN components AS a ON a.node = source JOIN components AS b ON b.node = target
+    FROM new_arcs
+    JOIN components AS a ON a.node = source
+    JOIN components AS b ON b.node = taxi_internal.diversion_node(target)
 ), main AS (
     SELECT comes_from AS component FROM arc WHERE comes_from = leads_to
     GROUP BY comes_from ORDER BY sum(length_m) DESC, comes_from LIMIT 1
@@ -46,9 +58,12 @@ ANALYZE connected;
 DELETE FROM new_arcs WHERE NOT EXISTS (SELECT FROM connected WHERE edge_id = new_arcs.edge_id);
 DELETE FROM taxi_internal.edges;
 
-WITH copied AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex)
-INSERT INTO taxi_internal.edges (id, may_stop, source_node, target_node)
-SELECT gid, may_stop, CASE WHEN a.vertex IS NULL THEN source END, CASE WHEN b.vertex IS NULL THEN target END
+-- A stop cannot be at a vertex that taxis pass by a copy, so it is put at the end of an edge instead.
+WITH copied AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex AND target IN (SELECT source FROM new_arcs))
+INSERT INTO taxi_internal.edges (id, may_stop, is_off_ground, is_uncrossable, source_node, target_node)
+SELECT gid, may_stop, is_off_ground,
+    NOT (may_stop OR is_off_ground OR (SELECT adopted FROM taxi_internal.network)),  -- Adopted tables mark no tunnels.
+    CASE WHEN a.vertex IS NULL THEN source END, CASE WHEN b.vertex IS NULL THEN target END
 FROM connected
 JOIN roads.ways ON gid = edge_id
 JOIN new_edge_attributes USING (gid)
@@ -71,9 +86,10 @@ ANALYZE new_arcs;
 
 -- name: time_arcs
 CREATE TEMP TABLE timed_arcs AS
-SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, first_vertex, last_vertex,
+SELECT id, edge_id, source, target, junctions, signals, u_turns, forward, is_copy, first_vertex, last_vertex,
     taxi_internal.duration_ms(
-        CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace, junctions * junction_s + signals * signal_s
+        CASE WHEN forward THEN cost_s ELSE reverse_cost_s END, pace,
+        junctions * junction_s + signals * signal_s + u_turns * u_turn_s
     )
 FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id);
 
@@ -113,8 +129,10 @@ INSERT INTO taxi_internal.landmarks VALUES (%(packed)s);
 -- Arcs are stored in the order of their cells, so that a search reads few pages.
 DELETE FROM taxi_internal.arcs;
 
-INSERT INTO taxi_internal.arcs (id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms, cell)
-SELECT id, edge_id, source, target, junctions, signals, forward, is_copy, duration_ms, cell
+INSERT INTO taxi_internal.arcs (
+    id, edge_id, source, target, junctions, signals, u_turns, forward, is_copy, duration_ms, cell
+)
+SELECT id, edge_id, source, target, junctions, signals, u_turns, forward, is_copy, duration_ms, cell
 FROM timed_arcs JOIN (SELECT id AS cell, unnest(vertices) AS first_vertex FROM new_cells) AS cells USING (first_vertex)
 ORDER BY cell, id;
 

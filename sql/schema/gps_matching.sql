@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION taxi_internal.arcs_with_length(moment timestamptz) RE
     id bigint, edge_id bigint, forward boolean, source bigint, target bigint, cost_ms bigint, length_m float8
 ) LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT id, edge_id, forward, source, target,
+    SELECT id, edge_id, forward, taxi_internal.diversion_node(source), taxi_internal.diversion_node(target),
         taxi_internal.duration_in_traffic(duration_ms, (
             SELECT nullif(min(speed_factor), 0) FROM taxi_internal.slowdowns
             WHERE edge_id = arcs.edge_id AND during @> moment
@@ -57,7 +57,7 @@ DECLARE
     arc record;
     best record;
 BEGIN
-    SELECT edge_id, arcs.target, ST_EndPoint(line) AS junction,
+    SELECT edge_id, taxi_internal.diversion_node(arcs.target) AS target, ST_EndPoint(line) AS junction,
         ST_Azimuth(ST_PointN(line, -2)::geography, ST_EndPoint(line)::geography) AS azimuth
     INTO arc
     FROM taxi_internal.arcs JOIN roads.ways ON gid = edge_id,

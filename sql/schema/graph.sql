@@ -11,7 +11,8 @@ CREATE OR REPLACE VIEW taxi_internal.edge_timing AS
 SELECT gid AS edge_id, source AS first_vertex, target AS last_vertex, class, cost_s, reverse_cost_s,
     coalesce(value, 1) AS pace,
     coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'junction_s'), 0) AS junction_s,
-    coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'signal_s'), 0) AS signal_s
+    coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'signal_s'), 0) AS signal_s,
+    coalesce((SELECT value FROM taxi_internal.current_timing WHERE term = 'u_turn_s'), 0) AS u_turn_s
 FROM (
     SELECT ways.*, coalesce(tag_key || '=' || tag_value, 'road') AS class
     FROM roads.ways LEFT JOIN roads.configuration USING (tag_id)
@@ -62,21 +63,32 @@ BEGIN ATOMIC
     WHERE (cells IS NULL OR cell = ANY (cells)) AND (speed_factor IS NULL OR speed_factor > 0);
 END;
 
+-- A node is a vertex, or a copy of one whose id is made as importers/graph/arcs.py describes.
+CREATE OR REPLACE FUNCTION taxi_internal.vertex_of_copy(node bigint) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN node % (1::bigint << 32);
+
+-- The node from which a taxi goes on after it has stopped or changed course. It may leave access-only streets again.
+CREATE OR REPLACE FUNCTION taxi_internal.diversion_node(node bigint) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN node % (1::bigint << 58);
+
 -- Places join a search as extra nodes. Their numbers start here, far above those of any map.
 CREATE OR REPLACE FUNCTION taxi_internal.first_extra_node() RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 1::bigint << 60;
 
 -- The edge query for pgRouting: the open arcs of `cells`, reversed on request, and extra arcs exactly as given.
--- Only numbers go into its text. Extra arcs are numbered like extra nodes, since pgr_aStar drives both of two arcs that
--- share an id. With several targets for one start, pgr_aStar is exact only under `heuristic => 0`. That heuristic reads
--- no coordinates, so the coordinate columns that pgr_aStar requires are zeros.
+-- It leaves out the arcs into barred copies, which lead nowhere. Only numbers go into its text. Extra arcs are numbered
+-- like extra nodes, since pgr_aStar drives both of two arcs that share an id. With several targets for one start,
+-- pgr_aStar is exact only under `heuristic => 0`. That heuristic reads no coordinates, so the coordinate columns that
+-- pgr_aStar requires are zeros.
 CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
     moment timestamptz, cells integer[], reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
 ) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN format(
-    $$SELECT id, %s, %s
+    $$SELECT id, %s, %s AND target < 1::bigint << 59
     UNION ALL
     SELECT %s + n, source, target, cost, 0, 0, 0, 0
     FROM unnest(%L::bigint[], %L::bigint[], %L::float8[]) WITH ORDINALITY AS extra (source, target, cost, n)$$,
@@ -85,9 +97,9 @@ RETURN format(
         -- Without traffic, leaving out the join to it saves a quarter of the call.
         CASE WHEN EXISTS (SELECT FROM taxi_internal.slowdowns WHERE during @> moment)
             THEN $$cost_ms::float8 AS cost, %s
-                FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L)$$
+                FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L) WHERE true$$
             ELSE $$duration_ms::float8 AS cost, %s
-                FROM taxi_internal.arcs WHERE %L::integer[] IS NULL OR cell = ANY (%2$L::integer[])$$
+                FROM taxi_internal.arcs WHERE (%L::integer[] IS NULL OR cell = ANY (%2$L::integer[]))$$
         END,
         '0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2', cells, (extract(epoch FROM moment) * 1000000)::bigint
     ),

@@ -1,29 +1,61 @@
--- A place is a point on the road network. These functions find places, and the quickest paths between them.
+-- A place is a point on the road network. These functions find the quickest paths between places.
+
+-- The connected edges near a point, with their distances. A degree counts as 100 km, so distances are a tenth short.
+-- `scale` is the point's lon_scale.
+CREATE OR REPLACE FUNCTION taxi_internal.edges_near(point geometry, scale float8, radius_m float8) RETURNS TABLE (
+    id bigint, the_geom geometry, length_m float8, metres float8, is_one_way boolean,
+    may_stop boolean, is_off_ground boolean, source_node bigint, target_node bigint
+) LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT gid, the_geom, length_m, metres, is_one_way, may_stop, is_off_ground, source_node, target_node
+    FROM (
+        SELECT gid, the_geom, length_m, (cost_s >= 0 AND reverse_cost_s >= 0) IS NOT TRUE AS is_one_way,
+            100000 * ST_Distance(ST_Scale(the_geom, scale, 1), ST_Scale(point, scale, 1)) AS metres
+        FROM roads.ways WHERE the_geom && taxi_internal.box_around(point, radius_m) OFFSET 0
+    ) AS way,
+    LATERAL (SELECT * FROM taxi_internal.edges WHERE id = gid OFFSET 0) AS edge;
+END;
+
+-- Whether a rider at a point can walk straight to an edge: it is on the ground, and no motorway lies in between.
+CREATE OR REPLACE FUNCTION taxi_internal.is_walkable(point geometry, scale float8, edge geometry, is_off_ground boolean)
+RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    walk geometry := ST_Scale(ST_ShortestLine(ST_Scale(point, scale, 1), ST_Scale(edge, scale, 1)), 1 / scale, 1);
+BEGIN
+    -- A walk of a metre or so crosses nothing.
+    IF is_off_ground OR ST_Length(walk) < 1e-5 THEN
+        RETURN NOT is_off_ground;
+    END IF;
+    -- The ends of the walk are left out, since it may end where a slip road begins.
+    walk := ST_LineSubstring(walk, 0.01, 0.99);
+    RETURN NOT EXISTS (
+        SELECT FROM (SELECT gid, the_geom FROM roads.ways WHERE the_geom && walk OFFSET 0) AS way
+        WHERE (SELECT is_uncrossable FROM taxi_internal.edges WHERE id = gid) AND ST_Intersects(the_geom, walk)
+    );
+END $$;
 
 -- The nearest place on the connected network, in metres. Its fields are all NULL if no road is within max_m.
--- A stop is never on a motorway or in a tunnel, but a moving taxi can be, which to_stop = false allows.
+-- A stop is never on a motorway or in a tunnel, and it is on a bridge or across a motorway only if no other road is
+-- near. A moving taxi can be on any road, which to_stop = false allows.
 CREATE OR REPLACE FUNCTION taxi_internal.snap(point geometry, max_m float8, to_stop boolean DEFAULT true)
 RETURNS taxi_internal.place
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     same_point_m CONSTANT float8 := 0.1;
+    farther_m CONSTANT float8 := 100;  -- A road that the rider can walk to may be this much farther than the nearest.
     scale float8 := taxi_internal.lon_scale(point);
-    here geometry := ST_Scale(point, scale, 1);
     radius_m float8 := 25;
     nearest record;
+    walkable record;
     fraction float8;
 BEGIN
-    -- The radius grows until a road lies within it. A degree counts as 100 km, so distances are a tenth short.
+    -- The radius grows until a road lies within it. At a junction a two-way edge wins, as it can be left either way.
     LOOP
         radius_m := least(radius_m, max_m + same_point_m);
-        SELECT gid AS id, the_geom, length_m, source_node, target_node, degrees * 100000 AS metres INTO nearest
-        FROM (
-            SELECT gid, the_geom, length_m, ST_Distance(ST_Scale(the_geom, scale, 1), here) AS degrees
-            FROM roads.ways WHERE the_geom && taxi_internal.box_around(point, radius_m) OFFSET 0
-        ) AS way,
-        LATERAL (SELECT * FROM taxi_internal.edges WHERE id = gid OFFSET 0) AS edge
+        SELECT * INTO nearest FROM taxi_internal.edges_near(point, scale, radius_m)
         WHERE may_stop OR NOT to_stop
-        ORDER BY round(degrees * 1e11), gid
+        ORDER BY round(metres * 1e6), is_one_way, id
         LIMIT 1;
         EXIT WHEN nearest.metres < radius_m OR (radius_m < max_m) IS NOT TRUE;
         radius_m := coalesce(nearest.metres + same_point_m, 4 * radius_m);
@@ -34,6 +66,20 @@ BEGIN
         AND ST_Distance(nearest.the_geom::geography, point::geography) > max_m + same_point_m
     ) THEN
         RETURN (NULL::bigint, NULL::float8, NULL::bigint);
+    END IF;
+
+    IF to_stop AND NOT taxi_internal.is_walkable(point, scale, nearest.the_geom, nearest.is_off_ground) THEN
+        radius_m := least(nearest.metres + farther_m, 0.9 * max_m);
+        SELECT * INTO walkable FROM (
+            SELECT * FROM taxi_internal.edges_near(point, scale, radius_m)
+            WHERE may_stop AND metres <= radius_m
+            ORDER BY round(metres * 1e6), is_one_way, id OFFSET 0
+        ) AS edge
+        WHERE taxi_internal.is_walkable(point, scale, the_geom, is_off_ground)
+        LIMIT 1;
+        IF FOUND THEN
+            nearest := walkable;
+        END IF;
     END IF;
 
     scale := taxi_internal.lon_scale(nearest.the_geom);
@@ -56,7 +102,8 @@ LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
 RETURN coalesce(
     (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = (place).node),
     (SELECT ST_Force2D(ST_StartPoint(taxi_internal.line_part(the_geom, (place).fraction, (place).fraction)))
-     FROM roads.ways WHERE gid = (place).edge_id)
+     FROM roads.ways WHERE gid = (place).edge_id),
+    (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = taxi_internal.vertex_of_copy((place).node))
 );
 
 -- The open arcs that pass a place, each with the time from its source to the place and from there to its target.
@@ -69,7 +116,8 @@ BEGIN ATOMIC
     SELECT NULL::bigint, NULL::float8, (place).node, 0::bigint, (place).node, 0::bigint
     WHERE (place).node IS NOT NULL
     UNION ALL
-    SELECT id, along, source, before_ms, CASE WHEN NOT is_copy THEN target END, cost_ms - before_ms
+    SELECT id, along, source, before_ms, CASE WHEN NOT is_copy THEN taxi_internal.diversion_node(target) END,
+        cost_ms - before_ms
     FROM taxi_internal.arcs,
     LATERAL (
         SELECT min(speed_factor) AS speed_factor
@@ -121,7 +169,8 @@ BEGIN
         SELECT start_vid AS start, path_seq, (agg_cost + cost)::bigint AS elapsed_ms,
             CASE WHEN edge > taxi_internal.first_extra_node()
                 THEN (SELECT arc_ids FROM extra)[edge - taxi_internal.first_extra_node()] ELSE edge END AS edge,
-            nullif(lead(node) OVER (PARTITION BY start_vid ORDER BY path_seq), end_vid) AS node
+            taxi_internal.diversion_node(nullif(lead(node) OVER (PARTITION BY start_vid ORDER BY path_seq), end_vid))
+                AS node
         FROM pgr_aStar(
             (SELECT taxi_internal.edge_query(moment, cells, false, sources, targets, costs_ms) FROM extra),
             (SELECT format(

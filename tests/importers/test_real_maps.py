@@ -2,16 +2,20 @@
 
 import json
 from functools import cache
+from itertools import groupby
 from random import Random
 from statistics import median
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from dispatcher.importers import import_osm as import_module
 from dispatcher.importers.import_osm import import_osm
+from dispatcher.importers.osm.u_turns import UTurns
 from dispatcher.importers.trips.trip_files import FileOptions, read_trips
 from tests.support.banned_turns import TurnChecker
 from tests.support.osm import DEFAULT
+from tests.support.street_rules import StreetChecker
 from tests.support.world import START
 
 pytestmark = pytest.mark.slow
@@ -61,7 +65,7 @@ def kerbs(world, count, nearest=None):
 def broken_and_obeyed(world, steps):
     """Return the restrictions that routes broke, and those they obeyed. A step is (route number, way, its nodes)."""
     routes = {}
-    for number, way, nodes in steps:
+    for number, way, nodes, *_ in steps:
         routes.setdefault(number, []).append((way, *nodes))
     checker = TurnChecker(world.path)
     encounters = {encounter for route in routes.values() for encounter in checker.encounters(route)}
@@ -88,17 +92,52 @@ def test_a_real_map_loads_and_dispatches(imported, name):
     assert world.value("SELECT bool_and(greatest(cost_s, reverse_cost_s) > 0 IS TRUE) FROM roads.ways")
 
 
-@pytest.mark.parametrize("name", ["milan.osm.pbf", "manhattan-midtown.osm.pbf"])
-def test_no_route_between_1000_random_pairs_makes_a_banned_turn(imported, name):
-    world = imported(name)
+@cache
+def random_trips(world):
+    """The steps of 1,000 routes, as (route number, way, its nodes, edge, whether it is driven forwards)."""
     points = kerbs(world, 2000)
-
-    steps = world.rows(
-        f"SELECT number, {STEP} FROM ({PATHS}) AS path, unnest(arcs) WITH ORDINALITY AS step (id, n)"
+    return world.rows(
+        f"SELECT number, {STEP}, gid, forward FROM ({PATHS}) AS path, unnest(arcs) WITH ORDINALITY AS step (id, n)"
         " JOIN taxi_internal.arcs AS arc USING (id) JOIN roads.ways ON gid = edge_id ORDER BY number, n",
         points[:1000],
         points[1000:],
     )
+
+
+@pytest.mark.parametrize("name", ["milan.osm.pbf", "porto.osm.pbf"])
+def test_no_route_between_1000_random_pairs_turns_in_mid_road_or_cuts_through_an_access_only_street(imported, name):
+    world = imported(name)
+    checker = StreetChecker(world)
+
+    trips = groupby(random_trips(world), lambda step: step.number)
+    routes = [[checker.streets[step.gid, step.forward] for step in steps] for _, steps in trips]
+
+    assert len(routes) == 1000
+    assert [turn for route in routes for turn in checker.u_turns_in_mid_road(route)] == []
+    assert [streets for route in routes for streets in checker.shortcuts(route)] == []
+    assert sum(checker.is_access_only(route[-1]) for route in routes) >= 5
+
+
+def test_the_check_of_the_streets_catches_a_router_that_allows_both(make_world, shared, monkeypatch):
+    monkeypatch.setattr(UTurns, "can_turn_after", lambda *_: True)
+    monkeypatch.setattr(import_module, "bar_through_traffic", lambda arcs: arcs)
+    world = make_world()
+    world.path = shared / "data" / "maps" / "monaco.osm.pbf"
+    import_osm(world.engine, world.path, DEFAULT)
+    checker = StreetChecker(world)
+
+    trips = groupby(random_trips(world), lambda step: step.number)
+    routes = [[checker.streets[step.gid, step.forward] for step in steps] for _, steps in trips]
+
+    assert any(map(checker.u_turns_in_mid_road, routes))
+    assert any(map(checker.shortcuts, routes))
+
+
+@pytest.mark.parametrize("name", ["milan.osm.pbf", "manhattan-midtown.osm.pbf"])
+def test_no_route_between_1000_random_pairs_makes_a_banned_turn(imported, name):
+    world = imported(name)
+
+    steps = random_trips(world)
 
     broken, obeyed = broken_and_obeyed(world, steps)
     assert len({number for number, *_ in steps}) == 1000

@@ -14,7 +14,7 @@ from tests.support.oracle import Oracle
 from tests.support.random_city import RandomCity, ms
 
 OBJECTIVES = list(objectives.OBJECTIVES)
-KINDS = ["plain", "rough", "planned"]
+KINDS = ["plain", "rough", "planned", "yards"]
 
 
 def random_settings(seed):
@@ -27,9 +27,12 @@ def random_settings(seed):
 
 
 def compare(world, folder, seed, objective, requests, kind, taxis=None):
-    """A rough city has turn restrictions, and jams and closures that come and go. A planned one has bookings."""
+    """A rough city has turn restrictions, and jams and closures that come and go. A planned one has bookings.
+
+    A city with yards has access-only streets.
+    """
     rough, settings = kind == "rough", random_settings(seed)
-    city = RandomCity(world, folder, seed, restricted=rough, planned=kind == "planned")
+    city = RandomCity(world, folder, seed, restricted=rough, planned=kind == "planned", access_only=kind == "yards")
     world.set(objective=objective, **settings)
     city.add_taxis(taxis or city.random.randint(3, 6))
     stop_duration = settings["stop_duration_s"] * 1000

@@ -19,10 +19,14 @@ def junction(node, history=()):
 
 
 class Roads:
-    def __init__(self, ends, durations, restrictions):
+    def __init__(self, ends, durations, restrictions, access_only=(), u_turn=0):
         self.ends = ends  # street -> (from node, to node)
         self.durations = durations  # street -> time
         self.restrictions = restrictions  # ("no" or "only", streets)
+        self.access_only = access_only  # ways that are no shortcut; the others must make one connected network
+        self.u_turn = u_turn  # the time that turning round takes
+        self.on_through_street = {node for street in ends if street[0] not in access_only for node in ends[street]}
+        self.can_turn_after = cache(self._can_turn_after)
         self.may_enter = cache(self._may_enter)
         self.set_traffic({})
 
@@ -34,7 +38,37 @@ class Roads:
         }
         self.known = {}
 
+    def _can_turn_after(self, history):
+        """A car turns round where three streets meet, at a dead end, or where it could not get back otherwise."""
+        last = history[-1]
+        node = self.ends[last][1]
+        ways = {street[0] for street, ends in self.ends.items() if node in ends}
+        is_dead_end = not any(ends[0] == node and street[0] != last[0] for street, ends in self.ends.items())
+        return len(ways) >= 3 or is_dead_end or ways & set(self.access_only) or self._is_trapped(history)
+
+    def _is_trapped(self, history):
+        """Whether driving on without turning in mid-road leads to few streets, or to none that lead back."""
+
+        def onward(driven):
+            node = self.ends[driven[-1]][1]
+            arms = {street[0] for street, ends in self.ends.items() if node in ends}
+            leaving = [street for street, ends in self.ends.items() if ends[0] == node]
+            for street in leaving:
+                if self._obeys(driven, street) and (street[0] != driven[-1][0] or len(arms) >= 3 or len(leaving) == 1):
+                    yield (*driven, street)[-3:]
+
+        seen, to_visit = set(), [history]
+        while to_visit:
+            new = set(onward(to_visit.pop())) - seen
+            seen |= new
+            to_visit += new
+        return len({driven[-1] for driven in seen}) < len(self.ends) / 3
+
     def _may_enter(self, history, street):
+        is_u_turn = history and history[-1][0] == street[0]
+        return self._obeys(history, street) and (not is_u_turn or self.can_turn_after(history))
+
+    def _obeys(self, history, street):
         for rule, streets in self.restrictions:
             for length in range(1, len(streets)):
                 if history[-length:] == streets[:length]:
@@ -47,26 +81,28 @@ class Roads:
         return round(self.open[street] * (fraction if street[1] else 1 - fraction))
 
     def arrivals(self, place):
-        """Dijkstra: the time to each (node, streets just driven)."""
+        """Dijkstra: the time to each (node, streets just driven, whether it has left the through streets)."""
         if place not in self.known:
             tie = count()
             if place[0] == "junction":
-                queue = [(0, 0, place[1], place[2])]
+                queue = [(0, 0, place[1], place[2], False)]
             else:
                 queue = sorted(
-                    (duration - self.offset(street, place[2]), next(tie), self.ends[street][1], (street,))
+                    (duration - self.offset(street, place[2]), next(tie), self.ends[street][1], (street,), False)
                     for street, duration in self.open.items()
                     if street[0] == place[1]
                 )
             self.known[place] = reached = {}
             while queue:
-                time, _, node, history = heapq.heappop(queue)
-                if (node, history) not in reached:
-                    reached[node, history] = time
+                time, _, node, history, has_left = heapq.heappop(queue)
+                if (node, history, has_left) not in reached and not (has_left and node in self.on_through_street):
+                    reached[node, history, has_left] = time
                     for street, duration in self.open.items():
                         if self.ends[street][0] == node and self.may_enter(history, street):
-                            onward = self.ends[street][1], (*history, street)[-3:]
-                            heapq.heappush(queue, (time + duration, next(tie), *onward))
+                            leaves = has_left or (street[0] in self.access_only and node in self.on_through_street)
+                            onward = self.ends[street][1], (*history, street)[-3:], leaves
+                            turning = self.u_turn if history and history[-1][0] == street[0] else 0
+                            heapq.heappush(queue, (time + turning + duration, next(tie), *onward))
         return self.known[place]
 
     def time(self, origin, destination):
@@ -76,13 +112,13 @@ class Roads:
 
     def ways(self, origin, destination):
         if destination[0] == "junction":
-            yield from (time for (node, _), time in self.arrivals(origin).items() if node == destination[1])
+            yield from (time for (node, *_), time in self.arrivals(origin).items() if node == destination[1])
             return
         if origin == destination:
             yield 0
         for street in self.open.keys() & {(destination[1], True), (destination[1], False)}:
             rest = self.offset(street, destination[2])
-            for (node, history), time in self.arrivals(origin).items():
+            for (node, history, _), time in self.arrivals(origin).items():
                 if node == self.ends[street][0] and self.may_enter(history, street):
                     yield time + rest
             if origin[:2] == destination[:2] and (origin[2] <= destination[2]) == street[1]:

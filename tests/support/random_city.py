@@ -5,7 +5,7 @@ from dataclasses import replace
 from random import Random
 
 from tests.support import oracle
-from tests.support.osm import Osm
+from tests.support.osm import FREE_FLOW, Osm
 from tests.support.world import START, after
 
 
@@ -14,7 +14,7 @@ def ms(moment):
 
 
 class RandomCity:
-    def __init__(self, world, folder, seed, *, restricted, planned=False):
+    def __init__(self, world, folder, seed, *, restricted, planned=False, access_only=False, u_turn_s=0):
         """With `planned`, there are also bookings ahead, shifts and wheelchairs."""
         self.world, self.random, self.planned = world, Random(seed), planned
         random = self.random
@@ -24,23 +24,39 @@ class RandomCity:
             a, b = random.sample(sorted(nodes), 2)
             if (a, b) not in pairs and (b, a) not in pairs:
                 pairs.append((a, b))
+        first_yard = len(pairs) + 1
+        if access_only:
+            self._add_yards(nodes, pairs)
         osm, ends = Osm(nodes), {}
         for way, (a, b) in enumerate(pairs, 1):
-            is_two_way = random.random() < 0.6
+            is_two_way = random.random() < 0.6 or way >= first_yard
+            tags = {"name": f"street {way}", "access": "destination" if way >= first_yard else None}
             speeds = {f"maxspeed:{side}": str(random.randint(20, 90)) for side in ("forward", "backward")}
-            osm.way(way, [a, b], speeds | {"oneway": "no" if is_two_way else "yes"})
+            osm.way(way, [a, b], speeds | tags | {"oneway": "no" if is_two_way else "yes"})
             ends |= {(way, True): (a, b)} | ({(way, False): (b, a)} if is_two_way else {})
         restrictions = self._restrict(osm, ends, 2 * len(nodes) // 3) if restricted else []
-        osm.load(world, folder)
+        osm.load(world, folder, replace(FREE_FLOW, u_turn_delay_s=u_turn_s))
 
         self.ways = {row.osm_id: row for row in world.rows("SELECT * FROM roads.ways")}
         durations = {
             (way, forward): round(1000 * (self.ways[way].cost_s if forward else self.ways[way].reverse_cost_s))
             for way, forward in ends
         }
-        self.roads = oracle.Roads(ends, durations, restrictions)
-        self.points = self._points(restrictions)
+        self.roads = oracle.Roads(ends, durations, restrictions, range(first_yard, len(pairs) + 1), 1000 * u_turn_s)
+        self.points = self._points()
         self.riders, self.starts = {}, {}
+
+    def _add_yards(self, nodes, pairs):
+        """Add access-only streets: some straight across a block, and some that meet at junctions of their own."""
+        junctions = sorted(nodes)
+        for _ in range(5):
+            a, b, c = self.random.sample(junctions, 3)
+            if self.random.random() < 0.3 and (a, b) not in pairs and (b, a) not in pairs:
+                pairs.append((a, b))
+            else:
+                nodes[yard := len(nodes) + 1] = self.random.uniform(0, 2000), self.random.uniform(0, 2000)
+                pairs += [(yard, gate) for gate in [a, b, c, yard - 1][: self.random.randint(1, 4)]]
+                pairs[:] = dict.fromkeys(pairs)
 
     def _restrict(self, osm, ends, how_many):
         restrictions = []
@@ -62,16 +78,17 @@ class RandomCity:
                         restrictions.append(("no", (*streets[:k], (way, not forward))))
         return restrictions
 
-    def _points(self, restrictions):
+    def _points(self):
         """There are few points, so that riders often meet: some junctions, and up to three on each street."""
-        restricted = {self.roads.ends[street][1] for _, streets in restrictions for street in streets[:-1]}
         points = {}
-        for way in self.world.column("SELECT osm_id FROM roads.ways JOIN taxi_internal.edges ON id = gid ORDER BY 1"):
+        for way, starts_at_node in self.world.rows(
+            "SELECT osm_id, source_node IS NOT NULL FROM roads.ways JOIN taxi_internal.edges ON id = gid ORDER BY 1"
+        ):
             row = self.ways[way]
             for fraction in (self.random.randint(1, 999) / 1000 for _ in range(self.random.randint(1, 3))):
                 lon, lat = row.x1 + (row.x2 - row.x1) * fraction, row.y1 + (row.y2 - row.y1) * fraction
                 points["street", way, fraction] = f"SRID=4326;POINT({lon!r} {lat!r})"
-            if row.source_osm not in restricted:
+            if starts_at_node:
                 points[oracle.junction(row.source_osm)] = f"SRID=4326;POINT({row.x1!r} {row.y1!r})"
         return points
 

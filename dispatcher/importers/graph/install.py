@@ -10,11 +10,11 @@ from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from dispatcher.errors import UserError
+from dispatcher.importers.graph.arcs import COPY, Arcs
 from dispatcher.importers.graph.cells import store_cells
 from dispatcher.importers.graph.staging import RoadTables, write_tables
-from dispatcher.importers.osm.turn_restrictions import TurnRestrictions
 from dispatcher.postgres.failures import cause_of, is_outage, is_timeout
-from dispatcher.postgres.sqlfiles import run
+from dispatcher.postgres.sqlfiles import array_literal, run
 
 log = logging.getLogger(__name__)
 
@@ -49,16 +49,18 @@ def _vacuum(engine: Engine) -> None:
         log.info("leaving the old map's rows to autovacuum: %s", cause_of(error))
 
 
-def install_graph(db: Connection, source: str, turns: TurnRestrictions, *, adopted: bool) -> GraphSize:
-    """Make the staged ways the road network."""
+def install_graph(db: Connection, source: str, arcs: Arcs | None, *, adopted: bool) -> GraphSize:
+    """Make the staged ways the road network. Without `arcs`, every turn and every shortcut is allowed."""
     run(db, "graph.delete_classes")
     write_tables(db, RoadTables("roads"), replace=True)
     run(db, "staging.stage_arcs")
-    run(db, "graph.stage_turns", turns=json.dumps(turns.arc_changes))
+    run(db, "graph.add_u_turn_column")
+    if arcs:
+        _stage_changed_arcs(db, arcs)
+    run(db, "graph.set_network", source=source, adopted=adopted)
     run(db, "graph.keep_main_component")
     if not run(db, "graph.has_stoppable_edge").scalar_one():
         raise UserError(f"no road in {source} can be both reached and left by a taxi: import a larger area")
-    run(db, "graph.set_network", source=source, adopted=adopted)
     _store_arcs(db)
     return GraphSize(*run(db, "graph.size").one())
 
@@ -72,6 +74,12 @@ def retime_arcs(db: Connection) -> None:
     """Apply the current timing to the arcs that are stored."""
     run(db, "graph.restage_arcs")
     _store_arcs(db)
+
+
+def _stage_changed_arcs(db: Connection, arcs: Arcs) -> None:
+    changed = arcs.where((arcs.source >= COPY) | (arcs.target >= COPY))
+    columns = {name: array_literal(column.astype(int).tolist()) for name, column in changed._asdict().items()}
+    run(db, "graph.stage_changed_arcs", **columns)
 
 
 def _store_arcs(db: Connection) -> None:
