@@ -128,5 +128,10 @@ def timely_pickup(plan: Plan, i: int, party: Party, to_pickup: Times) -> Visit |
     return pickup if i in plan.open_positions and pickup.at <= min(party.pickup_by, plan.taxi.finish_by) else None
 
 
+def rank(option: Insertion, objective: Callable[[Insertion], int]) -> tuple[int, ...]:
+    """The order in which Algorithm 4 prefers insertions."""
+    return objective(option), option.detour, *_tie_break(option)
+
+
 def _tie_break(option: Insertion) -> tuple[int, ...]:
     return option.pickup_at, option.plan.taxi.id, option.i, option.j

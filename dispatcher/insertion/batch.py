@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from dispatcher.insertion.algorithms import Insertion
+from dispatcher.insertion.algorithms import Insertion, rank
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, screen
 from dispatcher.insertion.objectives import Objective
 from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.insertion.searches import Searches, TaxiFilter
+from dispatcher.insertion.shared_stops import SharedStops, Variants
 from dispatcher.model.places import NEVER
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Insertable
@@ -31,10 +32,12 @@ class Batch:
         max_detour: int = NEVER,
     ) -> tuple[list[Decision], Searches]:
         rejections = {request.id: screen(request, self._taxis, self.router.now) for request in requests}
-        searches = Searches(self.router, self.index, [r for r in requests if not rejections[r.id]], self.objective)
+        screened = [request for request in requests if not rejections[request.id]]
+        shared_stops = SharedStops(self.router, self.index, screened)
+        searches = Searches(self.router, self.index, list(shared_stops.expected(screened)), self.objective)
         decisions = []
         for request in requests:
-            decision = rejections[request.id] or _decide(searches, request, partial(is_allowed, request.id), max_detour)
+            decision = rejections[request.id] or self._decide(searches, shared_stops.variants(request), partial(is_allowed, request.id), max_detour)
             if isinstance(decision, Insertion):
                 self.change(decision.new_plan)
             decisions.append(decision)
@@ -50,12 +53,20 @@ class Batch:
         paths = self.router.paths(drives, drives)
         return {taxi_id: plan.with_paths(paths) for taxi_id, plan in self._changed.items()}
 
+    def _decide(self, searches: Searches, variants: Variants, is_allowed: TaxiFilter, max_detour: int) -> Decision:
+        request = variants.usual
+        taxis_for = {each: partial(_is_for_taxi, variants, each, is_allowed) for each in variants.distinct()}
+        searches.add(list(taxis_for))
+        if (direct := searches.direct(request)) == NEVER:
+            return Rejection(request.id, Reason.UNREACHABLE)
+        if options := [best for each, taxis in taxis_for.items() if (best := searches.best(each, taxis, max_detour))]:
+            return min(options, key=lambda option: rank(option, self.objective.cost)) if options[1:] else options[0]
+        if max_detour < NEVER and any(searches.best(each, taxis) for each, taxis in taxis_for.items()):
+            return Rejection(request.id, Reason.OVERLOAD, direct)
+        # Of two reasons, the later in `Reason` says that a taxi came nearer to serving the request.
+        reasons = (searches.rejection_reason(each, taxis) for each, taxis in taxis_for.items())
+        return Rejection(request.id, max(reasons, key=list(Reason).index), direct)
 
-def _decide(searches: Searches, request: Insertable, is_allowed: TaxiFilter, max_detour: int) -> Decision:
-    if (direct := searches.direct(request)) == NEVER:
-        return Rejection(request.id, Reason.UNREACHABLE)
-    if best := searches.best(request, is_allowed, max_detour):
-        return best
-    if max_detour < NEVER and searches.best(request, is_allowed):
-        return Rejection(request.id, Reason.OVERLOAD, direct)
-    return Rejection(request.id, searches.rejection_reason(request, is_allowed), direct)
+
+def _is_for_taxi(variants: Variants, variant: Insertable, is_allowed: TaxiFilter, taxi_id: int) -> bool:
+    return is_allowed(taxi_id) and variants.for_taxi(taxi_id).pickup == variant.pickup

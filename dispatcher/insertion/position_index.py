@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from dispatcher.model.admissibility import deadlines, latest_arrival
+from dispatcher.model.kerb import KerbEdge
 from dispatcher.model.places import NEVER, Place
 from dispatcher.model.plan import Plan
 from dispatcher.routing.landmarks import Integers
@@ -21,6 +22,7 @@ class MovingColumns(NamedTuple, Generic[T]):
     at: T  # when the visit begins; NEVER in a row that is no longer used
     next_drive: T  # the driving time of the leg that a new stop would replace
     valid_until: T
+    edge_or_node: T  # the id of the place's edge, or else of its node
 
 
 class FixedColumns(NamedTuple, Generic[T]):
@@ -78,6 +80,12 @@ class PositionIndex:
     def places_at(self, rows: Integers) -> Iterator[Place]:
         return map(self.places.__getitem__, np.minimum(rows, len(self) - 1).tolist())
 
+    def visits_on(self, edges: Iterable[KerbEdge]) -> Iterator[tuple[int, int, Place]]:
+        """The taxi, the position and the place of each visit on these edges or at their ends, and of a few others."""
+        visits, ids = self.moving(slice(len(self))), [k for edge in edges for k in (edge.edge_id, edge.source, edge.target)]
+        rows = np.flatnonzero(np.isin(visits.edge_or_node, ids, kind="sort") & (visits.at < NEVER)).tolist()
+        return ((*self.position(row), self.places[row]) for row in rows)
+
     def synchronise(self, router: Router, plans: Mapping[int, Plan]) -> None:
         """Hold just these plans, as they are at the router's time. A plan that is the same object has not changed."""
         if router.version != self._version:
@@ -109,7 +117,7 @@ class PositionIndex:
             onward = zip(plan.visits[1:], [*(stop.drive for stop in plan.stops), 0][1:], strict=True)
             visits += [
                 _first_row(stored, router.now),
-                *((v.place, MovingColumns(v.at, drive, NEVER)) for v, drive in onward),
+                *((v.place, MovingColumns(v.at, drive, NEVER, _edge_or_node(v.place))) for v, drive in onward),
             ]
             fixed.append(_fixed_columns(plan))
         self._unindexed.clear()
@@ -157,7 +165,11 @@ def _first_row(plan: Plan, now: int) -> tuple[Place, MovingColumns[int]]:
     place, at, drive = plan.diversion_point(now)
     first = plan.stops[0] if plan.stops else None
     valid_until = max(at, first.departure) if first and first.path else NEVER
-    return place, MovingColumns(at, drive if first and not first.is_optional else 0, valid_until)
+    return place, MovingColumns(at, drive if first and not first.is_optional else 0, valid_until, _edge_or_node(place))
+
+
+def _edge_or_node(place: Place) -> int:
+    return place.edge_id or place.node or 0
 
 
 def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
@@ -166,7 +178,7 @@ def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
     return FixedColumns(
         taxi_id=[taxi.id] * count,
         duration=[visit.duration for visit in plan.visits],
-        earliest=[0 if plan.passengers[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
+        earliest=[0 if plan.parties[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
         latest=[NEVER, *map(latest_arrival, stops)],
         elapsed=[0, *accumulate(plan.gaps, initial=0)][:count],
         next_deadline=deadlines(plan),

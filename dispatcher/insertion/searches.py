@@ -44,6 +44,7 @@ class Search(NamedTuple):
     direct_estimate: int
     pickups: Pickups
     candidates: Candidates
+    first_new_row: int  # the rows of the index from this one on were added after the candidates were found
 
 
 class Searches:
@@ -57,36 +58,46 @@ class Searches:
         other_plans: Mapping[int, Sequence[Plan]] | None = None,
     ) -> None:
         """By request id, `max_detours` narrows the shortlist, and `other_plans` has the plans for `best_in`."""
-        index.build(router)
         self._router, self._index, self._objective = router, index, objective
-        self._first_new_row = len(index)
+        self._searches: dict[tuple[int, Place, Place], Search] = {}
+        self.add(requests, max_detours, other_plans)
+
+    def add(
+        self,
+        requests: Sequence[Insertable],
+        max_detours: Mapping[int, int] | None = None,
+        other_plans: Mapping[int, Sequence[Plan]] | None = None,
+    ) -> None:
+        """Search for the requests that have not been searched at these places yet."""
+        router = self._router
+        if not (requests := [request for request in requests if _key(request) not in self._searches]):
+            return
+        self._index.build(router)
         ends = router.landmark_times([place for request in requests for place in (request.pickup, request.dropoff)])
         reaches = reverse_bounded_dijkstra(router, requests)
-        self._searches = {
-            request.id: self._begin(request, ends[2 * k : 2 * k + 2], reaches[request.pickup])
-            for k, request in enumerate(requests)
-        }
-        self._detour_searches([*self._shortlists(max_detours or {}), *self._all_stops(other_plans or {})])
-        for search in self._searches.values():
+        new = [self._begin(request, ends[2 * k : 2 * k + 2], reaches[request.pickup]) for k, request in enumerate(requests)]
+        self._searches.update((_key(search.request), search) for search in new)
+        self._detour_searches([*self._shortlists(new, max_detours or {}), *self._all_stops(other_plans or {})])
+        for search in new:
             if (direct := self.direct(search.request)) < NEVER:
                 router.estimator.learn(search.direct_bound, direct)
 
     def times(self, request: Insertable) -> TravelTimes:
-        return self._searches[request.id].times
+        return self._searches[_key(request)].times
 
     def direct(self, request: Insertable) -> int:
         return self.times(request).from_pickup[request.dropoff]
 
     def best(self, request: Insertable, is_allowed: TaxiFilter, max_detour: int = NEVER) -> Insertion | None:
         """The request's best insertion into the plans as they are now."""
-        search, index, objective = self._searches[request.id], self._index, self._objective
+        search, index, objective = self._searches[_key(request)], self._index, self._objective
         if (direct := self.direct(request)) == NEVER:
             return None
         ride = request.as_ride(direct)
         index.build(self._router)
         # Look at the rows that were candidates before, and at those of the plans that have changed since.
         rows = np.unique(search.candidates.i) if direct <= search.direct_estimate else search.pickups.rows
-        rows = np.append(rows, np.arange(self._first_new_row, len(index)))
+        rows = np.append(rows, np.arange(search.first_new_row, len(index)))
         pickups = find_pickups(index, ride, search.reach, self._router.now, rows)
         plan_of = cache(self._plan)
         while True:
@@ -104,13 +115,16 @@ class Searches:
             if best := best_insertion(ride, positions, search.times, objective.cost, max_detour):
                 cost = objective.cost(best)
                 may_win &= (costs < cost) | ((costs == cost) & (detours <= best.detour))
+            if may_win.any():
+                taxi_ids = index.fixed(found.i).taxi_id
+                may_win &= np.isin(taxi_ids, list(filter(is_allowed, set(taxi_ids[may_win].tolist()))))
             if not may_win.any():
                 return best
             self._detour_searches([(search, found.targets(index.places, may_win))])
 
     def rejection_reason(self, request: Insertable, is_allowed: TaxiFilter) -> Reason:
         """Why no insertion is admissible. Positions with room are tried first, so `no_seat` means that none has any."""
-        reach = self._searches[request.id].reach
+        reach = self._searches[_key(request)].reach
         near = self._pickups(request, reach)
         rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
         for taxi_id, i in map(self._index.position, rows):
@@ -120,7 +134,7 @@ class Searches:
 
     def taxis_in_reach(self, request: Insertable) -> list[int]:
         """The taxis that may get to the pick-up in time, the soonest first."""
-        near = self._pickups(request, self._searches[request.id].reach)
+        near = self._pickups(request, self._searches[_key(request)].reach)
         return list(dict.fromkeys(near.taxi_id[np.lexsort((near.taxi_id, near.at))].tolist()))
 
     def search_stops_of(self, other_plans: Mapping[int, Sequence[Plan]]) -> None:
@@ -138,11 +152,11 @@ class Searches:
         estimate, times = self._router.estimator.estimate(bound), TravelTimes(to_pickup=reach)
         pickups = self._pickups(request, reach)
         candidates = find_candidates(self._index, pickups, request.as_ride(estimate), bound, ends, times)
-        return Search(request, ends, reach, times, bound, estimate, pickups, candidates)
+        return Search(request, ends, reach, times, bound, estimate, pickups, candidates, len(self._index))
 
-    def _shortlists(self, max_detours: Mapping[int, int]) -> Iterator[tuple[Search, DetourTargets]]:
+    def _shortlists(self, searches: Sequence[Search], max_detours: Mapping[int, int]) -> Iterator[tuple[Search, DetourTargets]]:
         likely_taxis: list[tuple[Insertable, set[int]]] = []
-        for search in self._searches.values():
+        for search in searches:
             request, found = search.request, search.candidates
             costs = self._objective.lower_bound(found.bounds, request.as_ride(search.direct_estimate))
             cutoff = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
@@ -159,9 +173,9 @@ class Searches:
             yield search, targets
 
     def _all_stops(self, plans: Mapping[int, Sequence[Plan]]) -> Iterator[tuple[Search, DetourTargets]]:
-        for request_id, own in plans.items():
-            places = {stop.place for plan in own for stop in plan.stops}
-            yield self._searches[request_id], DetourTargets(places, places, places)
+        for search in self._searches.values():
+            if places := {stop.place for plan in plans.get(search.request.id, ()) for stop in plan.stops}:
+                yield search, DetourTargets(places, places, places)
 
     def _detour_searches(self, wanted: Sequence[tuple[Search, DetourTargets]]) -> None:
         """Search from each pick-up (section 3.2), from each drop-off (3.3) and to each drop-off (3.4)."""
@@ -198,6 +212,10 @@ class Searches:
 
     def _plan(self, taxi_id: int) -> Plan:
         return self._index.plans[taxi_id].open_at(self._router.now)
+
+
+def _key(request: Insertable) -> tuple[int, Place, Place]:
+    return request.id, request.pickup, request.dropoff
 
 
 def _kth_least(costs: Integers, k: int) -> int:

@@ -52,7 +52,7 @@ def capacity(plan: Plan) -> Iterator[Check]:
     for after_it, stop in enumerate(plan.stops, 1):
         if stop.is_pickup:
             yield Check("seats", stop.ride.id, plan.seats_taken[after_it], plan.taxi.seats)
-            if stop.ride.wheelchairs:
+            if stop.ride.wheelchairs or stop.ride.exclusive:
                 yield Check("wheelchairs", stop.ride.id, plan.wheelchairs[after_it], plan.taxi.wheelchairs)
 
 
@@ -85,7 +85,8 @@ def _checks(plan: Plan) -> Iterator[Check]:
 
 
 def fits(taxi: Taxi, party: Party, seats_taken: int = 0, wheelchairs_taken: int = 0) -> bool:
-    if party.wheelchairs and wheelchairs_taken + party.wheelchairs > taxi.wheelchairs:
+    needs_a_place = party.wheelchairs or party.exclusive
+    if needs_a_place and wheelchairs_taken + party.wheelchairs_taken(taxi.wheelchairs) > taxi.wheelchairs:
         return False
     return seats_taken + party.seats_taken(taxi.seats) <= taxi.seats
 

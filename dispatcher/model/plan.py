@@ -78,11 +78,15 @@ class Plan:
     def diversion_point(self, now: int) -> tuple[Place, int, int]:
         """Where the taxi can first change course, when it is there, and the drive from there to its first stop."""
         first = self.stops[0] if self.stops else None
-        if first is None or first.path is None or now <= max(self.starts_at, first.departure):
+        if first is None or first.path is None or self.is_standing(now):
             return self.origin, max(self.starts_at, now), first.drive if first else 0
         arc = bisect_left(first.path.elapsed, now - first.departure)
         node, there = first.path.nodes[arc], first.departure + first.path.elapsed[arc]
         return first.place if node is None else Place(node=node), there, first.eta - there
+
+    def is_standing(self, now: int) -> bool:
+        """Whether the taxi has not yet set off from its origin."""
+        return not self.stops or now <= max(self.starts_at, self.stops[0].departure)
 
     def restarted_from(self, at: int, place: Place, lead_in: Path | None = None, left_at: int | None = None) -> Self:
         """The plan from a place where the taxi was seen. Its stored legs are valid up to its next stop at most."""
@@ -104,7 +108,7 @@ class Plan:
 
     @cached_property
     def start(self) -> Visit:
-        waits_for_shift = self.taxi.shift_start > self.starts_at and self.passengers[0] == 0
+        waits_for_shift = self.taxi.shift_start > self.starts_at and self.parties[0] == 0
         return Visit(self.origin, self.taxi.shift_start if waits_for_shift else self.starts_at, 0)
 
     @cached_property
@@ -142,6 +146,11 @@ class Plan:
         return range(first, last + 1)
 
     @cached_property
+    def parties(self) -> list[int]:
+        """The number of parties on board at each position. A party in wheelchairs may have no passengers."""
+        return self._load(stop.is_for_a_rider for stop in self.stops + self.cut_off)
+
+    @cached_property
     def passengers(self) -> list[int]:
         """The number of passengers on board at each position."""
         return self._load(stop.ride.passengers for stop in self.stops + self.cut_off)
@@ -152,7 +161,8 @@ class Plan:
 
     @cached_property
     def wheelchairs(self) -> list[int]:
-        return self._load(stop.ride.wheelchairs for stop in self.stops + self.cut_off)
+        """The number of places for wheelchairs that are taken at each position."""
+        return self._load(stop.ride.wheelchairs_taken(self.taxi.wheelchairs) for stop in self.stops + self.cut_off)
 
     def _load(self, sizes: Iterable[int]) -> list[int]:
         changes = [stop.load_sign * size for stop, size in zip(self.stops + self.cut_off, sizes, strict=True)]
@@ -162,7 +172,7 @@ class Plan:
     @cached_property
     def timetable(self) -> Timetable:
         """Riders on board whose drop-off is cut off have to wait in any case, so they do not count."""
-        return timetable(self.start, max(0, self.passengers[0] - self.passengers[len(self.stops)]), self.stops)
+        return timetable(self.start, max(0, self.parties[0] - self.parties[len(self.stops)]), self.stops)
 
     def retimed(self) -> Self:
         """The plan with the ETAs that follow from its driving times."""

@@ -30,6 +30,10 @@ class Party:
         """A party that does not share takes every seat of the taxi."""
         return max(seats, self.passengers) if self.exclusive else self.passengers
 
+    def wheelchairs_taken(self, places: int) -> int:
+        """It takes every place for a wheelchair too, since a party in wheelchairs may need no seat."""
+        return max(places, self.wheelchairs) if self.exclusive else self.wheelchairs
+
 
 @dataclass(frozen=True, slots=True)
 class Ride(Party):

@@ -92,12 +92,12 @@ class Timetable(NamedTuple):
     waiting_on_board: int  # how long riders sit in the taxi while it waits for a booked pick-up
 
 
-def timetable(start: Visit, on_board: int, stops: Sequence[Stop]) -> Timetable:
+def timetable(start: Visit, parties: int, stops: Sequence[Stop]) -> Timetable:
     """Time the stops. A taxi waits while it is empty, so a booking delays every stop since it was last empty."""
     etas: list[int] = []
     visit, last_empty, waiting_on_board = start, None, 0
     for stop in stops:
-        if on_board == 0:
+        if parties == 0:
             last_empty = len(etas)
         visit = visit.then(stop.place, stop.ride.stop_duration, stop.drive)
         if (early := stop.earliest - visit.at) > 0:
@@ -107,7 +107,7 @@ def timetable(start: Visit, on_board: int, stops: Sequence[Stop]) -> Timetable:
             else:
                 etas[last_empty:] = [eta + early for eta in etas[last_empty:]]
         etas.append(visit.at)
-        on_board += stop.load_sign * stop.ride.passengers
+        parties += stop.load_sign * stop.is_for_a_rider
     return Timetable(etas, waiting_on_board)
 
 

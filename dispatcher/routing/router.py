@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Protocol
 
+from dispatcher.model.kerb import Kerb
 from dispatcher.model.places import Leg, Paths, Place, Times
 from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.landmarks import Integers, LandmarkTimes
@@ -38,6 +39,9 @@ class Router(Protocol):
 
     def open_places(self, places: Collection[Place]) -> set[Place]:
         """The places whose road is not closed."""
+
+    def kerbs(self, places: Collection[Place]) -> Mapping[Place, Kerb]:
+        """The kerb around each place. A place on a junction has none."""
 
     def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
         """A row for each place, from which `landmarks.lower_bound` bounds any drive without a search."""

@@ -53,3 +53,11 @@ SELECT number, arc_offset.*
 FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
     WITH ORDINALITY AS place (edge_id, fraction, node, number),
 taxi_internal.arc_offsets((edge_id, fraction, node), taxi_internal.from_ms(%(now)s)) AS arc_offset;
+
+-- name: kerbs
+SELECT number, kerb_m, json_agg(json_build_array(kerb.edge_id, source, target, length_m, centre_m)) AS edges
+FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
+    WITH ORDINALITY AS place (edge_id, fraction, node, number),
+(SELECT kerb_m FROM taxi.settings WHERE kerb_m > 0 LIMIT 1) AS settings,
+taxi_internal.kerb((edge_id, fraction, node), kerb_m) AS kerb
+GROUP BY number, kerb_m;

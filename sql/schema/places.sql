@@ -96,6 +96,42 @@ BEGIN
     RETURN (nearest.id, round(fraction * 1e9) / 1e9, NULL::bigint);
 END $$;
 
+-- The edges within `metres` of a place along its own road, and how far along each of them the place lies.
+-- At a vertex the road goes on into the edge that lies straight ahead, or round a bend into the only other edge.
+-- It never turns back into another carriageway, and it ends where a taxi cannot stop.
+CREATE OR REPLACE FUNCTION taxi_internal.kerb(place taxi_internal.place, metres float8)
+RETURNS TABLE (edge_id bigint, source bigint, target bigint, length_m float8, centre_m float8)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    WITH RECURSIVE walk (gid, source, target, length_m, centre_m, line, ends_at, walked_m, steps) AS (
+        SELECT gid, source, target, length_m, (place).fraction * length_m, line, ends_at, share * length_m, 0
+        FROM roads.ways, LATERAL (
+            VALUES (the_geom, target, 1 - (place).fraction), (ST_Reverse(the_geom), source, (place).fraction)
+        ) AS direction (line, ends_at, share)
+        WHERE gid = (place).edge_id
+        UNION ALL
+        SELECT next.gid, next.source, next.target, next.length_m,
+            CASE WHEN next.source = walk.ends_at THEN -walked_m ELSE next.length_m + walked_m END,
+            next.line, next.source + next.target - walk.ends_at, walked_m + next.length_m, steps + 1
+        FROM walk, LATERAL (
+            SELECT ways.gid, ways.source, ways.target, ways.length_m, onward.line, count(*) OVER () AS choices, cos(
+                ST_Azimuth(ST_PointN(walk.line, -2)::geography, ST_EndPoint(walk.line)::geography)
+                - ST_Azimuth(ST_StartPoint(onward.line)::geography, ST_PointN(onward.line, 2)::geography)
+            ) AS straightness
+            FROM roads.ways, LATERAL (
+                SELECT CASE WHEN ways.source = walk.ends_at THEN the_geom ELSE ST_Reverse(the_geom) END
+            ) AS onward (line)
+            WHERE the_geom && ST_EndPoint(walk.line) AND walk.ends_at IN (ways.source, ways.target)
+                AND ways.gid <> walk.gid
+            ORDER BY straightness DESC NULLS LAST, ways.gid LIMIT 1
+        ) AS next
+        WHERE round(walked_m::numeric, 2) <= metres AND steps < 20
+            AND straightness > CASE choices WHEN 1 THEN cosd(100) ELSE cosd(45) END
+            AND (SELECT may_stop FROM taxi_internal.edges WHERE id = next.gid)
+    )
+    SELECT DISTINCT gid, source, target, length_m, centre_m FROM walk;
+END;
+
 -- This runs with the owner's rights, since taxi.stops calls it for bookers and drivers.
 CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RETURNS geometry
 LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT

@@ -26,13 +26,18 @@ def bar_through_traffic(arcs: Arcs) -> Arcs:
     depth_in, depth_out = (_depths(graph, core, is_access_only, reverse) for reverse in (False, True))
 
     leads_out = _depth_after(depth_out[heads], is_access_only) == depth_out[tails]
-    leads_in = _depth_after(depth_in[tails], is_access_only) == depth_in[heads]
+    depth_on_arc = _depth_after(depth_in[tails], is_access_only)
+    leads_in = depth_on_arc == depth_in[heads]
     inward = arcs._replace(target=arcs.target + np.where(leads_in, ENTERING, BARRED))
     is_unchanged = leads_out | ~main[heads] | ~main[tails]
     is_entered = np.zeros(len(graph.nodes), np.bool_)
     is_entered[heads[leads_in & ~is_unchanged]] = True
     copies = inward._replace(source=arcs.source + ENTERING, is_copy=np.ones_like(arcs.is_copy))
-    copies = copies.where(graph.reachable(is_entered, leads_in)[tails])
+    # A barred arc still leads to the stops on its edge, unless there is a way to them at less depth.
+    edges, depth_on_edge = arcs.directed_edge // 2, np.full(arcs.directed_edge.max(), depth_on_arc.max())
+    np.minimum.at(depth_on_edge, edges[main[tails]], depth_on_arc[main[tails]])
+    is_useful = leads_in | (depth_on_arc == depth_on_edge[edges])
+    copies = copies.where(graph.reachable(is_entered, leads_in)[tails] & is_useful)
     return arcs._replace(target=np.where(is_unchanged, arcs.target, inward.target)).joined(copies)
 
 

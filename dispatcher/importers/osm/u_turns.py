@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from dispatcher.importers.osm.directed_edges import DirectedEdge, DirectedEdges
 
-# Two one-way arms are the carriageways of one road if they point the same way this far from their vertex.
+# Two one-way arms are the carriageways of one road if they point the same way at their vertex, or this far from it.
 CARRIAGEWAY_M = 50
 SAME_DIRECTION = math.radians(50)
 
@@ -63,8 +63,8 @@ class UTurns:
         ours, theirs = self._directions(a), self._directions(b)
         if not (ours and theirs):
             return False
-        at_vertex, *farther = (abs(cmath.phase(p * q.conjugate())) for p, q in zip(ours, theirs, strict=True))
-        return at_vertex < math.pi - SAME_DIRECTION and min(farther) < SAME_DIRECTION
+        angles = [abs(cmath.phase(p * q.conjugate())) for p, q in zip(ours, theirs, strict=True)]
+        return angles[0] < math.pi - SAME_DIRECTION and min(angles) < SAME_DIRECTION
 
     def _directions(self, arm: DirectedEdge) -> tuple[complex, ...]:
         """An arm's direction at its vertex, its direction at `CARRIAGEWAY_M`, and the straight line to there."""

@@ -11,7 +11,9 @@ from itertools import chain
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, Times
+from dispatcher.model.kerb import Kerb, KerbEdge
+from dispatcher.postgres.sqlfiles import run
+from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, Times, as_json
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.pgrouting.graph import Graph
@@ -27,7 +29,7 @@ class PgRouter(Router):
     def __init__(self, db: Connection, now: int, graph: Graph, databases: SearchDatabases) -> None:
         self.now, self.version, self.estimator = now, graph.version, graph.estimator
         self.node_count = len(graph.landmarks.nodes)
-        self._graph = graph
+        self._db, self._graph = db, graph
         self._load = partial(graph.load, db, now)
         self._queries = Queries(databases, now, graph)
 
@@ -59,6 +61,11 @@ class PgRouter(Router):
     def open_places(self, places: Collection[Place]) -> set[Place]:
         self._load(places)
         return set(filter(self._graph.is_open, places))
+
+    def kerbs(self, places: Collection[Place]) -> Mapping[Place, Kerb]:
+        on_edges = [place for place in places if place.edge_id is not None and place.fraction not in (0, 1)]
+        rows = run(self._db, "search.kerbs", places=as_json(on_edges)) if on_edges else ()
+        return {on_edges[row.number - 1]: Kerb(list(map(KerbEdge._make, row.edges)), row.kerb_m) for row in rows}
 
     def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
         self._load(places)
