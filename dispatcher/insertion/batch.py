@@ -37,7 +37,9 @@ class Batch:
         searches = Searches(self.router, self.index, list(shared_stops.expected(screened)), self.objective)
         decisions = []
         for request in requests:
-            decision = rejections[request.id] or self._decide(searches, shared_stops.variants(request), partial(is_allowed, request.id), max_detour)
+            decision = rejections[request.id] or self._decide(
+                searches, shared_stops.variants(request), partial(is_allowed, request.id), max_detour
+            )
             if isinstance(decision, Insertion):
                 self.change(decision.new_plan)
             decisions.append(decision)

@@ -82,7 +82,10 @@ class PositionIndex:
 
     def visits_on(self, edges: Iterable[KerbEdge]) -> Iterator[tuple[int, int, Place]]:
         """The taxi, the position and the place of each visit on these edges or at their ends, and of a few others."""
-        visits, ids = self.moving(slice(len(self))), [k for edge in edges for k in (edge.edge_id, edge.source, edge.target)]
+        visits, ids = (
+            self.moving(slice(len(self))),
+            [k for edge in edges for k in (edge.edge_id, edge.source, edge.target)],
+        )
         rows = np.flatnonzero(np.isin(visits.edge_or_node, ids, kind="sort") & (visits.at < NEVER)).tolist()
         return ((*self.position(row), self.places[row]) for row in rows)
 

@@ -75,7 +75,9 @@ class Searches:
         self._index.build(router)
         ends = router.landmark_times([place for request in requests for place in (request.pickup, request.dropoff)])
         reaches = reverse_bounded_dijkstra(router, requests)
-        new = [self._begin(request, ends[2 * k : 2 * k + 2], reaches[request.pickup]) for k, request in enumerate(requests)]
+        new = [
+            self._begin(request, ends[2 * k : 2 * k + 2], reaches[request.pickup]) for k, request in enumerate(requests)
+        ]
         self._searches.update((_key(search.request), search) for search in new)
         self._detour_searches([*self._shortlists(new, max_detours or {}), *self._all_stops(other_plans or {})])
         for search in new:
@@ -154,7 +156,9 @@ class Searches:
         candidates = find_candidates(self._index, pickups, request.as_ride(estimate), bound, ends, times)
         return Search(request, ends, reach, times, bound, estimate, pickups, candidates, len(self._index))
 
-    def _shortlists(self, searches: Sequence[Search], max_detours: Mapping[int, int]) -> Iterator[tuple[Search, DetourTargets]]:
+    def _shortlists(
+        self, searches: Sequence[Search], max_detours: Mapping[int, int]
+    ) -> Iterator[tuple[Search, DetourTargets]]:
         likely_taxis: list[tuple[Insertable, set[int]]] = []
         for search in searches:
             request, found = search.request, search.candidates

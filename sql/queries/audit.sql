@@ -88,16 +88,20 @@ LATERAL (
 WHERE over_s > 0.001;
 
 -- name: stops_made
--- The taxi is at each stop, and stays for its duration. On an older map, it need only be near the requested point.
+-- The taxi is at each stop or along the kerb from it, and stays for its duration. On an older map, it need only be near
+-- the requested point. A stranded rider is fetched wherever the taxi broke down, even where no stop is allowed.
 -- A stop that GPS or the driver has reported on is a record of fact and not a plan, so it is not checked.
 SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
     format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)
-FROM taxi_internal.visits AS visit,
+FROM taxi_internal.visits AS visit
+JOIN (SELECT request_id, kerb_m, stranded_at FROM taxi_internal.promises) AS promise USING (request_id),
 CAST(taxi.position_at(taxi_id, at) AS geography) AS position,
 LATERAL (
     SELECT CASE WHEN map_version = (SELECT map_version FROM taxi_internal.network)
-        THEN ST_DWithin(position, taxi_internal.point_of(taxi_internal.snap(asked_for, max_snap_m))::geography, 1)
-        ELSE ST_DWithin(position, asked_for::geography, max_snap_m + 1)
+        THEN ST_DWithin(position, taxi_internal.point_of(
+            taxi_internal.snap(asked_for, max_snap_m, to_stop => kind = 'dropoff' OR stranded_at IS NULL)
+        )::geography, kerb_m + 1)
+        ELSE ST_DWithin(position, asked_for::geography, max_snap_m + kerb_m + 1)
     END AS is_there
     OFFSET 0
 ) AS place
@@ -185,8 +189,7 @@ HAVING count(*) > 0;
 -- This check searches the roads, so it is run on batches of rides_on_current_graph.
 WITH ride AS (
     SELECT row_number() OVER (ORDER BY id) AS number, id, taxi_id, direct_s,
-        taxi_internal.snap(requests.pickup, max_snap_m) AS origin,
-        taxi_internal.snap(requests.dropoff, max_snap_m) AS destination
+        promises.pickup AS origin, promises.dropoff AS destination
     FROM taxi.requests JOIN taxi_internal.promises ON request_id = id
     WHERE id = ANY (%(request_ids)s::bigint[])
 )
@@ -201,8 +204,9 @@ LEFT JOIN (
 WHERE (abs(direct_s - road_s) < 0.0005) IS NOT TRUE;
 
 -- name: rides_on_current_graph
+-- A stranded ride is left out, since its first pick-up is no longer stored.
 SELECT request_id FROM taxi_internal.promises
-WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now()))
+WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now())) AND stranded_at IS NULL
 ORDER BY request_id;
 
 -- name: taxis_awaiting_a_cycle

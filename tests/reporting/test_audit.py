@@ -42,7 +42,7 @@ def carry_two_parties(world):
     world.run()
     world.run(150)
     assert audit(world.engine) == []
-    world.rows("ALTER TABLE taxi.requests DISABLE TRIGGER forbid_trip_change")
+    world.rows("ALTER TABLE taxi.requests DISABLE TRIGGER forbid_trip_change, DISABLE TRIGGER forbid_manual_decision")
     return world
 
 
@@ -95,3 +95,21 @@ def test_deleting_a_past_ride_is_no_violation(busy):
     assert busy.violations() == []
     busy.rows("UPDATE taxi_internal.legs SET passengers = 0")
     assert {finding.kind for finding in audit(busy.engine)} == {"wrong_load"}
+
+
+def test_a_rescue_from_a_motorway_passes_the_check(world, tmp_path):
+    osm = Osm({1: (0, 0), 2: (200, 0), 3: (2200, 0), 4: (2400, 0), 5: (200, 80), 6: (2200, 80)})
+    osm.way(1, [1, 2]).way(2, [2, 3], {"highway": "motorway", "maxspeed": "72"}).way(3, [3, 4]).way(4, [2, 5, 6, 3])
+    osm.load(world, tmp_path)
+    first = world.taxi((0, 0))
+    ride = world.book((0, 0), (2400, 0))
+    world.taxi((100, 0))
+    world.run(100)
+
+    world.rows("UPDATE taxi.taxis SET in_service = false WHERE id = %s", first)
+    world.run(100)
+
+    assert world.metres("SELECT geom FROM taxi.stops WHERE kind = 'pickup'") == [(1200, 0)]
+    assert world.violations() == []
+    world.run(1000)
+    assert (world.ride(ride.id).status, world.violations()) == ("completed", [])

@@ -6,7 +6,7 @@ every taxi and every pair of positions, and times each plan from scratch. Times 
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
 
@@ -156,6 +156,7 @@ class Cab:
     shift_start: int = 0
     shift_end: float = math.inf
     end_place: tuple | None = None
+    is_standing: bool = True
 
 
 def is_same(a, b):
@@ -169,7 +170,8 @@ def on_board(stops, position):
 
 
 class Oracle:
-    def __init__(self, roads, stop_duration, objective):
+    def __init__(self, roads, stop_duration, objective, kerb=lambda a, b: None):
+        self.kerb = kerb  # the metres between two places, or None unless they are close along one street
         self.roads = roads
         self.stop_duration = stop_duration
         self.objective = objective
@@ -274,16 +276,31 @@ class Oracle:
             return "same_place"
         if not any(rider.passengers <= seats and rider.wheelchairs <= chairs for seats, chairs in sizes):
             return "party_too_large"
-        rider.direct = self.roads.time(rider.pickup, rider.dropoff)
-        if rider.direct == math.inf:
+        riders = {cab.id: self.at_the_kerb(rider, cabs, cab) for cab in cabs}
+        if self.at_the_kerb(rider, cabs, None).direct == math.inf:
             return "unreachable"
-        options = [(cab, stops) for cab in cabs for stops in self.options(cab, rider)]
-        if ranks := [rank for cab, stops in options if (rank := self.rank(cab, stops, rider))]:
+        options = [(cab, stops, riders[cab.id]) for cab in cabs for stops in self.options(cab, riders[cab.id])]
+        if ranks := [rank for option in options if (rank := self.rank(*option))]:
+            vars(rider).update(vars(riders[min(ranks)[-1]]))
             return min(ranks)
-        timely = [(cab, stops) for cab, stops in options if self.can_come(cab, stops, rider)]
+        timely = [(cab, stops) for cab, stops, moved in options if self.can_come(cab, stops, moved)]
         if not timely:
             return "no_taxi_in_reach"
         return "would_break_promise" if any(self.fits(cab, stops) for cab, stops in timely) else "no_seat"
+
+    def at_the_kerb(self, rider, cabs, cab):
+        """The rider as `cab` would serve them: at the nearest planned stops, or where it stands."""
+        planned = [other.place(kind) for each in cabs for kind, other in each.stops]
+
+        def nearest(places, own, other):
+            near = [place for place in places if self.kerb(own, place) is not None and self.kerb(other, place) is None]
+            return min(near, key=lambda place: self.kerb(own, place), default=None)
+
+        standing = [cab.place] if cab and cab.is_standing else []
+        ends = rider.pickup, rider.dropoff
+        pickup = nearest(standing, *ends) or nearest(planned, *ends) or rider.pickup
+        dropoff = nearest(planned, *ends[::-1]) or rider.dropoff
+        return replace(rider, pickup=pickup, dropoff=dropoff, direct=self.roads.time(pickup, dropoff))
 
     def can_come(self, cab, stops, rider):
         """Whether the taxi would be at the pick-up in time if it made each stop as soon as it may."""

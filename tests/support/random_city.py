@@ -14,8 +14,10 @@ def ms(moment):
 
 
 class RandomCity:
-    def __init__(self, world, folder, seed, *, restricted, planned=False, access_only=False, u_turn_s=0):
-        """With `planned`, there are also bookings ahead, shifts and wheelchairs."""
+    def __init__(self, world, folder, seed, *, restricted, planned=False, access_only=False, u_turn_s=0, kerb_m=0):
+        """With `planned`, there are also bookings ahead, shifts and wheelchairs. With `kerb_m`, points crowd."""
+        self.kerb_m = kerb_m
+        world.set(kerb_m=kerb_m)
         self.world, self.random, self.planned = world, Random(seed), planned
         random = self.random
         nodes = {n: (random.uniform(0, 2000), random.uniform(0, 2000)) for n in range(1, random.randint(10, 18))}
@@ -85,12 +87,29 @@ class RandomCity:
             "SELECT osm_id, source_node IS NOT NULL FROM roads.ways JOIN taxi_internal.edges ON id = gid ORDER BY 1"
         ):
             row = self.ways[way]
-            for fraction in (self.random.randint(1, 999) / 1000 for _ in range(self.random.randint(1, 3))):
+            for fraction in self._fractions(row):
                 lon, lat = row.x1 + (row.x2 - row.x1) * fraction, row.y1 + (row.y2 - row.y1) * fraction
                 points["street", way, fraction] = f"SRID=4326;POINT({lon!r} {lat!r})"
             if starts_at_node:
                 points[oracle.junction(row.source_osm)] = f"SRID=4326;POINT({row.x1!r} {row.y1!r})"
         return points
+
+    def _fractions(self, way):
+        if not self.kerb_m:
+            return [self.random.randint(1, 999) / 1000 for _ in range(self.random.randint(1, 3))]
+        is_crowded = way.length_m > 8 * self.kerb_m and way.osm_id % 3 == 0
+        spread = 1.5 * self.kerb_m / way.length_m
+        return [round(0.5 + self.random.uniform(-spread, spread), 6) for _ in range(8 * is_crowded)]
+
+    def kerb(self, a, b):
+        """The metres between two places, if they are close along one street."""
+        if (
+            a[:2] == b[:2]
+            and a[0] == "street"
+            and (metres := abs(a[2] - b[2]) * self.ways[a[1]].length_m) <= self.kerb_m
+        ):
+            return metres
+        return None
 
     def place(self):
         return self.random.choice(list(self.points))
@@ -123,6 +142,7 @@ class RandomCity:
         ahead = random.choice([0, 0, 100, 300, 700, 1500]) if self.planned else 0
         columns["earliest_pickup"] = after(self.world.now + ahead) if ahead else None
         columns["wheelchairs"] = int(self.planned and random.random() < 0.15)
+        columns["passengers"] -= columns["wheelchairs"]
         request_id = self.world.insert(
             "taxi.requests",
             pickup=self.points[pickup],
@@ -164,6 +184,11 @@ class RandomCity:
                 " ORDER BY taxi_id, id DESC"
             )
         }
+        driving = world.column(
+            "SELECT legs.taxi_id FROM taxi_internal.stops JOIN taxi_internal.legs ON id = leg_id WHERE departs_at < %s"
+            " AND arrives_at >= %s",
+            *[after(world.now)] * 2,
+        )
         for request_id, at in world.rows("SELECT id, picked_up_at FROM taxi.requests WHERE status = 'onboard'"):
             self.riders[request_id].picked_up_at = ms(at)
         for taxi_id, cab in self.starts.items():
@@ -176,7 +201,10 @@ class RandomCity:
                 since = ms(last.at) + stop_duration
             etas = [ms(row.eta) for row in own]
             place, free_at = self._diversion_point(taxi_id, place, since, now)
-            yield replace(cab, place=place, free_at=max(free_at, now), stops=stops), etas
+            yield (
+                replace(cab, place=place, free_at=max(free_at, now), stops=stops, is_standing=taxi_id not in driving),
+                etas,
+            )
 
     def _diversion_point(self, taxi_id, place, since, now):
         """Follow the streets that the taxi has driven since its last stop, up to the next junction."""

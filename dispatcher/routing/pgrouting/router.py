@@ -12,9 +12,9 @@ import numpy as np
 from sqlalchemy import Connection
 
 from dispatcher.model.kerb import Kerb, KerbEdge
-from dispatcher.postgres.sqlfiles import run
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place, Times, as_json
 from dispatcher.postgres.replicas import SearchDatabases
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.pgrouting.queries import Pair, Queries

@@ -96,7 +96,12 @@ def test_a_one_way_street_that_ends_in_a_car_park_is_served_but_is_no_shortcut(l
 def test_a_driveway_is_no_shortcut_to_the_far_end_of_a_street(load):
     osm = Osm({1: WEST, 2: (150, 0), 3: (250, 0), 5: (150, 300), 6: (250, 300)}).way(1, [1, 2, 5, 6, 3])
 
-    world = load(osm.way(2, [2, 3], {"highway": "service", "oneway": "yes"}).node(7, (400, 0)).way(3, [3, 7], DESTINATION).restriction("no_left_turn", 1, 3, 3))
+    world = load(
+        osm.way(2, [2, 3], {"highway": "service", "oneway": "yes"})
+        .node(7, (400, 0))
+        .way(3, [3, 7], DESTINATION)
+        .restriction("no_left_turn", 1, 3, 3)
+    )
 
     assert world.travel_time(WEST, (250, 50)) == about(80)
 
