@@ -23,6 +23,7 @@ class Batch:
         self.index, self.router, self.objective = index, router, objective
         self.plans = index.plans  # of the taxis in service, with every change so far
         self._taxis = [plan.taxi for plan in self.plans.values()]
+        self.at_the_kerb: dict[int, Insertable] = {}  # each request that was searched, at its shared stops
         self._changed: dict[int, Plan] = {}
 
     def decide(
@@ -56,7 +57,7 @@ class Batch:
         return {taxi_id: plan.with_paths(paths) for taxi_id, plan in self._changed.items()}
 
     def _decide(self, searches: Searches, variants: Variants, is_allowed: TaxiFilter, max_detour: int) -> Decision:
-        request = variants.usual
+        request = self.at_the_kerb[variants.usual.id] = variants.usual
         taxis_for = {each: partial(_is_for_taxi, variants, each, is_allowed) for each in variants.distinct()}
         searches.add(list(taxis_for))
         if (direct := searches.direct(request)) == NEVER:

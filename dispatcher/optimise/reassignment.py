@@ -61,7 +61,9 @@ def make_room(
     """Accept requests that would be rejected, wherever a waiting rider can move to another taxi to make room."""
     curable, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))
     contenders = [
-        Contender(r, max_detour) for r, each in pairs if isinstance(each, Rejection) and each.reason in curable
+        Contender(batch.at_the_kerb[r.id], max_detour)
+        for r, each in pairs
+        if isinstance(each, Rejection) and each.reason in curable
     ]
     inserted, ejected = eject(batch, searches, contenders[: riders_per_cycle(batch) // 2])
     return [inserted.get(request.id, decision) for request, decision in pairs], ejected

@@ -17,8 +17,8 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 
 # Each file builds on those before it.
 FILES = """
-    clock access geometry graph lower_bounds places tracks stops rides positions gps_matching ride_status traffic
-    routing views notifications assignments guards user_writes input_limits
+    clock access geometry graph lower_bounds snapping places tracks stops rides positions gps_matching ride_status
+    traffic routing views notifications assignments guards user_writes input_limits
 """
 
 

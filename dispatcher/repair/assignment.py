@@ -8,6 +8,8 @@ from typing import NamedTuple
 from dispatcher.insertion.algorithms import Insertion, best_insertion, insert_new_customer, timely_pickup
 from dispatcher.insertion.decisions import Reason, screen
 from dispatcher.insertion.objectives import NO_BOUND, Objective
+from dispatcher.insertion.position_index import PositionIndex
+from dispatcher.insertion.shared_stops import SharedStops
 from dispatcher.model.admissibility import (
     broken_promises,
     capacity,
@@ -51,7 +53,7 @@ def place(
     rejection = screen(request, [plan.taxi], router.now)
     if rejection and not (force and rejection.reason is Reason.EXPIRED):
         return rejection.reason
-    plan = plan.open_at(router.now)
+    request, plan = _at_the_kerb(router, request, plan), plan.open_at(router.now)
     times = _travel_times(router, request, plan)
     if (direct := times.from_pickup[request.dropoff]) == NEVER:
         return Reason.UNREACHABLE
@@ -90,6 +92,12 @@ def _unavailability(plan: Plan, request: Insertable, now: int, *, force: bool) -
     if taxi.doubt and not force:
         return Unavailable.STALLED if taxi.doubt is Doubt.STALLED else Unavailable.SILENT
     return None
+
+
+def _at_the_kerb(router: Router, request: Insertable, plan: Plan) -> Insertable:
+    index = PositionIndex()
+    index.synchronise(router, {plan.taxi.id: plan})
+    return SharedStops(router, index, [request]).variants(request).for_taxi(plan.taxi.id)
 
 
 def _travel_times(router: Router, request: Insertable, plan: Plan) -> TravelTimes:

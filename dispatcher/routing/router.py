@@ -42,6 +42,7 @@ class Router(Protocol):
 
     def kerbs(self, places: Collection[Place]) -> Mapping[Place, Kerb]:
         """The kerb around each place. A place on a junction has none."""
+        return {}
 
     def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
         """A row for each place, from which `landmarks.lower_bound` bounds any drive without a search."""

@@ -13,8 +13,10 @@ WITH oldest AS (
     DELETE FROM taxi_internal.assignments WHERE id = (SELECT id FROM oldest) RETURNING *
 )
 SELECT taken.taxi_id, is_forced, status, requests.taxi_id AS from_taxi_id,
-    to_json(taxi_internal.snap(coalesce(stranded_at, requests.pickup), snap_m, to_stop => stranded_at IS NULL)) AS pickup,
-    to_json(taxi_internal.snap(requests.dropoff, snap_m)) AS dropoff,
+    to_json(CASE WHEN is_on_this_map THEN promises.pickup
+        ELSE taxi_internal.snap(coalesce(stranded_at, requests.pickup), snap_m, to_stop => stranded_at IS NULL)
+    END) AS pickup,
+    to_json(CASE WHEN is_on_this_map THEN promises.dropoff ELSE taxi_internal.snap(requests.dropoff, snap_m) END) AS dropoff,
     json_build_object(
         'id', requests.id,
         'passengers', passengers,
@@ -37,6 +39,7 @@ CROSS JOIN taxi.settings
 JOIN taxi.requests ON requests.id = taken.request_id
 LEFT JOIN taxi_internal.promises ON promises.request_id = requests.id,
 coalesce(promises.max_snap_m, settings.max_snap_m) AS snap_m,
+LATERAL (SELECT promises.map_version = map_version AS is_on_this_map FROM taxi_internal.network) AS map,
 taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0;
 
 -- name: renew_promise

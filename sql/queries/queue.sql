@@ -51,10 +51,10 @@ WITH decision AS (
     RETURNING number, id, status, requests.taxi_id, decided_at, detail
 ), promised AS (
     INSERT INTO taxi_internal.promises (
-        request_id, pickup, dropoff, stop_ms, reserve_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m,
+        request_id, pickup, dropoff, stop_ms, reserve_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m, kerb_m,
         map_version, graph_version
     )
-    SELECT request_id, pickup, dropoff, stop_duration, reserve, exclusive, limit_ride_time, max_ride, max_snap_m,
+    SELECT request_id, pickup, dropoff, stop_duration, reserve, exclusive, limit_ride_time, max_ride, max_snap_m, kerb_m,
         map_version, %(graph_version)s
     FROM decision, taxi.settings, taxi_internal.network
     WHERE reason IS NULL

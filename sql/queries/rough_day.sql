@@ -13,7 +13,7 @@ FROM taxi.requests WHERE status = 'pending' ORDER BY id;
 -- name: next_change
 -- Returns the time of the next request, or of the next change of traffic while any taxi has stops.
 SELECT ceil(extract(epoch FROM least(
-    (SELECT min(requested_at) FROM taxi.requests WHERE status = 'pending'),
+    (SELECT min(greatest(requested_at, received_at)) FROM taxi.requests WHERE status = 'pending'),
     (
         SELECT min(boundary)
         FROM taxi.traffic, LATERAL (VALUES (valid_from), (valid_until)) AS windows (boundary)

@@ -69,7 +69,7 @@ SELECT taxi_internal.to_ms(least(
     )
 ) + interval '999 microseconds')
 FROM taxi_internal.simulation,
-    (SELECT min(requested_at) AS next_request FROM taxi.requests WHERE status = 'pending') AS queue;
+    (SELECT min(greatest(requested_at, received_at)) AS next_request FROM taxi.requests WHERE status = 'pending') AS queue;
 
 -- name: stoppable_edges
 WITH edge AS (

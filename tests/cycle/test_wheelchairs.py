@@ -21,7 +21,7 @@ def van(world):
 def test_a_wheelchair_boards_a_van_whose_seats_are_taken(van):
     van.book(at(0), at(5000), passengers=2)
 
-    chair, second_chair = (van.book(at(1000), at(4000), **CHAIR) for _ in range(2))
+    chair, second_chair = van.book(at(0), at(4000), **CHAIR), van.book(at(1000), at(4000), at=1, **CHAIR)
 
     assert (chair.status, second_chair.reason) == ("assigned", "no_seat")
     van.run(1000)
@@ -40,7 +40,7 @@ def test_a_party_of_nobody_is_refused(van, party):
 def test_a_party_that_rides_alone_shares_with_no_wheelchair(van, first, second):
     van.book(at(0), at(5000), **first)
 
-    assert van.book(at(1000), at(4000), **second).reason == "no_seat"
+    assert van.book(at(1000), at(4000), at=1, **second).reason == "no_seat"
 
 
 def test_a_rider_in_a_wheelchair_does_not_sit_waiting_for_a_booking(van):
@@ -51,10 +51,10 @@ def test_a_rider_in_a_wheelchair_does_not_sit_waiting_for_a_booking(van):
     assert booking.status == "rejected"
 
 
-def test_the_report_counts_a_drive_with_a_wheelchair_as_one_with_riders(van):
+def test_the_views_show_a_wheelchair_on_board(van):
     van.book(at(1000), at(4000), **CHAIR)
     van.run(200)
-    assert van.row("SELECT passengers, wheelchairs_on_board FROM taxi.fleet") == (0, 1)
+    assert van.row("SELECT passengers, wheelchairs FROM taxi.fleet") == (0, 1)
 
     van.run(1000)
 

@@ -117,6 +117,17 @@ def test_a_row_of_pins_does_not_drag_a_stop_along(ring):
     assert [x for _, x, _ in pickups(ring)] == [200, 200, 220, 220]
 
 
+def test_an_operators_choice_of_taxi_uses_the_kerb_and_keeps_a_shared_stop(ring):
+    first, second = ring.taxi((200, 0)), ring.taxi((100, 0))
+    request = ring.request((197, 0), FAR)
+
+    for taxi, eta in (first, 0), (second, 25):
+        ring.rows("SELECT taxi.assign(%s, %s)", request, taxi)
+        ring.run()
+
+        assert (pickups(ring), ring.violations()) == ([(eta, 200, 0)], [])
+
+
 def test_a_very_short_ride_keeps_the_order_of_its_ends(ring):
     ring.taxi((0, 0))
     ring.book((212, 0), FAR)

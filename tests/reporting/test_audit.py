@@ -6,6 +6,7 @@ import pytest
 
 from dispatcher.postgres.sqlfiles import SQL
 from dispatcher.reporting.audit import CHECKS, audit, run_checks
+from tests.support.osm import Osm
 
 LEG = "(SELECT id FROM taxi_internal.legs WHERE passengers = 3)"
 TAMPERING = {
@@ -20,7 +21,7 @@ TAMPERING = {
     "over_capacity": "UPDATE taxi.requests SET passengers = 4 WHERE id = 2",
     "outside_shift": "UPDATE taxi.taxis SET shift_end = '2030-05-06 08:05Z'",
     "not_alone": "UPDATE taxi.requests SET exclusive = true WHERE id = 1",
-    "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0001, 0) WHERE id = 2",
+    "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0002, 0) WHERE id = 2",
     "stop_cut_short": "UPDATE taxi_internal.promises SET stop_ms = 31000",
     "two_places_at_once": f"UPDATE taxi_internal.legs SET departs_at = departs_at - interval '31 s' WHERE id = {LEG}",
     "jump": f"DELETE FROM taxi_internal.legs WHERE id = {LEG}",
