@@ -13,7 +13,8 @@ from dispatcher.importers.graph.install import GraphSize, changing_the_graph, in
 from dispatcher.importers.graph.staging import RoadTables, stage_network, write_user_tables
 from dispatcher.importers.osm.directed_edges import DirectedEdges
 from dispatcher.importers.osm.edges import Network, split_ways
-from dispatcher.importers.osm.osm_file import Box, Extract, read_osm
+from dispatcher.importers.osm.extract import Extract
+from dispatcher.importers.osm.osm_file import Box, read_osm
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.importers.osm.turn_restrictions import TurnRestrictions, read_restrictions
 from dispatcher.importers.osm.turns import restrict_turns

@@ -133,7 +133,9 @@ def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, 
                 city.add_request(settings)
             world.run()
         world.run(100_000)
-        results.append([row._replace(received_at=None) for row in world.rows("SELECT * FROM taxi.requests ORDER BY id")])
+        results.append(
+            [row._replace(received_at=None) for row in world.rows("SELECT * FROM taxi.requests ORDER BY id")]
+        )
         assert world.violations() == []
     assert results[0] == results[1]
     assert sum(row.status == "completed" for row in results[0]) >= 20

@@ -14,9 +14,7 @@ import osmium
 from osmium.filter import KeyFilter
 
 from dispatcher.errors import UserError
-from dispatcher.importers.osm.extract import Extract as Extract
-from dispatcher.importers.osm.extract import Restriction as Restriction
-from dispatcher.importers.osm.extract import Way
+from dispatcher.importers.osm.extract import Extract, Restriction, Way
 from dispatcher.importers.osm.ferries import Ferry, Route, add_ferries
 from dispatcher.importers.osm.nodes import NODE_KEYS, Arm, Obstacle, read_obstacle, read_signal, spared_ways
 from dispatcher.importers.osm.part_time import settle_part_time_rules

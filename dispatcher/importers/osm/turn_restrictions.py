@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from dispatcher.importers.osm.directed_edges import DirectedEdge, DirectedEdges, Route
-from dispatcher.importers.osm.osm_file import Restriction
+from dispatcher.importers.osm.extract import Restriction
 
 
 @dataclass
