@@ -189,7 +189,7 @@ def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
         positions_left=list(range(positions, positions - count, -1)),
         seats=[taxi.seats] * count,
         seats_taken=plan.seats_taken[:count],
-        wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs[:count]],
+        wheelchairs_free=[taxi.wheelchairs - taken for taken in plan.wheelchairs_taken[:count]],
         finish_by=[taxi.finish_by] * count,
         reliable_until=[plan.reliable_until] * count,
         is_idle=[not stops] * count,

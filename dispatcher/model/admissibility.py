@@ -53,7 +53,7 @@ def capacity(plan: Plan) -> Iterator[Check]:
         if stop.is_pickup:
             yield Check("seats", stop.ride.id, plan.seats_taken[after_it], plan.taxi.seats)
             if stop.ride.wheelchairs or stop.ride.exclusive:
-                yield Check("wheelchairs", stop.ride.id, plan.wheelchairs[after_it], plan.taxi.wheelchairs)
+                yield Check("wheelchairs", stop.ride.id, plan.wheelchairs_taken[after_it], plan.taxi.wheelchairs)
 
 
 def waiting_on_board(plan: Plan) -> Iterator[Check]:
@@ -92,7 +92,7 @@ def fits(taxi: Taxi, party: Party, seats_taken: int = 0, wheelchairs_taken: int 
 
 
 def has_room(plan: Plan, party: Party, position: int) -> bool:
-    return fits(plan.taxi, party, plan.seats_taken[position], plan.wheelchairs[position])
+    return fits(plan.taxi, party, plan.seats_taken[position], plan.wheelchairs_taken[position])
 
 
 def latest_arrival(stop: Stop) -> int:

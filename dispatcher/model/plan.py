@@ -161,7 +161,10 @@ class Plan:
 
     @cached_property
     def wheelchairs(self) -> list[int]:
-        """The number of places for wheelchairs that are taken at each position."""
+        return self._load(stop.ride.wheelchairs for stop in self.stops + self.cut_off)
+
+    @cached_property
+    def wheelchairs_taken(self) -> list[int]:
         return self._load(stop.ride.wheelchairs_taken(self.taxi.wheelchairs) for stop in self.stops + self.cut_off)
 
     def _load(self, sizes: Iterable[int]) -> list[int]:

@@ -22,7 +22,10 @@ def reroute(router: Router, plans: Iterable[Plan], stale: Collection[int] = ()) 
             targets[place].update(places)
     times = router.times(targets)
     reordered = _with_paths(router, [_in_drivable_order(plan, times) for plan in undrivable], ())
-    return {plan.taxi.id: plan.retimed() for plan in routed + reordered}
+    # A taxi that can reach none of its stops may be facing a closure. It then pulls over and turns round.
+    kerbside = router.pulled_over([plan.origin for plan in undrivable if len(times[plan.origin]) == 1])
+    turned = [replace(plan, origin=kerbside[plan.origin]) for plan in undrivable if plan.origin in kerbside]
+    return {plan.taxi.id: plan.retimed() for plan in routed + reordered} | (reroute(router, turned) if turned else {})
 
 
 def postponed_riders(before: Plan, after: Plan) -> set[int]:
@@ -63,7 +66,7 @@ def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
     for resumed in plan.cut_off:  # A cut-off stop goes last, but before any stop that cannot start until it is due.
         position = next((k for k, stop in enumerate(remaining) if stop.earliest > resumed.due), len(remaining))
         remaining.insert(position, resumed)
-    here, seats, wheelchairs = plan.origin, plan.seats_taken[0], plan.wheelchairs[0]
+    here, seats, wheelchairs = plan.origin, plan.seats_taken[0], plan.wheelchairs_taken[0]
 
     def can_make(stop: Stop) -> bool:
         ride = stop.ride
@@ -81,6 +84,6 @@ def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         stops.append(stop)
         here = stop.place
         seats += stop.load_sign * stop.ride.seats_taken(taxi.seats)
-        wheelchairs += stop.load_sign * stop.ride.wheelchairs
+        wheelchairs += stop.load_sign * stop.ride.wheelchairs_taken(taxi.wheelchairs)
     cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in remaining if not stop.is_optional)
     return replace(plan.with_stops(stops), cut_off=cut_off)

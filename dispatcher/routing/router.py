@@ -44,6 +44,10 @@ class Router(Protocol):
         """The kerb around each place. A place on a junction has none."""
         return {}
 
+    def pulled_over(self, places: Sequence[Place]) -> Mapping[Place, Place]:
+        """For each node at which a taxi may not make every turn, the same point as a stop, where it can turn round."""
+        return {}
+
     def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
         """A row for each place, from which `landmarks.lower_bound` bounds any drive without a search."""
 

@@ -92,7 +92,7 @@ class PlanChange:
     def correction_rows(self) -> Iterator[Fields]:
         if seen := self.plan.correction:
             row = {"taxi_id": self.plan.taxi.id, "at": seen.seen_at, "place": seen.place._asdict()}
-            yield row | {"on_board": self.plan.passengers[0]} | (_path_fields(seen.lead_in) if seen.lead_in else {})
+            yield row | self._load(0) | (_path_fields(seen.lead_in) if seen.lead_in else {})
 
     def stop_rows(self, version: int) -> Iterator[Fields]:
         plan, last = self.plan, len(self._stops) - 1
@@ -108,7 +108,7 @@ class PlanChange:
             if k < len(plan.stops):
                 row["arrives"] = stop.eta
             if path := stop.path:
-                row |= {"departs": stop.departure, "on_board": plan.passengers[k]}
+                row |= {"departs": stop.departure} | self._load(k)
                 row |= {"kept_leg_id": path.leg_id} if path.leg_id else _path_fields(path)
             yield row
 
@@ -123,6 +123,9 @@ class PlanChange:
             if path is not stop.path or drive != stop.drive:
                 stops[after] = replace(stop, path=path, drive=drive)
         return stored(version, plan.taxi, plan.origin, plan.starts_at, stops)
+
+    def _load(self, position: int) -> Fields:
+        return {"on_board": self.plan.passengers[position], "chairs": self.plan.wheelchairs[position]}
 
 
 def _path_fields(path: Path) -> Fields:

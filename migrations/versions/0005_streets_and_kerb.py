@@ -1,4 +1,4 @@
-"""U-turns, bridges and the kerb."""
+"""U-turns and bridges, the kerb, parties that need no seat, and stalled taxis."""
 
 from alembic import op
 
@@ -26,4 +26,7 @@ def upgrade() -> None:
             ADD CONSTRAINT passengers_is_from_1_to_1000
                 CHECK (passengers BETWEEN 1 AND 1000 OR (passengers = 0 AND wheelchairs > 0));
         COMMENT ON COLUMN taxi.requests.passengers IS 'The seats that the party needs; may be 0 if it has wheelchairs';
+        ALTER TABLE taxi_internal.legs ADD wheelchairs integer NOT NULL DEFAULT 0;
+
+        ALTER TABLE taxi_internal.tracks ADD is_stalled boolean NOT NULL DEFAULT false;
     """)

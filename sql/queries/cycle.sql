@@ -145,13 +145,13 @@ WITH placement AS MATERIALIZED (
 SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN placement USING (taxi_id);
 
 -- name: place_stops
--- The stops of those taxis are snapped again. They lose their legs, and so are rerouted.
+-- The stops of those taxis lose their legs, and so are rerouted. Those from an older map are snapped again.
 WITH resnapped AS (
     UPDATE taxi_internal.promises
     SET pickup = taxi_internal.snap(coalesce(stranded_at, requests.pickup), max_snap_m, to_stop => stranded_at IS NULL),
         dropoff = taxi_internal.snap(requests.dropoff, max_snap_m)
     FROM taxi.requests
-    WHERE id = request_id
+    WHERE id = request_id AND map_version <> (SELECT map_version FROM taxi_internal.network)
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))
 ), queued AS (
     INSERT INTO taxi_internal.pending_changes (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])

@@ -100,14 +100,15 @@ FROM advanced;
 -- name: record_corrections
 -- A correction is stored as a leg from where the taxi was seen to the next junction, or else as a leg of no length.
 INSERT INTO taxi_internal.legs (
-    taxi_id, departs_at, arrives_at, passengers, was_seen, arcs, nodes, elapsed_ms, start_along, end_along, track
+    taxi_id, departs_at, arrives_at, passengers, wheelchairs, was_seen,
+    arcs, nodes, elapsed_ms, start_along, end_along, track
 )
-SELECT taxi_id, taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, true,
+SELECT taxi_id, taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, chairs, true,
     arcs, nodes, elapsed, start_along, end_along,
     CASE WHEN arcs IS NULL THEN taxi_internal.stationary_track(taxi_internal.point_of(place))
         ELSE (SELECT track FROM taxi_internal.path_track(arcs, elapsed, start_along, end_along)) END
 FROM json_to_recordset(%(corrections)s::json) AS correction (
-    taxi_id bigint, at bigint, place taxi_internal.place, on_board integer,
+    taxi_id bigint, at bigint, place taxi_internal.place, on_board integer, chairs integer,
     arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
 )
 WHERE NOT place IS NULL;
@@ -123,25 +124,26 @@ WITH stop AS MATERIALIZED (
         (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = stop.taxi_id AND after = was_after) AS old_stop,
         (
             SELECT ctid FROM taxi_internal.legs
-            WHERE id = kept_leg_id AND (departs_at, passengers) <> (taxi_internal.from_ms(departs), on_board)
+            WHERE id = kept_leg_id
+                AND (departs_at, passengers, wheelchairs) <> (taxi_internal.from_ms(departs), on_board, chairs)
         ) AS moved_leg
     FROM json_to_recordset(%(stops)s::json) AS stop (
         taxi_id bigint, version bigint, after integer, was_after integer,
         kind text, request_id bigint, place taxi_internal.place, due bigint,
-        departs bigint, arrives bigint, on_board integer, kept_leg_id bigint, is_paced boolean,
+        departs bigint, arrives bigint, on_board integer, chairs integer, kept_leg_id bigint, is_paced boolean,
         arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
     )
 ), moved_legs AS (
     UPDATE taxi_internal.legs
-    SET departs_at = leaves_at, arrives_at = eta, passengers = on_board
+    SET departs_at = leaves_at, arrives_at = eta, passengers = on_board, wheelchairs = chairs
     FROM stop
     WHERE legs.ctid = ANY (ARRAY(SELECT moved_leg FROM stop)) AND id = kept_leg_id
 ), new_legs AS (
     INSERT INTO taxi_internal.legs (
-        id, taxi_id, departs_at, arrives_at, passengers, graph_version,
+        id, taxi_id, departs_at, arrives_at, passengers, wheelchairs, graph_version,
         arcs, nodes, elapsed_ms, start_along, end_along, track
     )
-    SELECT leg_id, taxi_id, leaves_at, eta, on_board, CASE WHEN NOT is_paced THEN %(graph_version)s END,
+    SELECT leg_id, taxi_id, leaves_at, eta, on_board, chairs, CASE WHEN NOT is_paced THEN %(graph_version)s END,
         arcs, nodes, elapsed, start_along, end_along, track
     FROM stop, taxi_internal.path_track(arcs, elapsed, start_along, end_along)
     WHERE arcs IS NOT NULL

@@ -98,7 +98,7 @@ SELECT (traffic.id << 32) + gid AS id, osm_id, speed_factor, valid_from, valid_u
 FROM taxi.traffic JOIN roads.ways USING (osm_id);
 
 -- name: replayed_legs
-SELECT id, taxi_id, passengers,
+SELECT id, taxi_id, greatest(passengers, wheelchairs) AS passengers,
     departs_at AT TIME ZONE 'UTC' AS departs_at, arrives_at AT TIME ZONE 'UTC' AS arrives_at,
     date_part('epoch', departs_at) AS from_s,
     date_part('epoch', arrives_at) AS arrives_s,
@@ -117,8 +117,8 @@ SELECT span.id, taxi_id, name, passengers, passengers_after,
     ST_Transform(span.geom, 3857) AS geom
 FROM (
     SELECT 2 * id AS id, taxi_id, departs_at, arrives_at, lead(departs_at) OVER journey AS until,
-        passengers, least(passengers, lead(passengers, 1, 0) OVER journey) AS passengers_after, geom
-    FROM taxi.legs
+        on_board AS passengers, least(on_board, lead(on_board, 1, 0) OVER journey) AS passengers_after, geom
+    FROM taxi.legs, greatest(passengers, wheelchairs) AS on_board
     WINDOW journey AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
     UNION ALL
     SELECT 2 * id - 1, id, NULL, NULL, first.departs_at, 0, 0, ST_MakeLine(place, place)

@@ -66,7 +66,7 @@ GROUP BY 1;
 -- name: occupancy
 -- Sums the time that taxis spent with each load in each step of time. An empty taxi counts only while it drives.
 WITH change AS (
-    SELECT taxi_id, at, sum(boarding * passengers) AS change
+    SELECT taxi_id, at, sum(boarding * greatest(passengers, wheelchairs)) AS change
     FROM taxi_internal.visits
     WHERE at < %(end)s AND request_id IN (SELECT id FROM taxi.requests WHERE coalesce(dropped_off_at, 'infinity') > %(start)s)
     GROUP BY taxi_id, at
@@ -77,7 +77,7 @@ WITH change AS (
     ) AS load
     WHERE on_board > 0
     UNION ALL
-    SELECT departs_at, arrives_at, 0 FROM taxi.legs WHERE passengers = 0
+    SELECT departs_at, arrives_at, 0 FROM taxi.legs WHERE passengers + wheelchairs = 0
 ), clipped AS (
     SELECT least(on_board, %(max_load)s)::integer AS load,
         taxi_internal.seconds_between(%(first_step)s, greatest(began, %(start)s)) / %(step_s)s AS began,
@@ -90,8 +90,8 @@ FROM clipped, generate_series(floor(began)::integer, ceil(ended)::integer - 1) A
 GROUP BY load, step;
 
 -- name: distance_driven
-SELECT coalesce(sum(metres) FILTER (WHERE passengers > 0), 0) / 1000 AS with_riders_km,
-    coalesce(sum(metres) FILTER (WHERE passengers = 0), 0) / 1000 AS empty_km
+SELECT coalesce(sum(metres) FILTER (WHERE passengers + wheelchairs > 0), 0) / 1000 AS with_riders_km,
+    coalesce(sum(metres) FILTER (WHERE passengers + wheelchairs = 0), 0) / 1000 AS empty_km
 FROM taxi_internal.legs,
 LATERAL (SELECT ST_Length(ST_Force2D(CASE
     WHEN departs_at >= %(start)s AND arrives_at <= %(end)s THEN track
@@ -238,7 +238,7 @@ WITH stranded AS (
     ) AS visit
     WHERE boarding > 0
 )
-SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_id, passengers,
+SELECT ST_X(pickup) AS lon, ST_Y(pickup) AS lat, taxi_id, greatest(passengers, 1) AS passengers,
     taxi_internal.seconds_between(%(start)s, waits_at) AS waits_s,
     taxi_internal.seconds_between(%(start)s, pickup_at) AS boards_s,
     taxi_internal.seconds_between(%(start)s, dropoff_at) AS leaves_s

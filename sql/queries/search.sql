@@ -61,3 +61,12 @@ FROM json_populate_recordset(NULL::taxi_internal.place, %(places)s::json)
 (SELECT kerb_m FROM taxi.settings WHERE kerb_m > 0 LIMIT 1) AS settings,
 taxi_internal.kerb((edge_id, fraction, node), kerb_m) AS kerb
 GROUP BY number, kerb_m;
+
+-- name: pulled_over
+-- For each copy of a vertex, this finds the end of the edge by which a taxi gets there.
+SELECT DISTINCT ON (node) node, edge_id, forward::integer::float8
+FROM unnest(%(nodes)s::bigint[]) AS node
+JOIN roads.ways ON the_geom && taxi_internal.box_around(taxi_internal.point_of((NULL, NULL, node)), 1),
+LATERAL (SELECT * FROM taxi_internal.arcs WHERE edge_id = gid OFFSET 0) AS arc
+WHERE taxi_internal.diversion_node(arc.target) = node AND node NOT IN (ways.source, ways.target)
+ORDER BY node, arc.id;

@@ -31,7 +31,7 @@ SELECT id, name,
         WHEN NOT in_service THEN 'out_of_service'
         WHEN is_moving AND (has_riders OR ends_shift) THEN 'driving'
         WHEN is_moving AND rebalances THEN 'rebalancing'
-        WHEN on_board > 0 AND NOT is_cut_off OR stops_at <= now + interval '10 seconds' THEN 'stopped'
+        WHEN on_board + chairs > 0 AND NOT is_cut_off OR stops_at <= now + interval '10 seconds' THEN 'stopped'
         WHEN greatest(stopped_until, CASE WHEN NOT is_moving THEN starts_at END) > now THEN 'stopped'
         WHEN is_cut_off THEN 'cut_off'
         WHEN plans.taxi_id IS NOT NULL AND origin IS NULL THEN 'off_network'
@@ -42,7 +42,8 @@ SELECT id, name,
     coalesce(on_board, 0)::integer AS passengers,
     heading_deg,
     taxi_internal.seconds_between(fix_at, now) AS fix_age_s,
-    coalesce(point, taxis.geom)::geometry(Point, 4326) AS geom
+    coalesce(point, taxis.geom)::geometry(Point, 4326) AS geom,
+    coalesce(chairs, 0)::integer AS wheelchairs
 FROM taxi.taxis
 CROSS JOIN taxi_internal.now() AS now
 LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
@@ -50,6 +51,8 @@ LEFT JOIN taxi_internal.tracks AS gps ON gps.taxi_id = id
 LEFT JOIN taxi_internal.position_and_heading(id, now) ON true
 LEFT JOIN LATERAL (
     SELECT sum(CASE kind WHEN 'pickup' THEN -passengers ELSE passengers END) FILTER (WHERE is_ahead) AS on_board,
+        sum(CASE kind WHEN 'pickup' THEN -1 ELSE 1 END * (SELECT wheelchairs FROM taxi.requests WHERE id = request_id))
+            FILTER (WHERE is_ahead) AS chairs,
         bool_or(request_id IS NOT NULL) AS has_riders,
         bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id))
             AS ends_shift,
@@ -69,6 +72,7 @@ COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
 COMMENT ON COLUMN taxi.fleet.state IS
     'idle, driving, rebalancing, stopped, cut_off, silent, off_shift, out_of_service or off_network';
 COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
+COMMENT ON COLUMN taxi.fleet.wheelchairs IS 'How many wheelchairs are on board';
 COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
 COMMENT ON COLUMN taxi.fleet.fix_age_s IS 'Since the last GPS fix that was believed; NULL if there is none';
 COMMENT ON COLUMN taxi.fleet.geom IS 'Where it is';
@@ -158,7 +162,7 @@ COMMENT ON COLUMN taxi.stops.dropoff_label IS 'The request''s, for an operator, 
 
 CREATE OR REPLACE VIEW taxi.legs AS
 SELECT id, taxi_id, departs_at, arrives_at, passengers, ST_Length(ST_Force2D(track)::geography) AS length_m,
-    ST_Force2D(track)::geometry(LineString, 4326) AS geom
+    ST_Force2D(track)::geometry(LineString, 4326) AS geom, wheelchairs
 FROM taxi_internal.legs
 WHERE arcs IS NOT NULL;
 
@@ -168,6 +172,7 @@ COMMENT ON COLUMN taxi.legs.taxi_id IS 'The taxi that drives it';
 COMMENT ON COLUMN taxi.legs.departs_at IS 'When it starts';
 COMMENT ON COLUMN taxi.legs.arrives_at IS 'When it ends';
 COMMENT ON COLUMN taxi.legs.passengers IS 'How many are on board';
+COMMENT ON COLUMN taxi.legs.wheelchairs IS 'How many wheelchairs are on board';
 COMMENT ON COLUMN taxi.legs.length_m IS 'Its length';
 COMMENT ON COLUMN taxi.legs.geom IS 'Along the roads, in the direction of travel';
 

@@ -1,6 +1,6 @@
 """A seeded day on which everything happens, in any order. The invariants are read from the public tables."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 
 import psycopg
@@ -18,7 +18,16 @@ from tests.support.world import after
 class Day:
     def __init__(self, world, folder, seed):
         self.world = world
-        self.city = RandomCity(world, folder, seed, restricted=seed % 3 > 0, planned=True)
+        self.city = RandomCity(
+            world,
+            folder,
+            seed,
+            restricted=seed % 3 > 0,
+            planned=True,
+            access_only=seed % 4 < 2,
+            u_turn_s=20,
+            kerb_m=15 * (seed % 5 < 3),
+        )
         self.random = self.city.random
         self.settings = {
             "confirm_stops": seed % 2 == 0,
@@ -31,7 +40,7 @@ class Day:
         world.set(rebalance=self.moves_riders, reassign=self.moves_riders, max_fix_age_s=900, **self.settings)
         self.city.add_taxis(6)
         world.run()
-        self.accepted = set()
+        self.accepted, self.chosen = set(), defaultdict(set)
         self.map_file = folder / "map.osm"
         self.daemons = [Dispatcher(world.engine, simulated=True) for _ in range(2)]
 
@@ -40,7 +49,9 @@ class Day:
         actions = [self.cancel, self.no_show, self.confirm, self.fix, self.city.change_traffic, self.change_taxi]
         self.world.dispatcher = self.random.choice(self.daemons)  # Each has its own copy of the plans.
         for action in self.random.choices(
-            [*actions, self.new_map], [2, 1, 12, 8, 1, 1.5, 0.2], k=self.random.randint(0, 3)
+            [*actions, self.assign, self.stand_still, self.new_map],
+            [2, 1, 12, 8, 1, 1.5, 2, 0.5, 0.2],
+            k=self.random.randint(0, 3),
         ):
             self.world.set_clock(self.world.now + self.random.choice([0, 0, 2, 20]))
             with suppress(psycopg.errors.ObjectNotInPrerequisiteState):
@@ -94,6 +105,22 @@ class Day:
             speed_kmh=random.choice([None, 0, 20, 70]),
         )
 
+    def stand_still(self):
+        """Send three minutes of fixes from one spot, as a stalled taxi does."""
+        taxi_id = self.random.choice(list(self.city.starts))
+        spot = self.world.value("SELECT geom FROM taxi.fleet WHERE id = %s", taxi_id)
+        for _ in range(7):
+            self.world.insert("taxi.positions", taxi_id=taxi_id, geom=spot, recorded_at=after(self.world.now))
+            self.world.run(self.world.now + 30)
+
+    def assign(self):
+        """An operator gives a waiting or rejected ride to some taxi, often by force."""
+        taxi_id, force = self.random.choice(list(self.city.starts)), self.random.random() < 0.6
+        recent = "SELECT id FROM taxi.requests WHERE status IN ('assigned', 'rejected') ORDER BY id DESC LIMIT 5"
+        for (request_id,) in self.some(recent):
+            self.world.rows("SELECT taxi.assign(%s, %s, %s)", request_id, taxi_id, force)
+            self.chosen[request_id].add(taxi_id)
+
     def change_taxi(self):
         change = self.random.choice(
             [
@@ -121,6 +148,11 @@ class Day:
             kinds = {"assigned": ["pickup", "dropoff"], "onboard": ["dropoff"]}.get(row.status, [])
             assert row.status != "pending"
             assert [(s.taxi_id, s.kind) for s in stops if s.request_id == row.id] == [(row.taxi_id, k) for k in kinds]
+        logged = dict(
+            self.world.rows("SELECT request_id, taxi_id FROM taxi.events WHERE kind LIKE '%assigned' ORDER BY id")
+        )
+        assert all(row.taxi_id == logged[row.id] for row in requests.values() if row.taxi_id), "each move is logged"
+        assert all((row.taxi_id in self.chosen[row.id]) for row in requests.values() if row.pinned and row.taxi_id)
         for taxi in self.world.rows("SELECT * FROM taxi.taxis"):
             own = [stop for stop in stops if stop.taxi_id == taxi.id and stop.eta]
             assert [stop.eta for stop in own] == sorted(stop.eta for stop in own)

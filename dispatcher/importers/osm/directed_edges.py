@@ -1,7 +1,6 @@
 """The edges of an OpenStreetMap network in each direction that can be driven, for the rules about turns."""
 
 import math
-from array import array
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.importers.graph.arcs import Arcs
-from dispatcher.importers.osm.edges import LINE_HEADER, Edge
+from dispatcher.importers.osm.edges import Edge
 from dispatcher.importers.osm.tags import OneWay
 
 METRES_PER_DEGREE = 111_200
@@ -62,7 +61,7 @@ class DirectedEdges:
 
     def segments(self, arc: DirectedEdge) -> Iterator[complex]:
         """The straight pieces of an edge in the order in which they are driven, in metres east and north."""
-        degrees = array("d", self.edge(arc).line[len(LINE_HEADER) + 4 :])
+        degrees = self.edge(arc).degrees
         points = list(zip(degrees[::2], degrees[1::2], strict=True))[:: -1 if arc.id % 2 else 1]
         east = math.cos(math.radians(degrees[1]))
         return (METRES_PER_DEGREE * complex(east * (b[0] - a[0]), b[1] - a[1]) for a, b in pairwise(points) if a != b)

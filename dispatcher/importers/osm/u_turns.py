@@ -41,10 +41,10 @@ class UTurns:
         through = [arm for arm in arms if not roads.edge(arm).road.is_access_only]
         if len(arms) == len(through) == 2:
             self.splits += map(roads.reverse, two_way)
-        elif len(arms) >= 3 and len(arms) - len(two_way) >= 2:
-            for inward, outward in self._carriageways([arm for arm in arms if arm not in two_way]):
+        elif len(arms) >= 3 and len(one_way := [arm for arm in through if arm not in two_way]) >= 2:
+            for inward, outward in self._carriageways(one_way):
                 self.onto_other_carriageway.setdefault(roads.reverse(inward), set()).add(outward)
-                if len(arms) == 3 or len({inward, outward, *through}) == 3:
+                if len(arms) == 3 or len(through) == 3:
                     self._forks.add(vertex)
                     self.splits += (roads.reverse(arm) for arm in two_way if len(arms) == 3)
 

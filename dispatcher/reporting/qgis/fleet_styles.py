@@ -21,12 +21,12 @@ OTHER_TIMES = Rule("Other times: hidden", "ELSE", [])
 def live_taxis() -> Element:
     colour = _colour_of("id")
     in_trouble, off_duty = "state IN ('cut_off', 'off_network', 'silent')", "state IN ('out_of_service', 'off_shift')"
-    working = f"NOT {in_trouble} AND NOT {off_duty}"
+    working, on_board = f"NOT {in_trouble} AND NOT {off_duty}", "max(passengers, wheelchairs)"
     return renderer(
         "marker",
         Rule("Cut off, silent or off the roads", in_trouble, _taxi(f"'{RED}'", RED, "'!'")),
-        Rule("Passengers on board", f"{working} AND passengers > 0", _taxi(colour, SAMPLE, "passengers")),
-        Rule("Empty", f"{working} AND passengers = 0", _taxi(colour, SAMPLE)),
+        Rule("Passengers on board", f"{working} AND {on_board} > 0", _taxi(colour, SAMPLE, on_board)),
+        Rule("Empty", f"{working} AND {on_board} = 0", _taxi(colour, SAMPLE)),
         Rule("Off duty", off_duty, _taxi(f"'{GREY}'", GREY)),
     )
 

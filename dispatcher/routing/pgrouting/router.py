@@ -67,6 +67,11 @@ class PgRouter(Router):
         rows = run(self._db, "search.kerbs", places=as_json(on_edges)) if on_edges else ()
         return {on_edges[row.number - 1]: Kerb(list(map(KerbEdge._make, row.edges)), row.kerb_m) for row in rows}
 
+    def pulled_over(self, places: Sequence[Place]) -> Mapping[Place, Place]:
+        nodes = [place.node for place in places if place.node is not None]
+        rows = run(self._db, "search.pulled_over", nodes=nodes) if nodes else ()
+        return {Place(node=node): Place(edge_id, fraction) for node, edge_id, fraction in rows}
+
     def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
         self._load(places)
         return self._graph.landmark_times(places)

@@ -117,11 +117,13 @@ def test_a_point_on_a_junction_with_a_ban_is_reached_and_left_by_any_street(load
     assert [world.travel_time((0, 0), end) for end in (START, (200, 0), (0, 100))] == [about(20), about(20), about(10)]
 
 
-def road_with_splits(world, folder):
-    """A road east with a split every 100 m, and a side street at 300 m."""
+def road_with_splits(world, folder, is_a_loop=False):
+    """A road east with a split every 100 m, and a side street at 300 m that may lead on to its far end."""
     osm = Osm({n: (100 * n, 0) for n in range(11)} | {20: (300, 500)}).way(20, [3, 20])
     for n in range(10):
         osm.way(n + 1, [n, n + 1])
+    if is_a_loop:
+        osm.node(21, (1000, 500)).way(21, [20, 21, 10])
     osm.load(world, folder)
     world.set(stop_duration_s=0, detour_factor=3)
     return world.taxi((0, 0))
@@ -136,6 +138,18 @@ def test_a_taxi_that_is_called_back_drives_on_to_a_junction(world, tmp_path):
     second = world.book((50, 0), (0, 0), at=5)
 
     assert world.stops(taxi)[0] == ("pickup", second.id, about(30 + 25))
+    assert world.violations() == []
+
+
+def test_a_taxi_that_faces_a_closure_turns_round_in_mid_road(world, tmp_path):
+    taxi = road_with_splits(world, tmp_path, is_a_loop=True)
+    ride = world.book((0, 0), (900, 0))
+    world.run(45)
+
+    world.insert("taxi.traffic", osm_id=8, speed_factor=0)
+    world.run(45)
+
+    assert world.stops(taxi) == [("dropoff", ride.id, about(50 + 20 + 50 + 70 + 50 + 10))]
     assert world.violations() == []
 
 
