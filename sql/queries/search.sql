@@ -21,7 +21,7 @@ WHERE node <> start
 GROUP BY start;
 
 -- name: a_star
--- For each start, this finds the times to its own target nodes.
+-- For each start, this finds the times to its own target nodes. Entrances lead to the targets that are extra nodes.
 SELECT start_vid - taxi_internal.first_extra_node(), array_agg(end_vid), array_agg(agg_cost::bigint)
 FROM (
     SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
@@ -29,7 +29,10 @@ FROM (
 ) AS connector,
 pgr_aStarCost(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], %(reverse)s, starts, %(connector_nodes)s, %(connector_times)s
+        taxi_internal.from_ms(%(now)s), %(cells)s::integer[], %(reverse)s,
+        starts || %(entrance_nodes)s::bigint[],
+        %(connector_nodes)s::bigint[] || %(entrance_ends)s::bigint[],
+        %(connector_times)s::bigint[] || %(entrance_times)s::bigint[]
     ),
     format(
         'SELECT taxi_internal.first_extra_node() + n AS source, target '

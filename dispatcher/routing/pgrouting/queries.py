@@ -14,6 +14,7 @@ from dispatcher.routing.pgrouting.grouping import group_starts
 
 Pair = tuple[Place, Place]  # where a search starts, and one of its targets
 
+FIRST_EXTRA_NODE = 1 << 60  # the same as taxi_internal.first_extra_node()
 # Each database has to load the cells, which is not worth it for fewer starts than this.
 MIN_STARTS_PER_DATABASE = 12
 
@@ -48,27 +49,36 @@ class Queries:
         return reached
 
     def a_star(self, pairs: Sequence[Pair], cells: Flags, reverse: bool) -> list[int]:
-        """The driving time of each pair, or NEVER."""
+        """The driving time of each pair, or NEVER.
+
+        A search runs until it has reached all its targets. So a target on an edge joins the graph as a node of its own,
+        or else the search would go on to every copy of the edge's ends, and some of those are out of reach.
+        """
         graph = self._graph
         number_of = {start: number for number, start in enumerate(dict.fromkeys(start for start, _ in pairs))}
-        entrances = [[(number_of[start], *each) for each in graph.connectors(end, not reverse)] for start, end in pairs]
-        wanted = {(number, node) for of_pair in entrances for number, node, _ in of_pair}
+        node_of = {
+            end: FIRST_EXTRA_NODE + number if end.node is None else end.node
+            for number, end in enumerate(dict.fromkeys(end for _, end in pairs), len(number_of))
+        }
+        on_edges = [end for end in node_of if end.node is None]
+        entrances = (
+            (node, node_of[end], time) for end in on_edges for node, time in graph.connectors(end, not reverse)
+        )
+        wanted = [(number_of[start], node_of[end]) for start, end in pairs]
         starts = [(start, 0) for start in number_of]
         calls = [
             self._connect(starts, share, reverse) | _columns("numbers nodes", (w for w in wanted if w[0] in share))
             for share in self._shares(len(starts))
         ]
+        common = _only(cells) | _columns("entrance_nodes entrance_ends entrance_times", entrances)
         at_node: list[dict[int, int]] = [{} for _ in starts]
-        for rows in self._run("a_star", calls, **_only(cells)):
+        for rows in self._run("a_star", calls, **common):
             for number, nodes, times in rows:
                 at_node[number].update(zip(nodes, times, strict=True))
-        found = []
-        for (start, end), of_pair in zip(pairs, entrances, strict=True):
-            time = graph.along_edge(end, start) if reverse else graph.along_edge(start, end)
-            for number, node, rest in of_pair:
-                time = min(time, at_node[number].get(node, NEVER) + rest)
-            found.append(time)
-        return found
+        return [
+            min(at_node[number].get(node, NEVER), graph.along_edge(*pair[:: -1 if reverse else 1]))
+            for pair, (number, node) in zip(pairs, wanted, strict=True)
+        ]
 
     def paths(self, legs: Sequence[Leg], cells: Flags) -> Paths:
         shares = [legs[share.start : share.stop] for share in self._shares(len(legs))]
