@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, Engine
 
 from dispatcher.cycle.context import Caches, Cycle
-from dispatcher.cycle.steps import MAX_BATCH as MAX_BATCH
+from dispatcher.cycle.requests import MAX_BATCH as MAX_BATCH
 from dispatcher.cycle.steps import Quarantine as Quarantine
 from dispatcher.cycle.steps import run_steps
 from dispatcher.errors import UserError

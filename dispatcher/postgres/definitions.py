@@ -19,6 +19,7 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 FILES = """
     clock access geometry graph lower_bounds snapping places tracks stops rides positions gps_matching ride_status
     traffic routing views notifications assignments guards user_writes input_limits
+    services standing_orders
 """
 
 

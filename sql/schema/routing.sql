@@ -94,7 +94,7 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     ), entered (edge_id, forward, cost_ms, along, time_ms) AS (
         SELECT edge_id, forward, cost_ms, inbound::integer::float8, time_ms
         FROM asked, taxi_internal.nodes_within(here, seconds, inbound, now)
-        JOIN arc ON node = CASE WHEN inbound THEN target ELSE source END
+        JOIN arc ON node = CASE WHEN inbound THEN taxi_internal.diversion_node(target) ELSE source END
         UNION ALL
         SELECT edge_id, forward, cost_ms, along, 0
         FROM asked, taxi_internal.arc_offsets(here, now) JOIN arc ON arc.id = arc_id

@@ -71,7 +71,7 @@ def test_the_tutorial_gives_the_results_that_it_shows(town):
 
 
 def test_the_reference_names_every_public_column_and_function(world):
-    text = (DOCS / "reference/sql.md").read_text()
+    text = "".join(page.read_text() for page in (DOCS / "reference").glob("*.md"))
     names = world.column(
         "SELECT column_name::text FROM information_schema.columns WHERE table_schema = 'taxi'"
         " UNION SELECT 'taxi.' || proname FROM pg_proc WHERE pronamespace = 'taxi'::regnamespace"

@@ -42,7 +42,7 @@ class City:
         self.world = world
         points = world.column(
             """SELECT ST_AsEWKT(ST_LineInterpolatePoint(the_geom, gid % 3 * 0.35))
-            FROM roads.ways JOIN taxi_internal.edges ON id = gid WHERE may_stop
+            FROM roads.ways JOIN taxi_internal.edges ON id = gid WHERE may_stop AND NOT is_off_ground
             ORDER BY the_geom <-> (SELECT ST_Point(avg(x1), avg(y1), 4326) FROM roads.ways), gid"""
         )
         points = Random(1).sample(points[:150], 8) + Random(2).sample(points, 6)

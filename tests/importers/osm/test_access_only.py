@@ -112,10 +112,11 @@ def test_a_map_of_nothing_but_service_roads_is_routed(load):
     assert load(osm).travel_time(WEST, EAST) == about(40)
 
 
-def test_reach_covers_the_street_but_does_not_pass_through_it(load):
-    world = load(shortcut(pieces=2))
+@pytest.mark.parametrize(("pieces", "inbound"), [(1, True), (2, True), (2, False)])
+def test_reach_covers_the_street_but_does_not_pass_through_it(load, pieces, inbound):
+    world = load(shortcut(pieces=pieces))
 
-    reached = world.metres("SELECT ST_Collect(geom) FROM taxi.reach(%s, 30)", world.point(WEST))
+    reached = world.metres("SELECT ST_Collect(geom) FROM taxi.reach(%s, 30, %s)", world.point(WEST), inbound)
 
     assert max(x for x, y in reached if y == 0) == 250
 

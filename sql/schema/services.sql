@@ -1,0 +1,1 @@
+-- The zones and hours in which rides are served.
