@@ -4,10 +4,10 @@ GRANT USAGE ON SCHEMA taxi TO taxi_viewer, taxi_booker, taxi_driver, taxi_operat
 
 -- Viewers, operators and dispatchers may read the tables, and use the routing functions.
 GRANT USAGE ON SCHEMA roads, taxi_internal TO taxi_viewer, taxi_operator, taxi_dispatcher;
-GRANT SELECT ON taxi.settings, taxi.taxis, taxi.positions, taxi.traffic, taxi.events,
+GRANT SELECT ON taxi.settings, taxi.taxis, taxi.positions, taxi.traffic, taxi.events, taxi.zones, taxi.services,
     taxi.fleet, taxi.routes, taxi.stops, taxi.legs, taxi.rides, roads.ways, roads.ways_vertices_pgr, roads.configuration
 TO taxi_viewer, taxi_operator, taxi_dispatcher;
-GRANT SELECT ON taxi.requests TO taxi_operator, taxi_dispatcher;
+GRANT SELECT ON taxi.requests, taxi.standing_orders TO taxi_operator, taxi_dispatcher;
 GRANT SELECT ON ALL TABLES IN SCHEMA taxi_internal TO taxi_viewer, taxi_operator, taxi_dispatcher;
 GRANT EXECUTE ON FUNCTION taxi.travel_time(geometry, geometry), taxi.route(geometry, geometry),
     taxi.reach(geometry, float8, boolean), taxi.nearby_taxis(geometry, float8), taxi.position_at(bigint, timestamptz)
@@ -29,11 +29,21 @@ END $$;
 -- Bookers and operators may book and cancel, and edit the rider's details.
 GRANT SELECT ON taxi.requests, taxi.rides, taxi.stops, taxi.events TO taxi_booker;
 GRANT INSERT (
-    pickup, dropoff, passengers, wheelchairs, requested_at, earliest_pickup, max_wait_s, detour_factor, max_ride_s,
-    exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
+    pickup, dropoff, passengers, wheelchairs, requested_at, earliest_pickup, arrive_by, max_wait_s, detour_factor,
+    max_ride_s, exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
 ) ON taxi.requests TO taxi_booker, taxi_operator;
 GRANT UPDATE (rider_name, rider_phone, note, pickup_label, dropoff_label) ON taxi.requests TO taxi_booker, taxi_operator;
 GRANT EXECUTE ON FUNCTION taxi.cancel(bigint) TO taxi_booker, taxi_operator;
+
+-- They may also keep standing orders, and see where and when rides are served.
+GRANT SELECT ON taxi.standing_orders, taxi.zones, taxi.services TO taxi_booker;
+GRANT INSERT (
+    pickup, dropoff, weekdays, pickup_at, arrive_at, from_date, until_date, skip_dates, passengers, wheelchairs,
+    max_wait_s, detour_factor, max_ride_s, exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
+), UPDATE (
+    pickup, dropoff, weekdays, pickup_at, arrive_at, from_date, until_date, skip_dates, passengers, wheelchairs,
+    max_wait_s, detour_factor, max_ride_s, exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
+), DELETE ON taxi.standing_orders TO taxi_booker, taxi_operator;
 
 -- Drivers and operators may send GPS fixes and confirm stops.
 GRANT SELECT ON taxi.positions, taxi.stops, taxi.routes TO taxi_driver;
@@ -52,9 +62,10 @@ GRANT EXECUTE ON FUNCTION taxi_internal.now, taxi_internal.remaining_route TO ta
 GRANT SELECT (clock) ON taxi_internal.simulation TO taxi_driver;
 GRANT SELECT ON taxi_internal.own_taxis TO taxi_driver;
 
--- Operators manage the fleet, the traffic and the settings. QGIS takes a new row's id from the sequence itself.
-GRANT INSERT, UPDATE, DELETE ON taxi.taxis, taxi.traffic TO taxi_operator;
-GRANT USAGE ON SEQUENCE taxi.taxis_id_seq, taxi.traffic_id_seq TO taxi_operator;
+-- Operators manage the fleet, the traffic, the services and the settings. QGIS takes a new row's id from the sequence.
+GRANT INSERT, UPDATE, DELETE ON taxi.taxis, taxi.traffic, taxi.zones, taxi.services TO taxi_operator;
+GRANT USAGE ON SEQUENCE taxi.taxis_id_seq, taxi.traffic_id_seq, taxi.zones_id_seq, taxi.services_id_seq TO taxi_operator;
+GRANT INSERT, UPDATE, DELETE ON taxi_internal.imported_zones, taxi_internal.imported_services TO taxi_operator;
 GRANT UPDATE ON taxi.settings TO taxi_operator;
 
 -- Operators also choose a ride's taxi, and say whether it stays there.
@@ -64,10 +75,10 @@ GRANT UPDATE (pinned) ON taxi.requests TO taxi_operator;
 -- Dispatchers write the plans. They lock taxis and the rows that they prune, which needs UPDATE on some column.
 GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, taxi_internal.legs, taxi_internal.stops,
     taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.daemons,
-    taxi_internal.dispatch_lock, taxi_internal.assignments
+    taxi_internal.dispatch_lock, taxi_internal.assignments, taxi_internal.booked_days, taxi_internal.due_orders
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
-GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts only trial requests, and rolls them back.
+GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts trial requests, and standing orders' rides.
 GRANT UPDATE (id) ON taxi.taxis TO taxi_dispatcher;
 GRANT INSERT ON taxi.events TO taxi_dispatcher;
 GRANT UPDATE (id), DELETE ON taxi.events, taxi.positions TO taxi_dispatcher;
@@ -77,8 +88,9 @@ REVOKE SELECT ON taxi.requests FROM taxi_viewer;
 DO $$
 BEGIN
     EXECUTE (
-        SELECT format('GRANT SELECT (%s) ON taxi.requests TO taxi_viewer', string_agg(quote_ident(attname), ', '))
-        FROM pg_attribute WHERE attrelid = 'taxi.requests'::regclass AND attnum > 0 AND NOT attisdropped
-            AND attname <> ALL ('{rider_name, rider_phone, note, pickup_label, dropoff_label}')
+        SELECT string_agg(format('GRANT SELECT (%I) ON %s TO taxi_viewer', attname, attrelid::regclass), '; ')
+        FROM pg_attribute
+        WHERE attrelid IN ('taxi.requests'::regclass, 'taxi.standing_orders'::regclass) AND attnum > 0
+            AND NOT attisdropped AND attname <> ALL ('{rider_name, rider_phone, note, pickup_label, dropoff_label}')
     );
 END $$;

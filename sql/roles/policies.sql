@@ -18,6 +18,21 @@ DROP POLICY IF EXISTS own_requests ON taxi.requests;
 CREATE POLICY own_requests ON taxi.requests TO taxi_booker
 USING (booked_by = taxi_internal.login_of(current_user) COLLATE "default");
 
+-- Standing orders have the same three policies as requests.
+DROP POLICY IF EXISTS all_orders ON taxi.standing_orders;
+CREATE POLICY all_orders ON taxi.standing_orders TO taxi_operator, taxi_dispatcher USING (true);
+
+DROP POLICY IF EXISTS viewed_orders ON taxi.standing_orders;
+CREATE POLICY viewed_orders ON taxi.standing_orders FOR SELECT TO taxi_viewer
+USING (
+    (SELECT NOT taxi_internal.has_role(current_user, 'taxi_booker'))
+    OR num_nonnulls(rider_name, rider_phone, note, pickup_label, dropoff_label) = 0
+);
+
+DROP POLICY IF EXISTS own_orders ON taxi.standing_orders;
+CREATE POLICY own_orders ON taxi.standing_orders TO taxi_booker
+USING (booked_by = taxi_internal.login_of(current_user) COLLATE "default");
+
 DROP POLICY IF EXISTS all_events ON taxi.events;
 CREATE POLICY all_events ON taxi.events TO taxi_viewer, taxi_operator, taxi_dispatcher USING (true);
 
