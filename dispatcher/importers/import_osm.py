@@ -2,14 +2,16 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine
 
+from dispatcher.background import in_background
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.access_only import bar_through_traffic
 from dispatcher.importers.graph.arcs import Arcs
-from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing
+from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing, write_roads
 from dispatcher.importers.graph.staging import RoadTables, stage_network, write_user_tables
 from dispatcher.importers.osm.directed_edges import DirectedEdges
 from dispatcher.importers.osm.edges import Network, split_ways
@@ -37,12 +39,14 @@ def import_osm(
 ) -> tuple[WayCounts, TurnRestrictions, GraphSize]:
     extract = read_osm(path, profile, box, progress)
     network, ways = _edges(path, extract, box, progress)
-    progress("Applying the rules for turns and access", 0, None)
-    arcs, turns = _legal_arcs(network, extract, profile)
     with changing_the_graph(engine) as db:
         stage_network(db, network, profile, progress)
-        del network, extract  # PostgreSQL needs the memory now.
+        # Python works out the legal arcs while PostgreSQL writes the roads.
+        legal_arcs = in_background(partial(_legal_arcs, network, extract, profile), "legal arcs")
+        del network, extract  # PostgreSQL needs the memory soon.
+        write_roads(db)
         progress("Building the routing graph", 0, None)
+        arcs, turns = legal_arcs.result()
         set_timing(db, profile.timing(), is_fitted=False, adopted=False)
         return ways, turns, install_graph(db, path.name, arcs, adopted=False)
 

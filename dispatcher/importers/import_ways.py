@@ -8,7 +8,7 @@ from psycopg import sql
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
-from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph
+from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, write_roads
 from dispatcher.importers.graph.staging import RoadTables, column_names, create_view, display_name
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.postgres.sqlfiles import run
@@ -40,6 +40,7 @@ def import_ways(engine: Engine, tables: RoadTables, profile: Profile) -> tuple[C
         run(db, "staging.stage_their_ways")
         run(db, "staging.create_vertices")
         dropped = Counter({row.dropped: row.edges for row in run(db, "staging.count_dropped")})
+        write_roads(db)
         return dropped, install_graph(db, source, None, adopted=True)
 
 

@@ -10,9 +10,6 @@ SET LOCAL default_statistics_target = 10;
 -- name: delete_classes
 DELETE FROM roads.configuration;
 
--- name: add_u_turn_column
-ALTER TABLE new_arcs ADD u_turns integer NOT NULL DEFAULT 0;
-
 -- name: stage_changed_arcs
 -- These are the arcs that start or end at a copy of a vertex. They are columns of an importers.graph.arcs.Arcs.
 WITH changed AS (

@@ -175,7 +175,7 @@ WHERE a.id = source AND b.id = target;
 INSERT INTO target_ways OVERRIDING SYSTEM VALUE SELECT * FROM added_ways;
 
 -- name: stage_arcs
--- Makes an arc for each direction that can be driven, numbered as importers/osm/turn_restrictions.py expects.
+-- Makes an arc for each direction that can be driven, numbered as importers/graph/arcs.py expects.
 ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
 
 CREATE TEMP TABLE new_arcs AS
@@ -185,7 +185,7 @@ WITH edge AS (
     FROM roads.ways JOIN new_edge_attributes USING (gid)
 )
 SELECT 2 * number + (NOT forward)::integer AS id, gid AS edge_id, tail AS source, head AS target,
-    junctions, signals, forward, false AS is_copy, head AS vertex, length_m
+    junctions, signals, 0 AS u_turns, forward, false AS is_copy, head AS vertex, length_m
 FROM edge
 CROSS JOIN LATERAL (
     VALUES (true, source, target, cost_s, junctions_forward, signals_forward),

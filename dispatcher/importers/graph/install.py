@@ -49,12 +49,15 @@ def _vacuum(engine: Engine) -> None:
         log.info("leaving the old map's rows to autovacuum: %s", cause_of(error))
 
 
-def install_graph(db: Connection, source: str, arcs: Arcs | None, *, adopted: bool) -> GraphSize:
-    """Make the staged ways the road network. Without `arcs`, every turn and every shortcut is allowed."""
+def write_roads(db: Connection) -> None:
+    """Replace the roads by the staged ways, and stage a plain arc for each direction that can be driven."""
     run(db, "graph.delete_classes")
     write_tables(db, RoadTables("roads"), replace=True)
     run(db, "staging.stage_arcs")
-    run(db, "graph.add_u_turn_column")
+
+
+def install_graph(db: Connection, source: str, arcs: Arcs | None, *, adopted: bool) -> GraphSize:
+    """Make the staged arcs the routing graph. Without `arcs`, every turn and every shortcut is allowed."""
     if arcs:
         _stage_changed_arcs(db, arcs)
     run(db, "graph.set_network", source=source, adopted=adopted)
