@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, TypeVar
@@ -102,8 +102,13 @@ class SearchDatabases:
         """How many searches can run at once."""
         return max(1, len(self._ready()))
 
-    def run(self, query: str, calls: Sequence[Mapping[str, object]]) -> list[Rows]:
-        """Run the query once for each set of parameters, and return the rows of each run."""
+    def run(self, query: str, calls: Sequence[Mapping[str, object]]) -> Iterator[Rows]:
+        """Run the query once for each set of parameters, on all databases at once. Yields the rows of each run."""
+        at_once = self.count()
+        for first in range(0, len(calls), at_once):
+            yield from self._run_at_once(query, calls[first : first + at_once])
+
+    def _run_at_once(self, query: str, calls: Sequence[Mapping[str, object]]) -> list[Rows]:
         started = time.monotonic()
         running = [
             (each, each.search(self._stamp, query, call)) for each, call in zip(self._ready(), calls, strict=False)

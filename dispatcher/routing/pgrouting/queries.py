@@ -100,10 +100,7 @@ class Queries:
         return _columns("connector_starts connector_nodes connector_times", connectors) | {"reverse": reverse}
 
     def _run(self, query: str, calls: Sequence[Mapping[str, object]], **common: object) -> Iterator[Rows]:
-        """Run as many calls at a time as there are databases."""
-        calls, at_once = [{**call, **common, "now": self._now} for call in calls], self._databases.count()
-        for first in range(0, len(calls), at_once):
-            yield from self._databases.run(f"search.{query}", calls[first : first + at_once])
+        return self._databases.run(f"search.{query}", [{**call, **common, "now": self._now} for call in calls])
 
 
 def _only(cells: Flags) -> dict[str, object]:
