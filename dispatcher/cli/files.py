@@ -15,8 +15,6 @@ from dispatcher.importers.trips.trip_files import FileOptions, TripLog
 from dispatcher.simulation.demand import check_against_map
 from dispatcher.store.settings import read_settings
 
-MAX_SHOWN_LINES = 5
-
 
 def file_options(
     column: Annotated[
@@ -34,13 +32,14 @@ def file_options(
         bool, typer.Option("--swap-lon-lat", help="The file has them the wrong way round.")
     ] = False,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook to read.")] = None,
 ) -> FileOptions:
     columns = parse_pairs("--column", "OURS=THEIRS", column)
-    known = [*trip_rows.COLUMN_NAMES, *fleet_files.COLUMN_NAMES]
+    known = trip_rows.COLUMN_NAMES | fleet_files.COLUMN_NAMES
     if unknown := [name for name in columns if name not in known]:
         raise UserError(f"--column has no {unknown[0]!r} to set: OURS is one of {', '.join(known)}")
     order: Literal["day", "month"] | None = None if day_first is None else "day" if day_first else "month"
-    return FileOptions(columns, encoding, order, repeated_hour, swap_lon_lat, since, until)
+    return FileOptions(columns, encoding, order, repeated_hour, swap_lon_lat, since, until, sheet)
 
 
 with_file_options = with_flags_of(file_options, "files")
@@ -60,10 +59,10 @@ def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: boo
         log = trip_files.read_trips(path, zone_of(db), files, progress, durations=durations)
     for warning in log.warnings + check_against_map(db, path, [trip.pickup for trip in log.trips]):
         note(f"Warning: {warning}")
-    for reason, lines in log.skipped.items():
-        shown = ", ".join(map(str, lines[:MAX_SHOWN_LINES])) + ", ..." * (len(lines) > MAX_SHOWN_LINES)
-        plural = "s" * (len(lines) > 1)
-        note(f"Skipped {len(lines):,} row{plural} of {path.name}, line{plural} {shown}: {log.examples[reason]}")
+    for rows in log.skipped.values():
+        shown = ", ".join(map(str, rows.first_lines)) + ", ..." * (rows.count > len(rows.first_lines))
+        plural = "s" * (rows.count > 1)
+        note(f"Skipped {rows.count:,} row{plural} of {path.name}, line{plural} {shown}: {rows.example}")
     return log
 
 

@@ -143,7 +143,7 @@ def run_loaded(engine: Engine, log: TripLog, tick_s: float, disturbances: Distur
     with engine.begin() as db:
         return figures.summary(db) | {
             "skipped_rows": log.skipped_rows,
-            "skipped_by_reason": {reason: len(lines) for reason, lines in log.skipped.items()},
+            "skipped_by_reason": {reason: rows.count for reason, rows in log.skipped.items()},
             "file_cut_short": log.is_cut_short,
             "ms_per_request": round(1000 * worked_s / len(log.trips), 3),
         }

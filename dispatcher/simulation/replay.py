@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection, Engine, insert
+from sqlalchemy import Connection, Engine
 
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.cycle.optimiser import ROUND_EVERY
@@ -18,8 +18,10 @@ from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
 from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.rough_day import RoughDay
-from dispatcher.store import tables
 from dispatcher.store.settings import change_settings, read_settings
+
+# Rounds of reassignment start this long before a booking's pick-up, so that the nights of a week cost nothing.
+BOOKING_LEAD_MS = 900_000
 
 
 @contextmanager
@@ -51,13 +53,19 @@ def refuse_live_use(db: Connection) -> None:
 
 def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi]) -> None:
     """Insert the taxis and all the requests at once. The dispatcher sees no request before its `requested_at`."""
-    rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in taxis]
-    db.execute(insert(tables.taxis), rows)
+    lons, lats = ([taxi.start[axis] for taxi in taxis] for axis in (0, 1))
+    places = {"seats": [taxi.seats for taxi in taxis], "wheelchairs": [taxi.wheelchairs for taxi in taxis]}
+    run(db, "simulation.insert_taxis", names=[taxi.name for taxi in taxis], lons=lons, lats=lats, **places)
     with driver(db).cursor().copy(text_of("simulation.copy_requests")) as copy:
         for trip in trips:
             ends = (f"SRID=4326;POINT({lon!r} {lat!r})" for lon, lat in (trip.pickup, trip.dropoff))
-            copy.write_row((datetime.fromtimestamp(round(trip.at, 3), UTC), *ends, trip.passengers))
+            times = map(_moment, (trip.at, trip.earliest_pickup, trip.arrive_by))
+            copy.write_row((*times, *ends, trip.passengers, trip.wheelchairs))
     run(db, "simulation.mark_rows")
+
+
+def _moment(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(round(seconds, 3), UTC)
 
 
 def replay(
@@ -82,7 +90,7 @@ def replay(
 
 
 def _cycles_without_drivers(db: Connection, tick: int) -> Iterator[int]:
-    rounds = {"round_ms": ROUND_EVERY, "look_back_ms": LOOK_BACK}
+    rounds = {"round_ms": ROUND_EVERY, "look_back_ms": LOOK_BACK, "lead_ms": BOOKING_LEAD_MS}
     while (due := run(db, "simulation.next_cycle", **rounds).scalar_one()) is not None:
         yield -(-due // tick) * tick
 

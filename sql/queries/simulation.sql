@@ -18,8 +18,14 @@ SELECT current_database() AS name,
 INSERT INTO taxi_internal.simulation (clock, settings_before, last_taxi_id, last_request_id)
 VALUES (now(), %(settings_before)s, 0, 0);
 
+-- name: insert_taxis
+INSERT INTO taxi.taxis (name, geom, seats, wheelchairs)
+SELECT name, ST_Point(lon, lat, 4326), seats, wheelchairs
+FROM unnest(%(names)s::text[], %(lons)s::float8[], %(lats)s::float8[], %(seats)s::int[], %(wheelchairs)s::int[])
+    AS taxi (name, lon, lat, seats, wheelchairs);
+
 -- name: copy_requests
-COPY taxi.requests (requested_at, pickup, dropoff, passengers) FROM STDIN
+COPY taxi.requests (requested_at, earliest_pickup, arrive_by, pickup, dropoff, passengers, wheelchairs) FROM STDIN
 
 -- name: mark_rows
 UPDATE taxi_internal.simulation
@@ -54,10 +60,17 @@ SELECT count(*) FROM taxi.requests WHERE status = 'pending';
 SELECT taxi_internal.to_ms(least(
     next_request,
     (
-        SELECT taxi_internal.from_ms((taxi_internal.to_ms(clock) / %(round_ms)s + 1) * %(round_ms)s) FROM taxi.settings
-        WHERE rebalance AND next_request IS NOT NULL
-                AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > clock - %(look_back_ms)s * interval '1 ms')
-            OR reassign AND EXISTS (SELECT FROM taxi_internal.stops WHERE kind = 'pickup' AND eta > clock)
+        SELECT taxi_internal.from_ms((taxi_internal.to_ms(least(
+            (
+                SELECT clock WHERE rebalance AND next_request IS NOT NULL
+                    AND EXISTS (SELECT FROM taxi.requests WHERE decided_at > clock - %(look_back_ms)s * interval '1 ms')
+            ), (
+                SELECT min(greatest(clock, earliest_pickup - %(lead_ms)s * interval '1 ms'))
+                FROM taxi_internal.stops JOIN taxi.requests ON requests.id = request_id
+                WHERE reassign AND kind = 'pickup' AND eta > clock
+            )
+        )) / %(round_ms)s + 1) * %(round_ms)s)
+        FROM taxi.settings
     ),
     CASE WHEN next_request IS NULL THEN (
         SELECT max(eta + (stop_ms + 1) * interval '1 millisecond') FROM taxi_internal.planned_stops

@@ -35,6 +35,20 @@ def test_a_trip_file_is_replayed_and_every_row_is_accounted_for(street, tmp_path
     assert street.metres("SELECT geom FROM taxi.fleet") == [(3000, 0)]
 
 
+def test_a_booking_is_replayed_with_its_wheelchair_and_the_days_before_it_are_skipped(street, tmp_path):
+    trips, fleet = tmp_path / "trips.csv", tmp_path / "fleet.csv"
+    trips.write_text(
+        "booked_at,pickup_time,pickup_lon,pickup_lat,dropoff_lon,dropoff_lat,passengers,wheelchairs\n"
+        f"2030-01-01 08:00,2030-01-29 08:00,{cells((1000, 0), (3000, 0))},0,1\n"
+    )
+    fleet.write_text(f"name,wheelchairs,lon,lat\ncar,0,{cells((1000, 0))}\nvan,1,{cells((0, 0))}\n")
+    assert simulate(street, "--trips", trips, "--fleet", fleet, "--set", "reassign=true", "--json")["served"] == 1
+    ride = (
+        "SELECT taxi_id, decided_at = '2030-01-01 08:00Z' AS a, picked_up_at = '2030-01-29 08:00Z' FROM taxi.requests"
+    )
+    assert street.row(ride) == (2, True, True)
+
+
 @pytest.mark.slow
 def test_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
     runs = []

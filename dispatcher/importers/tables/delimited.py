@@ -1,21 +1,25 @@
 """Reads delimited text as people save it: with any of the usual separators, and with titles and empty rows."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.headers import ColumnNames, NoHeaderError
+from dispatcher.importers.tables.headers import ColumnNames, Header, NoHeaderError
+from dispatcher.importers.tables.table import MAX_TITLE_LINES
 from dispatcher.importers.tables.text_files import MAX_LINE_LENGTH, TextFile
 from dispatcher.importers.tables.values import BadRowError
 
-MAX_TITLE_LINES = 50
+SEPARATORS = "\t;|,"  # The comma comes last, as it is also a decimal mark.
+MAX_HEADER_LENGTH = 100_000
 
 csv.field_size_limit(MAX_LINE_LENGTH)
 
 
 class DelimitedReader:
-    """One pass through a file. The constructor reads as far as the header."""
+    """A `Table` in a text file. The constructor reads as far as the header."""
+
+    warnings: Sequence[str] = ()
 
     def __init__(self, file: TextFile, names: ColumnNames) -> None:
         self._file = file
@@ -23,17 +27,18 @@ class DelimitedReader:
         lines = self._whole_lines()
         head = list(islice(lines, MAX_TITLE_LINES))
         try:
-            if not "".join(head).strip():
-                raise NoHeaderError("is empty")
-            self._header = names.find_header(head)
+            self._header = _find_header(head, names)
         except NoHeaderError as error:
             is_cut_in_header = file.is_cut_short and len(head) < 2
             raise UserError(f"{file.path} {'is cut short: fetch it again' if is_cut_in_header else error}") from None
         self._lines = chain(head[self._header.lines_before_data :], lines)
         self.columns = self._header.columns
 
+    @property
+    def is_cut_short(self) -> bool:
+        return self._file.is_cut_short
+
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield the line number and cells of each row that is not empty. A row that was cut short has no cells."""
         reader = csv.reader(self._lines, delimiter=self._header.separator, skipinitialspace=True, strict=True)
         line = first_line = self._header.lines_before_data + 1
         try:
@@ -70,3 +75,16 @@ class DelimitedReader:
                 self._has_broken_row = True
             else:
                 yield line
+
+
+def _find_header(lines: Sequence[str], names: ColumnNames) -> Header:
+    if not "".join(lines).strip():
+        raise NoHeaderError("is empty")
+    readings = [
+        (index, separator, next(csv.reader([line[:MAX_HEADER_LENGTH]], delimiter=separator, skipinitialspace=True)))
+        for index, line in enumerate(lines)
+        for separator in SEPARATORS
+    ]
+    if header := names.header_among(readings):
+        return header
+    raise NoHeaderError(names.describe_fault(readings))

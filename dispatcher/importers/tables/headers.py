@@ -1,6 +1,5 @@
 """Finds a table's header among its first lines, and the wanted columns in that header."""
 
-import csv
 import math
 import re
 import unicodedata
@@ -12,8 +11,7 @@ from typing import NamedTuple
 from dispatcher.importers.tables.text_files import decode_leftovers
 from dispatcher.importers.tables.values import parse_number
 
-SEPARATORS = "\t;|,"  # The comma comes last, as it is also a decimal mark.
-MAX_HEADER_LENGTH = 100_000
+Reading = tuple[int, str, list[str]]  # the index of a line, a separator, and the cells that it gives
 
 
 class NoHeaderError(Exception):
@@ -33,13 +31,8 @@ class ColumnNames:
     missing_columns: Callable[[Mapping[str, int]], list[str]]  # gives the required columns that were not found
     renamed: Mapping[str, str]  # from --column: their name or number from 1, by our name; may cover other files
 
-    def find_header(self, lines: Sequence[str]) -> Header:
+    def header_among(self, readings: Sequence[Reading]) -> Header | None:
         """Find the first line that has all the required columns. With columns given by number, it may be data."""
-        readings = [
-            (index, separator, next(csv.reader([line[:MAX_HEADER_LENGTH]], delimiter=separator, skipinitialspace=True)))
-            for index, line in enumerate(lines)
-            for separator in SEPARATORS
-        ]
         for index, separator, cells in readings:
             columns = self._match(cells)
             is_title = sum(bool(cell.strip()) for cell in cells) < 2
@@ -47,7 +40,7 @@ class ColumnNames:
                 self._refuse_duplicates(cells, columns)
                 is_data = any(_is_number(cells[column]) for column in columns.values())
                 return Header(index if is_data else index + 1, separator, len(cells), columns)
-        raise NoHeaderError(self._describe_fault(self._likeliest_header([cells for *_, cells in readings])))
+        return None
 
     def _match(self, cells: list[str]) -> dict[str, int]:
         keys = [_normalised(cell) for cell in cells]
@@ -80,7 +73,9 @@ class ColumnNames:
         """Return the row with most of the wanted columns, or else the first row that is too wide to be a title."""
         return max(rows, key=lambda cells: (len(self._match(cells)), min(3, sum(map(bool, cells)))))
 
-    def _describe_fault(self, cells: list[str]) -> str:
+    def describe_fault(self, readings: Sequence[Reading]) -> str:
+        """Say why none of the lines is a header, and how to mend that. The message follows the file's name."""
+        cells = self._likeliest_header([cells for *_, cells in readings])
         columns = self._match(cells)
         missing = self.missing_columns(columns)
         names = ", ".join(" ".join(cell.split()) for cell in cells)[:300]

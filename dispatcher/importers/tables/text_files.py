@@ -14,9 +14,10 @@ from typing import Any, TextIO
 from dispatcher.errors import UserError
 
 GZIP_MAGIC = b"\x1f\x8b"
+ZIP_MAGIC = b"PK\x03\x04"
 BINARY_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    ZIP_MAGIC: "a workbook or a zip archive, inside gzip or a pipe: give the .xlsx file itself, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password: save it as .xlsx or CSV, with no password",
     b"PAR1": "a Parquet file: save it as CSV",
     b"BZh": "packed by bzip2: unpack it",
     b"\xfd7zXZ": "packed by xz: unpack it",
@@ -34,7 +35,7 @@ BYTE_ORDER_MARKS = {  # UTF-32's mark starts with UTF-16's, so it is tried first
 MAX_LINE_LENGTH = 1_000_000  # A GPS trace can be one cell.
 MAX_LINES = 50_000_000  # New York's busiest month has under a third as many.
 # Real tables pack to about a tenth of their size. The limit on the ratio does not apply to a small file.
-MAX_GZIP_RATIO = 100
+MAX_PACKING_RATIO = 100
 SMALL_FILE_BYTES = 10_000_000
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 
@@ -107,9 +108,9 @@ class _GzipReader(io.RawIOBase):
             self._file.is_cut_short = True
             return 0
         self._unpacked_bytes += size
-        if self._unpacked_bytes > max(SMALL_FILE_BYTES, MAX_GZIP_RATIO * self._packed.bytes_read):
+        if self._unpacked_bytes > max(SMALL_FILE_BYTES, MAX_PACKING_RATIO * self._packed.bytes_read):
             raise UserError(
-                f"{self._file.path} unpacks to more than the limit of {MAX_GZIP_RATIO} times its size: "
+                f"{self._file.path} unpacks to more than the limit of {MAX_PACKING_RATIO} times its size: "
                 "if it is a real table, unpack it first"
             )
         return size

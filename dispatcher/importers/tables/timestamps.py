@@ -52,10 +52,16 @@ def parse_time(text: str, order: DateOrder | None) -> datetime:
     raise BadRowError(_why_unreadable(text), text) if text else BadRowError("an empty time")
 
 
+def on_date(day: str, text: str) -> str:
+    """Put a date before a bare time of day. Spreadsheets and databases write midnight after a date."""
+    return f"{day.strip().removesuffix(' 00:00:00')} {text.strip()}" if is_time_of_day(text) else text
+
+
 def is_time_of_day(text: str) -> bool:
     return CLOCK.fullmatch(text.strip()) is not None
 
 
+@lru_cache(maxsize=4096)
 def implied_date_order(text: str) -> DateOrder | None:
     """25/03 must be day first, and 03/25 month first. 13-03-01 implies nothing, as it may start with its year."""
     found = YEAR_LAST.match(text.strip().removeprefix("'"))

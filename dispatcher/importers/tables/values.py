@@ -12,6 +12,9 @@ Point = tuple[float, float]
 NUMBER_SPELLINGS = str.maketrans({",": ".", "−": "-", "–": "-", "'": None, "°": None})
 HOURS_MINUTES_SECONDS = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 GROUPED_DIGITS = re.compile(r"\d{1,3}([\s.,])\d{3}([.,]\d+)?")
+TICKS = dict.fromkeys(("yes", "y", "true", "t", "x", "✓", "✔"), "1") | dict.fromkeys(
+    ("no", "n", "false", "f", "none", "-"), "0"
+)
 
 
 class BadRowError(Exception):
@@ -53,13 +56,18 @@ def parse_position(lon_cell: str, lat_cell: str) -> Point:
 
 
 @lru_cache(maxsize=256)
-def parse_count(cell: str, what: str, default: int) -> int:
+def parse_count(cell: str, what: str, default: int, least: int = 1) -> int:
     if not cell.strip():
         return default
     value = parse_number(cell)
-    if not (1 <= value <= 1000 and value.is_integer()):
-        raise BadRowError(f"{what} that is not a whole number from 1 to 1000", cell)
+    if not (least <= value <= 1000 and value.is_integer()):
+        raise BadRowError(f"{what} that is not a whole number from {least} to 1000", cell)
     return int(value)
+
+
+def parse_wheelchairs(cell: str) -> int:
+    """People count wheelchairs, or just tick the column."""
+    return parse_count(TICKS.get(cell.strip().casefold(), cell), "a number of wheelchairs", 0, least=0)
 
 
 def parse_seconds(cell: str, unit_s: float, decimal_mark: str) -> float:

@@ -1,80 +1,96 @@
 """Reads a trip log: in the plain layout, New York's, Porto's, or any that `--column` describes."""
 
 import math
-from array import array
-from collections.abc import Mapping, MutableSequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby, pairwise
 from operator import attrgetter
 from pathlib import Path
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from dispatcher.errors import UserError
-from dispatcher.importers.tables.delimited import DelimitedReader
 from dispatcher.importers.tables.headers import ColumnNames
-from dispatcher.importers.tables.text_files import TextFile
-from dispatcher.importers.tables.timestamps import AmbiguousDateError, DateOrder, implied_date_order
+from dispatcher.importers.tables.table import Table
+from dispatcher.importers.tables.table_files import FileOptions as FileOptions
+from dispatcher.importers.tables.table_files import open_table, with_date_order
 from dispatcher.importers.tables.values import BadRowError
 from dispatcher.importers.tables.values import Point as Point
-from dispatcher.importers.trips.trip_rows import COLUMN_NAMES, DURATION_SOURCES, TripParser, missing_columns
+from dispatcher.importers.trips.trip_rows import (
+    COLUMN_NAMES,
+    DATED,
+    DURATION_SOURCES,
+    LOG_COLUMN_NAMES,
+    TripParser,
+    missing_columns,
+)
 from dispatcher.progress import Progress, silent
 
 OUTSIDE_PERIOD = BadRowError("a time outside --from and --until")
-DATE_LENGTH = len("'31. 12. 2013")
+MAX_REMEMBERED_LINES = 5
 
 
 class Trip(NamedTuple):
-    at: float  # seconds since 1970
+    at: float  # when it is requested, in seconds since 1970
     pickup: Point
     dropoff: Point
     passengers: int = 1
     duration_s: float | None = None
+    wheelchairs: int = 0
+    earliest_pickup: float | None = None
+    arrive_by: float | None = None
 
 
-@dataclass(frozen=True)
-class FileOptions:
-    """What the user's flags say about their files, where the files themselves are ambiguous."""
+@dataclass
+class SkippedRows:
+    """The rows that share a fault. Reading one hour of a month's file skips millions, so few are remembered."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    encoding: str | None = None
-    date_order: DateOrder | None = None
-    repeated_hour: Literal["first", "second"] | None = None
-    swap_lon_lat: bool = False
-    since: str | None = None
-    until: str | None = None
+    example: str  # the message for the first
+    first_lines: list[int] = field(default_factory=list)
+    count: int = 0
 
 
 @dataclass
 class TripLog:
-    trips: list[Trip] = field(default_factory=list)  # in order of time
-    skipped: dict[str, MutableSequence[int]] = field(default_factory=dict)  # line numbers, by reason
-    examples: dict[str, str] = field(default_factory=dict)  # by reason, the message for its first row
+    trips: list[Trip] = field(default_factory=list)  # in the order in which they are requested
+    skipped: dict[str, SkippedRows] = field(default_factory=dict)  # by reason
     warnings: list[str] = field(default_factory=list)
     is_cut_short: bool = False
 
     @property
     def skipped_rows(self) -> int:
-        return sum(map(len, self.skipped.values()))
+        return sum(rows.count for rows in self.skipped.values())
 
     def skip(self, line: int, error: BadRowError) -> None:
-        if error.reason not in self.skipped:
-            self.skipped[error.reason] = array("I")  # Reading one hour of a month's file skips millions of lines.
-            self.examples[error.reason] = str(error)
-        self.skipped[error.reason].append(line)
+        if (rows := self.skipped.get(error.reason)) is None:
+            rows = self.skipped[error.reason] = SkippedRows(str(error))
+        rows.count += 1
+        if rows.count <= MAX_REMEMBERED_LINES:
+            rows.first_lines.append(line)
 
 
 def read_trips(
     path: Path, zone: ZoneInfo, options: FileOptions, progress: Progress = silent, *, durations: bool = False
 ) -> TripLog:
-    """Turn every row into a trip, or count it as skipped. With `durations`, a trip must have a duration."""
-    try:
-        return _TripReader(path, zone, options, durations).read(progress)
-    except AmbiguousDateError as error:
-        options = replace(options, date_order=_date_order(path, options, example=str(error)))
-        return _TripReader(path, zone, options, durations).read(progress)
+    """Turn every row into a trip, or count it as skipped. With `durations`, a trip is the drive that was made."""
+    period = parse_period(options, zone)
+    names = ColumnNames(LOG_COLUMN_NAMES if durations else COLUMN_NAMES, missing_columns, options.columns)
+
+    def read(options: FileOptions) -> TripLog:
+        with open_table(path, names, options) as table:
+            return _TripReader(path, table, zone, options, period, durations).read(progress)
+
+    return with_date_order(read, path, names, DATED, options)
+
+
+def parse_period(options: FileOptions, zone: ZoneInfo) -> tuple[float, float]:
+    since = parse_option_time("--from", options.since, zone).timestamp() if options.since else -math.inf
+    until = parse_option_time("--until", options.until, zone).timestamp() if options.until else math.inf
+    if since >= until:
+        raise UserError("--from must be before --until")
+    return since, until
 
 
 def parse_option_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
@@ -83,25 +99,6 @@ def parse_option_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
     except ValueError:
         raise UserError(f"{flag} cannot be {text!r}: write it like 2013-03-01 or '2013-03-01 08:30'") from None
     return moment if moment.tzinfo else moment.replace(tzinfo=zone)
-
-
-def _date_order(path: Path, options: FileOptions, example: str) -> DateOrder:
-    """Return the one order of day and month that the file's dates allow."""
-    if path.is_file():  # A pipe cannot be read again.
-        names = ColumnNames(COLUMN_NAMES, missing_columns, options.columns)
-        table = DelimitedReader(TextFile(path, options.encoding), names)
-        dated = [index for name, index in table.columns.items() if name.endswith(("_time", "_date"))]
-        dates = {cells[index][:DATE_LENGTH] for _, cells in table.rows() for index in dated if index < len(cells)}
-        shown = {order for order in map(implied_date_order, dates) if order}
-        if len(shown) == 2:
-            raise UserError(f"{path} has dates both day first and month first: give --day-first or --month-first")
-        if shown:
-            return shown.pop()
-        if "." in example:  # Dots are a custom of countries that put the day first.
-            return "day"
-    raise UserError(
-        f"{path} has the date {example}, which could be day or month first: give --day-first or --month-first"
-    )
 
 
 class _RepeatedHourRow(NamedTuple):
@@ -114,16 +111,19 @@ class _RepeatedHourRow(NamedTuple):
 
 
 class _TripReader:
-    def __init__(self, path: Path, zone: ZoneInfo, options: FileOptions, durations: bool) -> None:
-        self._zone = zone
+    def __init__(
+        self,
+        path: Path,
+        table: Table,
+        zone: ZoneInfo,
+        options: FileOptions,
+        period: tuple[float, float],
+        durations: bool,
+    ) -> None:
+        self._path, self._table, self._zone = path, table, zone
         self._repeated_hour = options.repeated_hour
         self._durations = durations
-        self._since = parse_option_time("--from", options.since, zone).timestamp() if options.since else -math.inf
-        self._until = parse_option_time("--until", options.until, zone).timestamp() if options.until else math.inf
-        if self._since >= self._until:
-            raise UserError("--from must be before --until")
-        self._file = TextFile(path, options.encoding)
-        self._table = DelimitedReader(self._file, ColumnNames(COLUMN_NAMES, missing_columns, options.columns))
+        self._since, self._until = period
         self._columns = _with_chosen_duration(self._table.columns, options)
         if durations and not DURATION_SOURCES & self._columns.keys():
             raise UserError(
@@ -142,7 +142,7 @@ class _TripReader:
                 progress("Reading trips", line, None)
             try:
                 self._table.check_width(cells)
-                earlier, later = self._parser.instants(cells)
+                earlier, later = self._parser.instants(cells, self._parser.time_column(cells))
             except BadRowError as error:
                 log.skip(line, error)
                 continue
@@ -152,9 +152,9 @@ class _TripReader:
                 repeated.append(_RepeatedHourRow(line, cells, earlier, later))
         self._add_repeated_hours(repeated)
         log.trips.sort(key=attrgetter("at"))
-        log.is_cut_short = self._file.is_cut_short
+        log.is_cut_short = self._table.is_cut_short
         if not log.trips:
-            raise UserError(f"{self._file.path} has no trip to use: {self._why_no_trip()}")
+            raise UserError(f"{self._path} has no trip to use: {self._why_no_trip()}")
         log.warnings = self._warnings()
         return log
 
@@ -169,13 +169,18 @@ class _TripReader:
             self._log.skip(line, OUTSIDE_PERIOD)
             return
         try:
-            pickup, dropoff = self._parser.ends(cells)
-            if self._durations:
-                self._log.trips.append(Trip(at, pickup, dropoff, duration_s=self._parser.duration_s(cells)))
-            else:
-                self._log.trips.append(Trip(at, pickup, dropoff, self._parser.passengers(cells)))
+            self._log.trips.append(self._trip(cells, at))
         except BadRowError as error:
             self._log.skip(line, error)
+
+    def _trip(self, cells: list[str], at: float) -> Trip:
+        parser = self._parser
+        pickup, dropoff = parser.ends(cells)
+        if self._durations:
+            return Trip(at, pickup, dropoff, duration_s=parser.duration_s(cells))
+        passengers, wheelchairs = parser.party(cells)
+        requested_at, earliest_pickup, arrive_by = parser.times(cells, parser.time_column(cells), at)
+        return Trip(requested_at, pickup, dropoff, passengers, None, wheelchairs, earliest_pickup, arrive_by)
 
     def _add_repeated_hours(self, repeated: list[_RepeatedHourRow]) -> None:
         is_in_order = self._is_in_order
@@ -195,14 +200,14 @@ class _TripReader:
         for row in rows:
             if any(self._since <= at < self._until for at in (row.earlier, row.later)):
                 raise UserError(
-                    f"{self._file.path}, line {row.line}: the clocks of {self._zone} went back, so this time "
+                    f"{self._path}, line {row.line}: the clocks of {self._zone} went back, so this time "
                     "came twice: give --repeated-hour first or --repeated-hour second"
                 )
         return 0  # On either reading, all these rows are outside the period.
 
     def _why_no_trip(self) -> str:
         log = self._log
-        reasons = [f"line {lines[0]} has {log.examples[reason]}" for reason, lines in log.skipped.items()]
+        reasons = [f"line {rows.first_lines[0]} has {rows.example}" for rows in log.skipped.values()]
         if OUTSIDE_PERIOD.reason in log.skipped:
             first, last = (f"{datetime.fromtimestamp(at, self._zone):%Y-%m-%d %X}" for at in (self._first, self._last))
             reasons.append(f"its times run from {first} to {last} in {self._zone}")
@@ -211,7 +216,7 @@ class _TripReader:
         return "; ".join(reasons) or "it has no rows under its header"
 
     def _warnings(self) -> list[str]:
-        path, warnings = self._file.path, []
+        path, warnings = self._path, [*self._table.warnings]
         if self._log.is_cut_short:
             warnings.append(f"{path} is cut short: the rows before the cut were read, and the rest is missing")
         is_unchecked = self._durations and "duration_s" in self._columns and "dropoff_time" not in self._columns

@@ -47,6 +47,18 @@ def test_each_form_gives_the_clean_fleet(read, content, options):
     assert read(content, **options) == (TAXIS, [])
 
 
+@pytest.mark.parametrize("total", ["Total,10,19.1,14.3", "TOTAL:,10,,", "Grand total,10"])
+def test_a_total_is_no_taxi(read, total):
+    taxis, (warning,) = read(CLEAN + total)
+    assert taxis == TAXIS
+    assert "line 4 is a total" in warning
+
+
+def test_places_for_wheelchairs_are_counted_or_ticked(read):
+    taxis, _ = read("name,seats,Wheelchair spaces,lon,lat\na,4,2,9,7\nb,4,,9,7\nc,4,Yes,9,7\nd,4,0,9,7")
+    assert [taxi.wheelchairs for taxi in taxis] == [2, 0, 1, 0]
+
+
 def test_a_guessed_code_page_is_pointed_out(read):
     taxis, (warning,) = read(CLEAN.encode("cp1252"))
     assert taxis == TAXIS

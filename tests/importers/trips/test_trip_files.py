@@ -45,7 +45,7 @@ def minutes(log, since=EIGHT):
 
 
 def skipped(log):
-    return {reason: list(lines) for reason, lines in log.skipped.items()}
+    return {reason: rows.first_lines for reason, rows in log.skipped.items()}
 
 
 def without_contents(value):
@@ -198,7 +198,7 @@ def test_swapped_coordinates_are_refused_until_the_flag_is_given(read):
     [
         (" \n\n", {}, "is empty"),
         (HEADER, {}, "no rows under its header"),
-        (b"PK\x03\x04 and so on", {}, "spreadsheet or a zip archive"),
+        (b"PK\x03\x04 and so on", {}, "damaged or cut short"),
         (b"\x89PNG\r\n\x1a\n\x01\x02,\x03,\x04", {}, "not a text file"),
         (gzip.compress(CLEAN.encode())[:-8] + bytes(8), {}, "damaged gzip"),
         (cut_gzip(HEADER[:20]), {}, "cut short"),
@@ -253,7 +253,7 @@ def test_a_cut_gzip_file_gives_its_whole_rows_and_says_so(read, rest, broken_row
     log = read(cut_gzip(CLEAN + rest))
     assert (log.trips, log.is_cut_short) == (TRIPS, True)
     assert "is cut short" in log.warnings[0]
-    assert [line for lines in log.skipped.values() for line in lines] == broken_rows
+    assert [line for rows in log.skipped.values() for line in rows.first_lines] == broken_rows
 
 
 def test_no_cut_of_a_gzip_file_passes_for_whole(read):
@@ -281,6 +281,33 @@ def test_a_period_includes_its_start_and_not_its_end(read):
     log = read(content, since="2013-03-01 08:01", until="2013-03-01T13:03Z")
     assert minutes(log) == [1, 2]
     assert skipped(log) == {"a time outside --from and --until": [2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "times"),
+    [
+        ("requested_at", "08:00", (0, None, None)),
+        ("request_time,pickup_time", "07:50,08:00", (0, None, None)),
+        ("Booked at,Pickup time", "08:00,09:00", (0, 60, None)),
+        ("Booked at,Pickup time", ",09:00", (60, None, None)),
+        ("pickup_time,earliest_pickup", "08:00,09:00", (0, 60, None)),
+        ("requested_at,pickup_time,Wanted pick-up", "08:00,08:07,", (0, None, None)),
+        ("requested_at,earliest_pickup,Appointment", "08:00,09:00,10:00", (0, None, 120)),
+        ("Booking date,Booking time,arrive_by", "2013-02-28,08:30,10:00", (-1410, None, 120)),
+        ("arrive_by", "10:00", (-1320, None, 120)),
+        ("booked_at,earliest_pickup", "2012-01-01 08:00,08:00", (-30 * 1440, 0, None)),
+    ],
+)
+def test_a_row_says_when_its_ride_is_booked_and_for_when(read, names, cells, times):
+    (trip,) = read(f"date,from_x,from_y,to_x,to_y,{names}\n2013-03-01,{ENDS},{cells}", since="2013-03-01").trips
+    assert tuple(at and (at - EIGHT) / 60 for at in (trip.at, trip.earliest_pickup, trip.arrive_by)) == times
+
+
+def test_only_a_party_with_a_wheelchair_may_need_no_seat(read):
+    rows = (f"2013-03-01 08:00,{ENDS},{party}\n" for party in ("0,1", "2,x", "1,no", "0,0", "1,big"))
+    log = read(HEADER.replace("\n", ",Wheelchair\n") + "".join(rows))
+    assert [(trip.passengers, trip.wheelchairs) for trip in log.trips] == [(0, 1), (2, 1), (1, 0)]
+    assert list(skipped(log).values()) == [[5], [6]]
 
 
 FALL_MIDNIGHT = 1_383_451_200  # 2013-11-03 in New York, when 02:00 became 01:00
