@@ -1,12 +1,16 @@
 """The steps that claim the pending requests and decide them."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import cast
 
+from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
-from dispatcher.model.rides import Request
-from dispatcher.optimise.ejection import moves_of
+from dispatcher.model.rides import Insertable, Request, Ride
+from dispatcher.optimise.ejection import Insertions, moves_of
 from dispatcher.optimise.reassignment import make_room
 from dispatcher.store import queue
 
@@ -18,15 +22,46 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: boo
     """Insert the requests in order, and write the decisions and the changed plans. Returns where each rider ends up."""
     if not requests:
         return []
+    outcomes = _admitted(cycle, requests)
     batch, max_detour = cycle.batch(), cycle.state.max_detour
-    decisions, searches = batch.decide(requests, max_detour=max_detour)
-    decisions, ejected = make_room(batch, searches, requests, decisions, max_detour) if may_eject else (decisions, {})
-    decisions = [each for each in decisions if may_reject or isinstance(each, Insertion)]
+    decided: dict[int, Decision] = {each.request_id: each for each in outcomes if isinstance(each, Rejection)}
+    moved: Insertions = {}
+    # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
+    for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
+        alike = list(group)
+        decisions, searches = batch.decide(alike, max_detour=max_detour)
+        if may_eject:
+            decisions, ejected = make_room(batch, searches, cast("list[Request]", alike), decisions, max_detour)
+            moved |= ejected
+        decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
+    decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]
     cycle.has_more |= len(decisions) < len(requests)
     queue.record_decisions(cycle.db, decisions, cycle.now, cycle.state.graph_version)
     cycle.write(batch.changed_plans().values())
-    queue.record_moves(cycle.db, moves_of(ejected), cycle.now)
-    return [ejected.get(each.ride.id, each) if isinstance(each, Insertion) else each for each in decisions]
+    queue.record_moves(cycle.db, moves_of(moved), cycle.now)
+    return [moved.get(each.ride.id, each) if isinstance(each, Insertion) else each for each in decisions]
+
+
+def _admitted(cycle: Cycle, requests: Sequence[Request]) -> list[Insertable | Rejection]:
+    """Reject the requests that no service takes. Those with a time of arrival must first become rides."""
+    outcomes: dict[int, Insertable | Rejection] = {
+        each.id: Rejection(each.id, Reason(each.refusal)) if each.refusal else each for each in requests
+    }
+    if arrivals := [each for each in requests if each.arrive_by is not None and not each.refusal]:
+        timed = as_rides(cycle, arrivals)
+        outcomes.update(zip((each.id for each in arrivals), timed, strict=True))
+        rides = {each.id: each for each in timed if isinstance(each, Ride) and each.latest_pickup >= cycle.now}
+        for request_id, reason in queue.refusals(cycle.db, rides.values()).items():
+            ride = rides[request_id]
+            outcomes[request_id] = Rejection(request_id, reason, ride.direct, ride.earliest_pickup)
+    return list(outcomes.values())
+
+
+def _with_pickup_time(decision: Decision, request: Insertable) -> Decision:
+    """A rejected ride keeps the times that were worked out for it, since they explain the reason."""
+    if isinstance(decision, Rejection) and isinstance(request, Ride) and decision.reason is not Reason.EXPIRED:
+        return replace(decision, direct=request.direct, earliest_pickup=request.earliest_pickup)
+    return decision
 
 
 def expire_backlog(cycle: Cycle, decisions: Sequence[Decision], quarantined: Collection[int]) -> list[Decision]:

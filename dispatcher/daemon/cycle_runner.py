@@ -11,6 +11,7 @@ from dispatcher.daemon.fault_isolation import CycleResult, FaultIsolation, can_b
 from dispatcher.daemon.held_taxis import HeldTaxis
 from dispatcher.daemon.lock import LockedTransaction
 from dispatcher.daemon.metrics import Metrics
+from dispatcher.daemon.standing_orders import StandingOrders
 from dispatcher.insertion.decisions import Decision
 from dispatcher.postgres import roles, schema
 from dispatcher.postgres.failures import cause_of, retry_on_conflict
@@ -31,6 +32,7 @@ class CycleRunner:
         self._epoch: str | None = None
         self._quarantine, self._quarantined_until = Quarantine(), 0.0
         self._held = HeldTaxis()
+        self._orders, self._has_due_orders = StandingOrders(primary.dispatch_lock), False
         self.had_lock = False
         self.has_more = False  # whether the next cycle should follow at once
         with primary.engine.begin() as db:
@@ -49,9 +51,12 @@ class CycleRunner:
             self._metrics.record_failure(cause_of(error))
             return self._isolate_fault()
         self.has_more = self.had_lock and (bool(decisions) or self._dispatcher.has_more)
+        if self.had_lock and self._has_due_orders:
+            self.has_more |= self._orders.take_turn(has_backlog=len(decisions) >= MAX_BATCH)
         return decisions
 
     def _decide(self, locked: LockedTransaction) -> CycleResult:
+        self._has_due_orders = locked.has_due_orders
         with self._held.avoided(locked.db, locked.now):
             quarantine = self._with_held_taxis()._replace(is_brief=self._held.may_be_brief)
             return CycleResult(self._dispatcher.decide(locked.db, locked.now, MAX_BATCH, quarantine))

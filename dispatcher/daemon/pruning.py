@@ -15,6 +15,7 @@ from dispatcher.postgres.sqlfiles import run
 
 log = logging.getLogger(__name__)
 
+KINDS = "positions", "events", "rider_details", "order_details"
 MAX_BATCH_ROWS = 2_000
 BATCH_PAUSE_S, IDLE_PAUSE_S = 0.1, 10.0
 RESCAN_EVERY_MS = 3_600_000
@@ -36,7 +37,7 @@ class Pruner:
         """Prune a batch of rows of each kind. Returns whether more may be left."""
         if now >= self._rescan_at:
             self._pruned_until, self._rescan_at = {}, now + RESCAN_EVERY_MS
-        return max(self._prune(kind, now) for kind in ("positions", "events", "rider_details")) == self._batch_rows
+        return max(self._prune(kind, now) for kind in KINDS) == self._batch_rows
 
     def _prune(self, kind: str, now: int) -> int:
         with short_transaction(self._engine) as db:

@@ -12,6 +12,9 @@ from dispatcher.model.rides import Insertable
 
 
 class Reason(StrEnum):
+    OUTSIDE_AREA = auto()
+    OUTSIDE_HOURS = auto()
+    NOTICE = auto()
     OFF_NETWORK = auto()
     SAME_PLACE = auto()
     PARTY_TOO_LARGE = auto()
@@ -29,17 +32,24 @@ class Rejection:
     request_id: int
     reason: Reason
     direct: int | None = None
+    earliest_pickup: int | None = None  # if it was worked out from a time of arrival
 
 
 Decision = Insertion | Rejection
 
 
-def screen(request: Insertable, taxis: Collection[Taxi], now: int) -> Rejection | None:
-    """Reject a request for any reason that needs no search."""
+def screen_places(request: Insertable) -> Rejection | None:
     if OFF_NETWORK in (request.pickup, request.dropoff):
         return Rejection(request.id, Reason.OFF_NETWORK)
     if request.pickup == request.dropoff:
         return Rejection(request.id, Reason.SAME_PLACE)
+    return None
+
+
+def screen(request: Insertable, taxis: Collection[Taxi], now: int) -> Rejection | None:
+    """Reject a request for any reason that needs no search."""
+    if rejection := screen_places(request):
+        return rejection
     if taxis and not any(fits(taxi, request) for taxi in taxis):
         return Rejection(request.id, Reason.PARTY_TOO_LARGE)
     if now > request.latest_pickup:

@@ -74,6 +74,8 @@ class Request(Party):
     detour_factor: float  # λ
     limit_ride_time: bool
     max_ride: int | None
+    arrive_by: int | None = None  # With this, only the wait between the two pick-up times counts.
+    refusal: str | None = None  # why no service takes it, which an operator may overrule
 
     def as_ride(self, direct: int) -> Ride:
         # The product is taken in decimal, because 1.4 × 45,000 in binary falls just short of 63,000.
@@ -84,6 +86,24 @@ class Request(Party):
             direct=direct,
             latest_dropoff=self.latest_pickup + self.stop_duration + longest,
             max_ride=min((limit for limit in ride_limits if limit is not None), default=None),
+        )
+
+    def as_timed_ride(self, direct: int, now: int) -> Ride:
+        """The ride that is promised to end at `arrive_by`.
+
+        If it should have begun already, it gives up its allowance for detours, and then its wait. If even that is not
+        enough, its latest pick-up has passed.
+        """
+        assert self.arrive_by is not None
+        usual = self.as_ride(direct)
+        last_start = self.arrive_by - self.stop_duration - direct
+        earliest = min(max(self.arrive_by - (usual.latest_dropoff - usual.earliest_pickup), now), last_start)
+        latest = min(earliest + self.latest_pickup - self.earliest_pickup, last_start)
+        max_ride = usual.max_ride
+        if self.limit_ride_time and max_ride is not None:
+            max_ride = min(max_ride, self.arrive_by - self.stop_duration - latest)
+        return replace(
+            usual, earliest_pickup=earliest, latest_pickup=latest, latest_dropoff=self.arrive_by, max_ride=max_ride
         )
 
 

@@ -9,7 +9,7 @@ from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
-from dispatcher.model.rides import Request
+from dispatcher.model.rides import Request, Ride
 from dispatcher.postgres.sqlfiles import run
 
 MAX_EXPIRED = 2_000  # in one cycle
@@ -20,6 +20,12 @@ def claim(db: Connection, now: int, limit: int, quarantined: Collection[int]) ->
         Request(**{**row, "pickup": Place(**row["pickup"]), "dropoff": Place(**row["dropoff"])})
         for row in run(db, "queue.claim", now=now, limit=limit, quarantined=list(quarantined)).mappings()
     ]
+
+
+def refusals(db: Connection, rides: Collection[Ride]) -> dict[int, Reason]:
+    """The rides that no service takes at their pick-up times."""
+    rows = run(db, "queue.refusals", ids=[ride.id for ride in rides], times=[ride.earliest_pickup for ride in rides])
+    return {request_id: Reason(refusal) for request_id, refusal in rows if refusal}
 
 
 def expire(db: Connection, now: int, quarantined: Collection[int]) -> list[Decision]:
@@ -61,6 +67,7 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
             "request_id": decision.request_id,
             "reason": decision.reason,
             "direct": decision.direct,
+            "t0": decision.earliest_pickup,
             "detail": {"reason": decision.reason},
         }
     ride = decision.ride
@@ -68,6 +75,7 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
         "request_id": ride.id,
         "taxi_id": decision.plan.taxi.id,
         "direct": ride.direct,
+        "t0": ride.earliest_pickup,
         "pickup_within": ride.latest_pickup - ride.earliest_pickup,
         "dropoff_within": ride.latest_dropoff - ride.earliest_pickup,
         "pickup": ride.pickup._asdict(),

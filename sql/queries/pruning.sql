@@ -69,3 +69,21 @@ WITH expiry AS (
     RETURNING id
 )
 SELECT count(*), 0 FROM pruned;
+
+-- name: order_details
+-- A standing order's details are kept for as long after its last day as those of a ride are.
+WITH pruned AS (
+    UPDATE taxi.standing_orders
+    SET (rider_name, rider_phone, note, pickup_label, dropoff_label) = (NULL, NULL, NULL, NULL, NULL)
+    WHERE id = ANY (ARRAY(
+        SELECT id FROM taxi.standing_orders
+        WHERE num_nonnulls(rider_name, rider_phone, note, pickup_label, dropoff_label) > 0 AND until_date < (
+            SELECT ((taxi_internal.from_ms(%(now)s) - keep_rider_details_days * interval '24 hours')
+                AT TIME ZONE taxi_internal.time_zone())::date
+            FROM taxi.settings WHERE NOT EXISTS (SELECT FROM taxi_internal.simulation)
+        )
+        LIMIT %(limit)s FOR NO KEY UPDATE SKIP LOCKED
+    ))
+    RETURNING id
+)
+SELECT count(*), 0 FROM pruned;

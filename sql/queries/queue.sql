@@ -5,8 +5,12 @@
 
 -- name: claim
 -- The oldest requests that are due are locked, snapped to the roads, and given the settings. Another daemon skips them.
+-- A request with arrive_by has no pick-up time yet, so only its area can be checked.
 WITH claimed AS MATERIALIZED (
-    SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0
+    SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0,
+        CASE WHEN EXISTS (SELECT FROM taxi.services) THEN
+            taxi_internal.refusal_of(requests, CASE WHEN arrive_by IS NULL THEN coalesce(earliest_pickup, requested_at) END)
+        END AS refusal
     FROM taxi.requests
     WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
         AND id <> ALL (%(quarantined)s::bigint[])
@@ -26,14 +30,23 @@ SELECT claimed.id,
     (slack_s * 1000)::bigint AS reserve,
     claimed.detour_factor,
     limit_ride_time,
-    (max_ride_s * 1000)::bigint AS max_ride
+    (max_ride_s * 1000)::bigint AS max_ride,
+    taxi_internal.to_ms(arrive_by) AS arrive_by,
+    refusal
 FROM claimed, taxi.settings
 ORDER BY greatest(requested_at, received_at), claimed.id;
 
+-- name: refusals
+SELECT id, taxi_internal.refusal_of(requests, taxi_internal.from_ms(t0))
+FROM unnest(%(ids)s::bigint[], %(times)s::bigint[]) AS timed (id, t0) JOIN taxi.requests USING (id)
+WHERE EXISTS (SELECT FROM taxi.services);
+
 -- name: record_decisions
+-- A request with arrive_by gets its earliest_pickup here, with the microseconds of arrive_by. If it came too late for
+-- its whole wait and detour, it gets those that remain, so that every promise follows from the same formula.
 WITH decision AS (
     SELECT * FROM json_to_recordset(%(decisions)s::json) AS decision (
-        number integer, request_id bigint, taxi_id bigint, reason text, detail jsonb, direct bigint,
+        number integer, request_id bigint, taxi_id bigint, reason text, detail jsonb, direct bigint, t0 bigint,
         pickup_within bigint, dropoff_within bigint, pickup taxi_internal.place, dropoff taxi_internal.place,
         stop_duration integer, reserve integer, exclusive boolean, max_ride bigint
     )
@@ -44,8 +57,20 @@ WITH decision AS (
         taxi_id = decision.taxi_id,
         decided_at = taxi_internal.from_ms(%(now)s),
         direct_s = direct / 1000::float8,
-        latest_pickup = coalesce(earliest_pickup, requested_at) + pickup_within * interval '1 millisecond',
-        latest_dropoff = coalesce(earliest_pickup, requested_at) + dropoff_within * interval '1 millisecond'
+        (earliest_pickup, latest_pickup, latest_dropoff) = (
+            SELECT start, coalesce(start, requested_at) + pickup_within * interval '1 millisecond',
+                coalesce(start, requested_at) + dropoff_within * interval '1 millisecond'
+            FROM coalesce(
+                arrive_by - (taxi_internal.to_ms(arrive_by) - t0) * interval '1 millisecond', earliest_pickup
+            ) AS start
+        ),
+        max_wait_s = CASE WHEN pickup_within < (max_wait_s * 1000)::bigint AND arrive_by IS NOT NULL
+            THEN pickup_within / 1000::float8 ELSE max_wait_s
+        END,
+        detour_factor = CASE
+            WHEN dropoff_within - pickup_within - stop_duration + 1 < detour_factor * direct AND arrive_by IS NOT NULL
+            THEN (dropoff_within - pickup_within - stop_duration)::float8 / direct ELSE detour_factor
+        END
     FROM decision
     WHERE id = ANY (ARRAY(SELECT request_id FROM decision)) AND id = request_id
     RETURNING number, id, status, requests.taxi_id, decided_at, detail
@@ -65,7 +90,10 @@ SELECT decided_at, status, id, taxi_id, detail FROM answered ORDER BY number;
 -- name: expired
 -- This finds the oldest requests whose wait limit has passed, which insertion.decisions.screen would reject one by one.
 SELECT id FROM (
-    SELECT id, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint AS latest_pickup
+    SELECT id, coalesce(
+        taxi_internal.to_ms(arrive_by),
+        taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + (max_wait_s * 1000)::bigint
+    ) AS latest_pickup
     FROM taxi.requests
     WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
         AND id <> ALL (%(quarantined)s::bigint[])

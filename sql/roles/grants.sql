@@ -37,6 +37,8 @@ GRANT EXECUTE ON FUNCTION taxi.cancel(bigint) TO taxi_booker, taxi_operator;
 
 -- They may also keep standing orders, and see where and when rides are served.
 GRANT SELECT ON taxi.standing_orders, taxi.zones, taxi.services TO taxi_booker;
+GRANT EXECUTE ON FUNCTION taxi.service_refusal(geometry, geometry, timestamptz)
+TO taxi_viewer, taxi_booker, taxi_operator, taxi_dispatcher;
 GRANT INSERT (
     pickup, dropoff, weekdays, pickup_at, arrive_at, from_date, until_date, skip_dates, passengers, wheelchairs,
     max_wait_s, detour_factor, max_ride_s, exclusive, reference, rider_name, rider_phone, note, pickup_label, dropoff_label
@@ -79,6 +81,7 @@ GRANT INSERT, UPDATE, DELETE ON taxi_internal.plans, taxi_internal.promises, tax
 TO taxi_dispatcher;
 GRANT USAGE ON SEQUENCE taxi_internal.versions, taxi_internal.legs_id_seq TO taxi_dispatcher;
 GRANT INSERT, UPDATE ON taxi.requests TO taxi_dispatcher;  -- It inserts trial requests, and standing orders' rides.
+GRANT UPDATE (rider_name, rider_phone, note, pickup_label, dropoff_label) ON taxi.standing_orders TO taxi_dispatcher;
 GRANT UPDATE (id) ON taxi.taxis TO taxi_dispatcher;
 GRANT INSERT ON taxi.events TO taxi_dispatcher;
 GRANT UPDATE (id), DELETE ON taxi.events, taxi.positions TO taxi_dispatcher;

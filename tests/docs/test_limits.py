@@ -19,6 +19,16 @@ VALID = {
     "requests": {"pickup": HERE, "dropoff": HERE, "requested_at": START, "wheelchairs": 1},
     "positions": {"taxi_id": 1, "geom": HERE},
     "traffic": {"geom": HERE, "speed_factor": 0.5},
+    "zones": {"name": "b", "geom": "SRID=4326;POLYGON((0 0,1 0,1 1,0 0))"},
+    "services": {"from_zone_id": 1, "to_zone_id": 1, "closes": "48:00"},
+    "standing_orders": {"pickup": HERE, "dropoff": HERE, "weekdays": [1], "pickup_at": "08:00", "wheelchairs": 1},
+}
+# A standing order has the limits of a request.
+COLUMN_LIMITS = {name: limits for name, limits in LIMITS.items() if re.fullmatch(r"\w+\.\w+", name)}
+COLUMN_LIMITS |= {
+    name.replace("requests", "standing_orders"): limits
+    for name, limits in COLUMN_LIMITS.items()
+    if name not in ("requests.earliest_pickup", "requests.arrive_by")
 }
 
 
@@ -27,6 +37,7 @@ def db(make_module_world):
     world = make_module_world()
     world.street()
     world.taxi((0, 0))
+    world.insert("taxi.zones", **VALID["zones"] | {"name": "a"})
     return world
 
 
@@ -49,26 +60,32 @@ def columns(db, *types):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in LIMITS if re.fullmatch(r"\w+\.\w+", name)])
+@pytest.mark.parametrize("name", COLUMN_LIMITS)
 def test_a_column_takes_its_limits_and_no_more(db, name):
     def of_size(n):
-        if name == "requests.earliest_pickup":
+        if name in ("requests.earliest_pickup", "requests.arrive_by"):
             return START + timedelta(hours=n)
+        if name in ("services.opens", "services.closes"):
+            return timedelta(hours=n)
+        if name.endswith("_dates"):
+            return [START.date()] * n
+        if name == "zones.geom":
+            return f"SRID=4326;POLYGON((0 1,{','.join(f'{x / n} 0' for x in range(n - 2))},0 1))"
         if name == "traffic.geom":
             return db.line(*((x, 500) for x in range(n)))
         return "é" * n if name in columns(db, "text") else n
 
-    *minimum, highest = LIMITS[name]
-    for size in LIMITS[name]:
+    *minimum, highest = COLUMN_LIMITS[name]
+    for size in COLUMN_LIMITS[name]:
         write(db, name, of_size(size))
     for size in [highest + 1, *(lowest - 1 for lowest in minimum)]:
-        with pytest.raises(psycopg.errors.CheckViolation, match=f'constraint "{name.split(".")[1]}_'):
+        with pytest.raises(psycopg.errors.CheckViolation, match=rf'constraint "\w*{name.split(".")[1]}'):
             write(db, name, of_size(size))
 
 
 def test_every_number_and_text_that_users_write_has_a_stated_limit(db):
     words = {"requests.status", "requests.reason", "settings.objective", "settings.time_zone"}
-    assert set(columns(db, "text", "int4", "float8")) - LIMITS.keys() == {*words, "requests.direct_s"}
+    assert set(columns(db, "text", "int4", "float8")) - COLUMN_LIMITS.keys() == {*words, "requests.direct_s"}
     for name in words:
         with pytest.raises(psycopg.errors.CheckViolation, match="known"):
             write(db, name, "x" * 1000)

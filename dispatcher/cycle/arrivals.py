@@ -1,0 +1,42 @@
+"""Working out when to pick up the parties that must arrive by a time."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from dispatcher.cycle.context import Cycle
+from dispatcher.insertion.decisions import Reason, Rejection, screen_places
+from dispatcher.insertion.shared_stops import SharedStops
+from dispatcher.model.places import NEVER, Place
+from dispatcher.model.rides import Request, Ride
+
+
+def as_rides(cycle: Cycle, requests: Sequence[Request]) -> list[Ride | Rejection]:
+    """Give each request its promise before it is inserted.
+
+    The pick-up time follows from the direct time, and that from the places. So the ends move to their shared stops
+    first. Insertion then leaves them there, as it does those of any ride that has a promise.
+    """
+    outcomes: dict[int, Ride | Rejection] = {r.id: rejection for r in requests if (rejection := screen_places(r))}
+    placed = _at_shared_stops(cycle, [request for request in requests if request.id not in outcomes])
+    targets: dict[Place, set[Place]] = defaultdict(set)
+    for request in placed:
+        targets[request.pickup].add(request.dropoff)
+    times = cycle.router.times(targets)
+    for request in placed:
+        direct = times[request.pickup][request.dropoff]
+        is_reachable = direct < NEVER
+        outcomes[request.id] = (
+            request.as_timed_ride(direct, cycle.now) if is_reachable else Rejection(request.id, Reason.UNREACHABLE)
+        )
+    return [outcomes[request.id] for request in requests]
+
+
+def _at_shared_stops(cycle: Cycle, requests: Sequence[Request]) -> list[Request]:
+    shared_stops = SharedStops(cycle.router, cycle.batch().index, requests)
+    placed, new_stops = [], list[Place]()
+    for request in requests:
+        usual = shared_stops.variants(request, new_stops).usual
+        placed.append(replace(request, pickup=usual.pickup, dropoff=usual.dropoff))
+        new_stops += (usual.pickup, usual.dropoff)
+    return placed
