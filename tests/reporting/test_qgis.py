@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 SECRET = "open-sesame"
 LIVE = ["Taxis", "Stops", "Requests", "Routes"]
 REPLAY = ["Taxis then", "Requests then", "Legs"]
-ROADS_AND_TRAFFIC = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Roads"]
+ROADS_AND_TRAFFIC = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Zones", "Roads"]
 ALL_VALID = dict.fromkeys(LIVE + REPLAY + ROADS_AND_TRAFFIC, True)
 
 
@@ -213,6 +213,16 @@ class TestInQgis:
         assert qgis.drawn("Traffic areas", "id") + qgis.drawn("Traffic lines", "id") == [["Slowed", 1], ["Closed", 2]]
         assert qgis.painted("Traffic areas") and qgis.painted("Traffic lines")
         assert qgis.draw("Roads", street, {}) == "read-only"
+
+    def test_zones_of_one_part_or_several_are_shown_and_can_be_drawn(self, qgis, show, fleet):
+        west, east, north = (ring(fleet, (x, -300), (x + 2000, -300), (x + 1000, 900)) for x in (0, 3000, 6000))
+        fleet.insert("taxi.zones", name="One", geom=f"SRID=4326;POLYGON({west})")
+        fleet.insert("taxi.zones", name="Two", geom=f"SRID=4326;MULTIPOLYGON(({west}), ({east}))")
+        show(fleet, "taxi_operator")
+        assert qgis.draw("Zones", f"POLYGON({north})", {"name": "Drawn"}) is None
+        assert fleet.column("SELECT name FROM taxi.zones ORDER BY id") == ["One", "Two", "Drawn"]
+        assert qgis.drawn("Zones", "name") == [["Zone", "Drawn"], ["Zone", "One"], ["Zone", "Two"]]
+        assert qgis.painted("Zones")
 
     def test_traffic_shows_while_it_is_in_force(self, qgis, show, fleet):
         fleet.insert("taxi.traffic", osm_id=8, speed_factor=0, valid_from=after(100), valid_until=after(200))

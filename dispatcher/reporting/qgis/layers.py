@@ -81,6 +81,13 @@ def traffic_layers(overview: Overview) -> list[Layer]:
     ]
 
 
+def zone_layer() -> Layer:
+    hidden_id = element("field", element("editWidget", type="Hidden"), name="id")
+    extras = [road_styles.zone_names(), element("fieldConfiguration", hidden_id)]
+    source = Source(table("taxi.zones"), "MultiPolygon")
+    return Layer("Zones", source, road_styles.zones(), "name", extras, refresh_s=10, is_editable=True)
+
+
 def road_layer(overview: Overview) -> Layer:
     source = Source(table("roads.ways"), "LineString", key="gid", column="the_geom")
     style = road_styles.roads(overview.main_road_tags)

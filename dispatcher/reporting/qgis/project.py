@@ -5,7 +5,7 @@ from datetime import datetime
 from xml.etree.ElementTree import Element
 
 from dispatcher.reporting.qgis.elements import WEB_MERCATOR, crs, element
-from dispatcher.reporting.qgis.layers import Layer, live_layers, replay_layers, road_layer, traffic_layers
+from dispatcher.reporting.qgis.layers import Layer, live_layers, replay_layers, road_layer, traffic_layers, zone_layer
 from dispatcher.reporting.qgis.overview import Overview
 from dispatcher.reporting.qgis.road_styles import BACKGROUND
 
@@ -22,6 +22,7 @@ def project(overview: Overview, connection: str) -> Element:
         traffic_layers(overview),
         road_layer(overview),
     )
+    zones = zone_layer()
     # Ticking one view unticks the other.
     views = element(
         "layer-tree-group",
@@ -35,8 +36,8 @@ def project(overview: Overview, connection: str) -> Element:
         "qgis",
         element("title", f"pgTaxi: {overview.database}"),
         element("projectCrs", crs(WEB_MERCATOR)),
-        element("layer-tree-group", views, _group("Traffic", traffic, is_shown=True), _entry(roads)),
-        element("projectlayers", *(_layer(layer, connection) for layer in (*live, *replay, *traffic, roads))),
+        element("layer-tree-group", views, _group("Traffic", traffic, is_shown=True), _entry(zones), _entry(roads)),
+        element("projectlayers", *(_layer(layer, connection) for layer in (*live, *replay, *traffic, zones, roads))),
         *_initial_view(overview),
         _time_settings(overview),
         _properties(overview),

@@ -1,4 +1,4 @@
-"""How roads and traffic look. Their colours are muted, so that the taxis stand out."""
+"""How roads, zones and traffic look. Their colours are muted, so that the taxis stand out."""
 
 from collections.abc import Callable, Sequence
 from xml.etree.ElementTree import Element
@@ -10,6 +10,7 @@ from dispatcher.reporting.qgis.symbols import FONT, Kind, Rule, along, fill, lin
 BACKGROUND = (248, 247, 244)
 MAIN_ROAD, STREET, LABEL_COLOUR = "#c9c7c1", "#dedcd7", "120,120,116,255"
 CLOSED, SLOWED, NOT_IN_FORCE = "215,25,28", "240,150,20", "150,150,150"
+ZONE = "40,110,160"
 MAX_STREET_SCALE, MAX_DETAIL_SCALE = 300_000, 8_000
 NO_TAG = -1  # This stands in where a network has no road classes, because an IN list cannot be empty.
 
@@ -34,6 +35,20 @@ def street_names() -> Element:
         element("text-style", fieldName="name", fontFamily=FONT, fontSize=8, fontWeight=50, textColor=LABEL_COLOUR),
         element("placement", placement=2, placementFlags=2, dist=1, distUnits="MM"),  # Names run above the line.
         element("rendering", drawLabels=True, mergeLines=True, scaleVisibility=True, scaleMax=MAX_DETAIL_SCALE),
+    )
+    return element("labeling", settings, type="simple")
+
+
+def zones() -> Element:
+    return renderer("fill", Rule("Zone", "true", [fill(f"{ZONE},14", f"{ZONE},200", outline_style="dash")]))
+
+
+def zone_names() -> Element:
+    settings = element(
+        "settings",
+        element("text-style", fieldName="name", fontFamily=FONT, fontSize=10, fontWeight=75, textColor=f"{ZONE},255"),
+        element("placement", placement=0, centroidInside=True),  # A name stands by the middle of its zone.
+        element("rendering", drawLabels=True),
     )
     return element("labeling", settings, type="simple")
 

@@ -11,7 +11,7 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import driver, text_of
 from dispatcher.reporting.qgis.elements import WGS_84
 
-Shape = Literal["Point", "LineString", "Polygon"]
+Shape = Literal["Point", "LineString", "Polygon", "MultiPolygon"]
 
 
 @dataclass(frozen=True)

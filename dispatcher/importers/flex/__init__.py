@@ -1,0 +1,1 @@
+"""Which zones and services does a GTFS-Flex feed describe?"""
