@@ -13,10 +13,11 @@ from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone
 from dispatcher.cli.simulate_output import charted, print_results
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.fleet_files import FleetTaxi
-from dispatcher.importers.trips.trip_files import FileOptions, TripLog
+from dispatcher.importers.trips.trip_files import FileOptions, TripLog, parse_period
 from dispatcher.reporting import figures
 from dispatcher.reporting.comparison import SERVED, Result, label
 from dispatcher.simulation import demand, replay
+from dispatcher.simulation.demand import Period
 from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.variants import Variant, variants_of
 from dispatcher.store.settings import read_settings
@@ -76,8 +77,12 @@ def simulate(
         with replay.sole_simulator(engine), engine.begin() as db:
             print("The simulation is removed." if replay.clear(db) else "There is no simulation to remove.")
         return
-    if (trips is None) == (rate is None) or (rate is None) != (minutes is None):
-        raise UserError("give the demand as either --trips FILE, or --rate PER_MIN with --minutes N")
+    has_only_orders = trips is None and rate is None and files.since and files.until and fleet
+    if ((trips is None) == (rate is None) and not has_only_orders) or (rate is None) != (minutes is None):
+        raise UserError(
+            "give the demand as either --trips FILE, or --rate PER_MIN with --minutes N; "
+            "for standing orders alone, give --from, --until and --fleet"
+        )
     if fleet is None and taxis is None:
         raise UserError("give the fleet as either --fleet FILE or --taxis N")
     if rate is not None and minutes is not None:
@@ -87,13 +92,19 @@ def simulate(
     if chart and len(variants) == 1:
         raise UserError("--chart compares runs: give several values, as in --taxis 100,200, or use `pgtaxi report`")
 
-    def read_input(db: Connection) -> tuple[TripLog, list[FleetTaxi]]:
+    def read_input(db: Connection) -> tuple[TripLog, list[FleetTaxi], Period]:
         random, most = Random(seed), max(variant.taxis or 0 for variant in variants)
-        log = load_trips(db, trips, files) if trips else made_up_trips(db, rate or 0, minutes or 0, random, None)
+        zone = zone_of(db)
+        if rate and minutes:
+            log, opens = made_up_trips(db, rate, minutes, random, None), demand.opening_time(zone)
+            period = Period(opens, opens + 60 * minutes)
+        else:
+            log = load_trips(db, trips, files) if trips else TripLog()
+            period = demand.period_of(log.trips, zone, *parse_period(files, zone))
         cabs = load_fleet(db, fleet, files) if fleet else demand.fleet_near_demand(db, log.trips, most, random, seats)
         if most > len(cabs):
             raise UserError(f"--taxis {most} is more than the {len(cabs):,} in {fleet}: ask for fewer, or add some")
-        return log, cabs
+        return log, cabs, period
 
     with charted(chart) as results:
         results += _run_each(open_engine(database), variants, read_input, tick, disturbances, is_rough=bool(rough))
@@ -108,7 +119,7 @@ def made_up_trips(db: Connection, rate: float, minutes: float, random: Random, r
 def _run_each(
     engine: Engine,
     variants: Sequence[Variant],
-    read_input: Callable[[Connection], tuple[TripLog, list[FleetTaxi]]],
+    read_input: Callable[[Connection], tuple[TripLog, list[FleetTaxi], Period]],
     tick_s: float,
     disturbances: Disturbances,
     *,
@@ -121,8 +132,8 @@ def _run_each(
                 for tried in [*variants[1:], variant] if number == 1 else [variant]:
                     _start(db, tried.settings, is_rough=is_rough)
                 if number == 1:
-                    log, cabs = read_input(db)
-                replay.load(db, log.trips, cabs[: variant.taxis])
+                    log, cabs, period = read_input(db)
+                replay.load(db, log.trips, cabs[: variant.taxis], period)
                 varied = variant.varied_values(read_settings(db))
             result = run_loaded(engine, log, tick_s, disturbances)
             if varied:
@@ -141,9 +152,10 @@ def run_loaded(engine: Engine, log: TripLog, tick_s: float, disturbances: Distur
     with progress_bar() as progress:
         worked_s = replay.replay(engine, tick_s, progress, disturbances)
     with engine.begin() as db:
-        return figures.summary(db) | {
+        summary = figures.summary(db)
+        return summary | {
             "skipped_rows": log.skipped_rows,
             "skipped_by_reason": {reason: rows.count for reason, rows in log.skipped.items()},
             "file_cut_short": log.is_cut_short,
-            "ms_per_request": round(1000 * worked_s / len(log.trips), 3),
+            "ms_per_request": round(1000 * worked_s / summary["requests"], 3),
         }

@@ -1,9 +1,11 @@
 """Makes up trips and fleets, and checks real ones against the map."""
 
+import math
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from random import Random
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
@@ -14,6 +16,25 @@ from dispatcher.importers.trips.trip_files import Point, Trip
 from dispatcher.postgres.sqlfiles import run
 
 TRIPS_PER_SEARCH = 250  # Each search loads the graph, but holds all its paths in memory.
+
+
+class Period(NamedTuple):
+    """The time that is simulated, in seconds since 1970. It includes its start, but not its end."""
+
+    since: float
+    until: float
+
+
+def period_of(trips: Sequence[Trip], zone: ZoneInfo, since: float, until: float) -> Period:
+    """An end that is not given is the start of the first trip's day, or the end of the last trip's."""
+
+    def midnight(at: float, days_later: int) -> float:
+        return datetime.combine(datetime.fromtimestamp(at, zone) + timedelta(days_later), time(), zone).timestamp()
+
+    return Period(
+        since if math.isfinite(since) else midnight(min(trip.wanted_at for trip in trips), 0),
+        until if math.isfinite(until) else midnight(max(trip.wanted_at for trip in trips), 1),
+    )
 
 
 def opening_time(zone: ZoneInfo) -> float:

@@ -18,6 +18,7 @@ class NextStop(NamedTuple):
     kind: str
     point: Point
     latest: int
+    earliest: int = 0  # for a booking
 
 
 class Driver:
@@ -45,7 +46,9 @@ class Driver:
         if stop.point != self._destination and not self._head_for(stop.point, now):
             return False
         # A party that is not there is given as long as it would have had to board.
-        self._reports_at = self.trajectory.ends_at + self._stop_duration * (stop.request_id in self._riders.absent)
+        self._reports_at = max(self.trajectory.ends_at, stop.earliest) + self._stop_duration * (
+            stop.request_id in self._riders.absent
+        )
         if now < self._reports_at:
             return False
         self._report(stop, now)

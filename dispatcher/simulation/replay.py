@@ -16,6 +16,7 @@ from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.optimise.rebalancing import LOOK_BACK
 from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
+from dispatcher.simulation.demand import Period
 from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.rough_day import RoughDay
 from dispatcher.store.settings import change_settings, read_settings
@@ -51,8 +52,11 @@ def refuse_live_use(db: Connection) -> None:
         raise UserError(f"the database {state.name} {cause}: simulate in another, with --database")
 
 
-def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi]) -> None:
-    """Insert the taxis and all the requests at once. The dispatcher sees no request before its `requested_at`."""
+def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi], period: Period | None = None) -> None:
+    """Insert the taxis and all the requests at once. The dispatcher sees no request before its `requested_at`.
+
+    With a `period`, the rides that the standing orders have in it are requested too.
+    """
     lons, lats = ([taxi.start[axis] for taxi in taxis] for axis in (0, 1))
     places = {"seats": [taxi.seats for taxi in taxis], "wheelchairs": [taxi.wheelchairs for taxi in taxis]}
     run(db, "simulation.insert_taxis", names=[taxi.name for taxi in taxis], lons=lons, lats=lats, **places)
@@ -61,7 +65,21 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi]) -> N
             ends = (f"SRID=4326;POINT({lon!r} {lat!r})" for lon, lat in (trip.pickup, trip.dropoff))
             times = map(_moment, (trip.at, trip.earliest_pickup, trip.arrive_by))
             copy.write_row((*times, *ends, trip.passengers, trip.wheelchairs))
+    if period and run(db, "simulation.has_standing_orders").scalar_one():
+        _book_standing_orders(db, period)
+    if not run(db, "simulation.count_pending").scalar_one():
+        raise UserError("no standing order has a ride in that period: give other dates, or --trips FILE")
     run(db, "simulation.mark_rows")
+
+
+def _book_standing_orders(db: Connection, period: Period) -> None:
+    """The clock is set back first, so that even the period's first rides are booked as far ahead as a daemon does."""
+    since, until = map(_moment, period)
+    run(db, "simulation.forget_booked_days")
+    run(db, "simulation.set_clock_for_booking", since=since)
+    if failed := run(db, "simulation.book_standing_orders", until=until).first():
+        raise UserError(f"standing order {failed.standing_order_id} cannot be booked ({failed.failure}): correct it")
+    run(db, "simulation.drop_earlier_rides", since=since)
 
 
 def _moment(seconds: float | None) -> datetime | None:
@@ -101,6 +119,7 @@ def clear(db: Connection) -> bool:
     if not (simulation := run(db, "simulation.current").first()):
         return False
     run(db, "simulation.clear")
+    run(db, "simulation.forget_booked_days")
     if not run(db, "simulation.state").one().has_live_data:
         run(db, "simulation.restart_ids")
     change_settings(db, simulation.settings_before)

@@ -35,6 +35,8 @@ class RoughDay:
         self._stops: dict[int, NextStop] = {}
         self._rebalances: bool = settings["rebalance"]
         self._has_moves = False
+        self._has_bookings: bool = run(db, "simulation.has_bookings").scalar_one()
+        self._departures: list[int] = []  # when the drivers who are waiting will set off for their bookings
 
     def cycles(self, tick: int) -> Iterator[int]:
         """Yield the time of each dispatch cycle, after playing out everything that happens before it."""
@@ -64,7 +66,8 @@ class RoughDay:
         return (self._now // optimiser.ROUND_EVERY + 1) * optimiser.ROUND_EVERY if is_due else None
 
     def _next_action(self) -> int | None:
-        return _earliest(self._riders.acts_at, *(driver.acts_at(self._now) for driver in self._drivers.values()))
+        drivers = (driver.acts_at(self._now) for driver in self._drivers.values())
+        return _earliest(self._riders.acts_at, *drivers, *self._departures)
 
     def _advance_to(self, moment: int) -> None:
         self._now = moment
@@ -75,12 +78,27 @@ class RoughDay:
         """Return whether any driver finished a stop. The next stop may be at the same place, so they act again."""
         has_finished_stop = False
         while True:
-            rows = run(self._db, "rough_day.next_stops")
-            self._stops = {r.taxi_id: NextStop(r.request_id, r.kind, (r.lon, r.lat), r.latest) for r in rows}
+            self._read_next_stops()
             done = [driver.act(self._stops.get(taxi_id), self._now) for taxi_id, driver in self._drivers.items()]
             if not any(done):
                 return has_finished_stop
             has_finished_stop = True
+
+    def _read_next_stops(self) -> None:
+        """A driver hears of a booking only when it is time to set off for it, so the wait costs no cycles."""
+        rows = run(self._db, "rough_day.next_stops")
+        stops = {r.taxi_id: NextStop(r.request_id, r.kind, (r.lon, r.lat), r.latest) for r in rows}
+        known = {(taxi_id, stop.request_id) for taxi_id, stop in self._stops.items()}
+        self._departures = []
+        for taxi_id, earliest, sets_off_at in (
+            run(self._db, "simulation.awaited_bookings") if self._has_bookings else ()
+        ):
+            if stop := stops.pop(taxi_id, None):
+                if sets_off_at <= self._now or (taxi_id, stop.request_id) in known:
+                    stops[taxi_id] = stop._replace(earliest=earliest)
+                else:
+                    self._departures.append(sets_off_at)
+        self._stops = stops
 
     def _send_moves_to_drivers(self) -> None:
         """Only a cycle makes rebalancing moves, so it is enough to call this once after each cycle."""

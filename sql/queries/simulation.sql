@@ -27,6 +27,24 @@ FROM unnest(%(names)s::text[], %(lons)s::float8[], %(lats)s::float8[], %(seats)s
 -- name: copy_requests
 COPY taxi.requests (requested_at, earliest_pickup, arrive_by, pickup, dropoff, passengers, wheelchairs) FROM STDIN
 
+-- name: has_standing_orders
+SELECT EXISTS (SELECT FROM taxi.standing_orders);
+
+-- name: forget_booked_days
+-- Whoever books next, a daemon or a simulation, starts afresh with every order.
+DELETE FROM taxi_internal.booked_days;
+INSERT INTO taxi_internal.due_orders DEFAULT VALUES;
+
+-- name: set_clock_for_booking
+UPDATE taxi_internal.simulation SET clock = %(since)s - taxi_internal.booking_period();
+
+-- name: book_standing_orders
+SELECT standing_order_id, failure
+FROM taxi_internal.book_standing_orders(horizon => %(until)s - interval '1 millisecond') WHERE failure IS NOT NULL;
+
+-- name: drop_earlier_rides
+DELETE FROM taxi.requests WHERE standing_order_id IS NOT NULL AND coalesce(earliest_pickup, arrive_by) < %(since)s;
+
 -- name: mark_rows
 UPDATE taxi_internal.simulation
 SET clock = (SELECT min(requested_at) FROM taxi.requests),
@@ -83,6 +101,18 @@ SELECT taxi_internal.to_ms(least(
 ) + interval '999 microseconds')
 FROM taxi_internal.simulation,
     (SELECT min(greatest(requested_at, received_at)) AS next_request FROM taxi.requests WHERE status = 'pending') AS queue;
+
+-- name: has_bookings
+SELECT EXISTS (SELECT FROM taxi.requests WHERE earliest_pickup IS NOT NULL OR arrive_by IS NOT NULL);
+
+-- name: awaited_bookings
+-- Returns each taxi's next stop if it is the pick-up of a booking, and when the plan sets off for it.
+SELECT stops.taxi_id, taxi_internal.to_ms(earliest_pickup) AS earliest, taxi_internal.to_ms(least(earliest_pickup, (
+    SELECT max(departs_at) FROM taxi.legs
+    WHERE legs.taxi_id = stops.taxi_id AND arrives_at > taxi_internal.now() AND arrives_at <= eta
+))) AS sets_off_at
+FROM taxi.stops JOIN taxi.requests ON requests.id = request_id
+WHERE seq = 1 AND kind = 'pickup' AND earliest_pickup IS NOT NULL;
 
 -- name: stoppable_edges
 WITH edge AS (

@@ -79,6 +79,25 @@ def test_the_result_stays_with_its_settings_until_it_is_cleared(own_street):
     assert own_street.pgtaxi("run", "--once").stdout == "0 assigned, 0 rejected\n"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("day", [[], ["--pace-spread", 0.3, "--tick", 10]], ids=["plain", "rough"])
+def test_a_week_obeys_the_standing_orders_and_services_and_keeps_them(own_street, tmp_path, day):
+    world, fleet = own_street, tmp_path / "fleet.csv"
+    fleet.write_text(f"name,seats,lon,lat\nonly,4,{cells((0, 0))}\n")
+    zone = world.insert("taxi.zones", name="all", geom="SRID=4326;POLYGON((19 -1,21 -1,20 1,19 -1))")
+    world.insert("taxi.services", from_zone_id=zone, to_zone_id=zone, weekdays=[1, 2, 3], min_notice_s=86_400)
+    ends = {"pickup": world.point((1000, 0)), "dropoff": world.point((2000, 0))}
+    world.insert("taxi.standing_orders", **ends, weekdays=[1, 3, 5], pickup_at="07:30")
+    for _ in range(2):
+        result = simulate(world, "--fleet", fleet, "--from", "2030-05-06", "--until", "2030-05-13", "--json", *day)
+        assert (result["served"], result["rejected_by_reason"], result["unfinished"]) == (2, {"outside_hours": 1}, 0)
+    pickups = "SELECT to_char(picked_up_at AT TIME ZONE 'UTC', 'DD HH24:MI') FROM taxi.requests ORDER BY 1 LIMIT 2"
+    assert world.column(pickups) == ["06 07:30", "08 07:30"]
+    world.pgtaxi("simulate", "--clear")
+    world.pgtaxi("run", "--once")
+    assert world.value("SELECT count(*) FROM taxi.requests") == 3
+
+
 def test_live_data_is_never_simulated_over(own_street):
     own_street.taxi((0, 0))
     assert "holds live taxis" in own_street.refusal("simulate", *MADE_UP)

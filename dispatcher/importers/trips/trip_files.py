@@ -42,6 +42,10 @@ class Trip(NamedTuple):
     earliest_pickup: float | None = None
     arrive_by: float | None = None
 
+    @property
+    def wanted_at(self) -> float:
+        return self.arrive_by or self.earliest_pickup or self.at
+
 
 @dataclass
 class SkippedRows:

@@ -146,9 +146,9 @@ def test_importing_again_replaces_only_what_was_imported_and_a_failure_changes_n
 
 def answers(world, places, first_day):
     return world.column(
-        "SELECT taxi.service_refusal(a, b, at) FROM unnest(%s::geometry[]) WITH ORDINALITY AS a (a, m),"
-        " unnest(%s::geometry[]) WITH ORDINALITY AS b (b, n), generate_series(%s::timestamptz, %s, '90 min') AS at"
-        " ORDER BY m, n, at",
+        "SELECT taxi.service_refusal(a, b, at) FROM unnest(%s::text[]::geometry[]) WITH ORDINALITY AS a (a, m),"
+        " unnest(%s::text[]::geometry[]) WITH ORDINALITY AS b (b, n),"
+        " generate_series(%s::timestamptz, %s, '90 min') AS at ORDER BY m, n, at",
         *(places, places, first_day, first_day + timedelta(days=8)),
     )
 
