@@ -53,7 +53,7 @@ def city(street, monkeypatch):
     # A real daemon's cycles run on the test's clock, and a lock time-out fails the test.
     street.rows("GRANT UPDATE ON taxi_internal.simulation TO taxi_dispatcher")
     monkeypatch.setattr(cycle_runner, "Dispatcher", partial(Dispatcher, simulated=True))
-    monkeypatch.setattr(lock, "LockedTransaction", lambda db, _, epoch: LockedTransaction(db, ms(street.now), epoch))
+    monkeypatch.setattr(lock, "LockedTransaction", lambda db, _, *rest: LockedTransaction(db, ms(street.now), *rest))
     monkeypatch.setattr(cycle_runner, "can_be_isolated", lambda error: False)
     with closing(PrimaryConnections(login(street, "taxi_dispatcher").url)) as primary:
         street.runner = cycle_runner.CycleRunner(primary, (), Metrics())
