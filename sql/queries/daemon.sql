@@ -59,8 +59,8 @@ LATERAL (
         count(*) > 0 AS has_locked_ride,
         min(eta) < taxi_internal.from_ms(%(now)s) IS TRUE AS has_due_ride,
         EXISTS (SELECT FROM taxi_internal.pending_changes WHERE taxi_id = taxi.id)
-            OR (SELECT retry_at FROM taxi_internal.plans WHERE taxi_id = taxi.id) <= taxi_internal.from_ms(%(now)s)
-            IS TRUE AS needs_revision
+            OR (SELECT min(retry_at) FROM taxi_internal.plans WHERE taxi_id = taxi.id)
+                <= taxi_internal.from_ms(%(now)s) IS TRUE AS needs_revision
     FROM taxi_internal.stops
     WHERE taxi_id = taxi.id AND request_id IS NOT NULL
         AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id FOR NO KEY UPDATE SKIP LOCKED)

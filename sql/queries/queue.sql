@@ -112,9 +112,9 @@ ORDER BY greatest(requested_at, received_at), id;
 -- Fault isolation inserts this plain request, and never commits it. It starts where one of these taxis is free soonest.
 INSERT INTO taxi.requests (pickup, dropoff, requested_at, received_at, max_wait_s, booked_by)
 SELECT coalesce((
-        SELECT taxi.position_at(id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
-        WHERE id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
-        ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = id) NULLS FIRST, id LIMIT 1
+        SELECT taxi.position_at(taxis.id, 'infinity') FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = taxis.id
+        WHERE taxis.id = ANY (%(taxi_ids)s::bigint[]) AND in_service AND NOT origin IS NULL
+        ORDER BY (SELECT max(eta) FROM taxi_internal.stops WHERE taxi_id = taxis.id) NULLS FIRST, taxis.id LIMIT 1
     ), ST_StartPoint(the_geom)),
     ST_LineInterpolatePoint(the_geom, 0.37), now, now, 7200, ''  -- With no login, a full queue accepts it.
 FROM roads.ways, taxi_internal.from_ms(%(now)s) AS now

@@ -44,11 +44,18 @@ def test_a_stop_that_moves_along_the_kerb_leaves_the_time_of_arrival_exact(stree
     street.taxi(at(0))
     street.book(at(1500), at(3500 + shift_m), earliest_pickup=after(4000))
     arrive_by = after(5000) + timedelta(microseconds=250)
-    request_id = street.request(at(1500), at(3500), arrive_by=arrive_by)
+    ride = street.book(at(1500), at(3500), arrive_by=arrive_by)
+    assert (ride.direct_s, ride.latest_dropoff) == (pytest.approx(200 + shift_m / 10, abs=0.01), arrive_by)
+
+
+def test_a_timed_ride_does_not_follow_another_request_to_a_standing_taxi(street):
+    street.taxi(at(1490))
+    request_id = street.request(at(1500), at(3500), arrive_by=after(5000))
     street.request(at(1500), at(3500), earliest_pickup=after(9000))
     street.run()
-    ride = street.ride(request_id)
-    assert (ride.direct_s, ride.latest_dropoff) == (pytest.approx(200 + shift_m / 10, abs=0.01), arrive_by)
+    pickup = "SELECT geom FROM taxi.stops WHERE request_id = %s AND kind = 'pickup'"
+    assert street.metres(pickup, request_id) == [at(1500)]
+    assert street.ride(request_id).latest_dropoff == after(5000)
 
 
 def test_hours_and_notice_apply_to_the_pickup_time(street):
