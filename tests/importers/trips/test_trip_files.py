@@ -310,6 +310,11 @@ def test_only_a_party_with_a_wheelchair_may_need_no_seat(read):
     assert list(skipped(log).values()) == [[5], [6]]
 
 
+def test_rows_outside_the_period_are_counted_and_not_remembered(read):
+    log = read(at_times("2013-03-01 08:00", *["2013-03-02 08:00"] * 100), until="2013-03-02")
+    assert (log.skipped_rows, list(skipped(log).values())) == (100, [[3, 4, 5, 6, 7]])
+
+
 FALL_MIDNIGHT = 1_383_451_200  # 2013-11-03 in New York, when 02:00 became 01:00
 
 
