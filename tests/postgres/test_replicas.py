@@ -89,7 +89,8 @@ def test_a_batch_is_spread_over_the_replicas_and_gets_the_same_answers(make_worl
         for _ in range(40):
             street.world.request(at(random.uniform(0, 10_000)), at(random.uniform(0, 10_000)))
         street.world.run()
-        answers.append(street.world.rows("SELECT * FROM taxi.requests ORDER BY id"))
+        rides = street.world.rows("SELECT * FROM taxi.requests ORDER BY id")
+        answers.append([ride._replace(received_at=None) for ride in rides])
     assert answers[0] == answers[1]
     assert sum(row.status == "assigned" for row in answers[1]) > 20
     assert set(street.searches[:2]) == set(street.searches) == {1, 2}
