@@ -69,6 +69,7 @@ def _trip(service: Any) -> Iterator[tuple[str, Record]]:
     for sequence, (zone_id, pickup_type, drop_off_type) in enumerate(ends, 1):
         stop_time = {
             "trip_id": key,
+            **dict.fromkeys(("arrival_time", "departure_time", "stop_id")),  # Some readers need even empty columns.
             "stop_sequence": sequence,
             "location_id": f"zone_{zone_id}",
             "start_pickup_drop_off_window": _clock(service.opens_s),

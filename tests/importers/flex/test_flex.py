@@ -155,7 +155,8 @@ def answers(world, places, first_day):
 
 def assert_round_trip(world, other, path, first_day):
     world.pgtaxi("export-flex", path, "--agency", 'Bus, "Taxi" & Söhne')
-    assert [(error.code, error.message) for error in gtfs_guru.validate(str(path)).errors()] == []
+    verdict = gtfs_guru.validate(str(path))
+    assert [(fault.code, fault.message) for fault in verdict.errors() + verdict.by_code("unusable_trip")] == []
     other.pgtaxi("import-flex", path)
     places = world.column("SELECT ST_PointOnSurface(geom) FROM taxi.zones ORDER BY name LIMIT 5")
     places.append("SRID=4326;POINT(50 50)")
