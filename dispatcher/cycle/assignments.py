@@ -80,8 +80,9 @@ def _placement(cycle: Cycle, assignment: Assignment, plans: Mapping[int, Plan]) 
         return status
     if taxi_id not in plans:  # The taxi has been deleted.
         return Unavailable.OUT_OF_SERVICE
-    leaving = None if from_taxi_id is None else plans[from_taxi_id]
-    return place(cycle.router, OBJECTIVES[cycle.state.objective], request, plans[taxi_id], leaving, force=force)
+    chosen, old = ([plan for plan in plans.values() if plan.taxi.id == k] for k in (taxi_id, from_taxi_id))
+    leaving = next((plan for plan in old for stop in plan.stops + plan.cut_off if stop.ride.id == request.id), None)
+    return place(cycle.router, OBJECTIVES[cycle.state.objective], request, chosen, leaving, force=force)
 
 
 def _record_taxi(cycle: Cycle, assignment: Assignment, insertion: Insertion) -> None:
@@ -98,10 +99,10 @@ def _record_taxi(cycle: Cycle, assignment: Assignment, insertion: Insertion) -> 
 
 def _write_plans(cycle: Cycle, before: Mapping[int, Plan], plans: list[Plan]) -> None:
     """Log who is now late, and have the next cycle seek other taxis for them."""
-    taxi_ids = [plan.taxi.id for plan in plans]
+    plan_ids = [plan.id for plan in plans]
     cycle.write(plans)
-    cycle.fleet.forget(taxi_ids)  # The plans are read back, so that they carry each rider's real promise.
+    cycle.fleet.forget(plan_ids)  # The plans are read back, so that they carry each rider's real promise.
     after = cycle.fleet.read(cycle.db)
-    events = lateness_events([before[k] for k in taxi_ids], [after[k] for k in taxi_ids])
+    events = lateness_events([before[k] for k in plan_ids], [after[k] for k in plan_ids])
     queue.record_events(cycle.db, events, cycle.now)
-    run(cycle.db, "cycle.retry_later", taxi_ids=[k for k in taxi_ids if broken_promises(after[k])], at=cycle.now)
+    run(cycle.db, "cycle.retry_later", plan_ids=[k for k in plan_ids if broken_promises(after[k])], at=cycle.now)

@@ -12,10 +12,12 @@ from dispatcher.repair.revision import Confirmation
 class PendingChange(NamedTuple):
     """A plan that must be revised."""
 
-    taxi_id: int
+    plan_id: int
     is_stale: bool = False  # it was timed on another version of the graph
     is_retry: bool = False  # it is time to try again to move its riders at risk
     confirmation: Confirmation | None = None
+    needs_review: bool = False  # the taxi's plans must be compared with its roster
+    is_roster_edit: bool = False  # a user has written the taxi's shifts or breaks
 
 
 def record_stops_made(cycle: Cycle) -> None:
@@ -31,7 +33,7 @@ def place_taxis(cycle: Cycle) -> None:
     unplaced = run(db, "cycle.unplaced_taxis", map_version=state.map_version, quarantined=fleet.quarantined)
     if taxi_ids := unplaced.scalars().all():
         run(db, "cycle.place_taxis", taxi_ids=taxi_ids, map_version=state.map_version, now=cycle.now)
-        run(db, "cycle.place_stops", taxi_ids=taxi_ids)
+        run(db, "cycle.place_stops", taxi_ids=taxi_ids, map_version=state.map_version)
         fleet.mark_stale()
         cycle.has_changes = True
 
@@ -42,6 +44,7 @@ def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[Pen
         given = {"graph_version": cycle.state.graph_version, "now": cycle.now, "quarantined": cycle.fleet.quarantined}
         for row in run(cycle.db, "cycle.take_pending_changes", **given).all():
             confirmed = Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms) if row.place else None
-            changes[row.taxi_id] = PendingChange(row.taxi_id, row.is_stale, row.is_retry, confirmed)
+            roster = row.needs_review, row.is_roster_edit
+            changes[row.id] = PendingChange(row.id, row.is_stale, row.is_retry, confirmed, *roster)
             cycle.fleet.mark_stale()
-    return [changes[taxi_id] for taxi_id in sorted(changes)]
+    return [changes[plan_id] for plan_id in sorted(changes)]

@@ -22,7 +22,7 @@ class Round(NamedTuple):
     """How far the present optimisation round has got."""
 
     number: int = 0
-    riders: Sequence[tuple[int, int]] = ()  # the taxi and request ids that are still to be reinserted
+    riders: Sequence[tuple[int, int]] = ()  # the plan and request ids that are still to be reinserted
     cycles_left: int = 0
     takes_next_cycle: bool = False  # whether the next cycle optimises instead of deciding requests
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from dispatcher.cycle.changes import PendingChange
 from dispatcher.cycle.context import Cycle
+from dispatcher.cycle.rosters import follow_rosters
 from dispatcher.cycle.tracking import retime_at_observed_pace, store_tracks
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.plan import Plan
@@ -31,21 +32,22 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
     revised, displaced = _revise(cycle, stored, changes, matched_fixes)
     revised |= _without_stray_fixes(cycle, stored, changes, matched_fixes, revised)
     displaced = _strand(cycle, displaced)
-    cycle.write([plan for taxi_id, plan in revised.items() if revision.has_changed(plan, stored[taxi_id], now)])
-    queue.record_moves(db, {rider: k for k in revised for rider in postponed_riders(stored[k], revised[k])}, now)
+    cycle.write([plan for plan_id, plan in revised.items() if revision.has_changed(plan, stored[plan_id], now)])
+    queue.record_moves(db, {r: p.taxi.id for k, p in revised.items() for r in postponed_riders(stored[k], p)}, now)
+    revised, evicted = follow_rosters(cycle, changes, stored, revised)
 
-    not_due = set(cycle.state.awaiting_retry) - {change.taxi_id for change in changes if change.is_retry}
+    not_due = set(cycle.state.awaiting_retry) - {change.plan_id for change in changes if change.is_retry}
     at_risk = {}
-    for taxi_id, plan in revised.items():
-        tried_in_vain = {ride.id for ride in riders_at_risk(stored[taxi_id], now)} if taxi_id in not_due else ()
+    for plan_id, plan in revised.items():
+        tried_in_vain = {ride.id for ride in riders_at_risk(stored[plan_id], now)} if plan_id in not_due else ()
         if rides := [ride for ride in riders_at_risk(plan, now) if ride.id not in tried_in_vain]:
-            at_risk[taxi_id] = rides
-    if displaced or at_risk:
-        revised |= _rescue(cycle, displaced, at_risk)
+            at_risk[plan_id] = rides
+    if displaced or evicted or at_risk:
+        revised |= _rescue(cycle, displaced, evicted, at_risk)
 
-    queue.record_events(db, lateness_events([stored[taxi_id] for taxi_id in revised], revised.values()), now)
-    if taxi_ids := [taxi_id for taxi_id, plan in revised.items() if riders_at_risk(plan, now)]:
-        run(db, "cycle.retry_later", taxi_ids=taxi_ids, at=now + RETRY_AFTER)
+    queue.record_events(db, lateness_events([stored[k] for k in revised if k in stored], revised.values()), now)
+    if plan_ids := [plan_id for plan_id, plan in revised.items() if riders_at_risk(plan, now)]:
+        run(db, "cycle.retry_later", plan_ids=plan_ids, at=now + RETRY_AFTER)
 
 
 def _in_doubt_and_at_risk(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:
@@ -53,9 +55,9 @@ def _in_doubt_and_at_risk(cycle: Cycle, changes: Sequence[PendingChange]) -> lis
     if 0 <= cycle.now - cycle.caches.doubts_checked_at < RETRY_AFTER:
         return []
     cycle.caches.doubts_checked_at = cycle.now
-    known = {*cycle.state.awaiting_retry, *(change.taxi_id for change in changes)}
+    known = {*cycle.state.awaiting_retry, *(change.plan_id for change in changes)}
     in_doubt = (plan for plan in cycle.fleet.read(cycle.db).values() if plan.taxi.doubt)
-    return [PendingChange(p.taxi.id) for p in in_doubt if p.taxi.id not in known and riders_at_risk(p, cycle.now)]
+    return [PendingChange(p.id) for p in in_doubt if p.id not in known and riders_at_risk(p, cycle.now)]
 
 
 def _revise(
@@ -63,18 +65,18 @@ def _revise(
 ) -> tuple[dict[int, Plan], list[Ride]]:
     """Returns the plans as they now stand, and the riders who had to leave them."""
     now, plans, displaced = cycle.now, [], []
-    for taxi_id, _, _, confirmation in changes:
-        plan, matched = revision.up_to_date(stored[taxi_id], confirmation, now), matched_fixes.get(taxi_id)
+    for plan_id, _, _, confirmation, *_ in changes:
+        plan, matched = revision.up_to_date(stored[plan_id], confirmation, now), matched_fixes.get(plan_id)
         if matched and confirmation and confirmation.last_at > matched.track.last.at:
             matched = None
         if matched and plan.stops + plan.cut_off and not plan.taxi.in_service:
             plan = plan.restarted_from(now, matched.projection.place)  # The taxi has broken down at that place.
             matched = None
-        if leaving := revision.displaced_riders(plan):
+        if leaving := revision.displaced_riders(plan, now):
             displaced += leaving
             plan = plan.without(*(ride.id for ride in leaving))
         plans.append(prediction.predict_plan(plan, matched, now) if matched else plan)
-    routed = reroute(cycle.router, plans, stale={change.taxi_id for change in changes if change.is_stale})
+    routed = reroute(cycle.router, plans, stale={change.plan_id for change in changes if change.is_stale})
     revised = retime_at_observed_pace(cycle, routed, matched_fixes)
     # A stop counts as made when its time passes, so a taxi that stands short of it must be heard from first.
     held_up = (
@@ -97,7 +99,7 @@ def _without_stray_fixes(
     with_riders = {k for k in seen if any(stop.is_for_a_rider for stop in stored[k].stops)}
     if not with_riders:
         return {}
-    ignored, _ = _revise(cycle, stored, [change for change in changes if change.taxi_id in with_riders], {})
+    ignored, _ = _revise(cycle, stored, [change for change in changes if change.plan_id in with_riders], {})
     is_stray = partial(strays.changes_too_much, confirm_stops=cycle.state.confirm_stops)
     if plans := {k: plan for k, plan in ignored.items() if is_stray(seen[k], revised[k], plan)}:
         store_tracks(cycle, {k: seen[k].track_if_stray for k in plans})
@@ -115,17 +117,19 @@ def _strand(cycle: Cycle, displaced: list[Ride]) -> list[Ride]:
     return rides
 
 
-def _rescue(cycle: Cycle, displaced: Sequence[Ride], at_risk: Mapping[int, Sequence[Ride]]) -> dict[int, Plan]:
+def _rescue(
+    cycle: Cycle, displaced: Sequence[Ride], evicted: Mapping[Ride, int], at_risk: Mapping[int, Sequence[Ride]]
+) -> dict[int, Plan]:
     """Returns the plans that changed. They are read back, so that they carry each rider's real promise."""
     db, fleet = cycle.db, cycle.fleet
     plans = fleet.read(db)
-    plans |= {taxi_id: plans[taxi_id].open_at(cycle.now) for taxi_id in at_risk}
+    plans |= {plan_id: plans[plan_id].open_at(cycle.now) for plan_id in at_risk}
     rescue = Rescue(plans, cycle.caches.index, cycle.router, OBJECTIVES[cycle.state.objective], cycle.state.max_wait)
-    rescue.place_displaced(displaced)
+    rescue.place_displaced([*displaced, *rescue.keep_with_their_taxis(evicted)])
     rescue.move_riders_at_risk(at_risk)
     if not (rescue.changed or rescue.moves):
         return {}
-    cycle.write([plans[taxi_id] for taxi_id in rescue.changed])
+    cycle.write([plans[plan_id] for plan_id in rescue.changed])
     fleet.forget(rescue.changed)
     queue.record_moves(db, rescue.moves, cycle.now)
-    return {taxi_id: plan for taxi_id, plan in fleet.read(db).items() if taxi_id in rescue.changed}
+    return {plan_id: plan for plan_id, plan in fleet.read(db).items() if plan_id in rescue.changed}

@@ -27,7 +27,9 @@ def match_gps_fixes(cycle: Cycle) -> dict[int, MatchedFix]:
     cycle.caches.roads.use_version(graph_version)
     if not cycle.state.has_fixes:
         return {}
-    which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": fleet.quarantined, "now": cycle.now}
+    # A taxi's fixes wait for one cycle if its current plan is not yet that of the shift which it is working.
+    left_alone = [*fleet.quarantined, *cycle.state.changing_shifts]
+    which = {"max_taxis": MAX_TAXIS, "max_fixes": MAX_FIXES, "quarantined": left_alone, "now": cycle.now}
     rows = run(db, "tracking.take_fixes", graph_version=graph_version, same_place_m=SAME_PLACE_M, **which)
     tracks, observations = observe(map(NewFix._make, rows.all()))
     likely = {k: seen for k, seen in observations.items() if seen.is_confirmed or not strays.leaves_its_spot(seen)}

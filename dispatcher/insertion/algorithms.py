@@ -31,8 +31,10 @@ class Insertion:
         """The new plan before its stops get their new ETAs. Those are in its `timetable`."""
         ride, times, stops = self.ride, self.times, list(self.plan.stops)
         for k, from_new in {self.i: times.from_pickup, self.j: times.from_dropoff}.items():
-            if k < len(stops):
-                stops[k] = replace(stops[k], drive=from_new[stops[k].place], path=None)
+            onward = self.plan.next_placed(k)
+            stops[k:onward] = [replace(pause, place=ride.dropoff) for pause in stops[k:onward]]
+            if onward < len(stops):
+                stops[onward] = replace(stops[onward], drive=from_new[stops[onward].place], path=None)
         before_dropoff = stops[self.j - 1].place if self.j > self.i else ride.pickup
         stops.insert(self.j, dropoff_of(ride, times.to_dropoff[before_dropoff]))
         stops.insert(self.i, pickup_of(ride, times.to_pickup[self.plan.visits[self.i].place]))
@@ -58,14 +60,16 @@ def reverse_bounded_dijkstra(router: Router, parties: Iterable[Party]) -> Mappin
 def local_insertion(plan: Plan, position: int, new: Visit, from_new: Times) -> tuple[Visit, int]:
     """Algorithm 2, LocalInsertion: drive on from a new visit at `position` to the next stop, or to the plan's end.
 
-    Returns the visit there, and how much longer the drive to it is than the leg that it replaces.
+    Placeless pauses are made on the spot. Returns the visit after them, and the driving that its new leg adds.
     Comparing that visit with the plan's `deadlines` does the work of the paper's loop over the later stops.
     """
+    while position < len(plan.stops) and (stop := plan.stops[position]).is_placeless:
+        new, position = new.then(new.place, stop.ride.stop_duration, 0, stop.earliest, is_pause=True), position + 1
     if position == len(plan.stops):
         return new.then(new.place, 0, 0), 0
     stop = plan.stops[position]
     drive = from_new[stop.place]
-    return new.then(stop.place, stop.ride.stop_duration, drive, stop.earliest), drive - stop.drive
+    return new.then(stop.place, stop.ride.stop_duration, drive, stop.earliest, stop.is_pause), drive - stop.drive
 
 
 def insert_new_customer(plan: Plan, i: int, ride: Ride, times: TravelTimes) -> Iterator[Insertion]:
@@ -77,7 +81,8 @@ def insert_new_customer(plan: Plan, i: int, ride: Ride, times: TravelTimes) -> I
     dropoff_by, latest = ride.dropoff_by, deadlines(plan)
     for j in range(i, plan.open_positions.stop):
         if j > i:
-            stop = plan.stops[j - 1]
+            if (stop := plan.stops[j - 1]).is_pause:
+                break
             if j == i + 1:
                 before, added_after_pickup = local_insertion(plan, i, pickup, times.from_pickup)
                 driven += added_after_pickup
@@ -91,7 +96,7 @@ def insert_new_customer(plan: Plan, i: int, ride: Ride, times: TravelTimes) -> I
         dropoff = before.then(ride.dropoff, ride.stop_duration, to_dropoff_drive)
         after, added_after_dropoff = local_insertion(plan, j, dropoff, times.from_dropoff)
         # The paper stops at the first drop-off that fails. We go on, because it can still fit at j + 1.
-        if dropoff.at <= dropoff_by and after.at <= latest[j]:
+        if dropoff.at <= dropoff_by and after.at <= latest[plan.next_placed(j)]:
             yield Insertion(plan, ride, times, i, j, detour=driven + to_dropoff_drive + added_after_dropoff)
 
 
@@ -134,4 +139,4 @@ def rank(option: Insertion, objective: Callable[[Insertion], int]) -> tuple[int,
 
 
 def _tie_break(option: Insertion) -> tuple[int, ...]:
-    return option.pickup_at, option.plan.taxi.id, option.i, option.j
+    return option.pickup_at, option.plan.taxi.id, option.plan.taxi.shift_start, option.i, option.j

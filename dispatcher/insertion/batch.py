@@ -7,7 +7,7 @@ from dispatcher.insertion.algorithms import Insertion, rank
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, screen
 from dispatcher.insertion.objectives import Objective
 from dispatcher.insertion.position_index import PositionIndex
-from dispatcher.insertion.searches import Searches, TaxiFilter
+from dispatcher.insertion.searches import PlanFilter, Searches
 from dispatcher.insertion.shared_stops import SharedStops, Variants
 from dispatcher.model.places import NEVER
 from dispatcher.model.plan import Plan
@@ -19,7 +19,7 @@ class Batch:
     """A series of changes to the plans, each of which sees those before it. Paths are searched only at the end."""
 
     def __init__(self, plans: Mapping[int, Plan], index: PositionIndex, router: Router, objective: Objective) -> None:
-        index.synchronise(router, {taxi_id: plan for taxi_id, plan in plans.items() if plan.taxi.in_service})
+        index.synchronise(router, {plan_id: plan for plan_id, plan in plans.items() if plan.taxi.in_service})
         self.index, self.router, self.objective = index, router, objective
         self.plans = index.plans  # of the taxis in service, with every change so far
         self._taxis = [plan.taxi for plan in self.plans.values()]
@@ -29,7 +29,7 @@ class Batch:
     def decide(
         self,
         requests: Sequence[Insertable],
-        is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
+        is_allowed: Callable[[int, int], bool] = lambda request_id, plan_id: True,
         max_detour: int = NEVER,
     ) -> tuple[list[Decision], Searches]:
         rejections = {request.id: screen(request, self._taxis, self.router.now) for request in requests}
@@ -47,16 +47,16 @@ class Batch:
         return decisions, searches
 
     def change(self, *plans: Plan) -> None:
-        """Of several plans for one taxi, the last counts."""
-        self._changed.update((plan.taxi.id, plan) for plan in plans)
+        """Of several versions of one plan, the last counts."""
+        self._changed.update((plan.id, plan) for plan in plans)
         self.index.put(plans)
 
     def changed_plans(self) -> dict[int, Plan]:
         drives = {leg: stop.drive for plan in self._changed.values() for leg, stop in plan.legs() if not stop.path}
         paths = self.router.paths(drives, drives)
-        return {taxi_id: plan.with_paths(paths) for taxi_id, plan in self._changed.items()}
+        return {plan_id: plan.with_paths(paths) for plan_id, plan in self._changed.items()}
 
-    def _decide(self, searches: Searches, variants: Variants, is_allowed: TaxiFilter, max_detour: int) -> Decision:
+    def _decide(self, searches: Searches, variants: Variants, is_allowed: PlanFilter, max_detour: int) -> Decision:
         request = self.at_the_kerb[variants.usual.id] = variants.usual
         taxis_for = {each: partial(_is_for_taxi, variants, each, is_allowed) for each in variants.distinct()}
         searches.add(list(taxis_for))
@@ -71,5 +71,5 @@ class Batch:
         return Rejection(request.id, max(reasons, key=list(Reason).index), direct)
 
 
-def _is_for_taxi(variants: Variants, variant: Insertable, is_allowed: TaxiFilter, taxi_id: int) -> bool:
-    return is_allowed(taxi_id) and variants.for_taxi(taxi_id).pickup == variant.pickup
+def _is_for_taxi(variants: Variants, variant: Insertable, is_allowed: PlanFilter, plan_id: int) -> bool:
+    return is_allowed(plan_id) and variants.for_taxi(plan_id).pickup == variant.pickup

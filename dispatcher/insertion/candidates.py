@@ -24,7 +24,7 @@ class Pickups(NamedTuple):
     """The rows of the index after which a party may be picked up in time."""
 
     rows: Integers
-    taxi_id: Integers
+    plan_id: Integers
     drive: Integers
     at: Integers
     has_room: Flags
@@ -43,13 +43,13 @@ class Candidates(NamedTuple):
 
     i: Integers
     j: Integers
-    is_last: Flags  # whether no stop follows the drop-off
+    onward: Integers  # how many rows after `j` the taxi drives to from the drop-off; 0 if it drives no further
     is_searched: Flags  # whether all its driving times are exact
     bounds: LowerBounds
 
     def targets(self, places: Sequence[Place], chosen: Flags) -> DetourTargets:
-        i, j = self.i[chosen], self.j[chosen]
-        rows = (i[i < j] + 1, j[~self.is_last[chosen]] + 1, j[i < j])
+        i, j, onward = self.i[chosen], self.j[chosen], self.onward[chosen]
+        rows = (i[i < j] + 1, (j + onward)[onward > 0], j[i < j])
         return DetourTargets(*({places[row] for row in set(each.tolist())} for each in rows))
 
 
@@ -64,7 +64,7 @@ def find_pickups(index: PositionIndex, party: Party, reach: Reach, now: int, amo
     timely = (at <= np.minimum(visit.finish_by, party.pickup_by)) & (visit.positions_left > 0)
     if party.earliest_pickup < now + NEAR_FUTURE:
         timely &= now <= visit.reliable_until
-    return Pickups(rows[timely], visit.taxi_id[timely], drive[timely], at[timely], _has_room(visit, party)[timely])
+    return Pickups(rows[timely], visit.plan_id[timely], drive[timely], at[timely], _has_room(visit, party)[timely])
 
 
 def find_candidates(
@@ -80,13 +80,14 @@ def find_candidates(
     rows = _ranges(first[starts_a_plan], counts[starts_a_plan])
     i = np.searchsorted(rows, first)
     visit, replaced = index.fixed(rows), index.moving(rows).next_drive
-    is_last = visit.visits_after == 0
+    is_last, after = visit.onward == 0, rows + visit.onward
 
     from_pickup, exact_from_s = _drives(index, first + 1, lower_bound(s, of_row[first + 1]), times.from_pickup)
     to_dropoff, exact_to_t = _drives(index, rows, lower_bound(of_row[rows], t), times.to_dropoff)
-    from_dropoff, exact_from_t = _drives(index, rows + 1, lower_bound(t, of_row[rows + 1]), times.from_dropoff)
+    from_dropoff, exact_from_t = _drives(index, after, lower_bound(t, of_row[after]), times.from_dropoff)
     from_dropoff[is_last], exact_from_t[is_last] = 0, True
     dropoff_by = np.minimum(visit.next_deadline - _gap(dwell, from_dropoff), ride.dropoff_by)
+    dropoff_by = np.minimum(dropoff_by, visit.empty_by - dwell)
 
     # Pair each pick-up p with each later visit j, up to the first visit that the rider cannot stay on board through.
     p, j = np.repeat(np.arange(len(i)), counts - 1), _ranges(i + 1, counts - 1)
@@ -106,7 +107,7 @@ def find_candidates(
     kept = (dropoff_at <= dropoff_by[j]) & (dropoff_at - pickup_at[p] <= dwell + ride.max_planned_ride)
     p, j = p[kept], j[kept]
     bounds = LowerBounds(driven[kept] + (from_dropoff - replaced)[j], pickup_at[p], dropoff_at[kept], visit.is_idle[j])
-    return Candidates(first[p], rows[j], is_last[j], is_searched[kept] & exact_from_t[j], bounds)
+    return Candidates(first[p], rows[j], visit.onward[j], is_searched[kept] & exact_from_t[j], bounds)
 
 
 def _drives(index: PositionIndex, rows: Integers, bounds: Integers, known: Times) -> tuple[Integers, Flags]:

@@ -28,13 +28,14 @@ class MovingColumns(NamedTuple, Generic[T]):
 class FixedColumns(NamedTuple, Generic[T]):
     """The columns that hold for as long as the plan does."""
 
-    taxi_id: T
+    plan_id: T
     duration: T
     earliest: T
-    latest: T
+    latest: T  # the latest time at which a new rider may be on board there; -1 at a pause
     elapsed: T  # the time since the first stop, if the taxi never waits
     next_deadline: T
-    visits_after: T
+    empty_by: T  # the latest start of a pause that comes next
+    onward: T  # how many rows on the next stop with a place of its own is; 0 if there is none
     positions_left: T  # the number of open positions from this one on
     seats: T
     seats_taken: T
@@ -73,15 +74,15 @@ class PositionIndex:
         return FixedColumns(*self._fixed.take(rows, axis=1))
 
     def position(self, row: int) -> tuple[int, int]:
-        """The taxi that a row belongs to, and the position in its plan."""
-        taxi_id = int(FixedColumns(*self._fixed[:, row]).taxi_id)
-        return taxi_id, row - self._rows[taxi_id].start
+        """The plan that a row belongs to, and the position in it."""
+        plan_id = int(FixedColumns(*self._fixed[:, row]).plan_id)
+        return plan_id, row - self._rows[plan_id].start
 
     def places_at(self, rows: Integers) -> Iterator[Place]:
         return map(self.places.__getitem__, np.minimum(rows, len(self) - 1).tolist())
 
     def visits_on(self, edges: Iterable[KerbEdge]) -> Iterator[tuple[int, int, Place]]:
-        """The taxi, the position and the place of each visit on these edges or at their ends, and of a few others."""
+        """The plan, the position and the place of each visit on these edges or at their ends, and of a few others."""
         visits, ids = (
             self.moving(slice(len(self))),
             [k for edge in edges for k in (edge.edge_id, edge.source, edge.target)],
@@ -93,36 +94,43 @@ class PositionIndex:
         """Hold just these plans, as they are at the router's time. A plan that is the same object has not changed."""
         if router.version != self._version:
             self._clear(router)
-        for taxi_id in self.plans.keys() - plans.keys():
-            self._drop(taxi_id)
-        self.put(plan for taxi_id, plan in plans.items() if self.plans.get(taxi_id) is not plan)
+        for plan_id in self.plans.keys() - plans.keys():
+            self._drop(plan_id)
+        self.put(plan for plan_id, plan in plans.items() if self.plans.get(plan_id) is not plan)
         self.build(router)
         self._compact()
         timing = self.moving(slice(len(self)))
         if rows := np.flatnonzero((timing.valid_until < router.now) & (timing.at < NEVER)).tolist():
-            moved = (self.plans[taxi_id] for taxi_id in self.fixed(np.array(rows)).taxi_id.tolist())
+            moved = [self.plans[plan_id] for plan_id in self.fixed(np.array(rows)).plan_id.tolist()]
             self._locate(router, rows, [_first_row(plan, router.now) for plan in moved])
+            # The pauses after an optional stop move along with the taxi.
+            self.put(plan for plan in moved if len(plan.stops) > 1 and plan.stops[0].is_optional)
+            self.build(router)
 
     def put(self, plans: Iterable[Plan]) -> None:
         """Replace some plans. Their rows are left for `build`, since no search may follow."""
         for plan in plans:
-            self._drop(plan.taxi.id)
-            self.plans[plan.taxi.id] = self._unindexed[plan.taxi.id] = plan
+            self._drop(plan.id)
+            self.plans[plan.id] = self._unindexed[plan.id] = plan
 
     def build(self, router: Router) -> None:
         """Add the rows of the plans that were put since the last build."""
         first = len(self)
         visits: list[tuple[Place, MovingColumns[int]]] = []
         fixed: list[FixedColumns[list[int]]] = []
-        for taxi_id, stored in self._unindexed.items():
+        for plan_id, stored in self._unindexed.items():
             plan = stored.open_at(router.now)
-            self._rows[taxi_id] = range(first + len(visits), first + len(visits) + len(plan.visits))
-            onward = zip(plan.visits[1:], [*(stop.drive for stop in plan.stops), 0][1:], strict=True)
+            self._rows[plan_id] = range(first + len(visits), first + len(visits) + len(plan.visits))
+            placed = [plan.next_placed(k) for k in range(len(plan.visits))]
+            drives = [*(stop.drive for stop in plan.stops), 0]
             visits += [
                 _first_row(stored, router.now),
-                *((v.place, MovingColumns(v.at, drive, NEVER, _edge_or_node(v.place))) for v, drive in onward),
+                *(
+                    (v.place, MovingColumns(v.at, drives[k], NEVER, _edge_or_node(v.place)))
+                    for v, k in zip(plan.visits[1:], placed[1:], strict=True)
+                ),
             ]
-            fixed.append(_fixed_columns(plan))
+            fixed.append(_fixed_columns(plan, placed))
         self._unindexed.clear()
         if visits:
             self._grow(first + len(visits))
@@ -138,10 +146,10 @@ class PositionIndex:
         self.locations[:, rows] = router.locations(places)
         self.landmark_times[rows] = router.landmark_times(places)
 
-    def _drop(self, taxi_id: int) -> None:
-        self.plans.pop(taxi_id, None)
-        self._unindexed.pop(taxi_id, None)
-        if rows := self._rows.pop(taxi_id, None):
+    def _drop(self, plan_id: int) -> None:
+        self.plans.pop(plan_id, None)
+        self._unindexed.pop(plan_id, None)
+        if rows := self._rows.pop(plan_id, None):
             self.moving(slice(rows.start, rows.stop)).at[:] = NEVER
 
     def _grow(self, rows: int) -> None:
@@ -159,14 +167,16 @@ class PositionIndex:
         for table in (self.landmark_times.T, self.locations, self._moving, self._fixed):
             table[:, : len(kept)] = table[:, kept]
         first = 0
-        for taxi_id, rows in self._rows.items():  # The taxis are in the order in which their rows were added.
-            self._rows[taxi_id] = range(first, first := first + len(rows))
+        for plan_id, rows in self._rows.items():  # The plans are in the order in which their rows were added.
+            self._rows[plan_id] = range(first, first := first + len(rows))
 
 
 def _first_row(plan: Plan, now: int) -> tuple[Place, MovingColumns[int]]:
     """The taxi's diversion point, which is valid until the taxi passes it."""
     place, at, drive = plan.diversion_point(now)
     first = plan.stops[0] if plan.stops else None
+    if first and first.is_placeless:
+        drive = next((stop.drive for stop in plan.stops if not stop.is_placeless), 0)
     valid_until = max(at, first.departure) if first and first.path else NEVER
     return place, MovingColumns(at, drive if first and not first.is_optional else 0, valid_until, _edge_or_node(place))
 
@@ -175,17 +185,19 @@ def _edge_or_node(place: Place) -> int:
     return place.edge_id or place.node or 0
 
 
-def _fixed_columns(plan: Plan) -> FixedColumns[list[int]]:
+def _fixed_columns(plan: Plan, placed: Sequence[int]) -> FixedColumns[list[int]]:
+    """`placed` has `plan.next_placed` for each position."""
     taxi, stops, count = plan.taxi, plan.stops, len(plan.stops) + 1
-    positions = plan.open_positions.stop
+    positions, latest = plan.open_positions.stop, deadlines(plan)
     return FixedColumns(
-        taxi_id=[taxi.id] * count,
+        plan_id=[plan.id] * count,
         duration=[visit.duration for visit in plan.visits],
-        earliest=[0 if plan.parties[0] else taxi.shift_start, *(stop.earliest for stop in stops)],
-        latest=[NEVER, *map(latest_arrival, stops)],
+        earliest=[0 if plan.parties[0] else taxi.free_from, *(stop.earliest for stop in stops)],
+        latest=[NEVER, *(-1 if stop.is_pause else latest_arrival(stop) for stop in stops)],
         elapsed=[0, *accumulate(plan.gaps, initial=0)][:count],
-        next_deadline=deadlines(plan),
-        visits_after=list(range(count - 1, -1, -1)),
+        next_deadline=[latest[k] for k in placed],
+        empty_by=[*(latest_arrival(stop) if stop.is_pause else NEVER for stop in stops), NEVER],
+        onward=[k + 1 - position if k < len(stops) else 0 for position, k in enumerate(placed)],
         positions_left=list(range(positions, positions - count, -1)),
         seats=[taxi.seats] * count,
         seats_taken=plan.seats_taken[:count],

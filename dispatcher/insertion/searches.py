@@ -30,7 +30,7 @@ LIKELY_WINNERS = 4
 # Searching forwards from this many stops to the drop-offs costs less than loading the reversed edges.
 MAX_FORWARD_STARTS = 16
 
-TaxiFilter = Callable[[int], bool]
+PlanFilter = Callable[[int], bool]
 
 
 class Search(NamedTuple):
@@ -90,7 +90,7 @@ class Searches:
     def direct(self, request: Insertable) -> int:
         return self.times(request).from_pickup[request.dropoff]
 
-    def best(self, request: Insertable, is_allowed: TaxiFilter, max_detour: int = NEVER) -> Insertion | None:
+    def best(self, request: Insertable, is_allowed: PlanFilter, max_detour: int = NEVER) -> Insertion | None:
         """The request's best insertion into the plans as they are now."""
         search, index, objective = self._searches[_key(request)], self._index, self._objective
         if (direct := self.direct(request)) == NEVER:
@@ -108,36 +108,36 @@ class Searches:
             may_win = detours <= max_detour
             searched = may_win & found.is_searched
             positions = (
-                (cost, plan_of(taxi_id), i)
+                (cost, plan_of(plan_id), i)
                 for cost, row in _cheapest_first(costs[searched], detours[searched], found.i[searched])
-                for taxi_id, i in [index.position(row)]
-                if is_allowed(taxi_id)
+                for plan_id, i in [index.position(row)]
+                if is_allowed(plan_id)
             )
             may_win &= ~searched
             if best := best_insertion(ride, positions, search.times, objective.cost, max_detour):
                 cost = objective.cost(best)
                 may_win &= (costs < cost) | ((costs == cost) & (detours <= best.detour))
             if may_win.any():
-                taxi_ids = index.fixed(found.i).taxi_id
-                may_win &= np.isin(taxi_ids, list(filter(is_allowed, set(taxi_ids[may_win].tolist()))))
+                plan_ids = index.fixed(found.i).plan_id
+                may_win &= np.isin(plan_ids, list(filter(is_allowed, set(plan_ids[may_win].tolist()))))
             if not may_win.any():
                 return best
             self._detour_searches([(search, found.targets(index.places, may_win))])
 
-    def rejection_reason(self, request: Insertable, is_allowed: TaxiFilter) -> Reason:
+    def rejection_reason(self, request: Insertable, is_allowed: PlanFilter) -> Reason:
         """Why no insertion is admissible. Positions with room are tried first, so `no_seat` means that none has any."""
         reach = self._searches[_key(request)].reach
         near = self._pickups(request, reach)
         rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
-        for taxi_id, i in map(self._index.position, rows):
-            if is_allowed(taxi_id) and timely_pickup(plan := self._plan(taxi_id), i, request, reach):
+        for plan_id, i in map(self._index.position, rows):
+            if is_allowed(plan_id) and timely_pickup(plan := self._plan(plan_id), i, request, reach):
                 return Reason.WOULD_BREAK_PROMISE if has_room(plan, request, i) else Reason.NO_SEAT
         return Reason.NO_TAXI_IN_REACH
 
-    def taxis_in_reach(self, request: Insertable) -> list[int]:
-        """The taxis that may get to the pick-up in time, the soonest first."""
+    def plans_in_reach(self, request: Insertable) -> list[int]:
+        """The plans whose taxis may get to the pick-up in time, the soonest first."""
         near = self._pickups(request, self._searches[_key(request)].reach)
-        return list(dict.fromkeys(near.taxi_id[np.lexsort((near.taxi_id, near.at))].tolist()))
+        return list(dict.fromkeys(near.plan_id[np.lexsort((near.plan_id, near.at))].tolist()))
 
     def search_stops_of(self, other_plans: Mapping[int, Sequence[Plan]]) -> None:
         self._detour_searches(list(self._all_stops(other_plans)))
@@ -168,12 +168,12 @@ class Searches:
             targets = found.targets(self._index.places, may_win & (costs <= max(cutoff, _kth_least(costs, SHORTLIST))))
             targets.from_pickup.add(request.dropoff)
             # An earlier request of the batch that gets one of the same taxis adds its own stops to that plan.
-            taxi_ids = set(search.pickups.taxi_id.tolist())
-            earlier = [other for other, likely in likely_taxis if not likely.isdisjoint(taxi_ids)]
+            plan_ids = set(search.pickups.plan_id.tolist())
+            earlier = [other for other, likely in likely_taxis if not likely.isdisjoint(plan_ids)]
             for places in targets:
                 places.update(place for other in earlier for place in (other.pickup, other.dropoff))
             likely_rows = found.i[may_win & (costs <= _kth_least(costs, LIKELY_WINNERS))]
-            likely_taxis.append((request, set(self._index.fixed(likely_rows).taxi_id.tolist())))
+            likely_taxis.append((request, set(self._index.fixed(likely_rows).plan_id.tolist())))
             yield search, targets
 
     def _all_stops(self, plans: Mapping[int, Sequence[Plan]]) -> Iterator[tuple[Search, DetourTargets]]:
@@ -214,8 +214,8 @@ class Searches:
         self._index.build(self._router)
         return find_pickups(self._index, request, reach, self._router.now)
 
-    def _plan(self, taxi_id: int) -> Plan:
-        return self._index.plans[taxi_id].open_at(self._router.now)
+    def _plan(self, plan_id: int) -> Plan:
+        return self._index.plans[plan_id].open_at(self._router.now)
 
 
 def _key(request: Insertable) -> tuple[int, Place, Place]:

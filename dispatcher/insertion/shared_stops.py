@@ -23,8 +23,8 @@ class Variants(NamedTuple):
     usual: Insertable
     for_standing_taxis: dict[int, Insertable]
 
-    def for_taxi(self, taxi_id: int) -> Insertable:
-        return self.for_standing_taxis.get(taxi_id, self.usual)
+    def for_taxi(self, plan_id: int) -> Insertable:
+        return self.for_standing_taxis.get(plan_id, self.usual)
 
     def distinct(self) -> list[Insertable]:
         return list(dict.fromkeys([self.usual, *self.for_standing_taxis.values()]))
@@ -51,18 +51,18 @@ class SharedStops:
             return Variants(request, {})
         self._index.build(self._router)
         stops, standing = list(other_stops), {}
-        for taxi_id, position, place in self._index.visits_on([*at_pickup.edges, *at_dropoff.edges]):
-            plan = self._index.plans[taxi_id]
+        for plan_id, position, place in self._index.visits_on([*at_pickup.edges, *at_dropoff.edges]):
+            plan = self._index.plans[plan_id]
             if position:
                 stops += [place] if plan.stops[position - 1].is_for_a_rider else []
             elif at_pickup.covers(place) and not at_dropoff.covers(place) and plan.is_standing(self._router.now):
-                standing[taxi_id] = place
+                standing[plan_id] = place
         usual = replace(
             request,
             pickup=_nearest(stops, at_pickup, at_dropoff) or request.pickup,
             dropoff=_nearest(stops, at_dropoff, at_pickup) or request.dropoff,
         )
-        return Variants(usual, {taxi_id: replace(usual, pickup=place) for taxi_id, place in standing.items()})
+        return Variants(usual, {plan_id: replace(usual, pickup=place) for plan_id, place in standing.items()})
 
 
 def _nearest(stops: Iterable[Place], kerb: Kerb, other_end: Kerb) -> Place | None:

@@ -4,7 +4,7 @@ A constraint is a function that yields checks of a plan. To add one, write it he
 `has_room`, `latest_arrival` and `deadlines` also let a search give up early. A new constraint need not change them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from dispatcher.model.places import NEVER
@@ -21,6 +21,11 @@ class Check(NamedTuple):
     value: int
     limit: int  # the most that planning allows; for a promised time, that is the promise less the reserve
     promise: int = NEVER  # a value above this is logged as lateness
+    roster_id: int = 0  # the break that it is about, or the shift that follows
+
+    @property
+    def subject(self) -> tuple[str, int | None, int]:
+        return self.name, self.request_id, self.roster_id
 
 
 def time_windows(plan: Plan) -> Iterator[Check]:
@@ -41,10 +46,38 @@ def ride_times(plan: Plan) -> Iterator[Check]:
 
 
 def shift_end(plan: Plan) -> Iterator[Check]:
-    """The last stop is over before the shift ends."""
+    """The last stop of each shift is over before that shift ends."""
     if plan.stops:
         promise = NEVER if plan.stops[0].is_optional else plan.taxi.shift_end
         yield Check("shift_end", None, plan.ends_at, plan.taxi.finish_by, promise)
+        yield from _overtime(plan.stops, plan.taxi.finish_by)
+    first = 0
+    for k, change in enumerate(plan.stops):
+        if change.kind is Kind.SHIFT_CHANGE:
+            stops, finish_by, first = plan.stops[first:k], change.due - plan.taxi.reserve, k + 1
+            if stops:
+                ends_at = stops[-1].eta + stops[-1].ride.stop_duration
+                yield Check("shift_end", None, ends_at, finish_by, change.due, change.roster_id)
+                yield from _overtime(stops, finish_by)
+
+
+def _overtime(stops: Sequence[Stop], finish_by: int) -> Iterator[Check]:
+    """Overtime for one rider does not open the time after the shift to others."""
+    for stop in reversed(stops):
+        if (ends_at := stop.eta + stop.ride.stop_duration) <= finish_by:
+            return
+        if stop.kind is Kind.DROPOFF:
+            yield Check("overtime", stop.ride.id, ends_at, finish_by)
+
+
+def pauses(plan: Plan) -> Iterator[Check]:
+    """Each break starts in time, and the taxi is empty for each break and each change of shift."""
+    for k, stop in enumerate(plan.stops):
+        if stop.is_pause:
+            yield Check(f"on_board_at_{stop.kind}", None, plan.parties[k], 0, roster_id=stop.roster_id)
+        if stop.kind is Kind.BREAK:
+            start_by = max(stop.earliest, stop.due - plan.taxi.reserve)
+            yield Check("break", None, stop.eta, start_by, stop.due, stop.roster_id)
 
 
 def capacity(plan: Plan) -> Iterator[Check]:
@@ -61,14 +94,14 @@ def waiting_on_board(plan: Plan) -> Iterator[Check]:
     yield Check("waiting_on_board", None, plan.timetable.waiting_on_board, 0)
 
 
-CONSTRAINTS = (time_windows, ride_times, shift_end, capacity, waiting_on_board)
+CONSTRAINTS = (time_windows, ride_times, shift_end, pauses, capacity, waiting_on_board)
 
 
 def is_admissible(plan: Plan, instead_of: Plan) -> bool:
     """Whether a timed plan may replace another. A limit that is exceeded already may not be exceeded by more."""
     exceeded = [check for check in _checks(plan) if check.value > check.limit]
-    before = {(check.name, check.request_id): check.value for check in _checks(instead_of)} if exceeded else {}
-    return all(check.value <= before.get((check.name, check.request_id), check.limit) for check in exceeded)
+    before = {check.subject: check.value for check in _checks(instead_of)} if exceeded else {}
+    return all(check.value <= before.get(check.subject, check.limit) for check in exceeded)
 
 
 def broken_promises(plan: Plan) -> list[Check]:

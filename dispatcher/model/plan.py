@@ -13,7 +13,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 from dispatcher.model.places import NEVER, Leg, Path, Paths, Place
-from dispatcher.model.stops import Kind, Stop, Timetable, Visit, timetable
+from dispatcher.model.stops import Kind, Stop, Timetable, Visit, anchored, timetable
 
 NEAR_FUTURE = 3_600_000  # A ride that starts later than this counts as a booking for another time.
 
@@ -27,6 +27,8 @@ class Doubt(StrEnum):
 
 
 class Taxi(NamedTuple):
+    """A taxi, with the terms on which it works in one of its plans."""
+
     id: int
     seats: int
     wheelchairs: int = 0
@@ -36,6 +38,18 @@ class Taxi(NamedTuple):
     end_place: Place | None = None
     reserve: int = 0  # the slack that planning keeps on the end of the shift
     doubt: Doubt | None = None
+    break_until: int = 0  # the end of the last pause that has begun
+    shift_id: int | None = None  # the first shift of the roster that the plan covers
+    is_later: bool = False  # whether this is the plan of a later shift, which follows neither GPS nor the driver
+
+    @property
+    def plan_id(self) -> int:
+        """A taxi's current plan has the taxi's id, and a later plan has minus the id of its shift."""
+        return -self.shift_id if self.is_later and self.shift_id else self.id
+
+    @property
+    def free_from(self) -> int:
+        return max(self.shift_start, self.break_until)
 
     @property
     def finish_by(self) -> int:
@@ -60,10 +74,14 @@ class Plan:
     cut_off: tuple[Stop, ...] = ()  # stops that no open road leads to; their `eta` means nothing
     correction: Correction | None = None  # cleared once the plan is stored
 
+    @cached_property
+    def id(self) -> int:
+        return self.taxi.plan_id
+
     def open_at(self, now: int) -> Self:
         """The plan that a new rider has to fit into: advanced to `now`, and without an optional stop."""
         plan = self.advanced_to(now)
-        return replace(plan, stops=()) if plan.stops and plan.stops[0].is_optional else plan
+        return plan.with_stops(plan.stops[1:]).retimed() if plan.stops and plan.stops[0].is_optional else plan
 
     def advanced_to(self, now: int) -> Self:
         """The same plan, starting from its diversion point. Every stop must still lie ahead."""
@@ -108,15 +126,17 @@ class Plan:
 
     @cached_property
     def start(self) -> Visit:
-        waits_for_shift = self.taxi.shift_start > self.starts_at and self.parties[0] == 0
-        return Visit(self.origin, self.taxi.shift_start if waits_for_shift else self.starts_at, 0)
+        must_wait = self.taxi.free_from > self.starts_at and self.parties[0] == 0
+        return Visit(self.origin, self.taxi.free_from if must_wait else self.starts_at, 0)
 
     @cached_property
     def visits(self) -> list[Visit]:
         """Each visit at its earliest possible time. A stop's `eta` is later only if a booking delays it."""
         visits = [self.start]
         for stop in self.stops:
-            visits.append(visits[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest))
+            visits.append(
+                visits[-1].then(stop.place, stop.ride.stop_duration, stop.drive, stop.earliest, stop.is_pause)
+            )
         return visits
 
     @cached_property
@@ -124,7 +144,7 @@ class Plan:
         """The time from each stop to the next if the taxi does not wait, and then the duration of the last stop."""
         gaps = [
             max(0, a.ride.stop_duration - b.ride.stop_duration)
-            if a.place == b.place
+            if a.place == b.place and not (a.is_pause or b.is_pause)
             else a.ride.stop_duration + b.drive
             for a, b in pairwise(self.stops)
         ]
@@ -141,9 +161,18 @@ class Plan:
         if last and self.stops[-1].kind is Kind.SHIFT_END:
             last -= 1
         if self.origin.node is None:
-            while first < last and self.stops[first].place == self.origin and self.stops[first].eta <= self.starts_at:
+            while first < last and self._is_under_way(self.stops[first]):
                 first += 1
         return range(first, last + 1)
+
+    def _is_under_way(self, stop: Stop) -> bool:
+        return stop.place == self.origin and stop.eta <= self.starts_at and not stop.is_pause
+
+    def next_placed(self, position: int) -> int:
+        """The index of the stop that the taxi next drives to from a position, or else the number of stops."""
+        while position < len(self.stops) and self.stops[position].is_placeless:
+            position += 1
+        return position
 
     @cached_property
     def parties(self) -> list[int]:
@@ -199,7 +228,7 @@ class Plan:
     def with_stops(self, stops: Iterable[Stop]) -> Self:
         """The plan with other stops. A stop whose leg has changed loses its path, and must be routed again."""
         came_from = {stop.identity: leg for leg, stop in self.legs()}
-        plan = replace(self, stops=tuple(stops))
+        plan = replace(self, stops=tuple(anchored(self.origin, stops)))
         kept = (s if came_from.get(s.identity) == leg else replace(s, drive=0, path=None) for leg, s in plan.legs())
         return replace(self, stops=tuple(kept))
 

@@ -1,11 +1,11 @@
 """Stops, and the times at which a taxi makes a sequence of them."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from dispatcher.model.places import Path, Place
+from dispatcher.model.places import OFF_NETWORK, Path, Place
 from dispatcher.model.rides import Ride
 
 NO_REQUEST = 0  # the request id of a stop that serves no rider
@@ -15,6 +15,8 @@ class Kind(StrEnum):
     PICKUP = auto()
     DROPOFF = auto()
     SHIFT_END = auto()
+    BREAK = auto()
+    SHIFT_CHANGE = auto()  # between two shifts that share a plan
     COAST = auto()  # where GPS says that a taxi with no plan is heading
     REBALANCE = auto()  # where an idle taxi was sent to wait for riders
 
@@ -25,11 +27,15 @@ class Visit(NamedTuple):
     place: Place
     at: int
     duration: int
+    is_pause: bool = False
 
-    def then(self, place: Place, duration: int, drive: int, earliest: int = 0) -> "Visit":
-        """The visit after this one. Two consecutive visits to one place overlap, and neither is cut short."""
-        at = self.at + (max(0, self.duration - duration) if place == self.place else self.duration + drive)
-        return Visit(place, at if at > earliest else earliest, duration)
+    def then(self, place: Place, duration: int, drive: int, earliest: int = 0, is_pause: bool = False) -> "Visit":
+        """The visit after this one. Two visits to one place overlap unless one is a pause, and neither is cut short."""
+        if place != self.place:
+            at = self.at + self.duration + drive
+        else:
+            at = self.at + (self.duration if is_pause or self.is_pause else max(0, self.duration - duration))
+        return Visit(place, at if at > earliest else earliest, duration, is_pause)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +49,9 @@ class Stop:
     eta: int = 0
     path: Path | None = None  # None until that drive is routed, or if the taxi is there already
     is_obsolete: bool = False  # confirmed or cancelled since the plan was written
+    is_pause: bool = False  # a break or a change of shift, for which the taxi must be empty
+    is_placeless: bool = False  # a pause that is made wherever the taxi is, so `place` is that of the visit before
+    roster_id: int = 0  # the id of the break, or of the shift that begins
 
     @property
     def is_pickup(self) -> bool:
@@ -54,12 +63,15 @@ class Stop:
 
     @property
     def is_optional(self) -> bool:
-        """Whether the taxi gives the stop up for any rider. An optional stop is the only one in its plan."""
+        """Whether the taxi gives the stop up for any rider. Only placeless pauses follow an optional stop."""
         return self.kind in (Kind.COAST, Kind.REBALANCE)
 
     @property
     def identity(self) -> Hashable:
         """What tells the stop from the others in its plan, and stays the same when its time or its position changes."""
+        if self.is_pause:
+            place = None if self.is_placeless else self.place
+            return self.kind, self.roster_id, place, self.earliest, self.due, self.ride.stop_duration
         return self.kind, self.ride.id or (self.place, self.due)
 
     @property
@@ -87,6 +99,25 @@ def driver_stop(kind: Kind, place: Place, at: int = 0) -> Stop:
     return Stop(kind, nobody, place, earliest=at if kind is Kind.SHIFT_END else 0, due=at)
 
 
+def pause(kind: Kind, roster_id: int, earliest: int, due: int, duration: int = 0, place: Place | None = None) -> Stop:
+    """A break starts by `due`. A change of shift joins one that ends at `due` to one that starts at `earliest`."""
+    nobody = replace(driver_stop(kind, OFF_NETWORK).ride, stop_duration=duration)
+    where = place or OFF_NETWORK
+    return Stop(kind, nobody, where, earliest, due, is_pause=True, is_placeless=not place, roster_id=roster_id)
+
+
+def anchored(origin: Place, stops: Iterable[Stop]) -> Iterator[Stop]:
+    """Put each placeless pause where the taxi is by then. The leg that follows a pause which moves loses its path."""
+    here, has_moved = origin, False
+    for stop in stops:
+        if stop.is_placeless:
+            has_moved = stop.place != here
+            yield replace(stop, place=here) if has_moved else stop
+        else:
+            yield replace(stop, drive=0, path=None) if has_moved else stop
+            here, has_moved = stop.place, False
+
+
 class Timetable(NamedTuple):
     etas: list[int]
     waiting_on_board: int  # how long riders sit in the taxi while it waits for a booked pick-up
@@ -99,7 +130,7 @@ def timetable(start: Visit, parties: int, stops: Sequence[Stop]) -> Timetable:
     for stop in stops:
         if parties == 0:
             last_empty = len(etas)
-        visit = visit.then(stop.place, stop.ride.stop_duration, stop.drive)
+        visit = visit.then(stop.place, stop.ride.stop_duration, stop.drive, 0, stop.is_pause)
         if (early := stop.earliest - visit.at) > 0:
             visit = visit._replace(at=stop.earliest)
             if last_empty is None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.insertion.searches import Searches, TaxiFilter
+from dispatcher.insertion.searches import PlanFilter, Searches
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Insertable
 from dispatcher.optimise.removal import Removal, admissible_removals, movable
@@ -46,11 +46,11 @@ def eject(batch: Batch, searches: Searches, contenders: Sequence[Contender]) -> 
     elsewhere = Searches(batch.router, batch.index, list(rides.values()), OBJECTIVES["detour"], other_plans=vacated)
     inserted, ejected = {}, {}
     for contender, removal, insertion in ejections:
-        involved = {removal.taxi_id, *(plan.taxi.id for plan in contender.vacated)}
+        involved = {removal.plan_id, *(plan.id for plan in contender.vacated)}
         if contender.request.id in inserted or any(batch.plans[k] is not original[k] for k in involved):
             continue
         max_detour = contender.max_detour - insertion.detour + removal.saving
-        options = [elsewhere.best(removal.ride, _any_taxi_but(involved), max_detour)]
+        options = [elsewhere.best(removal.ride, _any_plan_but(involved), max_detour)]
         options += [elsewhere.best_in(removal.ride, plan, max_detour) for plan in contender.vacated]
         if other := min(filter(None, options), key=lambda option: option.detour, default=None):
             batch.change(*contender.vacated, insertion.new_plan, other.new_plan)
@@ -62,8 +62,8 @@ def moves_of(insertions: Insertions) -> Moves:
     return {request_id: insertion.plan.taxi.id for request_id, insertion in insertions.items()}
 
 
-def _any_taxi_but(taxi_ids: set[int]) -> TaxiFilter:
-    return lambda taxi_id: taxi_id not in taxi_ids
+def _any_plan_but(plan_ids: set[int]) -> PlanFilter:
+    return lambda plan_id: plan_id not in plan_ids
 
 
 def _possible_ejections(
@@ -72,7 +72,7 @@ def _possible_ejections(
     """For each contender, the riders in whose place it fits, with those first that leave the least driving."""
     tried = {}
     for request, _, present, _ in contenders:
-        near = (batch.plans[k] for k in searches.taxis_in_reach(request) if not present or k != present.taxi_id)
+        near = (batch.plans[k] for k in searches.plans_in_reach(request) if not present or k != present.plan_id)
         riders = ((plan, ride) for plan in near for ride in movable(plan, batch.router.now))
         tried[request.id] = {ride.id: (plan, ride) for plan, ride in islice(riders, MAX_REMOVALS)}
     every_rider = {ride_id: rider for riders_near in tried.values() for ride_id, rider in riders_near.items()}

@@ -22,18 +22,18 @@ def riders_per_cycle(batch: Batch) -> int:
 
 
 def most_promising(plans: Iterable[Plan], now: int) -> list[tuple[int, int]]:
-    """The taxi and request ids of the movable riders, with those first whose stops take the most driving to reach."""
+    """The plan and request ids of the movable riders, with those first whose stops take the most driving to reach."""
     found = []
     for plan in plans:
         for ride in movable(plan, now):
-            found.append((-sum(stop.drive for stop in plan.stops if stop.ride.id == ride.id), plan.taxi.id, ride.id))
-    return [(taxi_id, request_id) for _, taxi_id, request_id in sorted(found)]
+            found.append((-sum(stop.drive for stop in plan.stops if stop.ride.id == ride.id), plan.id, ride.id))
+    return [(plan_id, request_id) for _, plan_id, request_id in sorted(found)]
 
 
 def reinsert(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
     """Move each rider to where they add the least driving, provided that the objective is no worse there."""
     now, plans = batch.router.now, batch.plans
-    original = {taxi_id: plans[taxi_id] for taxi_id, _ in riders if taxi_id in plans}
+    original = {plan_id: plans[plan_id] for plan_id, _ in riders if plan_id in plans}
     waiting = ((plan, ride) for k, plan in original.items() for ride in movable(plan, now) if (k, ride.id) in riders)
     removals = [each for each in admissible_removals(batch.router, waiting) if each.saving > MIN_SAVING]
     removals.sort(key=lambda each: (-each.saving, each.ride.id))
@@ -44,13 +44,13 @@ def reinsert(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
     )
     moves, unmoved = {}, []
     for removal in removals:
-        if plans[removal.taxi_id] is original[removal.taxi_id] and (current := _current_insertion(searches, removal)):
+        if plans[removal.plan_id] is original[removal.plan_id] and (current := _current_insertion(searches, removal)):
             if better := _better_insertion(batch, searches, removal, current):
                 batch.change(removal.after, better.new_plan)
                 moves[removal.ride.id] = better.plan.taxi.id
             else:
                 unmoved.append(Contender(removal.ride, current.detour - MIN_SAVING, removal, current))
-    contenders = [c for c in unmoved if c.removal and plans[c.removal.taxi_id] is original[c.removal.taxi_id]]
+    contenders = [c for c in unmoved if c.removal and plans[c.removal.plan_id] is original[c.removal.plan_id]]
     inserted, ejected = eject(batch, searches, contenders)
     return moves | moves_of(inserted | ejected)
 
@@ -79,6 +79,6 @@ def _current_insertion(searches: Searches, removal: Removal) -> Insertion | None
 def _better_insertion(batch: Batch, searches: Searches, removal: Removal, current: Insertion) -> Insertion | None:
     ride, max_detour, cost = removal.ride, current.detour - MIN_SAVING, batch.objective.cost
     in_own_taxi = searches.best_in(ride, removal.after, max_detour)
-    in_another = searches.best(ride, lambda taxi_id: taxi_id != removal.taxi_id, max_detour)
+    in_another = searches.best(ride, lambda plan_id: plan_id != removal.plan_id, max_detour)
     options = [option for option in (in_own_taxi, in_another) if option and cost(option) <= cost(current)]
     return min(options, key=lambda option: option.detour, default=None)

@@ -11,7 +11,7 @@ import numpy as np
 from dispatcher.model.admissibility import is_admissible
 from dispatcher.model.places import OFF_NETWORK, Place
 from dispatcher.model.plan import Plan
-from dispatcher.model.stops import Kind, driver_stop
+from dispatcher.model.stops import Kind, anchored, driver_stop
 from dispatcher.routing.landmarks import lower_bound_matrix
 from dispatcher.routing.router import Router
 
@@ -34,11 +34,11 @@ Weighted = Sequence[tuple[Place, float]]
 
 
 def is_on_duty(plan: Plan, now: int) -> bool:
-    return plan.taxi.shift_start <= now < plan.taxi.finish_by and plan.origin != OFF_NETWORK and not plan.cut_off
+    return plan.taxi.free_from <= now < plan.taxi.finish_by and plan.origin != OFF_NETWORK and not plan.cut_off
 
 
 def is_idle(plan: Plan) -> bool:
-    return all(stop.kind is Kind.COAST for stop in plan.stops)
+    return all(stop.kind is Kind.COAST or stop.is_placeless for stop in plan.stops)
 
 
 def rebalance(router: Router, on_duty: Sequence[Plan], demand: Weighted, max_wait: int) -> list[Plan]:
@@ -55,14 +55,16 @@ def rebalance(router: Router, on_duty: Sequence[Plan], demand: Weighted, max_wai
         if path := paths.get((plan.origin, place)):
             eta = plan.starts_at + path.duration
             stop = driver_stop(Kind.REBALANCE, place, eta + GIVE_UP_AFTER)
-            new = replace(plan, stops=(replace(stop, path=path, drive=path.duration, eta=eta),))
+            move = replace(stop, path=path, drive=path.duration, eta=eta)
+            new = replace(plan, stops=tuple(anchored(plan.origin, (move, *plan.stops)))).retimed()
             if is_admissible(new, instead_of=plan):
                 moved.append(new)
     return moved
 
 
 def _weight(plan: Plan, now: int) -> float:
-    return max(0, 1 - max(0, plan.open_at(now).ends_at - now) / FREE_WITHIN)
+    ends = (stop.eta + stop.ride.stop_duration for stop in plan.open_at(now).stops if not stop.is_placeless)
+    return max(0, 1 - max(0, max(ends, default=0) - now) / FREE_WITHIN)
 
 
 def _best_moves(

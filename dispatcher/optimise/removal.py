@@ -21,8 +21,8 @@ class Removal(NamedTuple):
     after: Plan
 
     @property
-    def taxi_id(self) -> int:
-        return self.before.taxi.id
+    def plan_id(self) -> int:
+        return self.before.id
 
     @property
     def saving(self) -> int:

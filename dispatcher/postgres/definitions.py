@@ -19,7 +19,7 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 FILES = """
     clock access geometry graph lower_bounds snapping places tracks stops rides positions gps_matching ride_status
     traffic routing views notifications assignments guards user_writes input_limits
-    services standing_orders
+    shifts services standing_orders
 """
 
 
@@ -35,7 +35,7 @@ def apply(db: Connection) -> None:
 
 
 def digest() -> str:
-    return hashlib.sha256((_script() + roles.script("policies")).encode()).hexdigest()
+    return hashlib.sha256((_script() + roles.policies()).encode()).hexdigest()
 
 
 def _drop(db: Connection, obsolete: list[str]) -> None:

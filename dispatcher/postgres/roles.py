@@ -10,6 +10,7 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import SQL, driver, run
 
 ROLES = ("taxi_viewer", "taxi_booker", "taxi_driver", "taxi_operator", "taxi_dispatcher")
+GRANTS, POLICIES = ["grants", "shifts"], ["policies", "shift_policies"]  # files of sql/roles/
 
 
 def create_roles(db: Connection) -> list[str]:
@@ -29,10 +30,10 @@ def grant(db: Connection, *, replace_policies: bool) -> None:
     """Grant all privileges, some of which a restore may have lost."""
     names = ["public"]
     if not _missing(db):
-        policies = set(re.findall(r"^CREATE POLICY (\w+)", script("policies"), re.MULTILINE))
-        has_all_policies = policies <= set(run(db, "database.policies").scalars())
+        expected = set(re.findall(r"^CREATE POLICY (\w+)", policies(), re.MULTILINE))
+        has_all_policies = expected <= set(run(db, "database.policies").scalars())
         # Rewriting the policies locks their tables, so it is done only with the schema, or when they are missing.
-        names += ["grants"] if has_all_policies and not replace_policies else ["grants", "policies"]
+        names += GRANTS if has_all_policies and not replace_policies else GRANTS + POLICIES
     driver(db).execute("\n".join(map(script, names)).encode())
 
 
@@ -52,6 +53,10 @@ def read_as_viewer(db: Connection) -> None:
 
 def _missing(db: Connection) -> list[str]:
     return list(run(db, "database.missing_roles", roles=list(ROLES)).scalars())
+
+
+def policies() -> str:
+    return "\n".join(map(script, POLICIES))
 
 
 def script(name: str) -> str:

@@ -1,6 +1,6 @@
 """Placing a ride in the taxi that an operator has chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -45,9 +45,35 @@ class Placement(NamedTuple):
 
 
 def place(
+    router: Router,
+    objective: Objective,
+    request: Insertable,
+    plans: Sequence[Plan],
+    leaving: Plan | None,
+    *,
+    force: bool,
+) -> Placement | Reason | Unavailable:
+    """Insert the request into the first of a taxi's plans that can take it, and take it out of `leaving`.
+
+    With `force`, any rider may be made late if nothing else will do.
+    """
+    in_order = sorted(plans, key=lambda plan: plan.taxi.shift_start)
+    on_shift = [plan for plan in in_order if _is_on_shift(plan, request, router.now)] or in_order[:1]
+    attempts = [(plan, False) for plan in on_shift if len(on_shift) > 1 and force]
+    for plan, is_forced in attempts + [(plan, force) for plan in on_shift]:
+        if isinstance(outcome := _place_in(router, objective, request, plan, leaving, force=is_forced), Placement):
+            break
+    return outcome
+
+
+def _is_on_shift(plan: Plan, request: Insertable, now: int) -> bool:
+    taxi = plan.taxi
+    return max(now, request.earliest_pickup) <= taxi.shift_end and taxi.shift_start <= max(now, request.latest_pickup)
+
+
+def _place_in(
     router: Router, objective: Objective, request: Insertable, plan: Plan, leaving: Plan | None, *, force: bool
 ) -> Placement | Reason | Unavailable:
-    """Insert the request into `plan`, and take it out of `leaving`. With `force`, any rider may be made late."""
     if unavailable := _unavailability(plan, request, router.now, force=force):
         return unavailable
     rejection = screen(request, [plan.taxi], router.now)
@@ -81,7 +107,7 @@ def _unavailability(plan: Plan, request: Insertable, now: int, *, force: bool) -
     taxi = plan.taxi
     if not taxi.in_service:
         return Unavailable.OUT_OF_SERVICE
-    if taxi.shift_end < max(now, request.earliest_pickup) or taxi.shift_start > max(now, request.latest_pickup):
+    if not _is_on_shift(plan, request, now):
         return Unavailable.OFF_SHIFT
     if plan.origin == OFF_NETWORK:
         return Unavailable.CUT_OFF
@@ -96,8 +122,8 @@ def _unavailability(plan: Plan, request: Insertable, now: int, *, force: bool) -
 
 def _at_the_kerb(router: Router, request: Insertable, plan: Plan) -> Insertable:
     index = PositionIndex()
-    index.synchronise(router, {plan.taxi.id: plan})
-    return SharedStops(router, index, [request]).variants(request).for_taxi(plan.taxi.id)
+    index.synchronise(router, {plan.id: plan})
+    return SharedStops(router, index, [request]).variants(request).for_taxi(plan.id)
 
 
 def _travel_times(router: Router, request: Insertable, plan: Plan) -> TravelTimes:

@@ -1,12 +1,13 @@
 """Plans that no longer keep their promises: which riders need another place, and which events must be logged."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import takewhile
 
-from dispatcher.model.admissibility import broken_promises
+from dispatcher.model.admissibility import Check, broken_promises
 from dispatcher.model.events import Event
 from dispatcher.model.plan import NEAR_FUTURE, Doubt, Plan
 from dispatcher.model.rides import Ride
-from dispatcher.model.stops import NO_REQUEST, Stop
+from dispatcher.model.stops import NO_REQUEST, Kind, Stop
 
 # A rider keeps a taxi that will arrive within this time, unless it is late for the pick-up.
 KEEP_TAXI_WITHIN = 30_000
@@ -17,19 +18,33 @@ HAND_OVER_BEFORE = 600_000
 
 
 def riders_at_risk(plan: Plan, now: int) -> list[Ride]:
-    """The waiting riders who would be late, cause overtime or a wait on board, or may never be fetched."""
+    """The waiting riders who would be late, may never be fetched, or cause overtime, a late break or a wait."""
     waiting = [stop for stop in plan.stops if stop.is_pickup]
-    late = {check.request_id or waiting[-1].ride.id for check in broken_promises(plan)} if waiting else set()
+    late = {check.request_id or _last_to_board(plan, check) for check in broken_promises(plan)} if waiting else set()
     if waiting and plan.timetable.waiting_on_board:
         late.add(next(stop.ride.id for stop in waiting if stop.eta == stop.earliest))
     stops = [s for s in waiting if may_never_come(plan, s, now) or (s.ride.id in late and _may_gain(s, now))]
     return [stop.ride for stop in (*stops, *plan.cut_off) if stop.is_pickup]
 
 
+def stops_before(plan: Plan, check: Check) -> Sequence[Stop]:
+    """The stops that lead up to the break or the end of a shift that a check is about."""
+    kind = Kind.BREAK if check.name == "break" else Kind.SHIFT_CHANGE
+    return list(takewhile(lambda stop: (stop.kind, stop.roster_id) != (kind, check.roster_id), plan.stops))
+
+
+def _last_to_board(plan: Plan, check: Check) -> int | None:
+    return next((stop.ride.id for stop in reversed(stops_before(plan, check)) if stop.is_pickup), None)
+
+
+def is_nearly_due(pickup: Stop, now: int) -> bool:
+    return min(pickup.earliest, pickup.departure, pickup.eta - HAND_OVER_BEFORE) <= now
+
+
 def may_never_come(plan: Plan, pickup: Stop, now: int) -> bool:
     """Whether a pick-up draws near while its taxi is stalled, or has long been silent."""
-    is_near = min(pickup.earliest, pickup.departure, pickup.eta - HAND_OVER_BEFORE) <= now
-    return plan.taxi.doubt in (Doubt.STALLED, Doubt.LONG_SILENT) and is_near and pickup.earliest < now + NEAR_FUTURE
+    is_near = is_nearly_due(pickup, now) and pickup.earliest < now + NEAR_FUTURE
+    return plan.taxi.doubt in (Doubt.STALLED, Doubt.LONG_SILENT) and is_near
 
 
 def _may_gain(pickup: Stop, now: int) -> bool:
@@ -48,5 +63,6 @@ def lateness_events(old: Collection[Plan], new: Collection[Plan]) -> Iterator[Ev
             for request_id in sorted(request_ids - {NO_REQUEST}):
                 yield Event(kind, request_id, plan.taxi.id, {})
         for check in broken_promises(plan):
-            late_s = (check.value - check.promise) / 1000
-            yield Event("late", check.request_id, plan.taxi.id, {"limit": check.name, "late_s": late_s})
+            detail = {"limit": check.name, "late_s": (check.value - check.promise) / 1000}
+            which = {"break_id": check.roster_id} if check.name == "break" else {}
+            yield Event("late", check.request_id, plan.taxi.id, detail | which)

@@ -8,13 +8,13 @@ from itertools import accumulate
 from dispatcher.model.admissibility import capacity, fits, holds
 from dispatcher.model.places import OFF_NETWORK, Place, Times
 from dispatcher.model.plan import Plan
-from dispatcher.model.stops import Kind, Stop
+from dispatcher.model.stops import Kind, Stop, anchored
 from dispatcher.routing.router import Router
 
 
 def reroute(router: Router, plans: Iterable[Plan], stale: Collection[int] = ()) -> dict[int, Plan]:
-    """Route the legs that have no path, and every leg of the `stale` taxis. Then time the stops."""
-    routed = _with_paths(router, list(plans), stale)
+    """Route the legs that have no path, and every leg of the `stale` plans. Then time the stops."""
+    routed = _with_paths(router, [replace(p, stops=tuple(anchored(p.origin, p.stops))) for p in plans], stale)
     undrivable = [plan for plan in routed if not _is_drivable(plan)]
     targets: dict[Place, set[Place]] = defaultdict(set)
     for places in map(_places, undrivable):
@@ -25,7 +25,10 @@ def reroute(router: Router, plans: Iterable[Plan], stale: Collection[int] = ()) 
     # A taxi that can reach none of its stops may be facing a closure. It then pulls over and turns round.
     kerbside = router.pulled_over([plan.origin for plan in undrivable if len(times[plan.origin]) == 1])
     turned = [replace(plan, origin=kerbside[plan.origin]) for plan in undrivable if plan.origin in kerbside]
-    return {plan.taxi.id: plan.retimed() for plan in routed + reordered} | (reroute(router, turned) if turned else {})
+    timed = {plan.id: plan.retimed() for plan in routed + reordered}
+    # A leg that is partly driven loses its path if it has to move in time.
+    held_back = [p for p in timed.values() for first in p.stops[:1] if not first.path and first.place != p.origin]
+    return timed | (reroute(router, held_back + turned) if held_back or turned else {})
 
 
 def postponed_riders(before: Plan, after: Plan) -> set[int]:
@@ -37,7 +40,7 @@ def postponed_riders(before: Plan, after: Plan) -> set[int]:
 
 
 def _with_paths(router: Router, plans: list[Plan], stale: Collection[int]) -> list[Plan]:
-    paths = router.paths(leg for plan in plans for leg, stop in plan.legs() if plan.taxi.id in stale or not stop.path)
+    paths = router.paths(leg for plan in plans for leg, stop in plan.legs() if plan.id in stale or not stop.path)
 
     def routed(stop: Stop, here: Place, there: Place, is_stale: bool) -> Stop:
         if here == there or (stop.path and not is_stale):
@@ -47,7 +50,7 @@ def _with_paths(router: Router, plans: list[Plan], stale: Collection[int]) -> li
             return stop
         return replace(stop, path=path, drive=path.duration if path else 0)
 
-    return [replace(p, stops=tuple(routed(stop, *leg, p.taxi.id in stale) for leg, stop in p.legs())) for p in plans]
+    return [replace(p, stops=tuple(routed(stop, *leg, p.id in stale) for leg, stop in p.legs())) for p in plans]
 
 
 def _places(plan: Plan) -> list[Place]:
@@ -68,8 +71,12 @@ def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
         remaining.insert(position, resumed)
     here, seats, wheelchairs = plan.origin, plan.seats_taken[0], plan.wheelchairs_taken[0]
 
+    parties = plan.parties[0]
+
     def can_make(stop: Stop) -> bool:
         ride = stop.ride
+        if stop.is_pause:
+            return parties == 0
         if stop.place == OFF_NETWORK or stop.place not in times[here]:
             return False
         if stop.is_pickup:
@@ -81,8 +88,11 @@ def _in_drivable_order(plan: Plan, times: Mapping[Place, Times]) -> Plan:
     stops = []
     while stop := next(filter(can_make, remaining), None):
         remaining.remove(stop)
+        if stop.is_pause and stop.place not in times[here]:  # A break does not wait for a road to open.
+            stop = replace(stop, is_placeless=True, drive=0, path=None)
         stops.append(stop)
-        here = stop.place
+        here = here if stop.is_placeless else stop.place
+        parties += stop.load_sign * stop.is_for_a_rider
         seats += stop.load_sign * stop.ride.seats_taken(taxi.seats)
         wheelchairs += stop.load_sign * stop.ride.wheelchairs_taken(taxi.wheelchairs)
     cut_off = tuple(replace(stop, drive=0, eta=0, path=None) for stop in remaining if not stop.is_optional)

@@ -28,6 +28,13 @@ class Rescue:
     max_wait: int  # the wait limit of a new request
     changed: set[int] = field(default_factory=set)
     moves: dict[int, int | Reason] = field(default_factory=dict)
+    _new_plan_ids: dict[int, int] = field(default_factory=dict)  # by request
+
+    def keep_with_their_taxis(self, rides: Mapping[Ride, int]) -> list[Ride]:
+        """Insert riders who are in no plan, each into a plan of the given taxi. Returns those who do not fit."""
+        owner = {ride.id: taxi_id for ride, taxi_id in rides.items()}
+        left = self._insert(list(rides), lambda request_id, plan_id: self.plans[plan_id].taxi.id == owner[request_id])
+        return [ride for ride in rides if ride.id in left]
 
     def place_displaced(self, rides: Sequence[Ride]) -> None:
         """Insert riders who are in no plan. Try their promise, then a new request's limits, and then a long wait."""
@@ -37,35 +44,35 @@ class Rescue:
         self.moves.update(left)
 
     def move_riders_at_risk(self, at_risk: Mapping[int, Sequence[Ride]]) -> None:
-        """Move each taxi's riders at risk to a place that keeps their promise, or else to a much better one."""
-        owner = {ride.id: taxi_id for taxi_id, rides in at_risk.items() for ride in rides}
+        """Move each plan's riders at risk to a place that keeps their promise, or else to a much better one."""
+        owner = {ride.id: plan_id for plan_id, rides in at_risk.items() for ride in rides}
         if not at_risk:
             return
         # Only one rider at a time can be taken out of a plan and put back elsewhere in it.
-        self._reorder({taxi_id: rides[0] for taxi_id, rides in at_risk.items()})
+        self._reorder({plan_id: rides[0] for plan_id, rides in at_risk.items()})
 
-        def is_another(request_id: int, taxi_id: int) -> bool:
-            return taxi_id != owner[request_id]
+        def is_another(request_id: int, plan_id: int) -> bool:
+            return plan_id != owner[request_id]
 
-        still_at_risk = (ride for taxi_id in at_risk for ride in riders_at_risk(self.plans[taxi_id], self.router.now))
+        still_at_risk = (ride for plan_id in at_risk for ride in riders_at_risk(self.plans[plan_id], self.router.now))
         rides = [ride for ride in still_at_risk if ride.id in owner and not ride.is_pinned]
         left = self._insert(rides, is_another)
         late = [each for k in left for each in self._with_later_limits(self.plans[owner[k]], k)]
         self._insert(late, is_another, OBJECTIVES["wait"])
         vacated: dict[int, Plan] = {}
-        for request_id, taxi_id in owner.items():
-            if self.moves.get(request_id, taxi_id) != taxi_id:
-                vacated[taxi_id] = vacated.get(taxi_id, self.plans[taxi_id]).without(request_id)
+        for request_id, plan_id in owner.items():
+            if self._new_plan_ids.get(request_id, plan_id) != plan_id:
+                vacated[plan_id] = vacated.get(plan_id, self.plans[plan_id]).without(request_id)
         self._update(reroute(self.router, vacated.values()))
 
     def _reorder(self, riders: Mapping[int, Ride]) -> None:
-        """Try one rider of each taxi at the other positions in the same plan."""
-        without = reroute(self.router, (self.plans[taxi_id].without(ride.id) for taxi_id, ride in riders.items()))
+        """Try one rider of each plan at the other positions in the same plan."""
+        without = reroute(self.router, (self.plans[plan_id].without(ride.id) for plan_id, ride in riders.items()))
         batch = Batch(without, PositionIndex(), self.router, self.objective)
         rides = [replace(ride, reserve=0) for ride in riders.values()]
-        batch.decide(rides, lambda request_id, taxi_id: riders[taxi_id].id == request_id)
+        batch.decide(rides, lambda request_id, plan_id: riders[plan_id].id == request_id)
         plans = batch.changed_plans()
-        self.moves |= {riders[k].id: k for k, plan in plans.items() if _order(plan) != _order(self.plans[k])}
+        self.moves |= {riders[k].id: plan.taxi.id for k, plan in plans.items() if _order(plan) != _order(self.plans[k])}
         self._update(plans)
 
     def _with_later_limits(self, plan: Plan, request_id: int) -> Iterator[Ride]:
@@ -87,7 +94,7 @@ class Rescue:
     def _insert(
         self,
         rides: Sequence[Ride],
-        is_allowed: Callable[[int, int], bool] = lambda request_id, taxi_id: True,
+        is_allowed: Callable[[int, int], bool] = lambda request_id, plan_id: True,
         objective: Objective | None = None,
     ) -> dict[int, Reason]:
         """Returns the riders who found no place. The reserve exists for cases like these, so it may be used up."""
@@ -96,7 +103,9 @@ class Rescue:
         batch = Batch(self.plans, self.index, self.router, objective or self.objective)
         decisions, _ = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)
         self._update(batch.changed_plans())
-        self.moves.update({each.ride.id: each.plan.taxi.id for each in decisions if not isinstance(each, Rejection)})
+        for each in decisions:
+            if not isinstance(each, Rejection):
+                self.moves[each.ride.id], self._new_plan_ids[each.ride.id] = each.plan.taxi.id, each.plan.id
         return {each.request_id: each.reason for each in decisions if isinstance(each, Rejection)}
 
 

@@ -21,6 +21,8 @@ CHECKS = (
     "stop_order",
     "capacity",
     "shift_ends",
+    "rides_in_shifts",
+    "breaks",
     "stops_made",
     "leg_continuity",
     "leg_loads",

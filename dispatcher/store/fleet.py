@@ -24,7 +24,7 @@ class Fleet:
 
     @property
     def available(self) -> set[int]:
-        """The taxis that were in service and not in doubt when the plans were last read."""
+        """The plans whose taxis were in service and not in doubt when the plans were last read."""
         return {k for k, stored in self._cached.items() if stored.plan.taxi.in_service and not stored.plan.taxi.doubt}
 
     @contextmanager
@@ -47,60 +47,60 @@ class Fleet:
         if self._read_in is None or self._read_in is not db.get_transaction():
             self._refresh(db)
             self._read_in = db.get_transaction()
-        return {taxi_id: stored.plan for taxi_id, stored in self._cached.items()}
+        return {plan_id: stored.plan for plan_id, stored in self._cached.items()}
 
     def record_stops_made(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any overdue stop is left."""
         result = run(db, "cycle.record_stops_made", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined)
         changes, is_overdue = result.one()
-        for taxi_id, old_version, version, count in changes:
-            if (old := self._cached.get(taxi_id)) and old.version == old_version:
-                self._cached[taxi_id] = after_stops(old, count, version)
+        for plan_id, old_version, version, count in changes:
+            if (old := self._cached.get(plan_id)) and old.version == old_version:
+                self._cached[plan_id] = after_stops(old, count, version)
         return bool(is_overdue)
 
     def write(self, db: Connection, plans: Collection[Plan], graph_version: str) -> None:
         if not plans:
             return
-        changes = {plan.taxi.id: PlanChange(self._cached[plan.taxi.id], plan) for plan in plans}
+        changes = {plan.id: PlanChange(self._cached[plan.id], plan) for plan in plans}
         plan_rows = json.dumps([change.plan_row() for change in changes.values()])
         rows = run(db, "plans.update_if_unchanged", plans=plan_rows, graph_version=graph_version)
-        versions = {row.taxi_id: row.version for row in rows}
+        versions = {row.id: row.version for row in rows}
         if len(versions) < len(changes):
             raise ConflictError
         if corrections := [row for change in changes.values() for row in change.correction_rows()]:
             run(db, "plans.record_corrections", corrections=json.dumps(corrections))
         new_legs = {}
-        if stops := [row for taxi_id, change in changes.items() for row in change.stop_rows(versions[taxi_id])]:
+        if stops := [row for plan_id, change in changes.items() for row in change.stop_rows(versions[plan_id])]:
             rows = run(db, "plans.write_stops", stops=json.dumps(stops), graph_version=graph_version)
-            new_legs = {(taxi_id, after): leg_id for taxi_id, after, leg_id in rows}
-        for taxi_id, change in changes.items():
-            self._cached[taxi_id] = change.as_stored(versions[taxi_id], new_legs)
+            new_legs = {(plan_id, after): leg_id for plan_id, after, leg_id in rows}
+        for plan_id, change in changes.items():
+            self._cached[plan_id] = change.as_stored(versions[plan_id], new_legs)
 
-    def forget(self, taxi_ids: Collection[int]) -> None:
+    def forget(self, plan_ids: Collection[int]) -> None:
         """Drop plans from the cache, because they were written with other limits than their riders were promised."""
-        for taxi_id in taxi_ids:
-            del self._cached[taxi_id]
+        for plan_id in plan_ids:
+            del self._cached[plan_id]
         self.mark_stale()
 
     def _refresh(self, db: Connection) -> None:
         summary = run(db, "plans.summary", newer_than=self._newest_version, quarantined=self.quarantined).one()
         self._read_changed(db, dict(summary.newer))
-        # Versions only rise, so the count or the sum differs if a taxi was deleted or a version was committed late.
+        # Versions only rise, so the count or the sum differs if a plan was deleted or a version was committed late.
         total = sum(stored.version for stored in self._cached.values())
         if (len(self._cached), total) != (summary.plans, summary.total):
-            versions = {row.taxi_id: row.version for row in run(db, "plans.versions", quarantined=self.quarantined)}
-            self._cached = {taxi_id: stored for taxi_id, stored in self._cached.items() if taxi_id in versions}
+            versions = {row.id: row.version for row in run(db, "plans.versions", quarantined=self.quarantined)}
+            self._cached = {plan_id: stored for plan_id, stored in self._cached.items() if plan_id in versions}
             self._read_changed(db, versions)
         self._newest_version = summary.newest
         doubts = dict(summary.doubts)
-        for taxi_id, stored in self._cached.items():
-            if stored.plan.taxi.doubt != (doubt := doubts.get(taxi_id)):
+        for plan_id, stored in self._cached.items():
+            if stored.plan.taxi.doubt != (doubt := doubts.get(plan_id)):
                 taxi = stored.plan.taxi._replace(doubt=doubt and Doubt(doubt))
-                self._cached[taxi_id] = stored._replace(plan=replace(stored.plan, taxi=taxi))
+                self._cached[plan_id] = stored._replace(plan=replace(stored.plan, taxi=taxi))
 
     def _read_changed(self, db: Connection, versions: dict[int, int]) -> None:
         known = self._cached
-        held = {taxi_id: known[taxi_id].version if taxi_id in known else 0 for taxi_id in versions}
-        if changed := [{"taxi_id": k, "version": version} for k, version in held.items() if version != versions[k]]:
+        held = {plan_id: known[plan_id].version if plan_id in known else 0 for plan_id in versions}
+        if changed := [{"id": k, "version": version} for k, version in held.items() if version != versions[k]]:
             for row in run(db, "plans.read", known=json.dumps(changed)):
-                known[row.taxi_id] = from_row(row, known[row.taxi_id].stops if row.taxi_id in known else ())
+                known[row.id] = from_row(row, known[row.id].stops if row.id in known else ())

@@ -10,7 +10,7 @@ from sqlalchemy import Row
 from dispatcher.model.places import NEVER, OFF_NETWORK, Path, Place
 from dispatcher.model.plan import Plan, Taxi
 from dispatcher.model.rides import Ride
-from dispatcher.model.stops import Kind, Stop, driver_stop, dropoff_of, pickup_of
+from dispatcher.model.stops import Kind, Stop, driver_stop, dropoff_of, pause, pickup_of
 
 Fields = dict[str, object]
 
@@ -36,6 +36,9 @@ def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> StoredPlan:
         *(row.taxi_id, row.seats, row.wheelchairs, row.in_service, row.shift_start or 0, row.shift_end or NEVER),
         end_place=None if end_place == OFF_NETWORK else end_place,
         reserve=row.reserve_ms,
+        break_until=row.break_until or 0,
+        shift_id=row.shift_id,
+        is_later=row.id != row.taxi_id,
     )
     stops = [_stop(row.stops[str(k)]) if str(k) in row.stops else known[k] for k in range(row.stop_count)]
     return stored(row.version, taxi, Place(**row.origin), row.starts_at, stops)
@@ -43,7 +46,10 @@ def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> StoredPlan:
 
 def _stop(row: dict[str, Any]) -> Stop:
     kind, ride, path = Kind(row["kind"]), row["ride"], row["path"] and Path(*row["path"])
-    if ride is None:
+    if terms := row["pause"]:
+        stop, is_obsolete = pause(kind, terms["id"], terms["earliest"], row["due"], terms["duration"]), False
+        stop = replace(stop, place=Place(**row["place"] or {}), is_placeless=terms["is_placeless"])
+    elif ride is None:
         stop, is_obsolete = driver_stop(kind, Place(**row["place"]), row["due"]), False
     else:
         ride = Ride(pickup=Place(**ride.pop("pickup")), dropoff=Place(**ride.pop("dropoff")), **ride)
@@ -63,7 +69,9 @@ def after_stops(old: StoredPlan, count: int, version: int) -> StoredPlan:
             else stop
             for stop in left
         ]
-    return stored(version, old.plan.taxi, made[0].place, made[0].eta + made[0].ride.stop_duration, left)
+    ends = (stop.eta + stop.ride.stop_duration for stop in made if stop.is_pause)
+    taxi = old.plan.taxi._replace(break_until=max(ends, default=old.plan.taxi.break_until))
+    return stored(version, taxi, made[0].place, made[0].eta + made[0].ride.stop_duration, left)
 
 
 class PlanChange:
@@ -79,7 +87,7 @@ class PlanChange:
     def plan_row(self) -> Fields:
         plan, staying = self.plan, {stop.identity for stop in self._stops[self._unchanged :]}
         return {
-            "taxi_id": plan.taxi.id,
+            "id": plan.id,
             "version": self._old.version,
             "origin": plan.origin._asdict(),
             "starts_at": plan.starts_at,
@@ -91,20 +99,28 @@ class PlanChange:
 
     def correction_rows(self) -> Iterator[Fields]:
         if seen := self.plan.correction:
-            row = {"taxi_id": self.plan.taxi.id, "at": seen.seen_at, "place": seen.place._asdict()}
+            row = {
+                "taxi_id": self.plan.taxi.id,
+                "plan_id": self.plan.id,
+                "at": seen.seen_at,
+                "place": seen.place._asdict(),
+            }
             yield row | self._load(0) | (_path_fields(seen.lead_in) if seen.lead_in else {})
 
     def stop_rows(self, version: int) -> Iterator[Fields]:
         plan, last = self.plan, len(self._stops) - 1
         for k, after in enumerate(range(last, self._unchanged - 1, -1)):
             stop = self._stops[after]
-            row: Fields = {"taxi_id": plan.taxi.id, "version": version, "after": after}
+            row: Fields = {"taxi_id": plan.taxi.id, "plan_id": plan.id, "version": version, "after": after}
             if (was_after := self._was_after.get(stop.identity)) is not None:
                 row["was_after"] = was_after
             elif stop.is_for_a_rider:
                 row |= {"kind": stop.kind, "request_id": stop.ride.id}
             else:
                 row |= {"kind": stop.kind, "place": stop.place._asdict(), "due": stop.due}
+            if stop.is_pause:
+                row |= {"place": stop.place._asdict(), "is_placeless": stop.is_placeless, "roster_id": stop.roster_id}
+                row |= {"earliest": stop.earliest, "duration_ms": stop.ride.stop_duration}
             if k < len(plan.stops):
                 row["arrives"] = stop.eta
             if path := stop.path:
@@ -113,12 +129,12 @@ class PlanChange:
             yield row
 
     def as_stored(self, version: int, new_legs: Mapping[tuple[int, int], int]) -> StoredPlan:
-        """The plan as it would be read back. `new_legs` has the ids of the legs, by taxi and stop."""
+        """The plan as it would be read back. `new_legs` has the ids of the legs, by plan and stop."""
         plan, stops = self.plan, list(self._stops)
         for after, stop in enumerate(stops):
             path = stop.path
             if path and not path.leg_id:
-                path = replace(path, leg_id=new_legs[plan.taxi.id, after], is_paced=False)
+                path = replace(path, leg_id=new_legs[plan.id, after], is_paced=False)
             drive = path.duration if path else 0
             if path is not stop.path or drive != stop.drive:
                 stops[after] = replace(stop, path=path, drive=drive)

@@ -23,7 +23,8 @@ class CycleState(NamedTuple):
     has_unplaced: bool
     has_changes: bool
     has_assignments: bool
-    awaiting_retry: list[int]  # the taxis with a rider at risk for whom no other place was found
+    awaiting_retry: list[int]  # the plans with a rider at risk for whom no other place was found
+    changing_shifts: list[int]  # the taxis with a later plan whose shift has begun
 
 
 class StateReader:
@@ -33,7 +34,7 @@ class StateReader:
         self._version, self._stamp, self._valid_from, self._valid_until = "", "", 0, 0
 
     def read(self, db: Connection, now: int) -> CycleState:
-        row = run(db, "cycle.state").one()
+        row = run(db, "cycle.state", now=now).one()
         if row.graph_stamp != self._stamp or not self._valid_from <= now < self._valid_until:
             self._version, self._valid_from, self._valid_until = run(db, "cycle.graph_version", now=now).one()
             self._stamp = row.graph_stamp
@@ -48,7 +49,8 @@ class StateReader:
             has_due_stops=(row.first_stop_at or NEVER) < now,
             has_fixes=(row.first_fix_at or NEVER) <= now,
             has_unplaced=row.has_unplaced,
-            has_changes=row.has_pending_changes or is_stale or (row.first_retry_at or NEVER) <= now,
+            has_changes=row.has_pending_changes or is_stale or (row.first_revision_at or NEVER) <= now,
             has_assignments=row.has_assignments,
             awaiting_retry=row.awaiting_retry,
+            changing_shifts=row.changing_shifts,
         )

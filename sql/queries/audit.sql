@@ -77,6 +77,7 @@ LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_a
 WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
 
 -- name: shift_ends
+-- This is for the taxis that have no roster.
 SELECT CASE WHEN taxi_internal.is_lateness_logged(NULL, id, 'shift_end', over_s) THEN 'recorded_lateness' ELSE 'outside_shift' END,
     NULL::bigint, id,
     format('its plan runs %%s s past the end of its shift', round(over_s::numeric, 3))
@@ -85,7 +86,68 @@ LATERAL (
     SELECT taxi_internal.seconds_between(shift_end, max(eta + stop_ms * interval '1 millisecond')) AS over_s
     FROM taxi_internal.planned_stops WHERE taxi_id = id AND kind NOT IN ('coast', 'rebalance')
 ) AS plan
-WHERE over_s > 0.001;
+WHERE over_s > 0.001 AND NOT EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = taxis.id);
+
+-- name: rides_in_shifts
+-- The stops that a ride still has lie within one shift. Past rides are left out, since the roster may have changed.
+SELECT CASE WHEN is_recorded THEN 'recorded_lateness' ELSE 'outside_shift' END, request_id, taxi_id,
+    'its stops do not lie within one shift of its taxi'
+FROM (
+    SELECT request_id, taxi_id, min(eta) AS first_at, max(eta + stop_ms * interval '1 millisecond') AS last_at
+    FROM taxi_internal.planned_stops WHERE request_id IS NOT NULL AND eta IS NOT NULL GROUP BY request_id, taxi_id
+) AS ride,
+LATERAL (
+    SELECT taxi_internal.is_lateness_logged(NULL, taxi_id, 'shift_end', 0) OR EXISTS (
+        SELECT FROM taxi.events
+        WHERE request_id IS NULL AND taxi_id = ride.taxi_id AND kind = 'late' AND detail->>'limit' = 'shift_end'
+            AND at >= (SELECT decided_at FROM taxi.requests WHERE id = ride.request_id)
+    ) AS is_recorded
+) AS overtime
+WHERE (
+    SELECT NOT bool_or(date_trunc('milliseconds', starts_at) <= first_at AND last_at <= ends_at)
+    FROM taxi.shifts WHERE taxi_id = ride.taxi_id
+);
+
+-- name: breaks
+-- Each break that lies ahead is planned. Each that is planned or was taken is on time, whole, empty and at its place.
+-- What GPS or the driver has reported is a record of fact and not a plan, so it is not checked.
+WITH break AS (
+    SELECT breaks.id, shifts.taxi_id, eta AS starts_at, eta + duration_s * interval '1 second' AS ends_at,
+        date_trunc('milliseconds', earliest_start) AS earliest, coalesce(latest_start, earliest_start) AS latest,
+        CASE WHEN NOT is_placeless THEN breaks.geom END AS geom,
+        stops.taxi_id IS NULL AND in_service AND earliest_start > taxi_internal.now() AS is_missing
+    FROM taxi.breaks JOIN taxi.shifts ON shifts.id = shift_id JOIN taxi.taxis ON taxis.id = taxi_id
+    LEFT JOIN taxi_internal.stops ON (stops.taxi_id, kind, roster_id) = (shifts.taxi_id, 'break', breaks.id)
+    UNION ALL
+    SELECT break_id, taxi_id, started_at, ends_at, NULL, due, NULL, false FROM taxi_internal.breaks_taken
+)
+SELECT kind, NULL::bigint, taxi_id, format('break %%s %%s', id, fault)
+FROM break,
+taxi_internal.seconds_between(latest, starts_at) AS late_s,
+LATERAL (VALUES
+    ('break_missing', 'is in no plan', is_missing),
+    ('early_break', 'starts before its time', starts_at < earliest),
+    (
+        CASE WHEN late_s > 0 AND taxi_internal.is_late_break_logged(id, taxi_id, late_s) THEN 'recorded_lateness' ELSE 'late_break' END,
+        format('starts %%s s late', round(late_s::numeric, 3)), late_s > 0
+    ),
+    ('break_cut_short', 'has the taxi driving', EXISTS (
+        SELECT FROM taxi_internal.legs
+        WHERE taxi_id = break.taxi_id AND NOT was_seen AND arrives_at > departs_at
+            AND departs_at < ends_at - interval '1 millisecond' AND arrives_at > starts_at
+    ) AND NOT EXISTS (
+        SELECT FROM taxi_internal.legs WHERE taxi_id = break.taxi_id AND was_seen AND departs_at BETWEEN starts_at - interval '15 minutes' AND ends_at
+    )),
+    ('break_not_empty', 'has a rider on board', EXISTS (
+        SELECT FROM taxi_internal.timed_rides JOIN taxi_internal.promises ON request_id = timed_rides.id
+        WHERE taxi_id = break.taxi_id AND NOT pickup_confirmed AND stranded_at IS NULL
+            AND pickup_at < ends_at - interval '1 millisecond' AND dropoff_at > starts_at
+    )),
+    ('not_at_break', 'has the taxi elsewhere', geom IS NOT NULL AND NOT ST_DWithin(
+        taxi.position_at(taxi_id, starts_at)::geography, taxi_internal.point_of(taxi_internal.place_of(geom))::geography, 1
+    ))
+) AS finding (kind, fault, is_found)
+WHERE is_found;
 
 -- name: stops_made
 -- The taxi is at each stop or along the kerb from it, and stays for its duration. On an older map, it need only be near
@@ -210,5 +272,6 @@ WHERE graph_version = (SELECT taxi_internal.graph_version(taxi_internal.now())) 
 ORDER BY request_id;
 
 -- name: taxis_awaiting_a_cycle
--- A taxi cannot be checked while it has a confirmation or a cancellation that no cycle has processed.
-SELECT taxi_id FROM taxi_internal.pending_changes WHERE request_id IS NOT NULL;
+-- A taxi cannot be checked while it has a confirmation, a cancellation or an edit of its roster that no cycle has seen.
+SELECT taxi_id FROM taxi_internal.pending_changes
+WHERE request_id IS NOT NULL OR is_roster_edit AND EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = pending_changes.taxi_id);

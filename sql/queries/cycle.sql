@@ -8,11 +8,11 @@ SELECT network.map_version,
     (SELECT stamp FROM taxi_internal.graph_stamp) AS graph_stamp,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
-    taxi_internal.to_ms(retry_at) AS first_retry_at,
+    taxi_internal.to_ms(revise_at) AS first_revision_at,
     has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     EXISTS (SELECT FROM taxi_internal.assignments) AS has_assignments,
-    awaiting_retry, timed_on,
+    awaiting_retry, changing_shifts, timed_on,
     -- Each size is a number that rises whenever the table has grown fourfold.
     ARRAY(
         SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
@@ -27,11 +27,14 @@ SELECT network.map_version,
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
 CROSS JOIN LATERAL (
-    SELECT count(*) AS plans, min(retry_at) AS retry_at,
-        coalesce(array_agg(taxi_id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS awaiting_retry,
+    SELECT count(*) FILTER (WHERE id = taxi_id) AS plans, least(min(retry_at), min(review_at)) AS revise_at,
+        coalesce(array_agg(id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS awaiting_retry,
+        coalesce(array_agg(taxi_id) FILTER (
+            WHERE id <> taxi_id AND shift_start <= (SELECT taxi_internal.from_ms(%(now)s))
+        ), '{}') AS changing_shifts,
         -- The least and the greatest graph version are equal only if every busy plan was timed on that version.
         ARRAY[min(graph) FILTER (WHERE is_busy), max(graph) FILTER (WHERE is_busy)] AS timed_on,
-        bool_or(map_version IS DISTINCT FROM network.map_version OR origin IS NULL) IS TRUE AS has_unplaced
+        bool_or(map_version IS DISTINCT FROM network.map_version OR id = taxi_id AND origin IS NULL) IS TRUE AS has_unplaced
     FROM taxi_internal.plans, LATERAL (SELECT coalesce(graph_version, '') COLLATE "C" AS graph) AS timing
 ) AS fleet;
 
@@ -58,10 +61,11 @@ UPDATE taxi_internal.simulation SET clock = taxi_internal.from_ms(%(now)s);
 -- No stop is made beyond an obsolete one, or after a confirmation, since the taxi will not have gone that way.
 -- store.plan_rows.after_stops makes the same change to the cached plan.
 WITH due AS MATERIALIZED (
-    SELECT stops.ctid AS stop, taxi_id, after, kind, request_id, eta, coalesce(stop_ms, 0) AS stop_ms,
+    SELECT stops.ctid AS stop, taxi_id, plan_id, after, kind, request_id, roster_id, eta, due AS latest,
+        coalesce(stop_ms, duration_ms, 0) AS stop_ms,
         CASE kind WHEN 'pickup' THEN pickup WHEN 'dropoff' THEN dropoff ELSE place END AS place,
         bool_or(taxi_internal.is_obsolete(kind, status) OR (%(confirm_stops)s AND request_id IS NOT NULL))
-            OVER (PARTITION BY taxi_id ORDER BY after DESC) AS is_held
+            OVER (PARTITION BY plan_id ORDER BY after DESC) AS is_held
     FROM taxi_internal.stops
     LEFT JOIN LATERAL (
         SELECT pickup, dropoff, stop_ms, (SELECT status FROM taxi.requests WHERE id = stops.request_id)
@@ -88,19 +92,26 @@ WITH due AS MATERIALIZED (
     INSERT INTO taxi.events (at, kind, request_id, taxi_id)
     SELECT eta, CASE kind WHEN 'pickup' THEN 'picked_up' ELSE 'dropped_off' END, request_id, taxi_id
     FROM made WHERE request_id IS NOT NULL ORDER BY eta, taxi_id, after DESC
+), rested AS (
+    INSERT INTO taxi_internal.breaks_taken (taxi_id, break_id, started_at, ends_at, due)
+    SELECT taxi_id, roster_id, eta, eta + stop_ms * interval '1 millisecond', latest FROM made WHERE kind = 'break'
+    ON CONFLICT (taxi_id, break_id) DO UPDATE
+    SET (started_at, ends_at, due) = (excluded.started_at, excluded.ends_at, excluded.due)
 ), moved AS (
     UPDATE taxi_internal.plans
     SET version = nextval('taxi_internal.versions'), origin = place,
         starts_at = eta + stop_ms * interval '1 millisecond',
         stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END,
+        break_until = coalesce(paused_until, break_until),
         is_busy = after > 0
     FROM (
-        SELECT DISTINCT ON (taxi_id) *, count(*) OVER (PARTITION BY taxi_id) AS stops_made,
-            (SELECT version FROM taxi_internal.plans WHERE taxi_id = made.taxi_id) AS old_version
-        FROM made ORDER BY taxi_id, after
+        SELECT DISTINCT ON (plan_id) *, count(*) OVER own AS stops_made,
+            max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE roster_id IS NOT NULL) OVER own AS paused_until,
+            (SELECT version FROM taxi_internal.plans WHERE id = plan_id) AS old_version
+        FROM made WINDOW own AS (PARTITION BY plan_id) ORDER BY plan_id, after
     ) AS last
-    WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM made)) AND plans.taxi_id = last.taxi_id
-    RETURNING ARRAY[plans.taxi_id, old_version, version, stops_made] AS change
+    WHERE id = ANY (ARRAY(SELECT plan_id FROM made)) AND id = plan_id
+    RETURNING ARRAY[id, old_version, version, stops_made] AS change
 )
 SELECT coalesce(json_agg(change), '[]') AS changes, (SELECT count(*) FROM made) < (SELECT count(*) FROM due) AS is_overdue
 FROM moved;
@@ -109,13 +120,14 @@ FROM moved;
 -- A taxi must be placed if it is new, was moved, is on an older map, was too far from a road to be placed before,
 -- or has just been taken out of service.
 SELECT id FROM taxi.taxis
-WHERE (SELECT count(*) FROM taxi.taxis) > (SELECT count(*) FROM taxi_internal.plans)
-    AND NOT EXISTS (SELECT FROM taxi_internal.plans WHERE taxi_id = id)
+WHERE (SELECT count(*) FROM taxi.taxis) > (SELECT count(*) FROM taxi_internal.plans WHERE id = taxi_id)
+    AND NOT EXISTS (SELECT FROM taxi_internal.plans WHERE id = taxis.id)
 UNION
 SELECT taxi_id FROM taxi_internal.plans
 WHERE map_version IS DISTINCT FROM %(map_version)s OR CASE
+    WHEN id <> taxi_id THEN false
     WHEN taxi_id IN (SELECT id FROM taxi.taxis WHERE NOT in_service) THEN is_busy
-    WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(taxi_id, 'infinity')) IS NULL
+    WHEN origin IS NULL THEN NOT taxi_internal.place_of(taxi.position_at(taxi_id, greatest(starts_at, taxi_internal.now()))) IS NULL
 END
 EXCEPT
 SELECT unnest(%(quarantined)s::bigint[])
@@ -127,17 +139,17 @@ WITH placement AS MATERIALIZED (
     SELECT id AS taxi_id, at, map_version IS NOT NULL AS is_known,
         CASE WHEN map_version IS NULL THEN geom ELSE taxi.position_at(id, at) END AS point
     FROM taxi.taxis
-    LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
+    LEFT JOIN taxi_internal.plans USING (id)
     LEFT JOIN (SELECT taxi_id, at AS diverts_at FROM taxi_internal.diversion_points(taxi_internal.from_ms(%(now)s))) AS next
         ON next.taxi_id = id AND in_service AND map_version IS NOT NULL,
     coalesce(diverts_at, taxi_internal.from_ms(%(now)s)) AS at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
 ), placed AS (
-    INSERT INTO taxi_internal.plans (taxi_id, version, map_version, origin, starts_at)
-    SELECT taxi_id, nextval('taxi_internal.versions'), %(map_version)s,
+    INSERT INTO taxi_internal.plans (id, taxi_id, version, map_version, origin, starts_at)
+    SELECT taxi_id, taxi_id, nextval('taxi_internal.versions'), %(map_version)s,
         taxi_internal.snap(point, max_snap_m, to_stop => NOT is_known), at
     FROM placement, taxi.settings
-    ON CONFLICT (taxi_id) DO UPDATE
+    ON CONFLICT (id) DO UPDATE
     SET (version, map_version, graph_version, origin, starts_at)
         = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at)
     RETURNING taxi_id, origin
@@ -146,6 +158,7 @@ SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(o
 
 -- name: place_stops
 -- The stops of those taxis lose their legs, and so are rerouted. Those from an older map are snapped again.
+-- The plans of later shifts are left alone unless they are from an older map.
 WITH resnapped AS (
     UPDATE taxi_internal.promises
     SET pickup = taxi_internal.snap(coalesce(stranded_at, requests.pickup), max_snap_m, to_stop => stranded_at IS NULL),
@@ -153,40 +166,59 @@ WITH resnapped AS (
     FROM taxi.requests
     WHERE id = request_id AND map_version <> (SELECT map_version FROM taxi_internal.network)
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))
+), later AS (
+    UPDATE taxi_internal.plans
+    SET version = nextval('taxi_internal.versions'), map_version = %(map_version)s, graph_version = NULL,
+        origin = coalesce(taxi_internal.place_of(start_geom), (NULL, NULL, NULL)::taxi_internal.place)
+    WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND id <> taxi_id AND map_version IS DISTINCT FROM %(map_version)s
+    RETURNING id
 ), queued AS (
     INSERT INTO taxi_internal.pending_changes (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
 )
-UPDATE taxi_internal.stops SET leg_id = NULL, version = nextval('taxi_internal.versions')
-WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]);
+UPDATE taxi_internal.stops
+SET leg_id = NULL, version = nextval('taxi_internal.versions'),
+    place = CASE WHEN NOT is_placeless THEN (SELECT taxi_internal.place_of(geom) FROM taxi.breaks WHERE id = roster_id) ELSE place END
+WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND (plan_id = taxi_id OR plan_id IN (SELECT id FROM later));
 
 -- name: take_pending_changes
--- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a retry that is due.
--- Its version rises, so that it is read again. A pending change with no request is a change to the taxi itself.
-WITH changes AS (
+-- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a retry or a review
+-- that is due. Its version rises, so that it is read again. A pending change with no request is a change to the taxi
+-- itself, which concerns all its plans, or else to its roster.
+WITH taken AS (
     DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
+), changes AS MATERIALIZED (
+    SELECT *, coalesce((SELECT plan_id FROM taxi_internal.stops WHERE request_id = taken.request_id LIMIT 1), taxi_id) AS plan_id
+    FROM taken
 ), touched AS (
     -- A stop is read again only if its own version has risen, and its ride may have been pinned or unpinned.
     UPDATE taxi_internal.stops SET version = nextval('taxi_internal.versions')
     WHERE request_id = ANY (ARRAY(SELECT request_id FROM changes WHERE stop_kind IS NULL))
 ), confirmed AS (
-    SELECT DISTINCT ON (taxi_id) taxi_id, min(at) OVER (PARTITION BY taxi_id) AS first_at, at AS last_at, stop_ms,
+    -- A stop that is confirmed before its shift has begun says where the taxi is in its current plan.
+    SELECT DISTINCT ON (seen_in) seen_in AS id, min(at) OVER (PARTITION BY seen_in) AS first_at, at AS last_at, stop_ms,
         CASE stop_kind WHEN 'pickup' THEN pickup ELSE dropoff END AS place
-    FROM changes, LATERAL (SELECT * FROM taxi_internal.promises WHERE request_id = changes.request_id OFFSET 0) AS promise
+    FROM changes,
+        LATERAL (SELECT * FROM taxi_internal.promises WHERE request_id = changes.request_id OFFSET 0) AS promise,
+        coalesce((SELECT id FROM taxi_internal.plans WHERE id = plan_id AND shift_start <= at), taxi_id) AS seen_in
     WHERE stop_kind IS NOT NULL
-    ORDER BY taxi_id, at DESC, id DESC
+    ORDER BY seen_in, at DESC, changes.id DESC
 ), plan AS (
-    SELECT taxi_id, first_at, last_at, stop_ms, place, is_stale, is_retry,
-        taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS taxi_has_changed
-    FROM taxi_internal.plans LEFT JOIN confirmed USING (taxi_id), LATERAL (
+    SELECT id, first_at, last_at, stop_ms, place, is_stale, is_retry, is_due, taxi_has_changed,
+        id IN (SELECT taxi_id FROM changes WHERE is_roster_edit) AS is_roster_edit
+    FROM taxi_internal.plans LEFT JOIN confirmed USING (id), LATERAL (
         SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
             retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
-                OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM changes WHERE request_id IS NULL)) AS is_retry
+                OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM changes WHERE request_id IS NULL)) AS is_retry,
+            review_at <= (SELECT taxi_internal.from_ms(%(now)s)) IS TRUE AS is_due,
+            taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS taxi_has_changed
     ) AS state
-    WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) AND (is_retry OR (is_busy AND is_stale) OR taxi_id IN (
-        SELECT taxi_id FROM changes
-        UNION ALL
-        SELECT taxi_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
-    ))
+    WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) AND (
+        is_retry OR is_due OR taxi_has_changed OR (is_busy AND is_stale) OR id IN (
+            SELECT unnest(ARRAY[taxi_id, plan_id]) FROM changes
+            UNION ALL
+            SELECT plan_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
+        )
+    )
 )
 UPDATE taxi_internal.plans
 SET version = nextval('taxi_internal.versions'),
@@ -194,22 +226,26 @@ SET version = nextval('taxi_internal.versions'),
     retry_at = CASE WHEN is_retry THEN NULL ELSE retry_at END,
     stopped_at = coalesce(last_at, stopped_at),
     reserve_ms = CASE WHEN taxi_has_changed THEN (SELECT slack_s * 1000 FROM taxi.settings) ELSE reserve_ms END,
-    end_place = CASE WHEN taxi_has_changed
-        THEN (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plan.taxi_id) ELSE end_place END
+    end_place = CASE
+        WHEN NOT taxi_has_changed THEN end_place
+        WHEN shift_end IS NOT NULL THEN taxi_internal.place_of(end_geom)
+        ELSE (SELECT taxi_internal.place_of(shift_end_geom) FROM taxi.taxis WHERE id = plans.taxi_id)
+    END
 FROM plan
-WHERE plans.taxi_id = plan.taxi_id
-RETURNING plans.taxi_id, is_stale, is_retry,
+WHERE plans.id = plan.id
+RETURNING plans.id, is_stale, is_retry, is_roster_edit,
+    is_due OR is_roster_edit OR taxi_has_changed AND EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = plans.taxi_id) AS needs_review,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
 
 -- name: retry_later
 UPDATE taxi_internal.plans SET retry_at = taxi_internal.from_ms(%(at)s)
-WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND retry_at IS NULL;
+WHERE id = ANY (%(plan_ids)s::bigint[]) AND retry_at IS NULL;
 
 -- name: strand
 -- These riders' taxis can go no further. Each rider waits where the taxi stands.
 WITH stranded AS (
     UPDATE taxi_internal.promises
-    SET pickup = place, stranded_at = coalesce(taxi_internal.point_of(place), taxi.position_at(taxi_id, 'infinity'))
+    SET pickup = place, stranded_at = coalesce(taxi_internal.point_of(place), taxi.position_at(taxi_id, taxi_internal.from_ms(%(now)s)))
     FROM json_to_recordset(%(rides)s::json) AS ride (request_id bigint, place taxi_internal.place)
     JOIN taxi.requests ON id = request_id
     WHERE promises.request_id = id AND status = 'onboard'
@@ -217,7 +253,7 @@ WITH stranded AS (
 ), waiting AS (
     UPDATE taxi.requests SET status = 'assigned' FROM stranded WHERE id = request_id RETURNING id, taxi_id
 ), halted AS (
-    UPDATE taxi_internal.plans SET stopped_at = taxi_internal.from_ms(%(now)s) WHERE taxi_id IN (SELECT taxi_id FROM waiting)
+    UPDATE taxi_internal.plans SET stopped_at = taxi_internal.from_ms(%(now)s) WHERE id IN (SELECT taxi_id FROM waiting)
 )
 INSERT INTO taxi.events (at, kind, request_id, taxi_id)
 SELECT taxi_internal.from_ms(%(now)s), 'stranded', id, taxi_id FROM waiting ORDER BY id;
@@ -260,4 +296,7 @@ LIMIT %(limit)s;
 INSERT INTO taxi.events (at, kind, request_id, taxi_id, detail)
 SELECT taxi_internal.from_ms(%(now)s), *
 FROM json_to_recordset(%(events)s::json) AS event (kind text, request_id bigint, taxi_id bigint, detail jsonb)
-WHERE kind <> 'late' OR NOT taxi_internal.is_lateness_logged(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8);
+WHERE kind <> 'late' OR NOT CASE detail->>'limit'
+    WHEN 'break' THEN taxi_internal.is_late_break_logged((detail->>'break_id')::bigint, taxi_id, (detail->>'late_s')::float8)
+    ELSE taxi_internal.is_lateness_logged(request_id, taxi_id, detail->>'limit', (detail->>'late_s')::float8)
+END;

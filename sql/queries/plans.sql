@@ -8,7 +8,7 @@
 -- name: summary
 -- The summary shows which plans have changed without listing them all. A taxi with an unread fix is not silent.
 SELECT count(*) AS plans, coalesce(sum(version), 0) AS total, coalesce(max(version), 0) AS newest,
-    coalesce(array_agg(ARRAY[taxi_id, version]) FILTER (WHERE version > %(newer_than)s::bigint), '{}') AS newer,
+    coalesce(array_agg(ARRAY[id, version]) FILTER (WHERE version > %(newer_than)s::bigint), '{}') AS newer,
     (
         SELECT coalesce(json_agg(json_build_array(taxi_id, doubt)), '[]') FROM taxi_internal.doubts
         WHERE doubt = 'stalled' OR NOT EXISTS (
@@ -22,16 +22,18 @@ FROM taxi_internal.plans
 WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: versions
--- There is a row for every taxi that a cycle has placed.
-SELECT taxi_id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
+-- There is a row for every taxi that a cycle has placed, and one for each of its later duties.
+SELECT id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(quarantined)s::bigint[]);
 
 -- name: read
 -- Only the stops that may have changed since the caller's version of the plan are read.
-SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
-    seats, wheelchairs, in_service,
-    taxi_internal.to_ms(shift_start) AS shift_start, taxi_internal.to_ms(shift_end) AS shift_end,
+SELECT plans.id, plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
+    seats, wheelchairs, CASE WHEN plans.id = plans.taxi_id THEN in_service ELSE NOT is_grounded END AS in_service,
+    taxi_internal.to_ms(coalesce(plans.shift_start, taxis.shift_start)) AS shift_start,
+    taxi_internal.to_ms(coalesce(plans.shift_end, taxis.shift_end)) AS shift_end,
+    taxi_internal.to_ms(break_until) AS break_until, shift_id,
     to_json(end_place) AS end_place, reserve_ms,
-    (SELECT count(*) FROM taxi_internal.stops WHERE taxi_id = plans.taxi_id) AS stop_count,
+    (SELECT count(*) FROM taxi_internal.stops WHERE taxi_id = plans.taxi_id AND plan_id = plans.id) AS stop_count,
     (
         SELECT coalesce(json_object_agg(after, json_build_object(
             'kind', kind,
@@ -39,6 +41,9 @@ SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to
             'eta', taxi_internal.to_ms(eta),
             'place', place,
             'due', taxi_internal.to_ms(due),
+            'pause', CASE WHEN roster_id IS NOT NULL THEN json_build_object(
+                'id', roster_id, 'earliest', taxi_internal.to_ms(earliest), 'duration', duration_ms, 'is_placeless', is_placeless
+            ) END,
             'ride', (SELECT json_build_object(
                 'id', request_id,
                 'pickup', promises.pickup,
@@ -64,18 +69,18 @@ SELECT plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to
         FROM taxi_internal.stops LEFT JOIN LATERAL (
             SELECT * FROM taxi.requests WHERE id = request_id OFFSET 0
         ) AS requests ON true
-        WHERE stops.taxi_id = plans.taxi_id AND (stops.version > known.version OR status <> 'assigned')
+        WHERE stops.taxi_id = plans.taxi_id AND plan_id = plans.id AND (stops.version > known.version OR status <> 'assigned')
     ) AS stops
-FROM json_to_recordset(%(known)s::json) AS known (taxi_id bigint, version bigint),
-    LATERAL (SELECT * FROM taxi_internal.plans WHERE taxi_id = known.taxi_id OFFSET 0) AS plans,
-    LATERAL (SELECT * FROM taxi.taxis WHERE id = known.taxi_id OFFSET 0) AS taxis;
+FROM json_to_recordset(%(known)s::json) AS known (id bigint, version bigint),
+    LATERAL (SELECT * FROM taxi_internal.plans WHERE id = known.id OFFSET 0) AS plans,
+    LATERAL (SELECT * FROM taxi.taxis WHERE id = plans.taxi_id OFFSET 0) AS taxis;
 
 -- name: update_if_unchanged
 -- This is the version check. It returns a row for each plan that is still as it was read.
 -- It also removes the stops that leave those plans, and the legs that will no longer be driven.
 WITH new AS MATERIALIZED (
     SELECT * FROM json_to_recordset(%(plans)s::json) AS new (
-        taxi_id bigint, version bigint, origin taxi_internal.place, starts_at bigint, is_busy boolean,
+        id bigint, version bigint, origin taxi_internal.place, starts_at bigint, is_busy boolean,
         stops_gone integer[], legs_kept bigint[], legs_hold_until bigint
     )
 ), advanced AS (
@@ -86,29 +91,30 @@ WITH new AS MATERIALIZED (
         starts_at = taxi_internal.from_ms(new.starts_at),
         is_busy = new.is_busy
     FROM new
-    WHERE plans.taxi_id = ANY (ARRAY(SELECT taxi_id FROM new)) AND (plans.taxi_id, plans.version) = (new.taxi_id, new.version)
-    RETURNING plans.taxi_id, plans.version, stops_gone, legs_kept, legs_hold_until
+    WHERE plans.id = ANY (ARRAY(SELECT id FROM new)) AND (plans.id, plans.version) = (new.id, new.version)
+    RETURNING plans.id, taxi_id, plans.version, stops_gone, legs_kept, legs_hold_until
 ), cleared AS (
     DELETE FROM taxi_internal.stops WHERE ctid = ANY (ARRAY(
-        SELECT (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = advanced.taxi_id AND after = gone)
+        SELECT (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = advanced.taxi_id AND plan_id = advanced.id AND after = gone)
         FROM advanced, unnest(stops_gone) AS gone
     ))
 )
-SELECT taxi_id, version, taxi_internal.truncate_legs(taxi_id, taxi_internal.from_ms(legs_hold_until), legs_kept)
+SELECT id, version, taxi_internal.truncate_legs(taxi_id, nullif(id, taxi_id), taxi_internal.from_ms(legs_hold_until), legs_kept)
 FROM advanced;
 
 -- name: record_corrections
 -- A correction is stored as a leg from where the taxi was seen to the next junction, or else as a leg of no length.
 INSERT INTO taxi_internal.legs (
-    taxi_id, departs_at, arrives_at, passengers, wheelchairs, was_seen,
+    taxi_id, later_plan_id, departs_at, arrives_at, passengers, wheelchairs, was_seen,
     arcs, nodes, elapsed_ms, start_along, end_along, track
 )
-SELECT taxi_id, taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, chairs, true,
+SELECT taxi_id, nullif(plan_id, taxi_id),
+    taxi_internal.from_ms(at), taxi_internal.from_ms(at + coalesce(elapsed[1], 0)), on_board, chairs, true,
     arcs, nodes, elapsed, start_along, end_along,
     CASE WHEN arcs IS NULL THEN taxi_internal.stationary_track(taxi_internal.point_of(place))
         ELSE (SELECT track FROM taxi_internal.path_track(arcs, elapsed, start_along, end_along)) END
 FROM json_to_recordset(%(corrections)s::json) AS correction (
-    taxi_id bigint, at bigint, place taxi_internal.place, on_board integer, chairs integer,
+    taxi_id bigint, plan_id bigint, at bigint, place taxi_internal.place, on_board integer, chairs integer,
     arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
 )
 WHERE NOT place IS NULL;
@@ -121,14 +127,15 @@ WITH stop AS MATERIALIZED (
         CASE WHEN arcs IS NULL THEN kept_leg_id ELSE nextval('taxi_internal.legs_id_seq') END AS leg_id,
         taxi_internal.from_ms(departs) AS leaves_at,
         taxi_internal.from_ms(arrives) AS eta,
-        (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = stop.taxi_id AND after = was_after) AS old_stop,
+        (SELECT ctid FROM taxi_internal.stops WHERE taxi_id = stop.taxi_id AND plan_id = stop.plan_id AND after = was_after) AS old_stop,
         (
             SELECT ctid FROM taxi_internal.legs
             WHERE id = kept_leg_id
                 AND (departs_at, passengers, wheelchairs) <> (taxi_internal.from_ms(departs), on_board, chairs)
         ) AS moved_leg
     FROM json_to_recordset(%(stops)s::json) AS stop (
-        taxi_id bigint, version bigint, after integer, was_after integer,
+        taxi_id bigint, plan_id bigint, version bigint, after integer, was_after integer,
+        roster_id bigint, earliest bigint, duration_ms integer, is_placeless boolean,
         kind text, request_id bigint, place taxi_internal.place, due bigint,
         departs bigint, arrives bigint, on_board integer, chairs integer, kept_leg_id bigint, is_paced boolean,
         arcs bigint[], nodes bigint[], elapsed bigint[], start_along float8, end_along float8
@@ -140,25 +147,31 @@ WITH stop AS MATERIALIZED (
     WHERE legs.ctid = ANY (ARRAY(SELECT moved_leg FROM stop)) AND id = kept_leg_id
 ), new_legs AS (
     INSERT INTO taxi_internal.legs (
-        id, taxi_id, departs_at, arrives_at, passengers, wheelchairs, graph_version,
+        id, taxi_id, later_plan_id, departs_at, arrives_at, passengers, wheelchairs, graph_version,
         arcs, nodes, elapsed_ms, start_along, end_along, track
     )
-    SELECT leg_id, taxi_id, leaves_at, eta, on_board, chairs, CASE WHEN NOT is_paced THEN %(graph_version)s END,
+    SELECT leg_id, taxi_id, nullif(plan_id, taxi_id), leaves_at, eta, on_board, chairs,
+        CASE WHEN NOT is_paced THEN %(graph_version)s END,
         arcs, nodes, elapsed, start_along, end_along, track
     FROM stop, taxi_internal.path_track(arcs, elapsed, start_along, end_along)
     WHERE arcs IS NOT NULL
 ), moved_stops AS (
     UPDATE taxi_internal.stops
-    SET after = stop.after, version = stop.version, eta = stop.eta, leg_id = stop.leg_id
+    SET after = stop.after, version = stop.version, eta = stop.eta, leg_id = stop.leg_id,
+        place = CASE WHEN stop.is_placeless THEN stop.place ELSE stops.place END
     FROM stop
-    WHERE stops.ctid = ANY (ARRAY(SELECT old_stop FROM stop)) AND (stops.taxi_id, stops.after) = (stop.taxi_id, was_after)
+    WHERE stops.ctid = ANY (ARRAY(SELECT old_stop FROM stop)) AND (stops.plan_id, stops.after) = (stop.plan_id, was_after)
 ), new_stops AS (
-    INSERT INTO taxi_internal.stops (taxi_id, after, version, kind, request_id, place, due, eta, leg_id)
-    SELECT taxi_id, after, version, kind, request_id, place, taxi_internal.from_ms(due), eta, leg_id
+    INSERT INTO taxi_internal.stops (
+        taxi_id, plan_id, after, version, kind, request_id, place, due, eta, leg_id,
+        roster_id, earliest, duration_ms, is_placeless
+    )
+    SELECT taxi_id, plan_id, after, version, kind, request_id, place, taxi_internal.from_ms(due), eta, leg_id,
+        roster_id, taxi_internal.from_ms(earliest), duration_ms, is_placeless
     FROM stop
     WHERE was_after IS NULL
 )
-SELECT taxi_id, after, leg_id FROM stop WHERE arcs IS NOT NULL;
+SELECT plan_id, after, leg_id FROM stop WHERE arcs IS NOT NULL;
 
 -- name: taxis
 SELECT id FROM taxi.taxis ORDER BY id;

@@ -142,7 +142,7 @@ FROM taxi_internal.box_around(coalesce(
         UNION ALL
         SELECT pickup FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s AND direct_s IS NOT NULL
         UNION ALL
-        SELECT taxi.position_at(id, %(start)s) FROM taxi.taxis JOIN taxi_internal.plans ON taxi_id = id
+        SELECT taxi.position_at(id, %(start)s) FROM taxi.taxis JOIN taxi_internal.plans USING (id)
         WHERE in_service AND NOT plans.origin IS NULL
     ) AS reached (geom)),
     (SELECT ST_Extent(the_geom) FROM roads.ways),

@@ -46,7 +46,7 @@ SELECT taxi_id, taxi_internal.to_ms(recorded_at) AS at, ST_X(geom) AS lon, ST_Y(
 FROM fix
 CROSS JOIN LATERAL (
     SELECT stopped_at, is_busy, graph_version, origin IS NULL AS is_off_network
-    FROM taxi_internal.plans WHERE taxi_id = fix.taxi_id OFFSET 0
+    FROM taxi_internal.plans WHERE id = fix.taxi_id OFFSET 0
 ) AS plan
 CROSS JOIN LATERAL (SELECT * FROM taxi_internal.leg_at(taxi_id, recorded_at) OFFSET 0) AS leg
 CROSS JOIN LATERAL (SELECT taxi_internal.point_at(leg.track, ms) AS predicted OFFSET 0) AS prediction
@@ -61,7 +61,8 @@ CROSS JOIN LATERAL (
 LEFT JOIN LATERAL (
     SELECT after FROM taxi_internal.stops
     LEFT JOIN LATERAL (SELECT status FROM taxi.requests WHERE id = request_id OFFSET 0) AS request ON true
-    WHERE is_busy AND taxi_id = fix.taxi_id AND eta IS NOT NULL AND NOT taxi_internal.is_obsolete(kind, status)
+    WHERE is_busy AND taxi_id = fix.taxi_id AND plan_id = fix.taxi_id AND eta IS NOT NULL
+        AND NOT taxi_internal.is_obsolete(kind, status)
     ORDER BY after DESC LIMIT 1
 ) AS next ON true
 LEFT JOIN confirmed USING (taxi_id)

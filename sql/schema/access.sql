@@ -32,24 +32,91 @@ LANGUAGE sql STABLE PARALLEL SAFE
 RETURN taxi_internal.has_role(who, 'taxi_driver')
     AND (driver_role IS NULL OR driver_role = taxi_internal.login_of(who) OR taxi_internal.has_role(who, driver_role));
 
-CREATE OR REPLACE VIEW taxi_internal.own_taxis AS
-SELECT id FROM taxi.taxis WHERE taxi_internal.may_drive(current_user, driver_role);
+-- A shift that names no driver has the taxi's.
+CREATE OR REPLACE FUNCTION taxi_internal.drives_shift(who name, shift bigint) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
+RETURN (
+    SELECT taxi_internal.may_drive(who, coalesce(shifts.driver_role, taxis.driver_role))
+    FROM taxi.shifts JOIN taxi.taxis ON taxis.id = taxi_id WHERE shifts.id = shift
+) IS TRUE;
 
--- The plans that the reader may see: the whole plan if is_whole, and otherwise only the stops of its own bookings.
--- The barrier keeps the reader's own conditions from running on any other plan.
+-- The shift that a taxi is working at a moment, or else the last one that it worked, or else its first.
+CREATE OR REPLACE FUNCTION taxi_internal.shift_at(taxi bigint, moment timestamptz) RETURNS bigint
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN coalesce(
+    (SELECT id FROM taxi.shifts WHERE taxi_id = taxi AND starts_at <= moment ORDER BY starts_at DESC LIMIT 1),
+    (SELECT id FROM taxi.shifts WHERE taxi_id = taxi ORDER BY starts_at LIMIT 1)
+);
+
+-- A ride belongs to the driver of the shift in which it begins. While it is on board, the present driver has it too.
+CREATE OR REPLACE FUNCTION taxi_internal.may_serve(who name, request bigint) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
+RETURN (
+    SELECT CASE WHEN shift_id IS NULL THEN taxi_internal.may_drive(who, driver_role)
+        ELSE taxi_internal.drives_shift(who, shift_id) OR status = 'onboard'
+            AND taxi_internal.drives_shift(who, taxi_internal.shift_at(taxis.id, taxi_internal.now()))
+    END
+    FROM taxi.requests JOIN taxi.taxis ON taxis.id = taxi_id,
+    taxi_internal.shift_at(taxis.id, coalesce(
+        (SELECT eta FROM taxi_internal.stops WHERE request_id = request AND kind = 'pickup' AND status = 'assigned'),
+        picked_up_at, earliest_pickup, requested_at
+    )) AS shift_id
+    WHERE requests.id = request
+) IS TRUE;
+
+-- Who may act for a taxi now. Between shifts, that is its own driver_role, or the driver of a shift that starts within
+-- the hour or names nobody. A driver also keeps the taxi until their last ride is over.
+CREATE OR REPLACE FUNCTION taxi_internal.is_at_the_wheel(who name, taxi bigint) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
+DECLARE
+    moment CONSTANT timestamptz := taxi_internal.now();
+    usual CONSTANT text := driver_role FROM taxi.taxis WHERE id = taxi;
+    shift taxi.shifts;
+BEGIN
+    SELECT * INTO shift FROM taxi.shifts WHERE id = (SELECT taxi_internal.shift_at(taxi, moment));
+    IF NOT FOUND THEN
+        RETURN taxi IS NOT NULL AND taxi_internal.may_drive(who, usual);
+    ELSIF moment BETWEEN shift.starts_at AND shift.ends_at THEN
+        IF taxi_internal.drives_shift(who, shift.id) THEN
+            RETURN true;
+        END IF;
+    ELSIF (usual IS NOT NULL OR shift.driver_role IS NULL) AND taxi_internal.may_drive(who, usual) OR EXISTS (
+        SELECT FROM taxi.shifts
+        WHERE taxi_id = taxi AND starts_at BETWEEN moment AND moment + interval '1 hour' AND taxi_internal.drives_shift(who, id)
+    ) THEN
+        RETURN true;
+    END IF;
+    RETURN EXISTS (
+        SELECT FROM taxi_internal.stops
+        WHERE taxi_id = taxi AND plan_id = taxi AND request_id IS NOT NULL AND taxi_internal.may_serve(who, request_id)
+            AND (kind = 'pickup' AND taxi_internal.shift_at(taxi, eta) = shift.id AND shift.starts_at <= moment
+                OR (SELECT status = 'onboard' FROM taxi.requests WHERE id = request_id))
+    );
+END $$;
+
+CREATE OR REPLACE VIEW taxi_internal.own_taxis AS
+SELECT id FROM taxi.taxis
+WHERE CASE WHEN (SELECT true FROM taxi.shifts WHERE taxi_id = taxis.id LIMIT 1)
+    THEN taxi_internal.is_at_the_wheel(current_user, id) ELSE taxi_internal.may_drive(current_user, driver_role) END;
+
+-- The taxis whose stops the reader may see: all of them if is_whole, and otherwise only those of its own bookings or
+-- its own shifts. The barrier keeps the reader's own conditions from running on any other taxi.
 CREATE OR REPLACE VIEW taxi_internal.visible_plans WITH (security_barrier) AS
 SELECT taxi_id, is_whole
 FROM (SELECT DISTINCT taxi_id FROM taxi_internal.stops) AS busy,
+LATERAL (SELECT (SELECT true FROM taxi.shifts WHERE taxi_id = busy.taxi_id LIMIT 1) IS TRUE AS is_rostered) AS roster,
 LATERAL (
     SELECT (SELECT taxi_internal.may_read_all(current_user))
-        OR (SELECT true FROM taxi_internal.own_taxis WHERE id = taxi_id) IS TRUE AS is_whole
+        OR NOT is_rostered AND (SELECT true FROM taxi_internal.own_taxis WHERE id = taxi_id) IS TRUE AS is_whole
 ) AS reader
 WHERE is_whole OR (
     SELECT bool_or((SELECT booked_by FROM taxi.requests WHERE id = request_id) = taxi_internal.login_of(current_user))
     FROM taxi_internal.stops WHERE taxi_id = busy.taxi_id
-);
+) OR is_rostered AND (SELECT taxi_internal.has_role(current_user, 'taxi_driver'));
 
 -- Without a policy these tables show their rows only to the owner, so they are safe before the roles exist.
 ALTER TABLE taxi.requests ENABLE ROW LEVEL SECURITY;
 ALTER TABLE taxi.positions ENABLE ROW LEVEL SECURITY;
 ALTER TABLE taxi.events ENABLE ROW LEVEL SECURITY;
+ALTER TABLE taxi.shifts ENABLE ROW LEVEL SECURITY;
+ALTER TABLE taxi.breaks ENABLE ROW LEVEL SECURITY;

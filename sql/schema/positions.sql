@@ -43,7 +43,7 @@ BEGIN ATOMIC
     LEFT JOIN LATERAL (
         SELECT place, eta + stop_ms * interval '1 millisecond' AS ends_at
         FROM taxi_internal.planned_stops
-        WHERE taxi_id = plans.taxi_id AND eta < moment
+        WHERE taxi_id = plans.taxi_id AND plan_id = plans.id AND eta < moment
         ORDER BY after LIMIT 1
     ) AS behind ON true
     LEFT JOIN LATERAL (
@@ -52,17 +52,21 @@ BEGIN ATOMIC
         JOIN taxi_internal.legs ON legs.id = leg_id,
         unnest(nodes, elapsed_ms) WITH ORDINALITY AS step (node, ms, n),
         LATERAL (SELECT departs_at + ms * interval '1 millisecond' AS at) AS arrival
-        WHERE stop.taxi_id = plans.taxi_id AND departs_at < moment AND at >= moment
+        WHERE stop.taxi_id = plans.taxi_id AND plan_id = plans.id AND departs_at < moment AND at >= moment
         ORDER BY after DESC, n LIMIT 1
-    ) AS ahead ON true;
+    ) AS ahead ON true
+    WHERE plans.id = plans.taxi_id;
 END;
 
--- Cuts off a taxi's legs at a moment, except for those in `kept`. What the taxi has already driven stays.
-CREATE OR REPLACE FUNCTION taxi_internal.truncate_legs(taxi bigint, moment timestamptz, kept bigint[]) RETURNS void
+-- Cuts off a plan's legs at a moment, except for those in `kept`. What the taxi has already driven stays, and so does
+-- the start of a later plan. `later_plan` is NULL for the current plan.
+CREATE OR REPLACE FUNCTION taxi_internal.truncate_legs(taxi bigint, later_plan bigint, moment timestamptz, kept bigint[])
+RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     DELETE FROM taxi_internal.legs
-    WHERE taxi_id = taxi AND departs_at >= moment AND id <> ALL (kept) AND (arrives_at > moment OR arcs IS NOT NULL);
+    WHERE taxi_id = taxi AND departs_at >= moment AND later_plan_id IS NOT DISTINCT FROM later_plan AND id <> ALL (kept)
+        AND (arrives_at > moment AND later_plan IS NULL OR arcs IS NOT NULL);
 
     UPDATE taxi_internal.legs
     SET (arrives_at, arcs, nodes, elapsed_ms, end_along, graph_version, track) = (
@@ -72,7 +76,7 @@ BEGIN
         FROM CAST(taxi_internal.seconds_between(departs_at, moment) * 1000 AS bigint) AS ms,
             LATERAL (SELECT count(*)::integer + 1 AS n FROM unnest(elapsed_ms) AS at WHERE at < ms) AS arc
     )
-    WHERE arrives_at > moment AND id = (
+    WHERE arrives_at > moment AND later_plan_id IS NOT DISTINCT FROM later_plan AND id = (
         SELECT id FROM taxi_internal.legs
         WHERE taxi_id = taxi AND departs_at < moment AND id <> ALL (kept)
         ORDER BY departs_at DESC, arrives_at DESC LIMIT 1
@@ -83,7 +87,7 @@ END $$;
 CREATE OR REPLACE FUNCTION taxi_internal.set_position(taxi bigint, moment timestamptz, point geometry) RETURNS void
 LANGUAGE sql
 BEGIN ATOMIC
-    SELECT taxi_internal.truncate_legs(taxi, moment, '{}');
+    SELECT taxi_internal.truncate_legs(taxi, NULL, moment, '{}');
     INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, track)
     VALUES (taxi, moment, moment, 0, taxi_internal.stationary_track(point));
 END;

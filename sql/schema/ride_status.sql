@@ -53,12 +53,12 @@ BEGIN
     WHERE id = request AND CASE
         WHEN taxi_internal.may_manage_all(who) THEN true
         WHEN action = 'cancelled' THEN booked_by = taxi_internal.login_of(who)
-        ELSE (SELECT taxi_internal.may_drive(who, driver_role) FROM taxi.taxis WHERE taxis.id = taxi_id)
+        ELSE taxi_internal.is_at_the_wheel(who, taxi_id) AND taxi_internal.may_serve(who, id)
     END
     FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RAISE no_data_found USING MESSAGE = format('there is no request %s', coalesce(request::text, 'NULL')),
-            HINT = 'A booker has only the requests that it made, and a driver only those of its own taxi.';
+            HINT = 'A booker has only the requests that it made, and a driver only those of its own taxi and shift.';
     ELSIF found_status <> ALL (from_statuses || done_statuses) THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format(
             'request %s cannot be %s: it is %s, and not %s',

@@ -55,6 +55,14 @@ RETURN EXISTS (
     WHERE detail->>'limit' = limit_name AND late_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.002
 );
 
+CREATE OR REPLACE FUNCTION taxi_internal.is_late_break_logged(break bigint, taxi bigint, late_s float8) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (
+    SELECT FROM taxi.events
+    WHERE request_id IS NULL AND taxi_id = taxi AND kind = 'late' AND detail->>'break_id' = break::text
+        AND late_s < 60 * ceil((detail->>'late_s')::float8 / 60) + 0.002
+);
+
 -- The limits that rides miss by more than the dispatcher's rounding to milliseconds.
 CREATE OR REPLACE VIEW taxi_internal.missed_limits AS
 SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s,

@@ -126,11 +126,11 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     WITH asked AS MATERIALIZED (
         SELECT taxi_internal.place_of(nearby_taxis.place) AS here, taxi_internal.now() AS now
     ), leaving AS MATERIALIZED (
-        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, shift_start)) AS free_in_s, arc.*
+        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, free_from, break_until)) AS free_in_s, arc.*
         FROM asked
         CROSS JOIN taxi.taxis
         JOIN taxi_internal.available_taxis USING (id)
-        LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
+        LEFT JOIN taxi_internal.plans USING (id)
         LEFT JOIN taxi_internal.diversion_points((SELECT now FROM asked)) AS diversion ON diversion.taxi_id = id,
         -- A taxi that no cycle has placed on the current map yet is snapped here.
         LATERAL (SELECT CASE
@@ -138,8 +138,15 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
             WHEN map_version IS NULL THEN taxi_internal.place_of(geom)
             ELSE taxi_internal.place_of(taxi.position_at(id, at))
         END OFFSET 0) AS origin (place),
-        taxi_internal.arc_offsets(origin.place, now) AS arc
-        WHERE (shift_end < now) IS NOT TRUE AND arc.target IS NOT NULL
+        taxi_internal.arc_offsets(origin.place, now) AS arc,
+        LATERAL (
+            SELECT min(starts_at) FILTER (WHERE ends_at >= now), bool_or(ends_at >= now) FROM taxi.shifts
+            WHERE taxi_id = taxis.id HAVING count(*) > 0
+            UNION ALL
+            SELECT taxis.shift_start, (taxis.shift_end < now) IS NOT TRUE
+            WHERE NOT EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = taxis.id)
+        ) AS shift (free_from, has_work_left)
+        WHERE has_work_left AND arc.target IS NOT NULL
     ), approach (taxi_id, eta_s) AS (
         SELECT id, free_in_s + (after_ms + time_ms) / 1000::float8
         FROM asked, taxi_internal.nodes_within(here, seconds, true, now) JOIN leaving ON target = node

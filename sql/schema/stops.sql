@@ -8,11 +8,11 @@ RETURN CASE kind
 END;
 
 CREATE OR REPLACE VIEW taxi_internal.planned_stops AS
-SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, 0) AS stop_ms, passengers,
+SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, duration_ms, 0) AS stop_ms, passengers,
     CASE kind WHEN 'pickup' THEN promises.pickup WHEN 'dropoff' THEN promises.dropoff ELSE stops.place END AS place,
     CASE kind WHEN 'pickup' THEN coalesce(stranded_at, requests.pickup) ELSE requests.dropoff END AS asked_for,
     CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff END AS latest,
-    taxi_internal.is_obsolete(kind, status) AS is_obsolete
+    taxi_internal.is_obsolete(kind, status) AS is_obsolete, plan_id, roster_id
 FROM taxi_internal.stops
 LEFT JOIN taxi_internal.promises USING (request_id)
 LEFT JOIN taxi.requests ON id = request_id;

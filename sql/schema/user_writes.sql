@@ -56,7 +56,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     -- The update comes first, so that a cycle which is assigning a rider either commits before the check or retries.
     UPDATE taxi_internal.plans SET map_version = NULL WHERE taxi_id = NEW.id;
-    IF EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = NEW.id AND request_id IS NOT NULL) THEN
+    IF EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = NEW.id AND plan_id = NEW.id AND request_id IS NOT NULL) THEN
         RAISE restrict_violation USING
             MESSAGE = format('taxi %s has stops to make: move it when it is idle', NEW.name);
     END IF;
@@ -69,7 +69,11 @@ FOR EACH ROW WHEN (NOT ST_Equals(OLD.geom, NEW.geom)) EXECUTE FUNCTION taxi_inte
 CREATE OR REPLACE FUNCTION taxi_internal.record_taxi_change() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET TimeZone = 'UTC' AS $$
 BEGIN
-    INSERT INTO taxi_internal.pending_changes (taxi_id) VALUES (NEW.id);
+    INSERT INTO taxi_internal.pending_changes (taxi_id, is_roster_edit) VALUES (
+        NEW.id,
+        (OLD.shift_start, OLD.shift_end, OLD.shift_end_geom::text)
+            IS DISTINCT FROM (NEW.shift_start, NEW.shift_end, NEW.shift_end_geom::text)
+    );
     IF (OLD.seats, OLD.wheelchairs) <> (NEW.seats, NEW.wheelchairs) THEN
         INSERT INTO taxi.events (at, kind, taxi_id, detail) VALUES (
             taxi_internal.now(), 'refitted', NEW.id,

@@ -22,20 +22,28 @@ RETURNS TABLE (request_id bigint, kind text, eta timestamptz, passengers integer
 LANGUAGE sql STABLE STRICT ROWS 1
 BEGIN ATOMIC
     SELECT request_id, kind, eta, passengers, leg_id FROM taxi_internal.planned_stops
-    WHERE taxi_id = taxi AND NOT is_obsolete;
+    WHERE taxi_id = taxi AND plan_id = taxi AND NOT is_obsolete;
 END;
+
+CREATE OR REPLACE FUNCTION taxi_internal.is_on_shift(taxi bigint, now timestamptz) RETURNS boolean
+LANGUAGE sql STABLE STRICT
+RETURN coalesce(
+    (SELECT now BETWEEN starts_at AND ends_at FROM taxi.shifts WHERE id = (SELECT taxi_internal.shift_at(taxi, now))),
+    (SELECT (now < shift_start OR now > shift_end) IS NOT TRUE FROM taxi.taxis WHERE id = taxi)
+);
 
 CREATE OR REPLACE VIEW taxi.fleet AS
 SELECT id, name,
     CASE
         WHEN NOT in_service THEN 'out_of_service'
+        WHEN NOT is_moving AND rests_until > now THEN 'on_break'
         WHEN is_moving AND (has_riders OR ends_shift) THEN 'driving'
         WHEN is_moving AND rebalances THEN 'rebalancing'
         WHEN on_board + chairs > 0 AND NOT is_cut_off OR stops_at <= now + interval '10 seconds' THEN 'stopped'
         WHEN greatest(stopped_until, CASE WHEN NOT is_moving THEN starts_at END) > now THEN 'stopped'
         WHEN is_cut_off THEN 'cut_off'
         WHEN plans.taxi_id IS NOT NULL AND origin IS NULL THEN 'off_network'
-        WHEN now < shift_start OR now > shift_end THEN 'off_shift'
+        WHEN NOT taxi_internal.is_on_shift(id, now) THEN 'off_shift'
         WHEN fix_at < now - (SELECT max_fix_age_s FROM taxi.settings) * interval '1 second' THEN 'silent'
         ELSE 'idle'
     END AS state,
@@ -46,7 +54,7 @@ SELECT id, name,
     coalesce(chairs, 0)::integer AS wheelchairs
 FROM taxi.taxis
 CROSS JOIN taxi_internal.now() AS now
-LEFT JOIN taxi_internal.plans ON plans.taxi_id = id
+LEFT JOIN taxi_internal.plans USING (id)
 LEFT JOIN taxi_internal.tracks AS gps ON gps.taxi_id = id
 LEFT JOIN taxi_internal.position_and_heading(id, now) ON true
 LEFT JOIN LATERAL (
@@ -54,7 +62,7 @@ LEFT JOIN LATERAL (
         sum(CASE kind WHEN 'pickup' THEN -1 ELSE 1 END * (SELECT wheelchairs FROM taxi.requests WHERE id = request_id))
             FILTER (WHERE is_ahead) AS chairs,
         bool_or(request_id IS NOT NULL) AS has_riders,
-        bool_or(kind = 'shift_end' AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id))
+        bool_or(kind IN ('shift_end', 'break') AND (SELECT departs_at <= now FROM taxi_internal.legs WHERE id = leg_id))
             AS ends_shift,
         bool_or(kind = 'rebalance') AS rebalances,
         bool_or(eta IS NULL) AS is_cut_off,
@@ -64,13 +72,22 @@ LEFT JOIN LATERAL (
         )) FILTER (WHERE NOT is_ahead) AS stopped_until
     FROM taxi_internal.remaining_stops(taxis.id) AS stop,
         LATERAL (SELECT eta >= now OR eta IS NULL OR (SELECT confirm_stops FROM taxi.settings) AS is_ahead) AS timing
-) AS plan ON true;
+) AS plan ON true
+LEFT JOIN LATERAL (
+    SELECT greatest(
+        (SELECT max(ends_at) FROM taxi_internal.breaks_taken WHERE taxi_id = taxis.id AND break_until > now),
+        (
+            SELECT max(eta + duration_ms * interval '1 millisecond') FROM taxi_internal.stops
+            WHERE plans.shift_id IS NOT NULL AND taxi_id = taxis.id AND kind = 'break' AND eta <= now AND coalesce(on_board, 0) = 0
+        )
+    ) AS rests_until
+) AS break ON true;
 
 COMMENT ON VIEW taxi.fleet IS 'Each taxi, where it is predicted to be now';
 COMMENT ON COLUMN taxi.fleet.id IS 'The taxi''s id';
 COMMENT ON COLUMN taxi.fleet.name IS 'The taxi''s name';
 COMMENT ON COLUMN taxi.fleet.state IS
-    'idle, driving, rebalancing, stopped, cut_off, silent, off_shift, out_of_service or off_network';
+    'idle, driving, rebalancing, stopped, on_break, cut_off, silent, off_shift, out_of_service or off_network';
 COMMENT ON COLUMN taxi.fleet.passengers IS 'How many are on board';
 COMMENT ON COLUMN taxi.fleet.wheelchairs IS 'How many wheelchairs are on board';
 COMMENT ON COLUMN taxi.fleet.heading_deg IS 'Clockwise from north; NULL until it has moved';
@@ -87,17 +104,19 @@ BEGIN ATOMIC
         ELSE taxi_internal.track_between(track, taxi_internal.seconds_between(departs_at, now) * 1000, 'infinity')
     END ORDER BY departs_at, arrives_at, id))
     FROM taxi_internal.legs
-    WHERE taxi_id = taxi AND arrives_at > now AND arcs IS NOT NULL
+    WHERE taxi_id = taxi AND arrives_at > now AND arcs IS NOT NULL AND later_plan_id IS NULL
         AND departs_at >= (
             SELECT coalesce(max(departs_at), now) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= now
         )
         AND EXISTS (
-            SELECT FROM taxi_internal.planned_stops WHERE taxi_id = taxi AND kind <> 'coast' AND NOT is_obsolete
+            SELECT FROM taxi_internal.planned_stops
+            WHERE taxi_id = taxi AND plan_id = taxi AND kind <> 'coast' AND NOT is_obsolete
         );
 END;
 
 CREATE OR REPLACE VIEW taxi_internal.visible_routes WITH (security_barrier) AS
-SELECT taxi_id FROM taxi_internal.visible_plans WHERE is_whole;
+SELECT taxi_id FROM taxi_internal.visible_plans
+WHERE is_whole OR (SELECT true FROM taxi_internal.own_taxis WHERE id = taxi_id);
 
 CREATE OR REPLACE VIEW taxi.routes AS
 SELECT taxi_id AS id, taxi_id, ends_at, ST_Length(line::geography) AS length_m, line::geometry(LineString, 4326) AS geom
@@ -105,14 +124,14 @@ FROM taxi_internal.visible_routes, taxi_internal.now() AS now,
     taxi_internal.remaining_route(taxi_id, now)
 WHERE line IS NOT NULL;
 
-COMMENT ON VIEW taxi.routes IS 'Each busy taxi''s remaining route';
+COMMENT ON VIEW taxi.routes IS 'Each busy taxi''s remaining route in its current shift';
 COMMENT ON COLUMN taxi.routes.id IS 'The taxi''s id';
 COMMENT ON COLUMN taxi.routes.taxi_id IS 'The taxi';
 COMMENT ON COLUMN taxi.routes.ends_at IS 'When it reaches its last stop';
 COMMENT ON COLUMN taxi.routes.length_m IS 'What is left to drive';
 COMMENT ON COLUMN taxi.routes.geom IS 'One line along the roads, from where the taxi is now';
 
--- All of a taxi's remaining stops if is_whole, and otherwise only those that `booker` booked.
+-- All of a taxi's remaining stops if is_whole, and otherwise only those that `booker` booked or the caller drives.
 CREATE OR REPLACE FUNCTION taxi_internal.visible_stops(taxi bigint, is_whole boolean, booker text)
 RETURNS TABLE (
     seq integer, request_id bigint, kind text, eta timestamptz, latest timestamptz, place taxi_internal.place,
@@ -121,11 +140,15 @@ RETURNS TABLE (
 LANGUAGE sql STABLE STRICT ROWS 4 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
     SELECT * FROM (
-        SELECT (row_number() OVER (ORDER BY after DESC))::integer, request_id, kind, eta, latest, place, asked_for
+        SELECT (row_number() OVER (
+                ORDER BY (SELECT shift_start FROM taxi_internal.plans WHERE id = plan_id AND id <> taxi) NULLS FIRST, after DESC
+            ))::integer,
+            request_id, kind, eta, latest, place, asked_for
         FROM taxi_internal.planned_stops
         WHERE taxi_id = taxi AND request_id IS NOT NULL AND NOT is_obsolete
     ) AS stop
-    WHERE is_whole OR (SELECT booked_by FROM taxi.requests WHERE id = request_id) = booker;
+    WHERE is_whole OR (SELECT booked_by FROM taxi.requests WHERE id = request_id) = booker
+        OR taxi_internal.has_role(taxi_internal.caller(), 'taxi_driver') AND taxi_internal.may_serve(taxi_internal.caller(), request_id);
 END;
 
 -- A viewer may call visible_stops with any arguments, so the rider's details are added only here.
@@ -141,14 +164,15 @@ FROM taxi_internal.visible_plans AS plan,
 taxi_internal.visible_stops(taxi_id, is_whole, taxi_internal.login_of(current_user)),
 LATERAL (
     SELECT (SELECT taxi_internal.may_manage_all(current_user))
-            OR (SELECT true FROM taxi_internal.own_taxis WHERE id = plan.taxi_id) AS knows_all,
+            OR (SELECT taxi_internal.has_role(current_user, 'taxi_driver'))
+                AND taxi_internal.may_serve(current_user, request_id) AS knows_all,
         (SELECT taxi_internal.login_of(current_user) WHERE taxi_internal.has_role(current_user, 'taxi_booker')) AS booker
 ) AS reader;
 
 COMMENT ON VIEW taxi.stops IS 'The stops still to make';
 COMMENT ON COLUMN taxi.stops.id IS 'Stays the same when the plan changes';
 COMMENT ON COLUMN taxi.stops.taxi_id IS 'The taxi that makes it';
-COMMENT ON COLUMN taxi.stops.seq IS '1 for the taxi''s next stop';
+COMMENT ON COLUMN taxi.stops.seq IS '1 for the taxi''s next stop, counting on through its later shifts';
 COMMENT ON COLUMN taxi.stops.request_id IS 'Whose stop it is';
 COMMENT ON COLUMN taxi.stops.kind IS 'pickup or dropoff';
 COMMENT ON COLUMN taxi.stops.eta IS 'When the taxi will be there; NULL while no open road leads there';

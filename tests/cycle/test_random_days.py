@@ -12,7 +12,7 @@ from dispatcher.importers.osm.osm_file import Box
 from dispatcher.store.fleet import Fleet
 from tests.support.osm import FREE_FLOW
 from tests.support.random_city import RandomCity
-from tests.support.world import after
+from tests.support.world import after, seconds
 
 
 class Day:
@@ -36,9 +36,12 @@ class Day:
             "slack_s": self.random.choice([0, 0, 30]),
             "sharing": True,
         }
-        self.moves_riders = seed >= 8
+        self.moves_riders = seed % 12 >= 8
         world.set(rebalance=self.moves_riders, reassign=self.moves_riders, max_fix_age_s=900, **self.settings)
         self.city.add_taxis(6)
+        self.has_rosters = seed >= 12
+        for _ in range(10 * self.has_rosters):
+            self.add_shift()
         world.run()
         self.accepted, self.chosen = set(), defaultdict(set)
         self.map_file = folder / "map.osm"
@@ -49,8 +52,8 @@ class Day:
         actions = [self.cancel, self.no_show, self.confirm, self.fix, self.city.change_traffic, self.change_taxi]
         self.world.dispatcher = self.random.choice(self.daemons)  # Each has its own copy of the plans.
         for action in self.random.choices(
-            [*actions, self.assign, self.stand_still, self.new_map],
-            [2, 1, 12, 8, 1, 1.5, 2, 0.5, 0.2],
+            [*actions, self.assign, self.stand_still, self.new_map, self.add_shift, self.edit_roster],
+            [2, 1, 12, 8, 1, 1.5, 2, 0.5, 0.2, *[3 * self.has_rosters] * 2],
             k=self.random.randint(0, 3),
         ):
             self.world.set_clock(self.world.now + self.random.choice([0, 0, 2, 20]))
@@ -132,6 +135,39 @@ class Day:
         self.world.rows("UPDATE taxi.taxis SET in_service = true WHERE NOT in_service")
         self.world.rows(f"UPDATE taxi.taxis SET {change} WHERE id = %s", self.random.choice(list(self.city.starts)))
 
+    def add_shift(self):
+        """Add a shift with up to two breaks. It often follows straight on from another."""
+        random, world, taxi_id = self.random, self.world, self.random.choice(list(self.city.starts))
+        last = seconds(world.value("SELECT max(ends_at) FROM taxi.shifts WHERE taxi_id = %s", taxi_id))
+        start = max(last or 0, world.now - 100) + random.choice([0, 0, 0, 200, 4000])
+        length = random.choice([600, 1200, 2500])
+        shift_id = world.shift(taxi_id, start, start + length, start_geom=self.spot(), end_geom=self.spot())
+        for _ in range(random.randint(0, 2)):
+            earliest = start + random.randint(0, length - 400)
+            window = {"earliest_start": after(earliest), "latest_start": after(earliest + random.choice([0, 250]))}
+            world.insert(
+                "taxi.breaks", shift_id=shift_id, duration_s=random.choice([30, 150]), geom=self.spot(), **window
+            )
+
+    def spot(self):
+        return self.random.choice([None, None, self.city.points[self.city.place()]])
+
+    def edit_roster(self):
+        by = f"interval '{self.random.choice([-400, -90, 90, 400])} s'"
+        table, edit = self.random.choice(
+            [
+                ("shifts", "DELETE FROM taxi.shifts"),
+                ("shifts", f"UPDATE taxi.shifts SET ends_at = ends_at + {by}"),
+                ("shifts", f"UPDATE taxi.shifts SET starts_at = starts_at + {by}, ends_at = ends_at + {by}"),
+                ("shifts", f"UPDATE taxi.shifts SET taxi_id = {self.random.choice(list(self.city.starts))}"),
+                ("breaks", "DELETE FROM taxi.breaks"),
+                ("breaks", f"UPDATE taxi.breaks SET earliest_start = earliest_start + {by}, latest_start = NULL"),
+            ]
+        )
+        for (row_id,) in self.some(f"SELECT id FROM taxi.{table} ORDER BY id"):
+            with suppress(psycopg.errors.ExclusionViolation, psycopg.errors.CheckViolation):
+                self.world.rows(f"{edit} WHERE id = %s", row_id)
+
     def new_map(self):
         """Import the same town again, perhaps without its northern end."""
         import_osm(
@@ -166,7 +202,7 @@ class Day:
                     assert len(on_board) == 1 or not any(row.exclusive for row in on_board)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [*range(1, 16), 20, 21])])
 def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
     day = Day(world, tmp_path, seed)
     for step in range(1, 121 if seed else 61):

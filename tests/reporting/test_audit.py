@@ -7,6 +7,7 @@ import pytest
 from dispatcher.postgres.sqlfiles import SQL
 from dispatcher.reporting.audit import CHECKS, audit, run_checks
 from tests.support.osm import Osm
+from tests.support.world import after
 
 LEG = "(SELECT id FROM taxi_internal.legs WHERE passengers = 3)"
 TAMPERING = {
@@ -31,6 +32,17 @@ TAMPERING = {
     f" WHERE id = {LEG}",
     "stale_graph": "UPDATE roads.ways SET cost_s = 500 WHERE gid = 2",
     "wrong_direct_time": "UPDATE taxi.requests SET direct_s = direct_s + 1 WHERE id = 2",
+}
+
+BREAK = "UPDATE taxi.breaks SET"
+ROSTER_TAMPERING = {
+    "outside_shift": "UPDATE taxi.shifts SET starts_at = starts_at + interval '1 hour 1 s'",
+    "break_missing": "DELETE FROM taxi_internal.stops WHERE kind = 'break'",
+    "early_break": f"{BREAK} earliest_start = earliest_start + interval '1 s'",
+    "late_break": f"{BREAK} earliest_start = earliest_start - interval '1 s'",
+    "break_cut_short": f"{BREAK} duration_s = 1750",
+    "break_not_empty": "UPDATE taxi_internal.stops SET eta = eta - interval '1 hour' WHERE kind = 'pickup'",
+    "not_at_break": f"{BREAK} geom = ST_Translate(geom, 0.001, 0)",
 }
 
 
@@ -70,6 +82,22 @@ def test_each_kind_of_violation_is_found(shared_busy, kind):
         db.exec_driver_sql(TAMPERING[kind])
         assert kind in {finding.kind for finding in run_checks(db) if finding.is_violation}
         db.rollback()
+
+
+@pytest.mark.slow
+def test_each_violation_of_a_roster_is_found(world):
+    """The taxi has a break from 1,800 s to 2,400 s, and sets off at 3,500 s for a pick-up at 3,600 s."""
+    world.street()
+    shift_id = world.shift(world.taxi((0, 0)), 0, 7200)
+    place = world.point((1000, 0))
+    world.insert("taxi.breaks", shift_id=shift_id, earliest_start=after(1800), duration_s=600, geom=place)
+    world.book((2000, 0), (3000, 0), earliest_pickup=after(3600))
+    assert audit(world.engine) == []
+    for kind, tampering in ROSTER_TAMPERING.items():
+        with world.engine.connect() as db:
+            db.exec_driver_sql(f"{tampering}; DELETE FROM taxi_internal.pending_changes")
+            assert kind in {finding.kind for finding in run_checks(db) if finding.is_violation}
+            db.rollback()
 
 
 @pytest.mark.slow

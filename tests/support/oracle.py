@@ -145,13 +145,29 @@ class Rider:
         return self.pickup if kind == "pickup" else self.dropoff
 
 
+@dataclass(eq=False)
+class Pause:
+    """A break starts from t0 to `latest`. At a change of shift, one shift ends at `latest` and one starts at t0."""
+
+    id: tuple
+    t0: int
+    latest: int
+    duration: int = 0
+    at: tuple | None = None  # None for wherever the taxi is
+
+    def place(self, kind):
+        return self.at
+
+
 @dataclass
 class Cab:
+    """A taxi in one shift, or in several that follow straight on."""
+
     id: int
     seats: int
     place: tuple  # where it can next change course
     free_at: int
-    stops: list  # (kind, rider)
+    stops: list  # (kind, rider or pause)
     wheelchairs: int = 0
     shift_start: int = 0
     shift_end: float = math.inf
@@ -176,17 +192,24 @@ class Oracle:
         self.stop_duration = stop_duration
         self.objective = objective
 
+    def duration_of(self, rider):
+        return rider.duration if isinstance(rider, Pause) else self.stop_duration
+
     def drive(self, cab, stops, not_before):
         """When each stop is made, the driving in all, and when the taxi is done."""
         place, driven, times = cab.place, 0, []
         arrived = leaves = max(cab.free_at, cab.shift_start)
         for k, (kind, rider) in enumerate(stops):
-            if not is_same(place, rider.place(kind)):
-                drive = self.roads.time(place, rider.place(kind))
+            there, is_pause = rider.place(kind) or place, isinstance(rider, Pause)
+            if not is_same(place, there):
+                drive = self.roads.time(place, there)
                 arrived, driven = leaves + drive, driven + drive
-            arrived = max(arrived, not_before.get(k, 0))
-            place, leaves = rider.place(kind), arrived + self.stop_duration
+            elif is_pause:
+                arrived = leaves
+            arrived = max(arrived, not_before.get(k, 0), rider.t0 if is_pause else 0)
+            place, leaves = there, arrived + self.duration_of(rider)
             times.append(arrived)
+            arrived = leaves if is_pause else arrived  # Nobody boards during a pause.
         home = self.roads.time(place, cab.end_place) if cab.end_place and not is_same(place, cab.end_place) else 0
         return times, driven + home, leaves + home
 
@@ -204,11 +227,19 @@ class Oracle:
             not_before[put_off] = times[put_off] + wait
             idling += 0 if empty else wait
 
-    def overruns(self, stops, times):
+    def overruns(self, stops, times, shift_end=math.inf):
         """By how much each limit is missed. The figure is 0 or less for a limit that is kept."""
         when = {(kind, rider.id): time for (kind, rider), time in zip(stops, times, strict=True)}
         over = {}
-        for kind, rider in stops:
+        for k, (kind, rider) in enumerate(stops):
+            if kind == "break":
+                over[kind, rider.id] = times[k] - rider.latest
+            elif kind == "shift_change" and k and stops[k - 1][0] != kind:
+                over[kind, rider.id] = times[k - 1] + self.duration_of(stops[k - 1][1]) - rider.latest
+            if isinstance(rider, Pause):
+                continue
+            ends = next((pause.latest for later, pause in stops[k:] if later == "shift_change"), shift_end)
+            over["shift", rider.id] = times[k] + self.stop_duration - ends
             allowance = round(rider.detour_factor * 100) * rider.direct // 100
             latest = rider.t0 + rider.max_wait + (self.stop_duration + allowance if kind == "dropoff" else 0)
             over[kind, rider.id] = when[kind, rider.id] - latest
@@ -238,10 +269,13 @@ class Oracle:
             or done > max(cab.shift_end, old_done)
             or idling > old_idling
             or not self.fits(cab, stops)
+            or any(isinstance(each, Pause) and on_board(stops, k) for k, (_, each) in enumerate(stops))
         ):
             return None
-        already = self.overruns(cab.stops, old_times)
-        if any(over > max(0, already.get(limit, 0)) for limit, over in self.overruns(stops, times).items()):
+        already = self.overruns(cab.stops, old_times, cab.shift_end)
+        if any(
+            over > max(0, already.get(limit, 0)) for limit, over in self.overruns(stops, times, cab.shift_end).items()
+        ):
             return None
 
         def delays(stops, times, power):
@@ -254,7 +288,7 @@ class Oracle:
             "wait": pickup_at,
             "margin": delays(stops, times, 1) - delays(cab.stops, old_times, 1),
             "margin_squared": delays(stops, times, 2) - delays(cab.stops, old_times, 2),
-            "makespan": times[-1],
+            "makespan": max(time for (kind, _), time in zip(stops, times, strict=True) if kind == "dropoff"),
         }[self.objective]
         return cost, driven - old_driven, pickup_at, cab.id
 
@@ -290,7 +324,7 @@ class Oracle:
 
     def at_the_kerb(self, rider, cabs, cab):
         """The rider as `cab` would serve them: at the nearest planned stops, or where it stands."""
-        planned = [other.place(kind) for each in cabs for kind, other in each.stops]
+        planned = [other.place(kind) for each in cabs for kind, other in each.stops if isinstance(other, Rider)]
 
         def nearest(places, own, other):
             near = [place for place in places if self.kerb(own, place) is not None and self.kerb(other, place) is None]

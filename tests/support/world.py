@@ -119,6 +119,9 @@ class World:
         name = f"taxi {self.value('SELECT count(*) + 1 FROM taxi.taxis')}"
         return self.insert("taxi.taxis", **{"name": name, "geom": self.point(at)} | columns)
 
+    def shift(self, taxi_id, starts, ends, **columns):
+        return self.insert("taxi.shifts", taxi_id=taxi_id, starts_at=after(starts), ends_at=after(ends), **columns)
+
     def request(self, pickup, dropoff, **columns):
         """Made at the test's own time, unless `requested_at` says otherwise."""
         ends = {"pickup": self.point(pickup), "dropoff": self.point(dropoff), "requested_at": after(self.now)}
