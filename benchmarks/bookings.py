@@ -21,7 +21,8 @@ BOOK = """INSERT INTO taxi.requests (pickup, dropoff, requested_at, earliest_pic
 ROSTER = """
     INSERT INTO taxi.shifts (taxi_id, starts_at, ends_at)
     SELECT id, opens, opens + interval '17 hours'
-    FROM taxi.taxis, generate_series(0, %(days)s) AS day, LATERAL (SELECT %(opens)s + day * interval '24 hours' AS opens) AS shift
+    FROM taxi.taxis, generate_series(0, %(days)s) AS day,
+        LATERAL (SELECT %(opens)s + day * interval '24 hours' AS opens) AS shift
 """
 BREAKS = """
     INSERT INTO taxi.breaks (shift_id, earliest_start, latest_start, duration_s)

@@ -174,6 +174,7 @@ class PositionIndex:
 def _first_row(plan: Plan, now: int) -> tuple[Place, MovingColumns[int]]:
     """The taxi's diversion point, which is valid until the taxi passes it."""
     place, at, drive = plan.diversion_point(now)
+    at = max(at, plan.start.at) if plan.taxi.is_later else at
     first = plan.stops[0] if plan.stops else None
     if first and first.is_placeless:
         drive = next((stop.drive for stop in plan.stops if not stop.is_placeless), 0)

@@ -40,12 +40,12 @@ class Taxi(NamedTuple):
     doubt: Doubt | None = None
     break_until: int = 0  # the end of the last pause that has begun
     shift_id: int | None = None  # the first shift of the roster that the plan covers
-    is_later: bool = False  # whether this is the plan of a later shift, which follows neither GPS nor the driver
+    later_plan_id: int | None = None  # negative, so that it is no taxi's id; None in the taxi's current plan
 
     @property
-    def plan_id(self) -> int:
-        """A taxi's current plan has the taxi's id, and a later plan has minus the id of its shift."""
-        return -self.shift_id if self.is_later and self.shift_id else self.id
+    def is_later(self) -> bool:
+        """Whether this is the plan of a later shift, which follows neither GPS nor `taxis.in_service`."""
+        return self.later_plan_id is not None
 
     @property
     def free_from(self) -> int:
@@ -76,7 +76,8 @@ class Plan:
 
     @cached_property
     def id(self) -> int:
-        return self.taxi.plan_id
+        """A taxi's current plan has the taxi's own id."""
+        return self.taxi.later_plan_id or self.taxi.id
 
     def open_at(self, now: int) -> Self:
         """The plan that a new rider has to fit into: advanced to `now`, and without an optional stop."""

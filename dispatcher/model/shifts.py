@@ -29,6 +29,7 @@ class Shift(NamedTuple):
     is_placed: bool = False  # whether it has a start_geom, or the shift before it an end_geom
     breaks: tuple[Stop, ...] = ()  # those that have not begun
     break_until: int = 0  # the end of the last break that has begun
+    plan_id: int | None = None  # that of the later plan which starts with it, or else an id that is still free
 
     def is_near(self, now: int) -> bool:
         return self.starts_at <= now + NEAR_FUTURE

@@ -170,7 +170,7 @@ class Review:
             doubt=None if is_later else old.doubt,
             break_until=max(shift.break_until for shift in duty),
             shift_id=first.id,
-            is_later=is_later,
+            later_plan_id=first.plan_id if is_later else None,
         )
         if is_later:
             return Plan(taxi, first.start.place if first.start else OFF_NETWORK, now)

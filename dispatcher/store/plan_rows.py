@@ -38,7 +38,7 @@ def from_row(row: Row[*tuple[Any, ...]], known: Sequence[Stop]) -> StoredPlan:
         reserve=row.reserve_ms,
         break_until=row.break_until or 0,
         shift_id=row.shift_id,
-        is_later=row.id != row.taxi_id,
+        later_plan_id=None if row.id == row.taxi_id else row.id,
     )
     stops = [_stop(row.stops[str(k)]) if str(k) in row.stops else known[k] for k in range(row.stop_count)]
     return stored(row.version, taxi, Place(**row.origin), row.starts_at, stops)

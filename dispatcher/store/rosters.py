@@ -26,7 +26,7 @@ def _shift(row: dict[str, Any]) -> Shift:
     )
     return Shift(
         *(row["id"], row["starts_at"] or 0, row["ends_at"] or NEVER, start, end),
-        *(row["has_own_start"], row["is_placed"], tuple(breaks), row["break_until"] or 0),
+        *(row["has_own_start"], row["is_placed"], tuple(breaks), row["break_until"] or 0, row["plan_id"]),
     )
 
 

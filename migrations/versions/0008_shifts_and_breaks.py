@@ -97,7 +97,7 @@ def _plans() -> None:
             ADD FOREIGN KEY (taxi_id, plan_id) REFERENCES taxi_internal.plans (taxi_id, id) ON DELETE CASCADE;
 
         COMMENT ON COLUMN taxi_internal.plans.id IS
-            'The taxi''s id for its current plan, and minus the shift''s id for the plan of a later shift';
+            'The taxi''s id for its current plan, and a negative number for the plan of a later shift';
         COMMENT ON COLUMN taxi_internal.plans.shift_id IS 'The first shift that it covers';
         COMMENT ON COLUMN taxi_internal.plans.shift_start IS 'When the first shift that it covers starts';
         COMMENT ON COLUMN taxi_internal.plans.shift_end IS 'When the last one ends; NULL if the taxi has no roster';

@@ -18,7 +18,11 @@ SELECT taxis.id AS taxi_id, is_rostered,
             'has_own_start', has_own_start,
             'is_placed', is_placed,
             'breaks', breaks,
-            'break_until', break_until
+            'break_until', break_until,
+            'plan_id', coalesce(
+                (SELECT id FROM taxi_internal.plans WHERE taxi_id = taxis.id AND id <> taxi_id AND shift_id = shift.id),
+                -nextval('taxi_internal.versions')
+            )
         ) ORDER BY starts_at)
         FROM (
             SELECT id, starts_at, ends_at, coalesce(own.geom, left_at.geom, taxis.geom) AS start_point, end_geom,

@@ -162,7 +162,7 @@ def test_an_operator_can_move_a_booking_between_later_shifts(town):
     first, second, third = (town.taxi(at(x)) for x in (0, 5000, 0))
     town.shift(first, DAY, DAY + HOUR), town.shift(second, DAY, DAY + HOUR), town.shift(third, 0, HOUR)
     booking = ahead(town, 0, 1000, DAY)
-    town.rows("SELECT taxi.assign(%s, %s), taxi.assign(%s, %s)", booking.id, second, booking.id, third)
+    town.rows("SELECT taxi.assign(%s, %s) AS first, taxi.assign(%s, %s)", booking.id, second, booking.id, third)
     town.run()
     assert (outcome(town, booking), town.stops(first)) == (second, [])
     assert town.value("SELECT detail->>'reason' FROM taxi.events WHERE kind = 'assign_refused'") == "off_shift"

@@ -40,7 +40,7 @@ def add_a_pause(town, number):
     start = town.router.now + ms(random.randint(0, 900))
     place = random.choice([None, None, node(random.randrange(town.router.node_count))])
     new = pause(Kind.BREAK, number, start, start + ms(random.choice([0, 100, 400])), ms(random.randint(1, 200)), place)
-    if random.random() < 0.25:
+    if random.random() < 0.25 and start + ms(60) < plan.taxi.shift_end:
         new = pause(Kind.SHIFT_CHANGE, number, start + ms(random.choice([0, 60])), start)
     town.plans |= add_pauses(town.router, [(plan, [new])], ())
 
