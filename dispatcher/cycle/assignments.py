@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Row
 
+from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
 from dispatcher.insertion.algorithms import Insertion
+from dispatcher.insertion.decisions import Rejection
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.admissibility import broken_promises
 from dispatcher.model.events import Event
@@ -52,7 +54,9 @@ def _from_row(row: Row[*tuple[Any, ...]]) -> Assignment:
     if row.promise:
         request = Ride(**party, **row.promise).remainder()
     else:
-        request = Request(**party, detour_factor=row.detour_factor, limit_ride_time=row.limit_ride_time)
+        request = Request(
+            **party, detour_factor=row.detour_factor, limit_ride_time=row.limit_ride_time, arrive_by=row.arrive_by
+        )
     return Assignment(request, row.status, row.from_taxi_id, row.taxi_id, row.is_forced)
 
 
@@ -78,6 +82,11 @@ def _placement(cycle: Cycle, assignment: Assignment, plans: Mapping[int, Plan]) 
     request, status, from_taxi_id, taxi_id, force = assignment
     if status not in ("pending", "assigned", "rejected"):
         return status
+    if isinstance(request, Request) and request.arrive_by is not None:
+        (ride,) = as_rides(cycle, [request])
+        if isinstance(ride, Rejection):
+            return ride.reason
+        request = ride
     if taxi_id not in plans:  # The taxi has been deleted.
         return Unavailable.OUT_OF_SERVICE
     chosen, old = ([plan for plan in plans.values() if plan.taxi.id == k] for k in (taxi_id, from_taxi_id))

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import cast
 
 from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
@@ -31,7 +30,7 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: boo
         alike = list(group)
         decisions, searches = batch.decide(alike, max_detour=max_detour)
         if may_eject:
-            decisions, ejected = make_room(batch, searches, cast("list[Request]", alike), decisions, max_detour)
+            decisions, ejected = make_room(batch, searches, alike, decisions, max_detour)
             moved |= ejected
         decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
     decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]

@@ -8,7 +8,7 @@ from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.searches import Searches
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Request
+from dispatcher.model.rides import Insertable
 from dispatcher.optimise.ejection import Contender, Insertions, Moves, eject, moves_of
 from dispatcher.optimise.removal import Removal, admissible_removals, movable
 
@@ -56,7 +56,7 @@ def reinsert(batch: Batch, riders: Sequence[tuple[int, int]]) -> Moves:
 
 
 def make_room(
-    batch: Batch, searches: Searches, requests: Sequence[Request], decisions: Sequence[Decision], max_detour: int
+    batch: Batch, searches: Searches, requests: Sequence[Insertable], decisions: Sequence[Decision], max_detour: int
 ) -> tuple[list[Decision], Insertions]:
     """Accept requests that would be rejected, wherever a waiting rider can move to another taxi to make room."""
     curable, pairs = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(zip(requests, decisions, strict=True))

@@ -68,8 +68,8 @@ class Review:
         return duties_of([last, *ahead], self._joins)
 
     def _joins(self, before: Shift, shift: Shift) -> bool:
-        if not (self.current.taxi.in_service or shift.is_near(self.now)):
-            return False
+        if not self.current.taxi.in_service and before.is_near(self.now) and not shift.is_near(self.now):
+            return False  # The taxi may be back in service for this shift, which therefore keeps its riders.
         was_joined = any((s.kind, s.roster_id) == (Kind.SHIFT_CHANGE, shift.id) for s in self.current.stops)
         is_overrun = self._busy_until(shift.starts_at) > shift.starts_at or (was_joined and not self.is_edit)
         return is_overrun or (before.id is not None and shift.follows_on_from(before))

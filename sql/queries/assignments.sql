@@ -28,7 +28,7 @@ SELECT taken.taxi_id, is_forced, status, requests.taxi_id AS from_taxi_id,
         'reserve', coalesce(reserve_ms, (slack_s * 1000)::bigint),
         'max_ride', coalesce(max_ride_ms, (max_ride_s * 1000)::bigint)
     ) AS party,
-    requests.detour_factor, settings.limit_ride_time,
+    requests.detour_factor, settings.limit_ride_time, taxi_internal.to_ms(arrive_by) AS arrive_by,
     CASE WHEN promises.request_id IS NOT NULL THEN json_build_object(
         'direct', (direct_s * 1000)::bigint,
         'latest_dropoff', taxi_internal.to_ms(latest_dropoff),

@@ -171,7 +171,10 @@ WITH resnapped AS (
     SET version = nextval('taxi_internal.versions'), map_version = %(map_version)s, graph_version = NULL,
         origin = coalesce(taxi_internal.place_of(start_geom), (NULL, NULL, NULL)::taxi_internal.place)
     WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]) AND id <> taxi_id AND map_version IS DISTINCT FROM %(map_version)s
-    RETURNING id
+    RETURNING id, taxi_id, origin
+), marked AS (
+    UPDATE taxi_internal.legs SET track = taxi_internal.stationary_track(taxi_internal.point_of(origin)) FROM later
+    WHERE legs.taxi_id = later.taxi_id AND later_plan_id = later.id AND arcs IS NULL AND NOT origin IS NULL
 ), queued AS (
     INSERT INTO taxi_internal.pending_changes (taxi_id) SELECT unnest(%(taxi_ids)s::bigint[])
 )

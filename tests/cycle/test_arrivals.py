@@ -5,6 +5,7 @@ from datetime import timedelta
 import psycopg
 import pytest
 
+from tests.cycle.test_assignments import assign
 from tests.cycle.test_services import service, zone
 from tests.support.world import after, at, seconds
 
@@ -73,3 +74,14 @@ def test_a_request_gives_one_time_and_keeps_it(street):
     street.book(at(1000), at(3000), arrive_by=after(5000))
     with pytest.raises(psycopg.IntegrityError, match="an accepted request keeps"):
         street.rows("UPDATE taxi.requests SET arrive_by = %s", after(6000))
+
+
+def test_an_operator_assigns_a_pending_a_rejected_and_an_expired_ride_by_its_time_of_arrival(street):
+    taxi = street.taxi(at(0))
+    service(street, zone(street, 0, 4000), closes="09:00")
+    rejected, expired = (street.book(at(1000), at(3000), arrive_by=after(time)).id for time in (9000, 150))
+    pending = street.request(at(1000), at(3000), arrive_by=after(2000))
+    assert [assign(street, k, taxi) for k in (pending, rejected, expired)] == [["assigned"], ["assigned"], ["expired"]]
+    assert assign(street, expired, taxi, force=True) == ["assigned", "late", "late"]
+    promises = [promise(street.ride(k)) for k in (pending, rejected, expired)]
+    assert promises == [(1160, 1760, 2000), (8160, 8760, 9000), (-50, -50, 150)]

@@ -50,10 +50,11 @@ class Day:
     def step(self):
         """Up to three things happen before the next cycle."""
         actions = [self.cancel, self.no_show, self.confirm, self.fix, self.city.change_traffic, self.change_taxi]
+        rostering = [self.add_shift, self.edit_roster]
         self.world.dispatcher = self.random.choice(self.daemons)  # Each has its own copy of the plans.
         for action in self.random.choices(
-            [*actions, self.assign, self.stand_still, self.new_map, self.add_shift, self.edit_roster],
-            [2, 1, 12, 8, 1, 1.5, 2, 0.5, 0.2, *[3 * self.has_rosters] * 2],
+            [*actions, self.assign, self.stand_still, self.new_map, self.change_orders, *rostering],
+            [2, 1, 12, 8, 1, 1.5, 2, 0.5, 0.2, 2, *[3 * self.has_rosters] * 2],
             k=self.random.randint(0, 3),
         ):
             self.world.set_clock(self.world.now + self.random.choice([0, 0, 2, 20]))
@@ -73,6 +74,27 @@ class Day:
         for stop in self.world.rows("SELECT * FROM taxi.stops"):
             if was := before.get(stop.id, stop.latest):  # A stop that was cut off has no time to compare.
                 assert stop.eta <= max(stop.latest, was)
+
+    def change_orders(self):
+        """Make a standing order like an earlier request, or edit or delete one. No order has two rides on one day."""
+        soon = after(self.world.now + self.random.randint(60, 1800)).time()
+        times = f"'{soon}'::time, NULL::time" if self.random.random() < 0.5 else f"NULL::time, '{soon}'::time"
+        self.world.rows(
+            self.random.choice(
+                [
+                    "INSERT INTO taxi.standing_orders (pickup, dropoff, weekdays, pickup_at, arrive_at)"
+                    f" SELECT pickup, dropoff, '{{1,2}}', {times} FROM taxi.requests ORDER BY id DESC LIMIT 1",
+                    f"UPDATE taxi.standing_orders SET (pickup_at, arrive_at) = ({times})",
+                    "DELETE FROM taxi.standing_orders WHERE id % 2 = 0",
+                ]
+            )
+        )
+        assert not self.world.rows("SELECT * FROM taxi_internal.book_standing_orders() WHERE failure IS NOT NULL")
+        assert not self.world.rows(
+            "SELECT standing_order_id FROM taxi.requests WHERE status NOT IN ('cancelled', 'rejected')"
+            " GROUP BY 1, taxi_internal.to_ms(coalesce(arrive_by, earliest_pickup)) / 86400000"
+            " HAVING count(standing_order_id) > 1"
+        )
 
     def some(self, query):
         rows = self.world.rows(query)
