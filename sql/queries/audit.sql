@@ -74,7 +74,7 @@ LEFT JOIN (
     GROUP BY taxi_id
 ) AS refit USING (taxi_id),
 LATERAL (SELECT (on_board > seats OR chairs > wheelchairs) AND (at <= refitted_at) IS NOT TRUE AS is_over) AS capacity
-WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1));
+WHERE boarding > 0 AND (is_over OR (alone > 0 AND parties > 1)) AND at < taxi_internal.loads_known_until(taxi_id);
 
 -- name: shift_ends
 -- This is for the taxis that have no roster.
@@ -205,7 +205,7 @@ LEFT JOIN (
     WHERE kind IN ('rides_deleted', 'stranded') AND NOT EXISTS (SELECT FROM taxi.requests WHERE id = request_id)
     GROUP BY taxi_id
 ) AS deleted USING (taxi_id)
-WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE;
+WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE AND at < taxi_internal.loads_known_until(taxi_id);
 
 -- name: leg_routes
 -- A leg that was planned on the current graph follows a connected chain of open arcs, and takes as long as they do.

@@ -37,6 +37,15 @@ LATERAL (
     FROM taxi_internal.planned_stops WHERE request_id = requests.id AND NOT is_obsolete AND eta IS NOT NULL
 ) AS visit (taxi_id, kind, boarding, at, asked_for, is_confirmed);
 
+-- Nobody knows when a rider who is cut off will alight, so the loads of that taxi's later shifts cannot be added up.
+CREATE OR REPLACE FUNCTION taxi_internal.loads_known_until(taxi bigint) RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (
+    SELECT coalesce(min(shift_start), 'infinity') FROM taxi_internal.plans
+    WHERE taxi_id = taxi AND id <> taxi
+        AND EXISTS (SELECT FROM taxi_internal.stops WHERE taxi_id = taxi AND plan_id = taxi AND kind = 'dropoff' AND eta IS NULL)
+);
+
 -- Whether a `late` event already covers this lateness of a request or, if `request` is NULL, of a taxi's present shift.
 -- Lateness that grows gets a new event only when it passes another whole minute.
 CREATE OR REPLACE FUNCTION taxi_internal.is_lateness_logged(request bigint, taxi bigint, limit_name text, late_s float8)
