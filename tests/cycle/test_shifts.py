@@ -176,6 +176,19 @@ def test_shifts_may_touch_but_a_clash_is_named(town):
         town.shift(taxi, 0, HOUR + 1)
 
 
+def test_an_open_edit_of_the_roster_blocks_a_clash_but_no_cycle(town):
+    taxi = town.taxi(at(0))
+    town.insert("taxi.breaks", shift_id=town.shift(taxi, 0, HOUR), earliest_start=after(600), duration_s=60)
+    with psycopg.connect(town.url) as editor:
+        editor.execute("UPDATE taxi.shifts SET ends_at = %s", [after(2 * HOUR)])
+        editor.execute("DELETE FROM taxi.breaks")
+        assert town.book(at(0), at(1000)).status == "assigned"
+        town.run(700)
+        town.rows("SET lock_timeout = '50 ms'")
+        with pytest.raises(psycopg.errors.LockNotAvailable):
+            town.shift(taxi, HOUR, 3 * HOUR)
+
+
 def test_a_break_stays_within_its_shift(town):
     shift = town.shift(town.taxi(at(0)), 0, 2 * HOUR)
     with pytest.raises(psycopg.errors.CheckViolation, match="does not lie within shift 1"):
