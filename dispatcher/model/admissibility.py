@@ -51,20 +51,17 @@ def shift_end(plan: Plan) -> Iterator[Check]:
         promise = NEVER if plan.stops[0].is_optional else plan.taxi.shift_end
         yield Check("shift_end", None, plan.ends_at, plan.taxi.finish_by, promise)
         yield from _overtime(plan.stops, plan.taxi.finish_by)
-    first = 0
     for k, change in enumerate(plan.stops):
-        if change.kind is Kind.SHIFT_CHANGE:
-            stops, finish_by, first = plan.stops[first:k], change.due - plan.taxi.reserve, k + 1
-            if stops:
-                ends_at = stops[-1].eta + stops[-1].ride.stop_duration
-                yield Check("shift_end", None, ends_at, finish_by, change.due, change.roster_id)
-                yield from _overtime(stops, finish_by)
+        if k and change.kind is Kind.SHIFT_CHANGE:
+            last, finish_by = plan.stops[k - 1], change.due - plan.taxi.reserve
+            yield Check("shift_end", None, last.eta + last.ride.stop_duration, finish_by, change.due, change.roster_id)
+            yield from _overtime(plan.stops[:k], finish_by)
 
 
 def _overtime(stops: Sequence[Stop], finish_by: int) -> Iterator[Check]:
     """Overtime for one rider does not open the time after the shift to others."""
     for stop in reversed(stops):
-        if (ends_at := stop.eta + stop.ride.stop_duration) <= finish_by:
+        if (ends_at := stop.eta + stop.ride.stop_duration) <= finish_by or stop.kind is Kind.SHIFT_CHANGE:
             return
         if stop.kind is Kind.DROPOFF:
             yield Check("overtime", stop.ride.id, ends_at, finish_by)

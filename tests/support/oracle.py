@@ -234,7 +234,7 @@ class Oracle:
         for k, (kind, rider) in enumerate(stops):
             if kind == "break":
                 over[kind, rider.id] = times[k] - rider.latest
-            elif kind == "shift_change" and k and stops[k - 1][0] != kind:
+            elif kind == "shift_change" and k:
                 over[kind, rider.id] = times[k - 1] + self.duration_of(stops[k - 1][1]) - rider.latest
             if isinstance(rider, Pause):
                 continue
