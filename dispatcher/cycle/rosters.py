@@ -88,7 +88,9 @@ def _write(
     for review in reviews:
         taxi_id, start = review.roster.taxi_id, review.new_start
         move = {"place": start._asdict(), "at": plans[taxi_id].starts_at} if start else {}
-        rows.append({"taxi_id": taxi_id, "review_at": review.next_due} | move)
+        # Overtime that has only now been timed may run into the next shift, which the next review will see.
+        is_unsettled = taxi_id in plans and _has_left_its_shift(plans[taxi_id])
+        rows.append({"taxi_id": taxi_id, "review_at": now + 1 if is_unsettled else review.next_due} | move)
     run(db, "rosters.close_reviews", reviews=json.dumps(rows))
     fleet.mark_stale()
     fleet.read(db)

@@ -178,6 +178,7 @@ WHERE asked_for IS NOT NULL AND NOT is_confirmed AND NOT EXISTS (
 ));
 
 -- name: leg_continuity
+-- The plan of a later shift starts afresh, and overtime that runs into it is left to the checks of shifts.
 SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END, NULL::bigint, taxi_id, format(
     CASE WHEN departs_at < free_at THEN 'leg %%s starts before the last one ends' ELSE 'leg %%s does not start where the last one ends' END, id
 )
@@ -185,7 +186,7 @@ FROM (
     SELECT id, taxi_id, departs_at, arcs, was_seen, ST_StartPoint(track) AS start,
         lag(arrives_at) OVER in_order AS free_at, lag(ST_EndPoint(track)) OVER in_order AS left_at
     FROM taxi_internal.legs
-    WINDOW in_order AS (PARTITION BY taxi_id ORDER BY departs_at, arrives_at, id)
+    WINDOW in_order AS (PARTITION BY taxi_id, later_plan_id ORDER BY departs_at, arrives_at, id)
 ) AS leg
 WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
 
