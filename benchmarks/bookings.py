@@ -41,8 +41,9 @@ def bookings(
     """Time 20 minutes of lone requests, with no bookings and with many, in turn."""
     with server_with_roads(map_file) as (_, url):
         engine, today = open_database(url), WorkloadOptions(taxis=taxis, rate=15, minutes=20).generate(url)
-        runs = [_run(engine, url, today, booked, days, rosters) for _ in range(repeats) for booked in (0, count)]
-    (without, _), (with_bookings, to_book) = min(runs[::2]), min(runs[1::2])
+        # Taking the bookings is slow, so that comes first, and the two timings then meet the same load on the machine.
+        runs = [_run(engine, url, today, booked, days, rosters) for _ in range(repeats) for booked in (count, 0)]
+    (with_bookings, to_book), (without, _) = min(runs[::2]), min(runs[1::2])
     print_rows(
         [
             ("No bookings", f"{without:.1f} ms a request"),
