@@ -67,9 +67,9 @@ def load_trips(db: Connection, path: Path, files: FileOptions, *, durations: boo
 
 
 def load_fleet(db: Connection, path: Path, files: FileOptions) -> list[fleet_files.FleetTaxi]:
-    taxis, warnings = fleet_files.read_fleet(path, files)
+    taxis, warnings = fleet_files.read_fleet(path, files, zone_of(db))
     try:
-        warnings += check_against_map(db, path, [taxi.start for taxi in taxis])
+        warnings += check_against_map(db, path, [taxi.start for taxi in taxis if taxi.start != fleet_files.UNPLACED])
     except UserError as swapped:
         # --swap-lon-lat would swap the trip file too.
         raise UserError(f"{swapped}; for the fleet alone, give --column lon=THEIRS --column lat=THEIRS") from None

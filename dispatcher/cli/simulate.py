@@ -31,7 +31,9 @@ def simulate(
     trips: Annotated[Path | None, typer.Option(metavar="FILE", help="A log of trips to replay.")] = None,
     rate: Annotated[float | None, typer.Option(metavar="PER_MIN", help="Or random requests, at this rate,")] = None,
     minutes: Annotated[float | None, typer.Option(metavar="N", help="for this long.")] = None,
-    fleet: Annotated[Path | None, typer.Option(metavar="FILE", help="Taxis: name, seats, lon, lat.")] = None,
+    fleet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Taxis: name, seats, lon, lat; or a roster.")
+    ] = None,
     taxis: Annotated[
         list[str] | None,
         typer.Option(
@@ -102,6 +104,7 @@ def simulate(
             log = load_trips(db, trips, files) if trips else TripLog()
             period = demand.period_of(log.trips, zone, *parse_period(files, zone))
         cabs = load_fleet(db, fleet, files) if fleet else demand.fleet_near_demand(db, log.trips, most, random, seats)
+        cabs = demand.with_starts(db, cabs, log.trips, random)
         if most > len(cabs):
             raise UserError(f"--taxis {most} is more than the {len(cabs):,} in {fleet}: ask for fewer, or add some")
         return log, cabs, period

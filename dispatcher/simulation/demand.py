@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, FleetTaxi
+from dispatcher.importers.trips.fleet_files import DEFAULT_SEATS, UNPLACED, FleetTaxi
 from dispatcher.importers.trips.trip_files import Point, Trip
 from dispatcher.postgres.sqlfiles import run
 
@@ -74,9 +74,20 @@ def fleet_near_demand(
     db: Connection, trips: Sequence[Trip], size: int, random: Random, seats: int = DEFAULT_SEATS
 ) -> list[FleetTaxi]:
     """Make a fleet in which each taxi starts at the pick-up of a random trip."""
-    drawn = [trip.pickup for trip in random.choices(trips, k=2 * size + 100)]
-    starts = _near_roads(db, drawn) or _random_points(db, size, random)
+    drawn = [trip.pickup for trip in random.choices(trips, k=2 * size + 100)] if trips else []
+    starts = (drawn and _near_roads(db, drawn)) or _random_points(db, size, random)
     return [FleetTaxi(f"taxi-{n + 1}", seats, starts[n % len(starts)]) for n in range(size)]
+
+
+def with_starts(db: Connection, taxis: list[FleetTaxi], trips: Sequence[Trip], random: Random) -> list[FleetTaxi]:
+    """Start each taxi that has no position where a trip does."""
+    if all(taxi.start != UNPLACED for taxi in taxis):
+        return taxis
+    drawn = fleet_near_demand(db, trips, len(taxis), random)
+    return [
+        taxi._replace(start=other.start) if taxi.start == UNPLACED else taxi
+        for taxi, other in zip(taxis, drawn, strict=True)
+    ]
 
 
 def with_direct_times(db: Connection, trips: Sequence[Trip]) -> list[tuple[float, Trip]]:
@@ -98,7 +109,7 @@ def _near_roads(db: Connection, points: Sequence[Point]) -> list[Point]:
 def check_against_map(db: Connection, path: Path, points: Sequence[Point]) -> list[str]:
     """Return any warning. If none of a file's points is near a road, it has swapped columns or another map."""
     sample = points[:: len(points) // 200 + 1]
-    if _near_roads(db, sample):
+    if not sample or _near_roads(db, sample):
         return []
     swapped = [(lat, lon) for lon, lat in sample if abs(lon) <= 90]
     if swapped and _near_roads(db, swapped):

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Engine
 from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.cycle.optimiser import ROUND_EVERY
 from dispatcher.errors import UserError
+from dispatcher.importers.rosters.install import write_shifts
 from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.optimise.rebalancing import LOOK_BACK
@@ -70,6 +71,8 @@ def load(db: Connection, trips: Sequence[Trip], taxis: Sequence[FleetTaxi], peri
     if not run(db, "simulation.count_pending").scalar_one():
         raise UserError("no standing order has a ride in that period: give other dates, or --trips FILE")
     run(db, "simulation.mark_rows")
+    if shifts := [shift for taxi in taxis for shift in taxi.shifts]:
+        write_shifts(db, shifts)
 
 
 def _book_standing_orders(db: Connection, period: Period) -> None:

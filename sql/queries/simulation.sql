@@ -59,7 +59,7 @@ SELECT taxi_internal.to_ms(clock) AS clock, settings_before FROM taxi_internal.s
 -- No daemon runs beside a simulation, so all plans and events are the simulation's. Taxis and requests that users
 -- added later are kept, except for requests that the simulation dispatched.
 TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans,
-    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks
+    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.breaks_taken
 RESTART IDENTITY;
 DELETE FROM taxi.requests WHERE id <= (SELECT last_request_id FROM taxi_internal.simulation) OR taxi_id IS NOT NULL;
 DELETE FROM taxi.taxis WHERE id <= (SELECT last_taxi_id FROM taxi_internal.simulation);
@@ -92,6 +92,7 @@ SELECT taxi_internal.to_ms(least(
     ),
     CASE WHEN next_request IS NULL THEN (
         SELECT max(eta + (stop_ms + 1) * interval '1 millisecond') FROM taxi_internal.planned_stops
+        WHERE kind NOT IN ('break', 'shift_change')
     ) END,
     (
         SELECT min(boundary)

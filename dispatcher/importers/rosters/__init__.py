@@ -1,0 +1,1 @@
+"""Which shifts and breaks does a roster hold?"""
