@@ -10,7 +10,6 @@ from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
 import typer
-from sqlalchemy import insert
 
 from benchmarks.server import transaction
 from dispatcher.cli.common import Seed, Settings, parse_pairs
@@ -20,7 +19,6 @@ from dispatcher.errors import UserError
 from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import FileOptions, Trip
 from dispatcher.simulation import demand, replay
-from dispatcher.store import tables
 from dispatcher.store.settings import change_settings
 
 START = demand.opening_time(ZoneInfo("UTC"))
@@ -47,8 +45,10 @@ class Workload:
         """Store the settings and the taxis for live service, with no simulation and no requests."""
         with transaction(url) as db:
             change_settings(db, self.settings)
-            rows = [{"name": taxi.name, "seats": taxi.seats, "geom": tables.point(*taxi.start)} for taxi in self.taxis]
-            db.execute(insert(tables.taxis), rows)
+            rows = [(taxi.name, taxi.seats, *taxi.start) for taxi in self.taxis]
+            db.exec_driver_sql(
+                "INSERT INTO taxi.taxis (name, seats, geom) VALUES (%s, %s, ST_Point(%s, %s, 4326))", rows
+            )
             db.exec_driver_sql("ANALYZE taxi.taxis")
 
     def cycles(self, tick_s: float) -> dict[int, list[int]]:

@@ -35,7 +35,7 @@ def apply(db: Connection) -> None:
 
 
 def digest() -> str:
-    return hashlib.sha256((_script() + roles.policies()).encode()).hexdigest()
+    return hashlib.sha256((_script() + roles.script("policies")).encode()).hexdigest()
 
 
 def _drop(db: Connection, obsolete: list[str]) -> None:

@@ -10,7 +10,6 @@ from dispatcher.errors import UserError
 from dispatcher.postgres.sqlfiles import SQL, driver, run
 
 ROLES = ("taxi_viewer", "taxi_booker", "taxi_driver", "taxi_operator", "taxi_dispatcher")
-GRANTS, POLICIES = ["grants", "shifts"], ["policies", "shift_policies"]  # files of sql/roles/
 
 
 def create_roles(db: Connection) -> list[str]:
@@ -30,10 +29,10 @@ def grant(db: Connection, *, replace_policies: bool) -> None:
     """Grant all privileges, some of which a restore may have lost."""
     names = ["public"]
     if not _missing(db):
-        expected = set(re.findall(r"^CREATE POLICY (\w+)", policies(), re.MULTILINE))
-        has_all_policies = expected <= set(run(db, "database.policies").scalars())
+        policies = set(re.findall(r"^CREATE POLICY (\w+)", script("policies"), re.MULTILINE))
+        has_all_policies = policies <= set(run(db, "database.policies").scalars())
         # Rewriting the policies locks their tables, so it is done only with the schema, or when they are missing.
-        names += GRANTS if has_all_policies and not replace_policies else GRANTS + POLICIES
+        names += ["grants"] if has_all_policies and not replace_policies else ["grants", "policies"]
     driver(db).execute("\n".join(map(script, names)).encode())
 
 
@@ -53,10 +52,6 @@ def read_as_viewer(db: Connection) -> None:
 
 def _missing(db: Connection) -> list[str]:
     return list(run(db, "database.missing_roles", roles=list(ROLES)).scalars())
-
-
-def policies() -> str:
-    return "\n".join(map(script, POLICIES))
 
 
 def script(name: str) -> str:

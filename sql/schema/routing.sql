@@ -126,7 +126,8 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
     WITH asked AS MATERIALIZED (
         SELECT taxi_internal.place_of(nearby_taxis.place) AS here, taxi_internal.now() AS now
     ), leaving AS MATERIALIZED (
-        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, free_from, break_until)) AS free_in_s, arc.*
+        SELECT id, taxi_internal.seconds_between(now, greatest(at, now, free_from, break_until)) AS free_in_s,
+            origin.place AS starts_from, arc.*
         FROM asked
         CROSS JOIN taxi.taxis
         JOIN taxi_internal.available_taxis USING (id)
@@ -154,6 +155,17 @@ LANGUAGE sql STABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
         SELECT id, free_in_s + (arriving.before_ms - leaving.before_ms) / 1000::float8
         FROM asked, taxi_internal.arc_offsets(here, now) AS arriving JOIN leaving USING (arc_id)
         WHERE leaving.along <= arriving.along
+        UNION ALL
+        -- A taxi that stands along the kerb is there already, unless the point is on a junction.
+        SELECT leaving.id, free_in_s
+        FROM asked, taxi.settings, taxi_internal.kerb(here, kerb_m) AS kerb, leaving,
+        LATERAL (SELECT CASE
+            WHEN (starts_from).edge_id = edge_id THEN (starts_from).fraction
+            WHEN (starts_from).node = kerb.source THEN 0
+            WHEN (starts_from).node = kerb.target THEN 1
+        END) AS standing (fraction)
+        WHERE round(abs(standing.fraction * length_m - centre_m)::numeric, 2) <= kerb_m AND (here).fraction NOT IN (0, 1)
+            AND NOT EXISTS (SELECT FROM taxi_internal.leg_at(leaving.id, now) WHERE is_moving)
     )
     SELECT taxi_id, min(eta_s) FROM approach WHERE eta_s <= seconds GROUP BY taxi_id ORDER BY 2, 1
 $$;

@@ -38,9 +38,11 @@ def pickups(world):
 def test_a_standing_taxi_takes_a_rider_beside_it_at_once(ring, kerb_m, pin, expected):
     ring.set(kerb_m=kerb_m)
     ring.taxi((200, 0))
+    nearby_s = ring.value("SELECT eta_s FROM taxi.nearby_taxis(%s, 600)", ring.point(pin))
 
     ride = ring.book(pin, FAR)
 
+    assert round(nearby_s) == expected[0]
     assert pickups(ring) == [expected]
     ring.set(kerb_m=0)
     ring.run(2000)

@@ -1,11 +1,9 @@
 """What `init` installs, drops and refuses. test_upgrade.py upgrades a real database of the release."""
 
 import pytest
-from sqlalchemy import inspect
 
 from dispatcher.errors import UserError
 from dispatcher.postgres import schema
-from dispatcher.store import tables
 
 pytestmark = pytest.mark.slow
 
@@ -24,12 +22,6 @@ def test_everything_public_has_a_comment(world):
         WHERE pronamespace = 'taxi'::regnamespace AND obj_description(oid, 'pg_proc') IS NULL"""
     )
     assert lacking == []
-
-
-def test_the_tables_declared_in_python_match_the_migrations(world):
-    real = {column["name"]: column["type"] for column in inspect(world.engine).get_columns("taxis", "taxi")}
-    for column in tables.taxis.columns:
-        assert isinstance(real[column.name], type(column.type)), column
 
 
 def test_new_sql_is_applied_under_users_own_views_and_keeps_their_data(world):
