@@ -45,6 +45,14 @@ def ride_times(plan: Plan) -> Iterator[Check]:
         yield Check("ride_time", ride.id, on_board, ride.max_planned_ride, ride.max_ride or 0)
 
 
+def shift_start(plan: Plan) -> Iterator[Check]:
+    """A taxi may finish a ride before its shift starts, but it picks nobody up. An empty taxi waits in any case."""
+    if plan.taxi.shift_start > plan.starts_at:
+        for stop in plan.stops:
+            if stop.is_pickup:
+                yield Check("shift_start", stop.ride.id, plan.taxi.shift_start - stop.eta, 0)
+
+
 def shift_end(plan: Plan) -> Iterator[Check]:
     """The last stop of each shift is over before that shift ends."""
     if plan.stops:
@@ -91,7 +99,7 @@ def waiting_on_board(plan: Plan) -> Iterator[Check]:
     yield Check("waiting_on_board", None, plan.timetable.waiting_on_board, 0)
 
 
-CONSTRAINTS = (time_windows, ride_times, shift_end, pauses, capacity, waiting_on_board)
+CONSTRAINTS = (time_windows, ride_times, shift_start, shift_end, pauses, capacity, waiting_on_board)
 
 
 def is_admissible(plan: Plan, instead_of: Plan) -> bool:

@@ -101,12 +101,13 @@ WITH due AS MATERIALIZED (
     UPDATE taxi_internal.plans
     SET version = nextval('taxi_internal.versions'), origin = place,
         starts_at = eta + stop_ms * interval '1 millisecond',
-        stopped_at = CASE WHEN request_id IS NULL THEN stopped_at ELSE eta END,
+        stopped_at = coalesce(last_stop_at, stopped_at),
         break_until = coalesce(paused_until, break_until),
         is_busy = after > 0
     FROM (
         SELECT DISTINCT ON (plan_id) *, count(*) OVER own AS stops_made,
             max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE roster_id IS NOT NULL) OVER own AS paused_until,
+            max(eta) FILTER (WHERE num_nonnulls(request_id, roster_id) > 0) OVER own AS last_stop_at,
             (SELECT version FROM taxi_internal.plans WHERE id = plan_id) AS old_version
         FROM made WINDOW own AS (PARTITION BY plan_id) ORDER BY plan_id, after
     ) AS last

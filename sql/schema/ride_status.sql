@@ -109,7 +109,12 @@ BEGIN
     SELECT taxis.* INTO vehicle FROM taxi.taxis JOIN taxi.requests ON taxi_id = taxis.id WHERE requests.id = request;
     PERFORM FROM taxi_internal.stops JOIN taxi_internal.promises USING (request_id)
     JOIN taxi.requests ON id = request_id
-    WHERE stops.taxi_id = vehicle.id AND kind = 'dropoff' AND (status = 'onboard' OR id = request)
+    WHERE stops.taxi_id = vehicle.id AND kind = 'dropoff' AND (status = 'onboard' OR id = request OR (
+        -- Unless drivers confirm their stops, a party is on board once its time has passed, before a cycle records it.
+        status = 'assigned' AND eta >= taxi_internal.now() AND NOT (SELECT confirm_stops FROM taxi.settings) AND (
+            SELECT eta < taxi_internal.now() FROM taxi_internal.stops WHERE request_id = id AND kind = 'pickup'
+        )
+    ))
     HAVING count(*) > 1
         AND (sum(passengers) > vehicle.seats OR sum(wheelchairs) > vehicle.wheelchairs OR bool_or(promises.exclusive));
     IF FOUND THEN

@@ -1,5 +1,6 @@
 """How much a cycle reads before it decides, and that it misses no change."""
 
+import psycopg
 import pytest
 
 from dispatcher.cycle import tracking
@@ -100,3 +101,14 @@ def test_a_cycle_reads_no_history_that_has_grown_since_the_tables_were_analysed(
     )
     rows_read_in_rides([])
     assert 0 < rows_read_in_rides([3200, 3600]) < 1000
+
+
+def test_a_party_whose_pick_up_has_passed_keeps_its_seat_before_a_cycle_records_it(world):
+    world.street()
+    world.taxi((0, 0), seats=1)
+    world.book((1000, 0), (2000, 0))
+    second = world.book((2000, 0), (3000, 0))
+    world.set_clock(150)
+
+    with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="has no room"):
+        world.rows("SELECT taxi.confirm_pickup(%s)", second.id)

@@ -234,3 +234,27 @@ def test_an_idle_taxi_is_rebalanced_before_its_break(town):
     assert state(town, taxi) == "rebalancing"
     assert town.book(at(2000), at(3000), max_wait_s=300).status == "assigned"
     assert town.metres("SELECT geom FROM taxi.planned_breaks") == [at(3000)]
+
+
+def test_a_taxi_that_finishes_a_ride_before_its_shift_takes_no_new_rider(town):
+    taxi = town.taxi(at(0))
+    town.book(at(0), at(5000))
+    town.run(10)
+
+    town.rows("UPDATE taxi.taxis SET shift_start = %s WHERE id = %s", after(HOUR), taxi)
+
+    assert town.book(at(2000), at(3000)).status == "rejected"
+
+
+def test_a_late_fix_from_before_a_drop_off_and_a_break_is_ignored(town):
+    taxi = town.taxi(at(0))
+    shift = town.shift(taxi, 0, HOUR)
+    town.insert("taxi.breaks", shift_id=shift, earliest_start=after(100), latest_start=after(300), duration_s=60)
+    town.book(at(0), at(2000))
+    town.run(1)
+    town.run(210)
+
+    town.insert("taxi.positions", taxi_id=taxi, geom=town.point(at(500)), recorded_at=after(150))
+    town.run(211)
+
+    assert town.position(taxi, 211) == at(2000)
