@@ -54,10 +54,9 @@ class Candidates(NamedTuple):
 
 
 def find_pickups(index: PositionIndex, party: Party, reach: Reach, now: int, among: Integers | None = None) -> Pickups:
-    if among is None and 2 * np.count_nonzero(in_time := index.moving(slice(len(index))).at <= party.pickup_by) < len(
-        index
-    ):
-        among = np.flatnonzero(in_time)  # Most visits are bookings for later, which need no bounds.
+    if among is None:
+        in_time = np.flatnonzero(index.moving(slice(len(index))).at <= party.pickup_by)
+        among = in_time if 2 * len(in_time) < len(index) else None  # Bookings for later need no bounds.
     chosen = slice(len(index)) if among is None else among
     free_at, drive = np.maximum(index.moving(chosen).at, now), reach.lower_bounds(index.locations[:, chosen])
     near = np.flatnonzero(free_at + drive <= party.pickup_by)
