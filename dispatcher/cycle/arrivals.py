@@ -33,10 +33,8 @@ def as_rides(cycle: Cycle, requests: Sequence[Request]) -> list[Ride | Rejection
 
 
 def _at_shared_stops(cycle: Cycle, requests: Sequence[Request]) -> list[Request]:
-    shared_stops = SharedStops(cycle.router, cycle.batch().index, requests)
-    placed, new_stops = [], list[Place]()
-    for request in requests:
-        usual = shared_stops.variants(request, new_stops).usual
-        placed.append(replace(request, pickup=usual.pickup, dropoff=usual.dropoff))
-        new_stops += (usual.pickup, usual.dropoff)
-    return placed
+    expected = SharedStops(cycle.router, cycle.batch().index, requests).expected(requests)
+    return [
+        replace(request, pickup=variants.usual.pickup, dropoff=variants.usual.dropoff)
+        for request, variants in zip(requests, expected, strict=True)
+    ]

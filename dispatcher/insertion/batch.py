@@ -35,7 +35,8 @@ class Batch:
         rejections = {request.id: screen(request, self._taxis, self.router.now) for request in requests}
         screened = [request for request in requests if not rejections[request.id]]
         shared_stops = SharedStops(self.router, self.index, screened)
-        searches = Searches(self.router, self.index, list(shared_stops.expected(screened)), self.objective)
+        expected = [each for variants in shared_stops.expected(screened) for each in variants.distinct()]
+        searches = Searches(self.router, self.index, expected, self.objective)
         decisions = []
         for request in requests:
             decision = rejections[request.id] or self._decide(

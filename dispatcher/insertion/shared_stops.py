@@ -37,13 +37,13 @@ class SharedStops:
         self._router, self._index = router, index
         self._kerbs = router.kerbs({end for r in requests if isinstance(r, Request) for end in (r.pickup, r.dropoff)})
 
-    def expected(self, requests: Sequence[Insertable]) -> Iterator[Insertable]:
-        """The variants of a batch, if each of its requests is accepted at its usual places."""
+    def expected(self, requests: Sequence[Insertable]) -> Iterator[Variants]:
+        """The variants of each request of a batch, if each is accepted at its usual places."""
         new_stops: list[Place] = []
         for request in requests:
             variants = self.variants(request, new_stops)
             new_stops += (variants.usual.pickup, variants.usual.dropoff)
-            yield from variants.distinct()
+            yield variants
 
     def variants(self, request: Insertable, other_stops: Sequence[Place] = ()) -> Variants:
         at_pickup, at_dropoff = (self._kerbs.get(end, NO_KERB) for end in (request.pickup, request.dropoff))

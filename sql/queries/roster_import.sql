@@ -12,13 +12,12 @@ SELECT name FROM unnest(%(names)s::text[]) AS name WHERE name NOT IN (SELECT rol
 
 -- name: clashes
 SELECT line, shifts.id, name,
-    to_char(shifts.starts_at AT TIME ZONE (':' || time_zone), 'YYYY-MM-DD HH24:MI'),
-    to_char(shifts.ends_at AT TIME ZONE (':' || time_zone), 'YYYY-MM-DD HH24:MI')
+    to_char(shifts.starts_at AT TIME ZONE taxi_internal.time_zone(), 'YYYY-MM-DD HH24:MI'),
+    to_char(shifts.ends_at AT TIME ZONE taxi_internal.time_zone(), 'YYYY-MM-DD HH24:MI')
 FROM json_to_recordset(%(shifts)s::json) AS given (taxi text, starts_at timestamptz, ends_at timestamptz, line integer)
 JOIN taxi.taxis ON name = taxi
 JOIN taxi.shifts ON taxi_id = taxis.id AND shifts.starts_at < given.ends_at AND given.starts_at < shifts.ends_at
     AND (shifts.starts_at, shifts.ends_at) <> (given.starts_at, given.ends_at)
-CROSS JOIN taxi.settings
 ORDER BY line, shifts.starts_at;
 
 -- name: insert_shifts

@@ -81,7 +81,8 @@ def retime_arcs(db: Connection) -> None:
 
 def _stage_changed_arcs(db: Connection, arcs: Arcs) -> None:
     changed = arcs.where((arcs.source >= COPY) | (arcs.target >= COPY))
-    columns = {name: array_literal(column.astype(int).tolist()) for name, column in changed._asdict().items()}
+    names = "directed_edge", "source", "target", "is_u_turn", "is_copy"
+    columns = {name: array_literal(getattr(changed, name).astype(int).tolist()) for name in names}
     run(db, "graph.stage_changed_arcs", **columns)
 
 
