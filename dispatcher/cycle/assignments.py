@@ -11,7 +11,6 @@ from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.requests import record_decisions
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Rejection
-from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.admissibility import broken_promises
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
@@ -92,7 +91,7 @@ def _placement(cycle: Cycle, assignment: Assignment, plans: Mapping[int, Plan]) 
         return Unavailable.OUT_OF_SERVICE
     chosen, old = ([plan for plan in plans.values() if plan.taxi.id == k] for k in (taxi_id, from_taxi_id))
     leaving = next((plan for plan in old for stop in plan.stops + plan.cut_off if stop.ride.id == request.id), None)
-    return place(cycle.router, OBJECTIVES[cycle.state.objective], request, chosen, leaving, force=force)
+    return place(cycle.router, cycle.state.objective, request, chosen, leaving, force=force)
 
 
 def _record_taxi(cycle: Cycle, assignment: Assignment, insertion: Insertion) -> None:

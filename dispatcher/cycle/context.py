@@ -8,7 +8,6 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from dispatcher.insertion.batch import Batch
-from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.plan import Plan
 from dispatcher.postgres.failures import is_conflict
@@ -61,7 +60,7 @@ class Cycle:
         return self.caches.fleet
 
     def batch(self) -> Batch:
-        return Batch(self.fleet.read(self.db), self.caches.index, self.router, OBJECTIVES[self.state.objective])
+        return Batch(self.fleet.read(self.db), self.caches.index, self.router, self.state.objective)
 
     def write(self, plans: Collection[Plan]) -> None:
         self.fleet.write(self.db, plans, self.state.graph_version)

@@ -8,7 +8,6 @@ from dispatcher.cycle.changes import PendingChange
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.rosters import follow_rosters
 from dispatcher.cycle.tracking import retime_at_observed_pace, store_tracks
-from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.postgres.sqlfiles import run
@@ -123,7 +122,7 @@ def _rescue(
     db, fleet = cycle.db, cycle.fleet
     plans = fleet.read(db)
     plans |= {plan_id: plans[plan_id].open_at(cycle.now) for plan_id in at_risk}
-    rescue = Rescue(plans, cycle.caches.index, cycle.router, OBJECTIVES[cycle.state.objective], cycle.state.max_wait)
+    rescue = Rescue(plans, cycle.caches.index, cycle.router, cycle.state.objective, cycle.state.max_wait)
     rescue.place_displaced([*displaced, *rescue.keep_with_their_taxis(evicted)])
     rescue.move_riders_at_risk(at_risk)
     if not (rescue.changed or rescue.moves):

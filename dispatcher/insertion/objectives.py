@@ -1,4 +1,4 @@
-"""The objectives that an insertion can minimise: the paper's section 3.6."""
+"""The objectives that an insertion can minimise: the five of the paper's section 3.6, and `capacity`."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.insertion.algorithms import Insertion
+from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.model.stops import Kind
 from dispatcher.routing.landmarks import Integers
 
 NO_BOUND = np.iinfo(np.int64).min
+# The objective `capacity` takes up to this share off a leg on which the taxi could take another rider.
+DISCOUNT_PERCENT = 40
 
 
 class LowerBounds(NamedTuple):
@@ -25,6 +28,7 @@ class LowerBounds(NamedTuple):
 class Objective(NamedTuple):
     cost: Callable[[Insertion], int]
     lower_bound: Callable[[LowerBounds, Ride], Integers]  # never above the cost; NO_BOUND is always safe
+    full_slack: int = 0  # the slack that earns a leg the whole discount; 0 if driving is not discounted
 
 
 def detour(insertion: Insertion) -> int:
@@ -52,6 +56,33 @@ def makespan(insertion: Insertion) -> int:
     return max(eta for _, eta in _new_dropoffs(insertion))
 
 
+def capacity(max_wait: int) -> Objective:
+    """The rise in a plan's discounted driving. Only an idle taxi has a bound, since a busy one's discounts can rise."""
+    full_slack = max(1, max_wait)
+
+    def cost(insertion: Insertion) -> int:
+        return discounted_driving(insertion.draft, full_slack) - discounted_driving(insertion.plan, full_slack)
+
+    def lower_bound(bounds: LowerBounds, ride: Ride) -> Integers:
+        slack = (ride.dropoff_by - bounds.dropoff_at).clip(0, full_slack)
+        # Taking off a millisecond allows for the rounding of this product.
+        discounted = bounds.detour * (1 - DISCOUNT_PERCENT / 100 * slack / full_slack) - 1
+        return np.where(bounds.is_idle, discounted.astype(np.int64), NO_BOUND)
+
+    return Objective(cost, lower_bound, full_slack)
+
+
+def discounted_driving(plan: Plan, full_slack: int) -> int:
+    """A leg with a free seat is discounted by the least slack of the riders' stops from its end on."""
+    total, slack, timetable = 0, full_slack, plan.timetable
+    for k, stop in reversed(list(enumerate(plan.stops))):
+        if stop.is_for_a_rider:
+            slack = min(slack, max(0, stop.due - timetable.etas[k]))
+        drive, has_free_seat = timetable.drives[k].usual, plan.seats_taken[k] < plan.taxi.seats
+        total += drive - has_free_seat * drive * DISCOUNT_PERCENT * slack // (100 * full_slack)
+    return total
+
+
 def _new_dropoffs(insertion: Insertion) -> Iterator[tuple[Ride, int]]:
     timed = zip(insertion.draft.stops, insertion.draft.timetable.etas, strict=True)
     return ((stop.ride, eta) for stop, eta in timed if stop.kind is Kind.DROPOFF)
@@ -77,4 +108,10 @@ OBJECTIVES = {
     "margin": Objective(margin, lambda bounds, ride: _own_delay(bounds, ride, power=1)),
     "margin_squared": Objective(margin_squared, lambda bounds, ride: _own_delay(bounds, ride, power=2)),
     "makespan": Objective(makespan, lambda bounds, _: bounds.dropoff_at),
+    "capacity": capacity(max_wait=300_000),
 }
+
+
+def objective_named(name: str, max_wait: int) -> Objective:
+    """`capacity` measures slack against the service's wait limit."""
+    return capacity(max_wait) if name == "capacity" else OBJECTIVES[name]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from dispatcher.insertion.objectives import Objective, objective_named
 from dispatcher.model.places import NEVER
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.timing import TimingReader
@@ -13,12 +14,13 @@ class CycleState(NamedTuple):
     map_version: int | None
     graph_version: str
     is_simulation: bool
-    objective: str
+    objective: Objective
     confirm_stops: bool
     max_wait: int
     max_detour: int  # the setting max_added_s
     rebalance: bool
     reassign: bool
+    reoptimise: bool
     has_due_stops: bool
     has_fixes: bool
     has_unplaced: bool
@@ -36,11 +38,11 @@ def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
     if any(size > before for size, before in zip(row.table_sizes, sizes_before, strict=False)):
         run(db, "cycle.discard_query_plans")
     db.info["table_sizes"] = row.table_sizes
-    version = timings.timing.version
+    version, objective = timings.timing.version, objective_named(row.objective, row.max_wait)
     is_stale = any(timed_on not in (None, version) for timed_on in row.timed_on)
     return CycleState(
-        *(row.map_version, version, row.is_simulation, row.objective, row.confirm_stops, row.max_wait),
-        *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reassign),
+        *(row.map_version, version, row.is_simulation, objective, row.confirm_stops, row.max_wait),
+        *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reassign, row.reoptimise),
         has_due_stops=(row.first_stop_at or NEVER) < now,
         has_fixes=(row.first_fix_at or NEVER) <= now,
         has_unplaced=row.has_unplaced,

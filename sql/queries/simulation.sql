@@ -85,7 +85,7 @@ SELECT taxi_internal.to_ms(least(
             ), (
                 SELECT min(greatest(clock, earliest_pickup - %(lead_ms)s * interval '1 ms'))
                 FROM taxi_internal.stops JOIN taxi.requests ON requests.id = request_id
-                WHERE reassign AND kind = 'pickup' AND eta > clock
+                WHERE (reassign OR reoptimise) AND kind = 'pickup' AND eta > clock
             )
         )) / %(round_ms)s + 1) * %(round_ms)s)
         FROM taxi.settings

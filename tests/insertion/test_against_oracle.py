@@ -46,7 +46,8 @@ def compare(world, folder, seed, objective, requests, kind, taxis=None):
     city.add_taxis(taxis or city.random.randint(3, 6))
     stop_duration = settings["stop_duration_s"] * 1000
     day = city.change_through_the_day() if kind == "changing" else ()
-    oracle = Oracle(city.roads, stop_duration, objective, city.kerb, *day)
+    max_wait = round(1000 * world.value("SELECT max_wait_s FROM taxi.settings"))
+    oracle = Oracle(city.roads, stop_duration, objective, city.kerb, *day, max_wait=max_wait)
     outcomes = Counter()
     for _ in range(requests):
         if rough and city.random.random() < 0.08:
@@ -91,7 +92,7 @@ def test_the_dispatcher_agrees_with_the_oracle_on_a_short_day(world, tmp_path, k
 @pytest.mark.parametrize(
     ("objective", "kind"),  # The default objective meets every kind of city, and each of the others meets two.
     [("detour", kind) for kind in KINDS]
-    + [(OBJECTIVES[k], kind) for k in range(1, 5) for kind in KINDS[k - 1 : k + 1]],
+    + [(OBJECTIVES[k], kind) for k in range(1, 6) for kind in (KINDS * 2)[k - 1 : k + 1]],
 )
 def test_the_dispatcher_finds_the_best_insertion(world, tmp_path, objective, kind):
     outcomes = compare(
@@ -139,7 +140,7 @@ def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, 
             RandomCity(world, tmp_path, seed, restricted=seed != 2, planned=seed > 3, kerb_m=15 * (seed in (1, 5))),
             random_settings(seed),
         )
-        world.set(objective=OBJECTIVES[seed % 5], **settings)
+        world.set(objective=OBJECTIVES[seed % 6], **settings)
         city.add_taxis(12)
         for batch in range(5):
             world.now = 300 * batch

@@ -70,6 +70,7 @@ def test_insertion_finds_the_best_place_or_the_true_reason(objective, seed, has_
         ("margin", "profile traffic"),
         ("margin_squared", "traffic pauses"),
         ("makespan", "profile pauses"),
+        ("capacity", "profile traffic pauses"),
     ],
 )
 def test_insertion_stays_exact_while_speeds_and_traffic_change(objective, changes, seed=0):

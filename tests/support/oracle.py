@@ -260,7 +260,8 @@ def _is_dropped_off_next(stops, rider):
 
 
 class Oracle:
-    def __init__(self, roads, stop_duration, objective, kerb=lambda a, b: None, speeds=(), jams=()):
+    def __init__(self, roads, stop_duration, objective, kerb=lambda a, b: None, speeds=(), jams=(), max_wait=300_000):
+        self.max_wait = max(1, max_wait)
         self.kerb = kerb  # the metres between two places, or None unless they are close along one street
         self.day = Day(roads, speeds, jams)
         self.stop_duration = stop_duration
@@ -371,9 +372,22 @@ class Oracle:
             pairs = zip(stops, times, strict=True)
             return sum((time - r.t0 - r.direct) ** power for (kind, r), time in pairs if kind == "dropoff")
 
+        def discounted(stops, times, legs):
+            over, names, total = self.overruns(stops, times), [(kind, r.id) for kind, r in stops], 0
+            for (_, end), (usual, *_) in legs.items():
+                k = len(stops) if end == "home" else names.index(end)
+                slacks = [max(0, -over[kind, r.id]) for kind, r in stops[k:] if isinstance(r, Rider)]
+                riders = on_board(stops, k)
+                is_free = sum(r.passengers for r in riders) < cab.seats and not any(r.alone for r in riders)
+                total += usual - is_free * 2 * usual * min([self.max_wait, *slacks]) // (5 * self.max_wait)
+            return total
+
         added, replaced = (sum(a[leg][0] for leg in a.keys() - b) for a, b in ((legs, old_legs), (old_legs, legs)))
         detour = added - replaced
         pickup_at = times[stops.index(("pickup", rider))]
+        if self.objective == "capacity":
+            rise = discounted(stops, times, legs) - discounted(cab.stops, old_times, old_legs)
+            return rise, detour, pickup_at, cab.id
         cost = {
             "detour": detour,
             "wait": pickup_at,
