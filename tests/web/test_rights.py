@@ -47,6 +47,7 @@ ROUTES = {
     "POST /v1/session": dict.fromkeys(WITH_A_KEY, 200),
     "GET /v1/session": PUBLIC,
     "DELETE /v1/session": PUBLIC,
+    "GET /console": PUBLIC,
     "GET /driver": PUBLIC,
     "GET /wording.json": PUBLIC,
     "GET /tiles/{z}/{x}/{y}.mvt": PUBLIC,

@@ -19,7 +19,7 @@ def test_the_first_language_with_a_file_is_chosen_and_english_fills_its_gaps(tmp
 
 
 def test_every_wording_that_a_page_names_exists():
-    code = "".join(path.read_text() for kind in ("js", "html") for path in STATIC.glob(f"*/*.{kind}"))
+    code = "".join(path.read_text() for kind in ("js", "html") for path in STATIC.rglob(f"*.{kind}"))
     named = set(re.findall(r'(?:say\(|say=|message\()"([\w.]+)"', code))
     known = {name.removesuffix(".other") for name in wording_for("en", WORDING)}
     assert len(named) > 30 and named <= known

@@ -3,11 +3,12 @@
 const TIME_OUT_MS = 15_000;
 let clockErrorMs = 0;
 
-/** An answer that is no success. Its status is 0 if there was no answer at all. */
+/** An answer that is no success. Its status is 0 if there was no answer at all. `detail` has the server's words. */
 export class ApiError extends Error {
-  constructor(status) {
+  constructor(status, detail) {
     super(`HTTP status ${status}`);
     this.status = status;
+    this.detail = detail;
   }
 
   /** Whether the same request may succeed later. */
@@ -25,15 +26,16 @@ export async function call(method, path, { body, key, timeOutMs = TIME_OUT_MS } 
   let response, answer;
   try {
     response = await fetch(path, { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(timeOutMs) });
-    answer = response.ok && response.status !== 204 ? await response.json() : null;
+    answer = response.headers.get("Content-Type")?.includes("json") ? await response.json() : undefined;
   } catch {
     throw new ApiError(0);
   }
-  if (!response.ok) throw new ApiError(response.status);
+  if (!response.ok) throw new ApiError(response.status, answer?.detail);
+  if (answer === undefined && response.status !== 204) throw new ApiError(0); // A hotel's or a proxy's own page is no answer.
   // The header has whole seconds and the answer takes time, so only a clock that is clearly wrong is corrected.
   const errorMs = Date.now() - Date.parse(response.headers.get("Date"));
   clockErrorMs = Math.abs(errorMs) > TIME_OUT_MS ? errorMs : 0;
-  return answer;
+  return answer ?? null;
 }
 
 /** A moment of this device's clock, in milliseconds, as the server's clock has it. */

@@ -4,14 +4,18 @@ import { say } from "./wording.js";
 
 export const byId = (id) => document.getElementById(id);
 
-/** The tag may have classes, as in "p.note". A function among the attributes listens to the event of its name. */
+/**
+ * The tag may have classes, as in "p.note". A function among the attributes listens to the event of its name.
+ * `style` is an object of CSS properties, since the content security policy forbids the attribute.
+ */
 export function element(tag, attributes, ...children) {
   const [name, ...classes] = tag.split(".");
   const made = document.createElement(name);
   made.classList.add(...classes);
   for (const [attribute, value] of Object.entries(attributes)) {
     if (typeof value === "function") made.addEventListener(attribute, value);
-    else if (value !== false) made.setAttribute(attribute, value === true ? "" : value);
+    else if (attribute === "style") Object.entries(value).forEach((property) => made.style.setProperty(...property));
+    else if (value !== false && value != null) made.setAttribute(attribute, value === true ? "" : value);
   }
   made.append(...children.flat().filter(Boolean));
   return made;

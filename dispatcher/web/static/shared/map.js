@@ -47,7 +47,7 @@ class RoadMap {
     }
   }
 
-  frame(points, { animate }) {
+  frame(points, { animate = true } = {}) {
     const bounds = points.reduce((all, point) => all.extend(point), new this.#maplibre.LngLatBounds());
     this.gl.fitBounds(bounds, { padding: 56, maxZoom: 16, animate, linear: true });
   }
@@ -58,8 +58,13 @@ class RoadMap {
   }
 }
 
+/** The present value of one of the style sheet's colours, such as "pickup". */
+export function colourOf(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
 function style() {
-  const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--map-${name}`).trim();
+  const colour = (name) => colourOf(`map-${name}`);
   const byClass = (main, through, local) => ["match", ["get", "class"], "main", main, "through", through, local];
   const width = (extra) => [
     ...["interpolate", ["exponential", 1.5], ["zoom"]],

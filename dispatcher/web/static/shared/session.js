@@ -15,11 +15,11 @@ addEventListener("hashchange", () => KEY.test(location.hash) && location.reload(
  * If the server cannot be reached, it returns `lastKnown`, where that is given. `onSignedOut` runs before the form.
  */
 export async function signIn(container, roles, { lastKnown, onSignedOut } = {}) {
-  const link = location.hash;
-  history.replaceState(null, "", location.pathname);
+  const link = location.hash.startsWith("#key=") ? location.hash : "";
+  if (link) history.replaceState(null, "", location.pathname);
   let fault;
   try {
-    if (link.startsWith("#key=")) return await signInWith(link, roles);
+    if (link) return await signInWith(link, roles);
     const session = await call("GET", "/v1/session", lastKnown ? { timeOutMs: WEAK_SIGNAL_MS } : {});
     if (roles.includes(session?.role)) return session;
   } catch (error) {

@@ -4,9 +4,9 @@ import { serverTime } from "./api.js";
 
 const wording = await fetchWording();
 // A reader's own variant of the language, such as en-US, decides between 14:05 and 2:05 PM.
-const locale = navigator.languages.find((tag) => tag.toLowerCase().startsWith(wording.language)) ?? wording.language;
+export const locale = navigator.languages.find((tag) => tag.toLowerCase().startsWith(wording.language)) ?? wording.language;
 const plurals = new Intl.PluralRules(locale);
-let timeZone = "UTC";
+export let timeZone = "UTC";
 
 document.documentElement.lang = wording.language;
 
