@@ -36,6 +36,12 @@ class _Server(uvicorn.Server):
 
 def serve(conninfo: str, host: str, port: int, limits: Limits, *, connections: int, access_log: bool) -> None:
     _prepare_database(conninfo)
+    with listen(host, port) as listener:
+        serve_on(listener, conninfo, limits, connections=connections, access_log=access_log)
+
+
+def serve_on(listener: socket.socket, conninfo: str, limits: Limits, *, connections: int, access_log: bool) -> None:
+    """Answer requests until SIGTERM or Ctrl-C."""
     app, pool = create_app(), Pool(conninfo, connections)
     config = uvicorn.Config(
         AccessLog(app) if access_log else app,
@@ -53,17 +59,19 @@ def serve(conninfo: str, host: str, port: int, limits: Limits, *, connections: i
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, server.handle_exit)
 
-    async def run_server(listener: socket.socket) -> None:
+    async def run_server() -> None:
         async with pool.connections:
             await server.serve([listener])
 
-    with _listen(host, port) as listener:
-        if hasattr(socket, "TCP_USER_TIMEOUT"):  # Only Linux has it. Accepted sockets inherit it.
-            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, MAX_UNREAD_S * 1000)
-        port = listener.getsockname()[1]
-        address = f"[{host}]" if ":" in host else host
-        log.info("serving on http://%s:%d", address, port, extra={"event": "serving", "port": port})
-        asyncio.run(run_server(listener))
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # Only Linux has it. Accepted sockets inherit it.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, MAX_UNREAD_S * 1000)
+    log.info("serving on %s", url_of(listener), extra={"event": "serving", "port": listener.getsockname()[1]})
+    asyncio.run(run_server())
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port, *_ = listener.getsockname()
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def _prepare_database(conninfo: str) -> None:
@@ -84,7 +92,7 @@ def _prepare_database(conninfo: str) -> None:
     engine.dispose()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         # asyncio turns off Nagle's algorithm, which delays each answer by 40 ms, only if the socket names its protocol.
