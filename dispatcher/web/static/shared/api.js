@@ -3,12 +3,13 @@
 const TIME_OUT_MS = 15_000;
 let clockErrorMs = 0;
 
-/** An answer that is no success. Its status is 0 if there was no answer at all. `detail` has the server's words. */
+/** An answer that is no success. Its status is 0 if there was no answer at all. `problem` is the answer's JSON. */
 export class ApiError extends Error {
-  constructor(status, detail) {
+  constructor(status, problem) {
     super(`HTTP status ${status}`);
     this.status = status;
-    this.detail = detail;
+    this.problem = problem;
+    this.detail = problem?.detail;
   }
 
   /** Whether the same request may succeed later. */
@@ -30,7 +31,7 @@ export async function call(method, path, { body, key, timeOutMs = TIME_OUT_MS } 
   } catch {
     throw new ApiError(0);
   }
-  if (!response.ok) throw new ApiError(response.status, answer?.detail);
+  if (!response.ok) throw new ApiError(response.status, answer);
   if (answer === undefined && response.status !== 204) throw new ApiError(0); // A hotel's or a proxy's own page is no answer.
   // The header has whole seconds and the answer takes time, so only a clock that is clearly wrong is corrected.
   const errorMs = Date.now() - Date.parse(response.headers.get("Date"));
