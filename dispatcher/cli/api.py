@@ -17,6 +17,8 @@ from dispatcher.postgres.sqlfiles import run
 
 key = typer.Typer(help="The keys of the HTTP API.")
 
+PAGES = {keys.Role.DRIVER: "driver", keys.Role.OPERATOR: "console", keys.Role.VIEWER: "console"}
+
 Name = Annotated[str, typer.Argument(metavar="NAME", help="Whose key it is.")]
 
 
@@ -49,7 +51,7 @@ def create(
     role: Annotated[keys.Role, typer.Option(help="What the key may do.")],
     taxi: Annotated[str | None, typer.Option(metavar="NAME", help="The taxi of a driver's key.")] = None,
     link: Annotated[
-        str | None, typer.Option(metavar="URL", help="Print a driver's key as a link that signs in to this server.")
+        str | None, typer.Option(metavar="URL", help="Print the key as a link that signs in to this server.")
     ] = None,
     database: Database = None,
 ) -> None:
@@ -84,11 +86,11 @@ def revoke(name: Name, database: Database = None) -> None:
 
 def _sign_in_prefix(server: str, role: keys.Role) -> str:
     """The key follows the #, so that it reaches no log of a server or a proxy."""
-    if role is not keys.Role.DRIVER:
-        raise UserError("only a driver's key has a page to sign in to: leave out --link")
-    if not (found := re.fullmatch(r"(https?://[^\s/?#]+)(/|/driver)?", server)):
+    if role not in PAGES:
+        raise UserError(f"a {role}'s key is for an app, and has no page to sign in to: leave out --link")
+    if not (found := re.fullmatch(r"(https?://[^\s/?#]+)(/|/driver|/console)?", server)):
         raise UserError(f"{server!r} is not the address of a server: give --link one such as https://taxi.example.org")
-    return f"{found[1]}/driver#key="
+    return f"{found[1]}/{PAGES[role]}#key="
 
 
 @contextmanager
