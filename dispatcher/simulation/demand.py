@@ -57,7 +57,7 @@ def arrivals(per_minute: float, minutes: float, start: float, random: Random) ->
     return times
 
 
-def _random_points(db: Connection, count: int, random: Random, radius_m: float | None = None) -> list[Point]:
+def random_points(db: Connection, count: int, random: Random, radius_m: float | None = None) -> list[Point]:
     """Draw points on random edges, so more where junctions are dense. `radius_m` keeps them near the centre."""
     edges = run(db, "simulation.stoppable_edges", radius_m=radius_m).scalars().all()
     fractions = [random.random() for _ in range(count)]
@@ -66,7 +66,7 @@ def _random_points(db: Connection, count: int, random: Random, radius_m: float |
 
 
 def random_trips(db: Connection, times: Sequence[float], random: Random, radius_m: float | None = None) -> list[Trip]:
-    points = _random_points(db, 2 * len(times), random, radius_m)
+    points = random_points(db, 2 * len(times), random, radius_m)
     return list(map(Trip, times, points[::2], points[1::2]))
 
 
@@ -75,7 +75,7 @@ def fleet_near_demand(
 ) -> list[FleetTaxi]:
     """Make a fleet in which each taxi starts at the pick-up of a random trip."""
     drawn = [trip.pickup for trip in random.choices(trips, k=2 * size + 100)] if trips else []
-    starts = (drawn and _near_roads(db, drawn)) or _random_points(db, size, random)
+    starts = (drawn and _near_roads(db, drawn)) or random_points(db, size, random)
     return [FleetTaxi(f"taxi-{n + 1}", seats, starts[n % len(starts)]) for n in range(size)]
 
 

@@ -60,6 +60,12 @@ class Driver:
         if is_bound_there or self._head_for(point, now):
             self._is_rebalancing = True
 
+    def reconsider_route(self) -> None:
+        self._destination = None
+
+    def jump_to(self, point: Point, now: int) -> None:
+        self.trajectory, self._destination = Trajectory(point, now), point
+
     def _head_for(self, point: Point | None, now: int) -> bool:
         here = self.trajectory.at(now).point
         route = trajectory_of(self._db, here, point or here, max(now, self._stands_until), self._pace)

@@ -15,15 +15,19 @@ MAX_BACKFILL_MS = 300_000
 
 
 class Gps:
-    def __init__(self, db: Connection, drivers: Mapping[int, Driver], disturbances: Disturbances, now: int) -> None:
+    def __init__(self, db: Connection, drivers: Mapping[int, Driver], disturbances: Disturbances) -> None:
         self._db, self._drivers, self._roughness = db, drivers, disturbances
         self._random = disturbances.random("gps")
         self._period = round(1000 * disturbances.gps_period)
-        self._due = {taxi_id: now + self._random.randrange(self._period) for taxi_id in drivers}
+        self._due: dict[int, int] = {}
+
+    def switch_on(self, taxi_id: int, now: int) -> None:
+        self._due[taxi_id] = now + self._random.randrange(self._period)
 
     def send(self, now: int) -> None:
         """Send every fix that is due. Call this before any driver changes course."""
-        if fixes := [fix for taxi_id, due in self._due.items() if due <= now for fix in self._fixes(taxi_id, now)]:
+        due = [taxi_id for taxi_id in self._drivers if self._due[taxi_id] <= now]
+        if fixes := [fix for taxi_id in due for fix in self._fixes(taxi_id, now)]:
             run(self._db, "rough_day.send_fixes", fixes=json.dumps(fixes))
 
     def _fixes(self, taxi_id: int, now: int) -> Iterator[dict[str, float | None]]:
