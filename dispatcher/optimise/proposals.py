@@ -29,7 +29,7 @@ class Proposal(NamedTuple):
 
     @property
     def moves(self) -> Moves:
-        moves = {}
+        moves: Moves = {}
         for old, new in zip(self.before, self.after, strict=True):
             staying = _riders(old) & _riders(new)
             orders = ([stop for stop in plan.stops if stop.is_pause or stop.ride.id in staying] for plan in (old, new))

@@ -77,17 +77,18 @@ class Translation:
         since = pickup.earliest if pickup else self._now
         dropoff_window = Window(since, self._latest(dropoff, dropoff_by), previous_from=since if pickup else -NEVER)
         return solver.Ride(
-            pickup and self._stop(pickup, Window(since, self._pickup_by(pickup), next_by=dropoff_window.latest)),
+            self._pickup(pickup, next_by=dropoff_window.latest) if pickup else None,
             self._stop(dropoff, dropoff_window),
             *(ride.passengers, ride.wheelchairs, ride.exclusive, max_ride),
             pinned_to=taxi_id if ride.is_pinned else None,
             is_fixed=ride.id not in self._movable,
         )
 
-    def _pickup_by(self, pickup: Stop) -> int:
+    def _pickup(self, pickup: Stop, next_by: int) -> solver.Stop:
         """A taxi that is about to arrive stays so."""
         soon = self._now + ABOUT_TO_ARRIVE
-        return self._latest(pickup, min(pickup.due, soon) if 0 < pickup.eta <= soon else pickup.due)
+        latest = self._latest(pickup, min(pickup.due, soon) if 0 < pickup.eta <= soon else pickup.due)
+        return self._stop(pickup, Window(pickup.earliest, latest, next_by=next_by))
 
     def _latest(self, stop: Stop, due: int) -> int:
         return max(stop.eta + self._speeds.rounding, 0 if self._keeps_times else due)
