@@ -51,8 +51,8 @@ class Vehicle(NamedTuple):
 class Objective(NamedTuple):
     """Each leg counts as its cost × (1 − alpha × free × min(slack, full_slack) / full_slack).
 
-    `free` is 1 if a seat is free on the leg. `slack` is the least of max(0, latest − time) over the stop at the leg's
-    end and all later stops. A vehicle's end counts as a stop only if it has a location.
+    `free` is 1 if a seat is free on the leg. `slack` is the least of max(0, latest − time) over the pick-ups and
+    drop-offs from the leg's end on, and is `full_slack` if there are none.
     """
 
     alpha: float = 0
