@@ -34,6 +34,10 @@ class Speeds:
         """The time on the clock that each of several drives takes. They are in rising order, and leave together."""
         return drives
 
+    def usual_between(self, since: int, until: int) -> float:
+        """The usual time of the drive that fills this span on the clock."""
+        return until - since
+
     def fastest(self, since: int, until: int) -> float:
         """The highest factor from one time up to and including another."""
         return 1
@@ -83,6 +87,12 @@ class SpeedProfile(Speeds):
         if drives[-1] * USUAL_SPEED <= (end - departure) * speed:
             return [(drive * USUAL_SPEED + speed // 2) // speed for drive in drives]
         return [self.arrival(departure, drive) - departure for drive in drives]
+
+    def usual_between(self, since: int, until: int) -> float:
+        at, driven = since, 0
+        while (period := self._period_at(at)).end < until:
+            at, driven = period.end, driven + (period.end - at) * period.speed
+        return (driven + (until - at) * period.speed) / USUAL_SPEED
 
     def fastest(self, since: int, until: int) -> float:
         if until - since >= WEEK:
