@@ -55,8 +55,9 @@ def _run(map_file: Path | None, host: str, port: int, server: str | None, undo: 
         write_town(folder / "town.osm")
     import_map(engine, map_file or folder / "town.osm", str(map_file or "a made-up town"))
 
-    db, random = undo.enter_context(engine.connect()), Random(0)
-    day = LiveDay(db, set_up(db, random), random)
+    service = set_up(engine, random := Random(0))
+    db = undo.enter_context(engine.connect())
+    day = LiveDay(db, service, random)
     desk_key = keys.create(db, "desk", keys.Role.OPERATOR, None)
     driver_key = keys.create(db, "Van 1", keys.Role.DRIVER, "Van 1")
     db.commit()

@@ -2,7 +2,7 @@
 
 -- name: set_terms
 -- The service keeps the server's own time zone, which pgTaxi's connections override.
-UPDATE taxi.settings SET confirm_stops = true, max_wait_s = 900, detour_factor = 1.6, slack_s = 45, time_zone = coalesce(
+UPDATE taxi.settings SET max_wait_s = 900, detour_factor = 1.6, slack_s = 45, time_zone = coalesce(
     (SELECT zone.name FROM pg_settings AS setting JOIN pg_timezone_names AS zone ON zone.name = reset_val
         WHERE setting.name = 'TimeZone'),
     time_zone
@@ -29,7 +29,11 @@ SELECT km FROM roads;
 WITH known AS (
     SELECT DISTINCT ON (label) label, prominence, place.geom
     FROM taxi_internal.gazetteer AS place JOIN taxi.zones ON ST_Intersects(zones.geom, place.geom)
-    WHERE kind NOT IN ('address', 'street', 'city', 'town', 'borough', 'village', 'suburb', 'quarter', 'neighbourhood')
+    WHERE kind IN (
+        'station', 'bus_station', 'ferry_terminal', 'terminal', 'hospital', 'clinic', 'doctors', 'pharmacy',
+        'social_facility', 'community_centre', 'school', 'college', 'university', 'library', 'townhall', 'post_office',
+        'supermarket', 'mall', 'marketplace', 'hotel', 'museum', 'theatre', 'cinema', 'sports_centre', 'stadium'
+    )
     ORDER BY label, place.id
 ), place AS (
     SELECT label, geom
@@ -54,28 +58,33 @@ RETURNING id;
 WITH shift AS (
     INSERT INTO taxi.shifts (taxi_id, starts_at, ends_at)
     SELECT id, starts_at, starts_at + interval '10 hours'
-    FROM taxi.taxis, generate_series(
+    FROM taxi.taxis, taxi_internal.now() AS now, generate_series(
         coalesce(
             (SELECT max(ends_at) + interval '2 hours' FROM taxi.shifts WHERE taxi_id = taxis.id),
-            date_trunc('hour', now()) - mod(5 * id + 7, 12) * interval '1 hour'
+            date_trunc('hour', now) - mod(5 * id + 7, 12) * interval '1 hour'
         ),
-        now() + interval '8 days',
+        now + interval '8 days',
         interval '12 hours'
     ) AS starts_at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
     RETURNING id, starts_at + interval '4 hours' AS break_at
 )
 INSERT INTO taxi.breaks (shift_id, earliest_start, latest_start, duration_s)
-SELECT id, greatest(break_at, now()), break_at + interval '90 minutes', 1800
-FROM shift WHERE break_at + interval '1 hour' > now();
+SELECT id, greatest(break_at, now), break_at + interval '90 minutes', 1800
+FROM shift, taxi_internal.now() AS now WHERE break_at + interval '1 hour' > now;
+
+-- name: go_live
+-- The rides of the simulated past stay, and from here on the clock is the real one.
+DELETE FROM taxi_internal.simulation;
+UPDATE taxi.settings SET confirm_stops = true;
 
 -- name: request
 INSERT INTO taxi.requests (
     pickup, dropoff, pickup_label, dropoff_label, passengers, wheelchairs, tier, rider_name, rider_phone, note,
-    earliest_pickup
+    requested_at, earliest_pickup
 ) VALUES (
     %(pickup)s, %(dropoff)s, %(pickup_label)s, %(dropoff_label)s, %(passengers)s, %(wheelchairs)s, %(tier)s,
-    %(rider_name)s, %(rider_phone)s, %(note)s, %(earliest_pickup)s
+    %(rider_name)s, %(rider_phone)s, %(note)s, %(requested_at)s, %(earliest_pickup)s
 )
 RETURNING id, max_wait_s;
 
@@ -90,6 +99,9 @@ INSERT INTO taxi.standing_orders (
 
 -- name: fleet
 SELECT id, ST_X(geom) AS lon, ST_Y(geom) AS lat, state IN ('on_break', 'off_shift') AS is_resting FROM taxi.fleet;
+
+-- name: last_event
+SELECT coalesce(max(id), 0) FROM taxi.events;
 
 -- name: stops_made
 -- Returns each stop's point on the road.

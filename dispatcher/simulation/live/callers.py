@@ -1,8 +1,7 @@
 """Makes up the people who ask for rides, and where they go."""
 
 import math
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from random import Random
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from dispatcher.importers.tables.values import Point
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.demand import random_points
 
-MAX_NAMED_PLACES, STREET_PLACES = 120, 40
+MIN_NAMED_PLACES, MAX_NAMED_PLACES, STREET_PLACES = 20, 120, 25
 FIRST_NAMES = (
     *("Ada", "Ben", "Cleo", "Dev", "Eva", "Femi", "Gus", "Hana", "Ivo", "Jo", "Kai", "Lena", "Max", "Nia", "Omar"),
     *("Pia", "Raj", "Sam", "Tess", "Uma", "Vic", "Wen", "Yara", "Zoe"),
@@ -33,23 +32,26 @@ class Callers:
         self._random = random
         lons, lats = map(list, zip(*random_points(db, STREET_PLACES, random, radius_m), strict=True))
         rows = run(db, "live_demo.places", lons=lons, lats=lats, max_named=MAX_NAMED_PLACES)
-        self.places: Sequence[Place] = [Place(label, (lon, lat)) for label, lon, lat in rows]
+        places = [Place(label, (lon, lat)) for label, lon, lat in rows]
+        named = [place for place in places if place.label]
+        self.places = named if len(named) >= MIN_NAMED_PLACES else places
         if len(self.places) < 2:
             raise UserError("the map has too few roads for a ride: give a larger one")
 
-    def ends(self, pickup: Place | None = None) -> tuple[Place, Place]:
+    def ends(self) -> tuple[Place, Place]:
         """The drop-off is the farther of two places, since few people ask for a ride round the corner."""
-        start = pickup or self._random.choice(self.places)
+        start = self._random.choice(self.places)
         return start, max(self._random.sample(self.places, 2), key=lambda end: math.dist(start.point, end.point))
 
-    def ride(self, pickup: Place | None = None, in_minutes: float | None = None) -> dict[str, Any]:
-        """Return the columns of a request. A booking is for a multiple of five minutes on the clock."""
-        random, (start, end) = self._random, self.ends(pickup)
+    def ride(self, at: datetime, in_minutes: float | None = None) -> dict[str, Any]:
+        """Return the columns of a request that is made at this time. A booking is for a round five minutes."""
+        random, (start, end) = self._random, self.ends()
         wheelchairs, booked_for = int(random.random() < 0.08), None
         if in_minutes is not None:
-            booked_for = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=round(in_minutes))
+            booked_for = at.replace(second=0, microsecond=0) + timedelta(minutes=round(in_minutes))
             booked_for += timedelta(minutes=-booked_for.minute % 5)
         return {
+            "requested_at": at,
             "pickup": geometry_of(start),
             "dropoff": geometry_of(end),
             "pickup_label": start.label,

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from datetime import UTC, datetime
 from random import Random
 from threading import Event
 
@@ -31,7 +32,7 @@ class LiveDay:
         self._riders = Riders(db, DISTURBANCES)
         self._crew = Crew(db, self._riders, DISTURBANCES, has_bookings=True)
         self._next_call = self._next_roster = 0.0
-        self._last_event, self._traffic = 0, None
+        self._last_event, self._traffic = run(db, "live_demo.last_event").scalar_one(), None
 
     def play(self, stop: Event) -> None:
         while not stop.is_set():
@@ -51,7 +52,8 @@ class LiveDay:
         if now >= self._next_call:
             self._next_call = now + 1000 * self._random.expovariate(self._service.requests_per_s)
             in_minutes = self._random.uniform(20, 180) if self._random.random() < BOOKED_SHARE else None
-            request = run(self._db, "live_demo.request", **self._service.callers.ride(in_minutes=in_minutes)).one()
+            ride = self._service.callers.ride(datetime.now(UTC), in_minutes)
+            request = run(self._db, "live_demo.request", **ride).one()
             self._riders.add(request.id, now, request.max_wait_s)
 
     def _drive(self, now: int) -> None:
