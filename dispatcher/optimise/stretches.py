@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dispatcher.model.admissibility import holds, shift_end
 from dispatcher.model.plan import NEAR_FUTURE, Plan
 from dispatcher.model.stops import Stop
 
@@ -27,16 +28,17 @@ class Stretch(NamedTuple):
 def stretch_of(plan: Plan, since: int, until: int) -> Stretch:
     """The shortest stretch that covers a period. The stops before and after it keep their times."""
     stops, positions = plan.stops, plan.open_positions
-    empty = [k for k in positions if not plan.parties[k]]
+    # Two stops at one place may overlap, so a stretch does not part them.
+    empty = [k for k in positions if k < len(stops) and not plan.parties[k] and stops[k].place != plan.visits[k].place]
     first = max((k for k in empty if k and stops[k - 1].eta < since), default=positions[0])
-    ends = (k for k in empty if first <= k < len(stops) and stops[k].eta > until and not stops[k].is_placeless)
-    return Stretch(plan, first, next(ends, positions[-1]))
+    return Stretch(plan, first, next((k for k in empty if k >= first and stops[k].eta > until), positions[-1]))
 
 
 def may_change(plan: Plan, now: int, since: int) -> bool:
-    """Plans with a cut-off stop are left to the rescue, and so is the near future of a taxi that is in doubt."""
-    is_reliable = not plan.taxi.doubt or since >= now + NEAR_FUTURE
-    return plan.taxi.in_service and is_reliable and not plan.cut_off and plan.taxi.finish_by > since
+    """Plans with a cut-off stop or with overtime are left to the repairs, and so is a taxi that is in doubt."""
+    taxi = plan.taxi
+    is_reliable = not taxi.doubt or since >= now + NEAR_FUTURE
+    return taxi.in_service and taxi.finish_by > since and is_reliable and not plan.cut_off and holds(shift_end(plan))
 
 
 def is_movable(stop: Stop, now: int) -> bool:

@@ -69,11 +69,13 @@ class Translation:
         ride, number = dropoff.ride, len(self._stops) // 2
         self._stops |= {solver.pickup_stop(number): pickup or dropoff_of(ride), solver.dropoff_stop(number): dropoff}
         dropoff_by, max_ride = dropoff.due, inf
+        on_board = dropoff.eta - pickup.eta - ride.stop_duration if pickup else 0
+        # No other plan would admit a rider who is late. Finding one that keeps the promise is the rescue's job.
+        is_late = any(stop.eta > stop.due for stop in (pickup, dropoff) if stop) or on_board > ride.max_planned_ride
         if (began_at := ride.picked_up_at or boards_at) is not None:
             dropoff_by = min(dropoff_by, began_at + ride.stop_duration + ride.max_planned_ride)
         elif pickup and ride.max_ride is not None:
-            limit = max(ride.max_planned_ride, dropoff.eta - pickup.eta - ride.stop_duration)
-            max_ride = min(self._spans(pickup, limit, after=ride.stop_duration))
+            max_ride = min(self._spans(pickup, max(ride.max_planned_ride, on_board), after=ride.stop_duration))
         since = pickup.earliest if pickup else self._now
         dropoff_window = Window(since, self._latest(dropoff, dropoff_by), previous_from=since if pickup else -NEVER)
         return solver.Ride(
@@ -81,7 +83,7 @@ class Translation:
             self._stop(dropoff, dropoff_window),
             *(ride.passengers, ride.wheelchairs, ride.exclusive, max_ride),
             pinned_to=taxi_id if ride.is_pinned else None,
-            is_fixed=ride.id not in self._movable,
+            is_fixed=is_late or ride.id not in self._movable,
         )
 
     def _pickup(self, pickup: Stop, next_by: int) -> solver.Stop:
@@ -109,7 +111,7 @@ class Translation:
         plan, taxi = stretch.plan, stretch.plan.taxi
         place, starts_at = plan.visits[stretch.first].place, _ready_at(plan, stretch.first)
         start = self._locations.add(place, starts_at, Window(starts_at, -NEVER))
-        end, ends_by = solver.ANYWHERE, max(taxi.finish_by, plan.ends_at + self._speeds.rounding, starts_at)
+        end, ends_by = solver.ANYWHERE, max(taxi.finish_by, plan.ends_at + self._speeds.rounding)
         if stretch.last < len(plan.stops):
             following = plan.stops[stretch.last]
             ends_by = following.eta + self._speeds.rounding
