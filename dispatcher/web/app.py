@@ -5,7 +5,21 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from dispatcher.web import driver, events, gofs, health, pages, places, quotes, rides, sessions, tiles, track, trackers
+from dispatcher.web import (
+    driver,
+    events,
+    gofs,
+    health,
+    office,
+    pages,
+    places,
+    quotes,
+    rides,
+    sessions,
+    tiles,
+    track,
+    trackers,
+)
 from dispatcher.web.headers import SafeHeaders
 from dispatcher.web.limits import BodyLimit
 from dispatcher.web.problems import MEDIA_TYPE, ProblemDetails, handle_errors
@@ -15,6 +29,7 @@ ROUTERS = [
     quotes.router,
     rides.router,
     driver.router,
+    office.router,
     track.router,
     events.router,
     trackers.router,

@@ -40,9 +40,13 @@ class Transaction:
         return await self._fetch(text_of(query).encode(), parameters)
 
     async def rows_with(self, query: str, columns: Collection[str], /, **parameters: object) -> list[DictRow]:
-        """Run a named query in which {columns} stands for these columns, and {values} for their parameters."""
+        """Run a named query in which {columns} stands for these columns, and {values} for their parameters.
+
+        A parameter that is a piece of SQL, such as a table's name, takes the place of its own {name}.
+        """
         names, values = (sql.SQL(", ").join(map(kind, columns)) for kind in (sql.Identifier, sql.Placeholder))
-        statement = sql.SQL(text_of(query)).format(columns=names, values=values)
+        pieces = {name: piece for name, piece in parameters.items() if isinstance(piece, sql.Composable)}
+        statement = sql.SQL(text_of(query)).format(columns=names, values=values, **pieces)
         return await self._fetch(statement, parameters)
 
     async def _fetch(self, statement: bytes | sql.Composed, parameters: Mapping[str, object]) -> list[DictRow]:

@@ -24,6 +24,7 @@ STATUS_BY_SQLSTATE = {
     "55000": HTTPStatus.CONFLICT,  # object_not_in_prerequisite_state
     "23001": HTTPStatus.CONFLICT,  # restrict_violation
     "23505": HTTPStatus.CONFLICT,  # unique_violation
+    "23P01": HTTPStatus.CONFLICT,  # exclusion_violation
     "53400": HTTPStatus.TOO_MANY_REQUESTS,  # configuration_limit_exceeded
     "22": HTTPStatus.UNPROCESSABLE_ENTITY,  # a bad value
     "23": HTTPStatus.UNPROCESSABLE_ENTITY,  # a broken constraint
@@ -38,6 +39,7 @@ class ProblemDetails(BaseModel):
     title: str = Field(description="The name of the status.")
     status: int = Field(description="The HTTP status.")
     detail: str = Field(description="The cause and the cure, for people.")
+    rule: str | None = Field(None, description="The name of the table's constraint, if one was broken.")
 
 
 class Problem(HTTPException):
@@ -58,8 +60,10 @@ def handle_errors(app: FastAPI) -> None:
 def answer(error: Exception) -> JSONResponse:
     problem = _problem_of(error)
     status = HTTPStatus(problem.status_code)
-    details = ProblemDetails(type="about:blank", title=status.phrase, status=status, detail=problem.detail)
-    return JSONResponse(details.model_dump(), status, problem.headers, MEDIA_TYPE)
+    cause = error.__cause__ if isinstance(error, Problem) else error
+    rule = cause.diag.constraint_name if isinstance(cause, psycopg.Error) else None
+    details = ProblemDetails(type="about:blank", title=status.phrase, status=status, detail=problem.detail, rule=rule)
+    return JSONResponse(details.model_dump(exclude_none=True), status, problem.headers, MEDIA_TYPE)
 
 
 def _problem_of(error: Exception) -> HTTPException:

@@ -1,4 +1,4 @@
--- The queries of `pgtaxi key`, and those with which `pgtaxi serve` acts for a caller.
+-- The queries that manage keys, and those with which `pgtaxi serve` acts for a caller.
 
 -- name: taxi_named
 SELECT id FROM taxi.taxis WHERE name = %(name)s;
@@ -19,6 +19,15 @@ ORDER BY keys.name;
 
 -- name: revoke
 DELETE FROM taxi_internal.keys WHERE name = %(name)s;
+
+-- name: driver_keys
+SELECT * FROM taxi.driver_keys ORDER BY name;
+
+-- name: create_driver_key
+SELECT taxi.create_driver_key(%(name)s, %(taxi_id)s) AS key;
+
+-- name: revoke_driver_key
+SELECT taxi.revoke_driver_key(%(name)s);
 
 -- name: roles_out_of_reach
 -- From PostgreSQL 16 on, a member of a role may lack the right to switch to it.

@@ -6,6 +6,7 @@ import httpx
 import pytest
 
 from tests.web.api import TRIP, point, problem, service
+from tests.web.test_office_routes import ROUTES as OFFICE_ROUTES
 
 pytestmark = pytest.mark.slow
 
@@ -118,7 +119,7 @@ def send(client, request):
 def test_every_route_is_listed(city):
     paths = city.api.public.get("/openapi.json").json()["paths"]
     described = {f"{method.upper()} {path}" for path in paths for method in paths[path]}
-    assert described == {" ".join(route.split()[:2]) for route in ROUTES}
+    assert described == {" ".join(route.split()[:2]).partition("?")[0] for route in ROUTES | OFFICE_ROUTES}
 
 
 @pytest.mark.parametrize("route", [route for route in ROUTES if ROUTES[route] is not PUBLIC])
