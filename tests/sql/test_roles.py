@@ -31,6 +31,8 @@ ALLOWED = {
     **{f"TABLE taxi.{name}": READERS for name in ("fleet", "legs", "taxis", "traffic", "settings")},
     "TABLE roads.ways": READERS,
     "SELECT taxi.road_tile(0, 0, 0)": READERS,
+    "TABLE taxi.driver_keys": "operator",
+    "SELECT taxi.create_driver_key('Ana', 1); SELECT taxi.revoke_driver_key('Ana')": "operator",
     "TABLE taxi.day_sheet": f"{READERS} driver",
     "SELECT taxi.cancel_tracked(taxi.track_token(1))": "booker operator",
     **{f"SELECT taxi.{name}(1, now())": "driver operator" for name in ("confirm_pickup", "no_show")},
