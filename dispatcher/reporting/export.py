@@ -1,7 +1,7 @@
 """`pgtaxi export`: the rows of `taxi.ride_figures` or `taxi.daily_figures`, as a CSV file."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -14,11 +14,11 @@ from psycopg.types.json import set_json_loads
 from sqlalchemy import Connection, Engine
 
 from dispatcher.errors import UserError
-from dispatcher.insertion.decisions import Reason
 from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
 from dispatcher.reporting.files import replacing
-from dispatcher.reporting.spreadsheet import write_csv
+from dispatcher.store.daily_figures import spread_out
+from dispatcher.store.spreadsheet import write_csv
 
 Subject = Literal["rides", "days"]
 
@@ -58,17 +58,7 @@ def _rides(db: Connection, period: dict[str, date]) -> Table:
 
 
 def _days(db: Connection, period: dict[str, date]) -> Table:
-    """The two JSON columns become a column for each currency and a column for each reason."""
     with driver(db).cursor(row_factory=dict_row) as cursor:
         set_json_loads(partial(json.loads, parse_float=Decimal), cursor)
         days = cursor.execute(text_of("export.days").encode(), period).fetchall()
-        plain = [column.name for column in cursor.description or () if column.type_display != "jsonb"]
-    currencies = sorted({code for day in days for code in day["fares_by_currency"]})
-
-    def cells(day: dict[str, Any]) -> Iterator[Any]:
-        yield from (day[name] for name in plain)
-        yield from (day["rejected_by_reason"].get(reason, 0) for reason in Reason)
-        yield from (day["fares_by_currency"].get(code, 0) for code in currencies)
-
-    header = [*plain, *(f"rejected_{reason}" for reason in Reason), *(f"fares_{code}" for code in currencies)]
-    return Table(header, map(cells, days))
+        return Table(*spread_out([column.name for column in cursor.description or ()], days))

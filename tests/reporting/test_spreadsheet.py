@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from dispatcher.reporting.spreadsheet import write_csv
+from dispatcher.store.spreadsheet import write_csv
 
 
 def line_of(tmp_path, *values):

@@ -5,7 +5,7 @@ reads back as NULL. The `csv` module can do both only from Python 3.12 on.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -15,16 +15,17 @@ from zoneinfo import ZoneInfo
 MISREAD_TEXT = re.compile(r"\s*[-+=@]|[\t\r]|0\d+$|\d{16,}$")
 
 
+def csv_lines(header: Sequence[str], rows: Iterable[Iterable[object]], zone: ZoneInfo) -> Iterator[str]:
+    """The header and then each row. Without a byte order mark, Excel does not read a file as UTF-8."""
+    yield "\N{BYTE ORDER MARK}" + ",".join(header) + "\r\n"
+    for row in rows:
+        yield ",".join(_cell(value, zone) for value in row) + "\r\n"
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]], zone: ZoneInfo) -> int:
     """Write the rows one by one, and return how many there were."""
-    count = 0
-    # Without a byte order mark, Excel does not read a file as UTF-8.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        file.write(",".join(header) + "\r\n")
-        for row in rows:
-            file.write(",".join(_cell(value, zone) for value in row) + "\r\n")
-            count += 1
-    return count
+    with path.open("w", encoding="utf-8", newline="") as file:
+        return sum(1 for _ in map(file.write, csv_lines(header, rows, zone))) - 1
 
 
 def _cell(value: object, zone: ZoneInfo) -> str:
