@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from dispatcher.web import (
+    console,
     driver,
     events,
     gofs,
@@ -36,6 +37,7 @@ ROUTERS = [
     gofs.router,
     sessions.router,
     pages.router,
+    console.router,
     tiles.router,
     health.router,
 ]
@@ -48,7 +50,7 @@ ERRORS: dict[int | str, dict[str, Any]] = {
 
 
 def create_app() -> FastAPI:
-    """The routes expect `pool`, `limits` and `is_stopping` in the application's state."""
+    """The routes expect `pool`, `live_feed`, `limits` and `is_stopping` in the application's state."""
     app = FastAPI(
         title="pgTaxi",
         summary="Quotes, rides and drivers of a shared-taxi service.",

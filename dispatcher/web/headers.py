@@ -7,6 +7,7 @@ POLICY = (
     "default-src 'none'",
     "script-src 'self'",
     "style-src 'self'",
+    "font-src 'self'",
     "img-src 'self' data:",  # MapLibre's style sheet has its icons inside it.
     "connect-src 'self'",
     "worker-src 'self'",
@@ -20,6 +21,12 @@ HEADERS = {
     "Referrer-Policy": "same-origin",  # A rider's link is a secret.
     "Cache-Control": "no-store",
 }
+
+
+def allowing_tiles_from(origin: str) -> dict[str, str]:
+    """The headers of a page that has a base map. Tile servers ask to be told which site is calling."""
+    policy = (f"{rule} {origin}" if rule.startswith(("img-src", "connect-src")) else rule for rule in POLICY)
+    return {"Content-Security-Policy": "; ".join(policy), "Referrer-Policy": "strict-origin"}
 
 
 class SafeHeaders:

@@ -31,12 +31,6 @@ def page(name: str, status: int = 200) -> HTMLResponse:
     return HTMLResponse((STATIC / name / "index.html").read_bytes(), status)
 
 
-@router.get("/console", response_class=HTMLResponse)
-async def show_console() -> HTMLResponse:
-    """Gives the console, which asks for a key if nobody is signed in."""
-    return page("console")
-
-
 @router.get("/driver", response_class=HTMLResponse)
 async def show_driver_page() -> HTMLResponse:
     """Gives the driver's page, which asks for a key if nobody is signed in."""

@@ -16,6 +16,7 @@ from dispatcher.web.access_log import AccessLog
 from dispatcher.web.app import create_app
 from dispatcher.web.callers import MAX_DECISION_WAIT_S
 from dispatcher.web.limits import Limits
+from dispatcher.web.live import LiveFeed
 from dispatcher.web.pool import Pool
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ def serve_on(listener: socket.socket, conninfo: str, limits: Limits, *, connecti
     )
     server = _Server(config)
     app.state.pool, app.state.limits, app.state.is_stopping = pool, limits, lambda: server.should_exit
+    app.state.live_feed = LiveFeed(pool)
     # Once uvicorn has stopped it raises the signal again, which would otherwise end the process with an error.
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, server.handle_exit)

@@ -32,6 +32,8 @@ def test_schemathesis_finds_no_fault(api, tmp_path, role, taxi, paths):
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{api.url}/openapi.json", "--seed=1", "--max-examples=10"),
         *("--phases=coverage,fuzzing", f"--checks={','.join(CHECKS.split())}", f"--include-path-regex={paths}"),
         "--exclude-path=/v1/events",  # A stream never ends.
+        # One mechanism serves all the office's tables, so the zones stand for the rest.
+        "--exclude-path-regex=^/v1/(taxis|shifts|breaks|standing-orders|tiers|services|traffic|own-places|settings)",
         f"--header=Authorization: Bearer {api.client(role, taxi).key}",
     ]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -17,6 +17,7 @@ WITH_A_KEY = "other_booker", "other_driver", "viewer", "booker", "driver", "oper
 PUBLIC = None
 BOOKING = {"other_booker": 201, "booker": 201, "operator": 201}
 READING = {"other_booker": 404, "viewer": 200, "booker": 200, "operator": 200}
+WATCHING = {"viewer": 200, "operator": 200}
 DRIVING = {"other_driver": 404, "driver": 204, "operator": 204}
 # The status that each holder of a key gets. One who is left out gets 403, and a caller without a valid key gets 401.
 ROUTES = {
@@ -49,6 +50,17 @@ ROUTES = {
     "GET /v1/session": PUBLIC,
     "DELETE /v1/session": PUBLIC,
     "GET /console": PUBLIC,
+    "GET /console/live": WATCHING,
+    "GET /console/map": WATCHING,
+    "GET /console/shapes": WATCHING,
+    "GET /console/routes": WATCHING | {"driver": 200, "other_driver": 200},
+    "GET /console/rides": WATCHING,
+    "GET /console/rides/{id}": WATCHING,
+    "GET /console/taxis/{id}/rides": WATCHING,
+    "GET /console/days/{day}": WATCHING,
+    "GET /console/days/{day}/timeline": WATCHING,
+    "GET /console/quotes/{id}/refusal": {"operator": 200},
+    "POST /console/quotes/{id}/refusal": {"operator": 200},
     "GET /driver": PUBLIC,
     "GET /wording.json": PUBLIC,
     "GET /tiles/{z}/{x}/{y}.mvt": PUBLIC,
@@ -83,6 +95,7 @@ def request_for(route, city):
     """The arguments of a request that suits the route. It concerns a new ride or quote of `booker`."""
     method, path, *_ = route.split()
     booker, trip = city.callers["booker"], TRIP | {"rider_name": SECRET}
+    trip |= {"passengers": 1000} if "refusal" in route else {}
     made = booker.post("/v1/quotes" if "quotes" in route or "offer" in route else "/v1/rides", json=trip).json()
     if route.endswith("/dropoff"):
         city.world.rows("SELECT taxi.confirm_pickup(%s)", made["id"])
@@ -95,6 +108,8 @@ def request_for(route, city):
         "POST /v1/rides/{id}/assign": lambda: {"json": {"taxi_id": 1}},
         "POST /v1/driver/positions": lambda: {"json": fix},
         "POST /v1/driver/positions for a taxi": lambda: {"json": fix | {"taxi_id": 1}},
+        "GET /console/routes": lambda: {"params": {"taxi_id": 1}},
+        "GET /console/rides": lambda: {"params": {"q": made["id"]}},
         "POST /v1/session": lambda: {"headers": {"Pgtaxi-Page": "driver"}},
         "DELETE /v1/session": lambda: {"headers": {"Pgtaxi-Page": "driver"}},
         "GET /v1/osmand": lambda: {"params": fix["geom"]},
@@ -103,7 +118,7 @@ def request_for(route, city):
         "GET /gofs/realtime_booking": lambda: {"params": {"pickup_lon": 20, "pickup_lat": 0}},
     }.get(route, dict)()
     token = made.get("track_url", "").rpartition("/")[2]
-    url = path.format(id=made["id"], token=token, file="operating_rules", z=0, x=0, y=0)
+    url = path.format(id=made["id"], token=token, day=made["requested_at"][:10], file="operating_rules", z=0, x=0, y=0)
     return {"method": method, "url": url, **arguments}
 
 

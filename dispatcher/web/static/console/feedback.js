@@ -23,8 +23,8 @@ export function faultNotice(error, retry) {
   return notice("bad", inWords(error), retry && button("button", "retry", say("console.retry"), retry));
 }
 
-/** Resolves to whether the user agrees. `yes` is the text of the button that does. */
-export function confirm(question, yes) {
+/** Resolves to whether the user agrees. `yes` is the text of the button that does, and `details` say what follows. */
+export function confirm(question, yes, ...details) {
   const answer = (value) => () => dialog.close(value);
   const dialog = element(
     "dialog.card",
@@ -33,6 +33,7 @@ export function confirm(question, yes) {
       "div.stack",
       {},
       element("h2", { id: "question" }, question),
+      details.map((text) => text && element("p", {}, text)),
       element("div.row", {}, button("button", "no", say("console.keep"), answer("")), button("button.danger", "yes", yes, answer("yes"))),
     ),
   );

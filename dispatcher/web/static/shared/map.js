@@ -5,13 +5,16 @@ import { say } from "./wording.js";
 
 const MAPLIBRE = "/static/vendor/maplibre-gl-6.22.0/maplibre-gl";
 
-/** Returns a map in the container, or null if the browser cannot draw one. Only then is MapLibre loaded. */
-export async function createMap(container) {
+/**
+ * Returns a map in the container, or null if the browser cannot draw one. Only then is MapLibre loaded.
+ * `extend` may add to the style of the roads. It is called again whenever the colours change between light and dark.
+ */
+export async function createMap(container, { extend = (roads) => roads, credit } = {}) {
   if (!document.createElement("canvas").getContext("webgl2")) return null;
   document.head.prepend(element("link", { rel: "stylesheet", href: `${MAPLIBRE}.css` }));
   const maplibre = await import(`${MAPLIBRE}.mjs`);
-  container.append(element("small.credit", {}, say("map.credit")));
-  return new RoadMap(maplibre, container);
+  container.append(element("small.credit", {}, [say("map.credit"), credit].filter(Boolean).join(" · ")));
+  return new RoadMap(maplibre, container, () => extend(roadStyle()));
 }
 
 class RoadMap {
@@ -19,19 +22,28 @@ class RoadMap {
   #markers = new Map();
   #failedTiles = [];
 
-  constructor(maplibre, container) {
+  constructor(maplibre, container, style) {
     this.#maplibre = maplibre;
     this.gl = new maplibre.Map({
       container,
       style: style(),
       maxZoom: 18,
       maxPitch: 0,
+      fadeDuration: 0, // Fading would keep a map with moving labels drawing all the time.
       dragRotate: false,
       attributionControl: false,
       locale: { "Map.Title": say("map.label") },
     });
     this.gl.touchZoomRotate.disableRotation();
-    this.gl.on("error", ({ tile, error }) => (tile ? this.#failedTiles.push(tile.tileID.canonical) : reportError(error)));
+    this.gl.on("error", ({ sourceId, tile, error }) => {
+      if (!tile) reportError(error);
+      else if (sourceId === "roads") this.#failedTiles.push(tile.tileID.canonical);
+    });
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+      for (const { id, paint = {} } of style().layers) {
+        for (const [name, value] of Object.entries(paint)) this.gl.setPaintProperty(id, name, value);
+      }
+    });
   }
 
   /** Puts the marker of this id at a point, or removes it if the point is null. Its kind is a class of style.css. */
@@ -47,9 +59,9 @@ class RoadMap {
     }
   }
 
-  frame(points, { animate = true } = {}) {
+  frame(points, { animate = true, padding = 56 } = {}) {
     const bounds = points.reduce((all, point) => all.extend(point), new this.#maplibre.LngLatBounds());
-    this.gl.fitBounds(bounds, { padding: 56, maxZoom: 16, animate, linear: true });
+    this.gl.fitBounds(bounds, { padding, maxZoom: 16, animate, linear: true });
   }
 
   /** Asks again for the tiles that could not be had during an outage. */
@@ -63,12 +75,12 @@ export function colourOf(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-function style() {
+function roadStyle() {
   const colour = (name) => colourOf(`map-${name}`);
   const byClass = (main, through, local) => ["match", ["get", "class"], "main", main, "through", through, local];
   const width = (extra) => [
     ...["interpolate", ["exponential", 1.5], ["zoom"]],
-    ...[10, byClass(1 + extra, 0.6 + extra, 0.2), 14, byClass(5 + extra, 4 + extra, 2.2 + extra)],
+    ...[10, byClass(1 + extra, 0.6 + extra, 0.2), 14, byClass(6 + extra, 5 + extra, 3 + extra)],
     ...[18, byClass(26 + extra, 22 + extra, 16 + extra)],
   ];
   const roads = { source: "roads", "source-layer": "roads" };

@@ -1,13 +1,11 @@
 // What a section can do with the map. In a browser that cannot draw a map, all of it does nothing.
 
 import { element } from "../../shared/elements.js";
-import { colourOf, createMap } from "../../shared/map.js";
+import { createMap } from "../../shared/map.js";
 import { say } from "../../shared/wording.js";
+import { collection, feature, withLayers } from "./layers.js";
 
 const STREET_REACH_PX = 12;
-
-export const collection = (features) => ({ type: "FeatureCollection", features });
-export const feature = (geometry, properties = {}) => ({ type: "Feature", geometry, properties });
 
 export class Canvas {
   #container;
@@ -15,10 +13,14 @@ export class Canvas {
   #marked = new Set();
   #onClick = null;
   #endSketch = null;
+  /** The id of the taxi that stands out, and whose route is shown however large the fleet is. */
+  chosenTaxi = null;
 
-  static async create(container) {
+  static async create(container, { base_map_url: baseMap, base_map_credit: credit }) {
     container.hidden = false;
-    const roads = await createMap(container).catch(() => null);
+    await document.fonts.load("1em Geist").catch(() => {}); // MapLibre draws each letter once, in whatever font is there.
+    const options = { extend: (style) => withLayers(style, baseMap), credit: baseMap && credit };
+    const roads = await createMap(container, options).catch(() => null);
     if (roads) await roads.gl.once("style.load");
     return new Canvas(container, roads);
   }
@@ -27,9 +29,7 @@ export class Canvas {
     this.#container = container;
     this.#roads = roads;
     this.gl = roads?.gl;
-    if (!roads) return;
-    for (const source of ["drawn", "sketch"]) addShapes(this.gl, source);
-    this.gl.on("click", (event) => this.#onClick?.(this.#placeAt(event)));
+    this.gl?.on("click", (event) => this.#onClick?.(this.#placeAt(event)));
   }
 
   /** The middle of the map as { lon, lat }. */
@@ -40,6 +40,10 @@ export class Canvas {
   /** Whether a click on the map belongs to a section. */
   get isPicking() {
     return this.#onClick !== null;
+  }
+
+  get isShown() {
+    return !this.#container.hidden;
   }
 
   setShown(isShown) {
@@ -120,6 +124,7 @@ export class Canvas {
   clear() {
     this.pick(null);
     this.draw([]);
+    this.chosenTaxi = null;
     for (const id of this.#marked) this.#roads?.mark(id);
     this.#marked.clear();
   }
@@ -145,14 +150,4 @@ function cornersOf(place) {
   if (!place.coordinates) return [place];
   const within = (coordinates) => (typeof coordinates[0] === "number" ? [coordinates] : coordinates.flatMap(within));
   return within(place.coordinates);
-}
-
-function addShapes(gl, source) {
-  const colour = colourOf("dropoff");
-  const add = (type, kind, paint) =>
-    gl.addLayer({ id: `${source}-${type}`, source, type, paint, filter: ["in", ["geometry-type"], ["literal", kind]] });
-  gl.addSource(source, { type: "geojson", data: collection([]) });
-  add("fill", ["Polygon"], { "fill-color": colour, "fill-opacity": 0.12 });
-  add("line", ["Polygon", "LineString"], { "line-color": colour, "line-width": 3 });
-  add("circle", ["Point"], { "circle-color": colourOf("card"), "circle-stroke-color": colour, "circle-stroke-width": 2.5, "circle-radius": 4 });
 }

@@ -1,0 +1,49 @@
+// How the desk words and lists rides.
+
+import { element } from "../../shared/elements.js";
+import { say, when } from "../../shared/wording.js";
+
+const LATE_S = 60;
+const TONES = { pending: "warning", assigned: "info", onboard: "good", rejected: "bad", no_show: "warning" };
+
+export const isOpen = (ride) => ["pending", "assigned", "onboard"].includes(ride.status);
+export const isLate = (ride) => ride.late_s >= LATE_S;
+export const minutesLate = (ride) => say("desk.late_by", { count: Math.floor(ride.late_s / 60) });
+export const riderOf = (ride, id = ride.id) => ride.rider_name || say("desk.ride", { id });
+export const placeOf = (ride, end) => ride[`${end}_name`] || say("unnamed_place");
+export const tripOf = (ride) => say("desk.trip", { from: placeOf(ride, "pickup"), to: placeOf(ride, "dropoff") });
+export const reasonInWords = (reason) => say(`desk.reason.${reason}`) ?? say(`reason.${reason}`) ?? reason;
+export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
+
+export function partyOf({ passengers, wheelchairs }) {
+  const seats = passengers && say("driver.passengers", { count: passengers });
+  return dotted(seats, wheelchairs && say("driver.wheelchairs", { count: wheelchairs }));
+}
+
+export function statusChip(ride) {
+  if (isOpen(ride) && isLate(ride)) return element("span.chip.bad", {}, minutesLate(ride));
+  return element(`span.chip.${TONES[ride.status] ?? "plain"}`, {}, say(`desk.status.${ride.status}`));
+}
+
+/** Rows of taxi.ride_list as links, for a narrow panel. */
+export function rideList(rides, emptyText) {
+  const item = (ride) =>
+    element(
+      "a.item",
+      { id: `ride-${ride.id}`, href: `#rides/${ride.id}` },
+      element("span.line", {}, element("strong", {}, when(ride.pickup_at ?? ride.wanted_at)), " ", riderOf(ride)),
+      statusChip(ride),
+      element("span.line.quiet", {}, tripOf(ride)),
+      element("span.line.quiet.number.short", {}, ride.taxi_name),
+    );
+  return rides.length ? list(rides.map(item)) : element("p.empty", {}, emptyText);
+}
+
+export function list(items) {
+  return element("ul.list", {}, items.map((item) => element("li", {}, item)));
+}
+
+/** A part of a panel, under a small heading. */
+export function part(title, ...children) {
+  return element("section.part", {}, element("h2.eyebrow", {}, title), ...children);
+}

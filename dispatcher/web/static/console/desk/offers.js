@@ -1,0 +1,35 @@
+// The offers of a quote. The arrow keys choose one, and Enter books it.
+
+import { button, element } from "../../shared/elements.js";
+import { money, say, timeOf, when } from "../../shared/wording.js";
+import { dotted } from "./facts.js";
+
+/** `decline` is given if the offers are for other times than the caller asked for. */
+export function offerList(offers, { accept, decline }) {
+  const sorted = offers.toSorted((one, other) => (decline && Date.parse(one.pickup_eta) - Date.parse(other.pickup_eta)) || one.fare - other.fare);
+  const submit = (event) => {
+    event.preventDefault();
+    accept(sorted[new FormData(event.target).get("offer")]);
+  };
+  // An Enter that is still held down from the form above must not book anything.
+  const keydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
+  return element(
+    "form.stack",
+    { submit, keydown },
+    element("fieldset.offers", {}, element("legend", {}, say(decline ? "book.other_times" : "book.offers")), sorted.map(offerCard)),
+    element("div.row", {}, element("button.primary", { id: "confirm" }, say("book.confirm")), decline && button("button", "decline", say("book.decline"), decline)),
+  );
+}
+
+function offerCard(offer, n) {
+  const promise = say("book.promise", { from: timeOf(offer.earliest_pickup), until: timeOf(offer.latest_pickup), arrival: timeOf(offer.latest_dropoff) });
+  return element(
+    "label.offer",
+    {},
+    element("input", { type: "radio", name: "offer", value: n, checked: n === 0 }),
+    element("strong", {}, say("book.offer", { pickup: when(offer.pickup_eta), dropoff: timeOf(offer.dropoff_eta) })),
+    element("strong.number", {}, offer.fare !== null && money(offer.fare, offer.currency)),
+    element("small.quiet", {}, dotted(promise, offer.walk_s >= 30 && say("desk.walk", { count: Math.round(offer.walk_s / 60) }))),
+    element("small.quiet.number.line.short", {}, offer.tier),
+  );
+}

@@ -1,0 +1,90 @@
+// Keeps the taxis, their routes, the waiting riders, the zones and the closures on the map up to date.
+
+import { ApiError, call } from "../../shared/api.js";
+import { onState } from "../live.js";
+import { addBadges, lookOf } from "./badges.js";
+import { collection, feature } from "./layers.js";
+
+const MAX_ROUTES = 40; // More would hide the streets, so then only the chosen taxi has its route.
+const ROUTES_STALE_MS = 2000;
+const LARGE_FLEET = 100;
+const ADDRESSES = { "taxis-badge": "#now/taxi", "waiting-rider": "#rides" };
+
+export function showService(map) {
+  const { gl } = map;
+  const drawn = {};
+  /** Drawing is what costs a browser most, so a source that has not changed is left alone. */
+  const fill = (source, features) => {
+    const text = JSON.stringify(features);
+    if (text !== drawn[source]) gl.getSource(source).setData(collection(features));
+    drawn[source] = text;
+  };
+
+  const readShapes = onChange(async () => {
+    const { zones, closed } = await call("GET", "/console/shapes");
+    fill("zones", zones.map(({ name, geom }) => feature(geom, { name })));
+    fill("closed", closed ? [feature(closed)] : []);
+  });
+
+  const readRoutes = onChange(async (ids) => {
+    const query = new URLSearchParams(ids.map((id) => ["taxi_id", id]));
+    const routes = ids.length ? (await call("GET", `/console/routes?${query}`)).items : [];
+    fill("routes", routes.map(({ taxi_id: id, geom }) => feature(geom, { isChosen: id === map.chosenTaxi })));
+  });
+
+  addBadges(gl);
+  openOnClick(map);
+  onState(({ taxis, waiting, attention, shapes }) => {
+    if (!map.isShown) return;
+    map.mend();
+    const scale = taxis.length > LARGE_FLEET ? 0.5 : 1;
+    const marker = (taxi) =>
+      feature(pointOf(taxi), {
+        ...{ id: taxi.id, name: taxi.name, heading: taxi.heading ?? 0, scale, look: lookOf(taxi, attention) },
+        ...{ isChosen: taxi.id === map.chosenTaxi, isMoving: ["driving", "rebalancing"].includes(taxi.state) },
+      });
+    fill("taxis", taxis.map(marker));
+    fill("waiting", waiting.map((rider) => feature(pointOf(rider), { id: rider.id })));
+    readShapes(shapes);
+    const ids = routesWanted(map, taxis);
+    // A new or a lost pick-up changes a route at once. Otherwise a route only grows shorter.
+    readRoutes([ids, map.chosenTaxi, waiting.length, Math.floor(Date.now() / ROUTES_STALE_MS)].join(), ids);
+  });
+}
+
+function routesWanted(map, taxis) {
+  const busy = taxis.filter(({ state }) => ["driving", "stopped", "rebalancing"].includes(state));
+  const view = map.gl.getBounds();
+  const fewEnough = [busy, busy.filter((taxi) => view.contains(taxi)), []].find((some) => some.length <= MAX_ROUTES);
+  return [...new Set([...fewEnough.map(({ id }) => id), map.chosenTaxi].filter(Boolean))];
+}
+
+/** Returns a function that runs `read` if its first argument is new, one run at a time. A failed run is repeated. */
+function onChange(read) {
+  let [done, isReading] = [null, false];
+  return async (version, ...values) => {
+    if (isReading || version === done) return;
+    isReading = true;
+    try {
+      await read(...values);
+      done = version;
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+    } finally {
+      isReading = false;
+    }
+  };
+}
+
+function openOnClick(map) {
+  const found = ({ point }) => !map.isPicking && map.gl.queryRenderedFeatures(point, { layers: Object.keys(ADDRESSES) })[0];
+  map.gl.on("mousemove", (event) => map.gl.getCanvas().classList.toggle("on-link", Boolean(found(event))));
+  map.gl.on("click", (event) => {
+    const { layer, properties } = found(event) || {};
+    if (layer) location.hash = `${ADDRESSES[layer.id]}/${properties.id}`;
+  });
+}
+
+function pointOf({ lon, lat }) {
+  return { type: "Point", coordinates: [lon, lat] };
+}
