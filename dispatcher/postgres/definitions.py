@@ -21,7 +21,7 @@ FILES = """
     ride_status traffic routing views notifications assignments guards user_writes input_limits
     vehicle_figures ride_figures service_figures
     shifts services standing_orders fares quotes place_words gazetteer place_search event_stream trackers
-    feeds gofs track_links tiles day_sheet driver_keys
+    feeds gofs track_links tiles day_sheet driver_keys ride_list attention refusals
 """
 
 

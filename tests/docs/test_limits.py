@@ -89,6 +89,7 @@ def test_a_column_takes_its_limits_and_no_more(db, name):
 def test_every_number_and_text_that_users_write_has_a_stated_limit(db):
     words = {"requests.status", "requests.reason", "settings.objective", "settings.time_zone"}
     forms = {"settings.language", "settings.booking_url", "settings.booking_phone"}
+    forms |= {"settings.base_map_url", "settings.base_map_credit"}
     words |= {"settings.currency", "requests.tier", "standing_orders.tier"}
     results = {"requests.direct_s", "requests.currency"}
     assert set(columns(db, "text", "int4", "float8")) - COLUMN_LIMITS.keys() == words | results | forms
