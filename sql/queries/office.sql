@@ -86,3 +86,6 @@ WHERE month >= %(since)s AND month < %(until)s ORDER BY month;
 -- name: days
 SELECT to_json(figures) AS figures FROM taxi.daily_figures AS figures
 WHERE day >= %(since)s AND day < %(until)s ORDER BY day;
+
+-- name: ride_beyond
+SELECT FROM taxi.ride_figures WHERE day >= %(since)s AND day < %(until)s OFFSET %(most)s LIMIT 1;

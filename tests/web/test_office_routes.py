@@ -40,7 +40,7 @@ READERS = dict.fromkeys(EXAMPLES, STAFF | {"booker"}) | {
     "own-places": STAFF | {"booker", "driver"},
 }
 COUNTED = "taxis", "shifts", "standing-orders", "tiers", "zones"
-MAY = "from=2030-05-01&until=2030-06-01"
+MAY = "from=2020-05-01&until=2020-06-01"
 # Who may use each route. Any other key gets 403.
 ROUTES = {
     **{f"GET /v1/{table}{row}": READERS[table] for table in EXAMPLES for row in ("", "/{id}")},
@@ -57,8 +57,7 @@ ROUTES = {
     "GET /v1/settings": STAFF,
     "PATCH /v1/settings": {"operator"},
     "GET /v1/settings/time-zones": STAFF | {"booker", "driver"},
-    f"GET /v1/figures/months?{MAY}": STAFF,
-    f"GET /v1/figures/days?{MAY}": STAFF,
+    **{f"GET /v1/figures/{subject}?{MAY}": STAFF for subject in ("months", "days", "days.csv", "rides.csv")},
 }
 numbers = count(1)
 
@@ -68,6 +67,8 @@ def office(make_module_world):
     world = make_module_world()
     world.street()
     world.taxi((0, 0))
+    ends = {"pickup": world.point((0, 0)), "dropoff": world.point((500, 0))}
+    world.insert("taxi.requests", **ends, requested_at="2020-05-06T08:00Z", rider_name="Ms Private")
     with serving(world, "--key-rate", 10_000) as api:
         keys = {role: api.client(role, 1 if role == "driver" else None) for role in (*STAFF, "booker", "driver")}
         shift = {"taxi_id": 1, "starts_at": "2030-05-06T08:00:00Z", "ends_at": "2030-05-06T16:00:00Z"}
@@ -192,6 +193,15 @@ def test_a_setting_is_edited_alone_and_checked_by_the_database(office):
     edit = {"time_zone": "Europe/Monaco", "keep_positions_days": None}
     assert office.operator.patch("/v1/settings", json=edit).json() == before | edit
     assert "unknown" in problem(office.operator.patch("/v1/settings", json={"currency": "Euro"}), 422)
+
+
+@pytest.mark.parametrize("subject", ["days", "rides"])
+def test_a_download_is_the_file_that_the_command_exports(office, subject, tmp_path):
+    office.world.set(time_zone="Asia/Kolkata")
+    file = tmp_path / "export.csv"
+    office.world.pgtaxi("export", subject, str(file), "--from", "2020-05-01", "--until", "2020-06-01")
+    assert office.operator.get(f"/v1/figures/{subject}.csv?{MAY}").content == file.read_bytes()
+    problem(office.operator.get(f"/v1/figures/{subject}.csv?from=2001-01-01&until=2001-02-01"), 404)
 
 
 def test_the_figures_are_given_for_a_year_at_most(office):
