@@ -43,6 +43,7 @@ def print_result(result: Result) -> None:
         *((label, share(name, "requests")) for label, name in called_off.items() if result[name]),
         ("Mean wait", minutes("mean_wait_s")),
         ("Mean ride", minutes("mean_ride_s")),
+        *([("Mean walk", minutes("mean_walk_s"))] if result["mean_walk_s"] else []),
         ("Driven", f"{result['driven_km']:,.1f} km in {result['driven_h']:,.1f} h"),
         ("Broken promises", f"{result['broken_promises']:,}"),
         *((label, lateness(**figure)) for label, figure in late.items() if figure["count"]),

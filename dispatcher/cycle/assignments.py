@@ -20,6 +20,7 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.repair.assignment import Placement, Unavailable, place
 from dispatcher.repair.lateness import lateness_events
 from dispatcher.store import queue
+from dispatcher.store.walks import read_walks
 
 # One cycle answers no more than this, so that a long list of assignments does not hold up the requests.
 MAX_ASSIGNMENTS = 16
@@ -49,7 +50,7 @@ def answer_assignments(cycle: Cycle) -> list[Insertion]:
 
 
 def _from_row(row: Row[*tuple[Any, ...]]) -> Assignment:
-    party = row.party | {"pickup": Place(**row.pickup), "dropoff": Place(**row.dropoff)}
+    party = row.party | {"pickup": Place(**row.pickup), "dropoff": Place(**row.dropoff), "walks": read_walks(row.walks)}
     request: Insertable
     if row.promise:
         request = Ride(**party, **row.promise).remainder()

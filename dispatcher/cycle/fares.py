@@ -10,7 +10,8 @@ from dispatcher.routing.traffic import direct_paths
 
 
 def direct_routes(cycle: Cycle, rides: Collection[Ride]) -> dict[int, object]:
-    """Each ride's direct route, in the form that `taxi_internal.fare` reads."""
+    """Each ride's direct route, in the form that `taxi_internal.fare` reads. Walking changes no fare."""
+    rides = [ride.door_to_door for ride in rides]
     return {
         ride.id: {
             "direct": ride.direct,

@@ -1,17 +1,19 @@
 """Deciding a batch of requests, one after another."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from dispatcher.insertion.algorithms import Insertion, rank
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, nearest_miss, screen
+from dispatcher.insertion.meeting_points import MeetingPoints, price_of
 from dispatcher.insertion.objectives import Objective
 from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.insertion.searches import PlanFilter, Searches
 from dispatcher.insertion.shared_stops import SharedStops, Variants
 from dispatcher.model.places import NEVER
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Insertable
+from dispatcher.model.rides import Insertable, Ride
 from dispatcher.routing.router import Router
 from dispatcher.routing.traffic import with_paths
 
@@ -36,12 +38,12 @@ class Batch:
         rejections = {request.id: screen(request, self._taxis, self.router.now) for request in requests}
         screened = [request for request in requests if not rejections[request.id]]
         shared_stops = SharedStops(self.router, self.index, screened)
-        expected = [each for variants in shared_stops.expected(screened) for each in variants.distinct()]
-        searches = Searches(self.router, self.index, expected, self.objective)
+        meeting_points = MeetingPoints(self.router, self.index, screened)
+        searches = self._searches(shared_stops.expected(screened), meeting_points)
         decisions = []
         for request in requests:
             decision = rejections[request.id] or self._decide(
-                searches, shared_stops.variants(request), partial(is_allowed, request.id), max_detour
+                searches, shared_stops.variants(request), meeting_points, partial(is_allowed, request.id), max_detour
             )
             if isinstance(decision, Insertion):
                 self.change(decision.new_plan)
@@ -54,10 +56,11 @@ class Batch:
         screened = [request for request in requests if not rejections[request.id]]
         shared_stops = SharedStops(self.router, self.index, screened)
         variants = {request.id: shared_stops.variants(request) for request in screened}
-        placed = [each for of_request in variants.values() for each in of_request.distinct()]
-        searches = Searches(self.router, self.index, placed, self.objective)
+        meeting_points = MeetingPoints(self.router, self.index, screened)
+        searches = self._searches(variants.values(), meeting_points)
         return [
-            rejections[request.id] or self._decide(searches, variants[request.id], lambda plan_id: True, max_detour)
+            rejections[request.id]
+            or self._decide(searches, variants[request.id], meeting_points, lambda plan_id: True, max_detour)
             for request in requests
         ]
 
@@ -69,7 +72,48 @@ class Batch:
     def changed_plans(self) -> dict[int, Plan]:
         return {plan.id: plan for plan in with_paths(self.router, self._changed.values())}
 
-    def _decide(self, searches: Searches, variants: Variants, is_allowed: PlanFilter, max_detour: int) -> Decision:
+    def _searches(self, expected: Iterable[Variants], meeting_points: MeetingPoints) -> Searches:
+        placed = [
+            ride for each in expected for ride in (*each.distinct(), *meeting_points.expected.get(each.usual.id, ()))
+        ]
+        return Searches(self.router, self.index, placed, self.objective)
+
+    def _decide(
+        self, searches: Searches, variants: Variants, points: MeetingPoints, is_allowed: PlanFilter, max_detour: int
+    ) -> Decision:
+        """A party walks if that saves driving and is no worse by the objective, or if no taxi can come to its door."""
+        at_the_door, request = self._at_the_door(searches, variants, is_allowed, max_detour), variants.usual
+        if request.id not in points.expected or (direct := searches.direct(request)) == NEVER:
+            return at_the_door
+        door, cost = request.as_ride(direct), self.objective.cost
+        rides = points.first_tries(door)
+        if not points.allow_the_door(request.id):
+            return self._as_offered(searches, door, rides, is_allowed, max_detour)
+        if isinstance(at_the_door, Insertion):
+            options = self._on_foot(searches, rides, is_allowed, lambda ride: at_the_door.detour - price_of(ride))
+            return next((each for each in options if cost(each) <= cost(at_the_door)), at_the_door)
+        options = self._on_foot(searches, rides, is_allowed, lambda ride: max_detour)
+        options = options or self._on_foot(searches, points.last_tries(door), is_allowed, lambda ride: max_detour)
+        return options[0] if options else at_the_door
+
+    def _on_foot(
+        self, searches: Searches, rides: Sequence[Ride], is_allowed: PlanFilter, max_detour: Callable[[Ride], int]
+    ) -> list[Insertion]:
+        """The best insertion at each pair of meeting points that has one, the best of them first."""
+        searches.add(rides)
+        options = [best for ride in rides if (best := searches.best(ride, is_allowed, max_detour(ride)))]
+        return sorted(options, key=lambda each: self.objective.cost(each) + price_of(each.ride))
+
+    def _as_offered(
+        self, searches: Searches, door: Ride, rides: Sequence[Ride], is_allowed: PlanFilter, max_detour: int
+    ) -> Decision:
+        """An accepted offer has one pair of meeting points, or none if a new map has taken one away."""
+        if not rides:
+            return Rejection(door.id, Reason.UNREACHABLE, door.direct)
+        decision = self._at_the_door(searches, Variants(rides[0], {}), is_allowed, max_detour)
+        return replace(decision, direct=door.direct) if isinstance(decision, Rejection) else decision
+
+    def _at_the_door(self, searches: Searches, variants: Variants, is_allowed: PlanFilter, max_detour: int) -> Decision:
         request = self.at_the_kerb[variants.usual.id] = variants.usual
         taxis_for = {each: partial(_is_for_taxi, variants, each, is_allowed) for each in variants.distinct()}
         searches.add(list(taxis_for))

@@ -46,6 +46,8 @@ class SharedStops:
             yield variants
 
     def variants(self, request: Insertable, other_stops: Sequence[Place] = ()) -> Variants:
+        """The variants have no `walks`, so that a ride which is served at its door stays there."""
+        request = replace(request, walks=None) if request.walks else request
         at_pickup, at_dropoff = (self._kerbs.get(end, NO_KERB) for end in (request.pickup, request.dropoff))
         if not (at_pickup.edges or at_dropoff.edges):
             return Variants(request, {})

@@ -14,6 +14,7 @@ class Tier(NamedTuple):
 
     id: int | None  # None if no tier is on sale
     request: Request
+    max_walk_m: float = 0
 
     def moved_to(self, time: int) -> Request:
         """The request with another time of arrival, if it has one, and otherwise with another pick-up time."""

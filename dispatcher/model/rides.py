@@ -1,10 +1,12 @@
 """A request, and the ride with promised times that it becomes once its direct time is known."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
+from typing import NamedTuple
 
 from dispatcher.model.places import NEVER, Place
 from dispatcher.model.timing import Timing
+from dispatcher.model.walks import Walk, Walks
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +23,7 @@ class Party:
     latest_pickup: int  # t0 plus the wait limit
     stop_duration: int
     reserve: int  # the slack that planning keeps on every limit
+    walks: Walks | None = field(default=None, compare=False, kw_only=True)  # only until it is decided
 
     @property
     def pickup_by(self) -> int:
@@ -36,13 +39,28 @@ class Party:
         return max(places, self.wheelchairs) if self.exclusive else self.wheelchairs
 
 
+class Walked(NamedTuple):
+    """The durations of a ride's two walks, and the ride between the party's own points, which has the promise."""
+
+    first: int
+    last: int
+    door_to_door: "Ride"
+
+
 @dataclass(frozen=True, slots=True)
 class Ride(Party):
+    """If the party walks, this is only the part of its trip that the taxi drives: see `with_walks`."""
+
     direct: int  # δ(s, t), on the clock and when leaving at t0
     latest_dropoff: int
     max_ride: int | None  # the limit on the time from the end of boarding to the drop-off
     picked_up_at: int | None = None
     is_pinned: bool = False  # an operator chose its taxi, so the dispatcher does not move it to another
+    walked: Walked | None = field(default=None, compare=False)  # not read back once the decision is recorded
+
+    @property
+    def door_to_door(self) -> "Ride":
+        return self.walked.door_to_door if self.walked else self
 
     @property
     def dropoff_by(self) -> int:
@@ -56,6 +74,23 @@ class Ride(Party):
     def as_ride(self, direct: int) -> "Ride":
         """A promise that was made stands, whatever the direct time is now."""
         return self
+
+    def with_walks(self, first: Walk, last: Walk, now: int) -> "Ride":
+        """The ride between two meeting points, for a party that is told of them now.
+
+        The walks come off the direct time too, so that the ride's delay is still that of the whole trip.
+        """
+        ready = max(now, self.earliest_pickup) + first.duration if first.duration else self.earliest_pickup
+        return replace(
+            self,
+            pickup=first.meeting_point or self.pickup,
+            dropoff=last.meeting_point or self.dropoff,
+            earliest_pickup=ready,
+            latest_dropoff=self.latest_dropoff - last.duration,
+            direct=self.direct - (ready - self.earliest_pickup) - last.duration,
+            walks=None,
+            walked=Walked(first.duration, last.duration, self),
+        )
 
     def remainder(self) -> "Ride":
         """The part that is still to be served. Once a ride has begun, only the limits on its drop-off count."""
@@ -87,7 +122,7 @@ class Request(Party):
         latest_pickup = self.latest_pickup - max(0, longest - left)
         ride_limits = [self.max_ride, longest if self.limit_ride_time else None]
         return Ride(
-            **{field.name: getattr(self, field.name) for field in fields(Party) if field.name != "latest_pickup"},
+            **{each.name: getattr(self, each.name) for each in fields(Party) if each.name != "latest_pickup"},
             latest_pickup=latest_pickup,
             direct=direct,
             latest_dropoff=latest_pickup + self.stop_duration + longest,

@@ -80,11 +80,16 @@ def _place_in(
     rejection = screen(request, [plan.taxi], router.now)
     if rejection and not (force and rejection.reason is Reason.EXPIRED):
         return rejection.reason
-    request, plan = _at_the_kerb(router, request, plan), plan.open_at(router.now)
+    offered, request, plan = request.walks, _at_the_kerb(router, request, plan), plan.open_at(router.now)
     times = _travel_times(router, request, plan)
     if (direct := direct_time(router.timing, request, times.from_pickup[request.dropoff])) == NEVER:
         return Reason.UNREACHABLE
     ride = request.as_ride(direct)
+    if offered:
+        if not (offered.first and offered.last):
+            return Reason.UNREACHABLE
+        ride = ride.with_walks(offered.first[0], offered.last[0], router.now)
+        times = _travel_times(router, ride, plan)
     positions = (((NO_BOUND, 0), plan, i) for i in plan.open_positions)
     insertion = best_insertion(ride, positions, times, objective.cost, NEVER)
     if force and not insertion:

@@ -24,6 +24,8 @@ CHECKS = (
     "rides_in_shifts",
     "breaks",
     "stops_made",
+    "walk_limits",
+    "walk_routes",
     "leg_continuity",
     "leg_loads",
     "leg_routes",

@@ -13,6 +13,7 @@ from dispatcher.model.events import Event
 from dispatcher.model.places import Place
 from dispatcher.model.rides import Request, Ride
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.store.walks import read_walks, stop_fields
 
 MAX_EXPIRED = 2_000  # in one cycle
 
@@ -23,6 +24,7 @@ def claim(db: Connection, now: int, limit: int, quarantined: Collection[int]) ->
 
 
 def _request(pickup: dict[str, Any], dropoff: dict[str, Any], offered_dropoff: int | None, **terms: Any) -> Request:
+    terms["walks"] = read_walks(terms["walks"])
     request = Request(pickup=Place(**pickup), dropoff=Place(**dropoff), **terms)
     return request if offered_dropoff is None else replace(request, offered_dropoff=offered_dropoff)
 
@@ -77,7 +79,7 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
             "t0": decision.earliest_pickup,
             "detail": {"reason": decision.reason},
         }
-    ride = decision.ride
+    ride = decision.ride.door_to_door
     return {
         "request_id": ride.id,
         "taxi_id": decision.plan.taxi.id,
@@ -85,8 +87,10 @@ def _row(decision: Decision, now: int) -> dict[str, object]:
         "t0": ride.earliest_pickup,
         "pickup_within": ride.latest_pickup - ride.earliest_pickup,
         "dropoff_within": ride.latest_dropoff - ride.earliest_pickup,
-        "pickup": ride.pickup._asdict(),
-        "dropoff": ride.dropoff._asdict(),
+        **stop_fields(decision.ride),
+        "own_pickup": decision.ride.walked and ride.pickup._asdict(),
+        "own_dropoff": decision.ride.walked and ride.dropoff._asdict(),
+        "ready": decision.ride.earliest_pickup - ride.earliest_pickup,
         "stop_duration": ride.stop_duration,
         "reserve": ride.reserve,
         "exclusive": ride.exclusive,

@@ -13,6 +13,7 @@ from dispatcher.model.places import Place
 from dispatcher.model.quotes import Quote, Tier
 from dispatcher.model.rides import Party, Request
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.store.walks import read_walks, stop_fields
 
 
 class Offer(NamedTuple):
@@ -45,7 +46,12 @@ def read(db: Connection, quote_ids: Sequence[int]) -> list[Quote]:
         first, *_ = rows = list(group)
         ends = Place(**first.pickup), Place(**first.dropoff)
         tiers = [
-            Tier(row.tier_id, Request(quote_id, *ends, detour_factor=row.detour_factor, **row.terms)) for row in rows
+            Tier(
+                row.tier_id,
+                Request(quote_id, *ends, detour_factor=row.detour_factor, walks=read_walks(row.walks), **row.terms),
+                row.max_walk_m,
+            )
+            for row in rows
         ]
         quotes.append(Quote(quote_id, tiers, first.asked_for, first.earliest_offer, first.latest_offer))
     return quotes
@@ -75,7 +81,7 @@ def record(db: Connection, answers: Sequence[Answer], routes: Mapping[int, objec
 
 def _row(answer: Answer, offer: Offer, routes: Mapping[int, object]) -> dict[str, object]:
     tier, insertion = offer
-    ride = insertion.ride
+    ride = insertion.ride.door_to_door
     return {
         "quote_id": answer.quote_id,
         "tier_id": tier.id,
@@ -87,5 +93,7 @@ def _row(answer: Answer, offer: Offer, routes: Mapping[int, object]) -> dict[str
         "latest_dropoff": ride.latest_dropoff,
         "detour_factor": tier.request.detour_factor,
         "exclusive": ride.exclusive,
+        "max_walk_m": tier.max_walk_m,
+        **stop_fields(insertion.ride),
         "route": routes.get(ride.id),
     }

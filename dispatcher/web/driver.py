@@ -24,6 +24,7 @@ class Stop(BaseModel):
     eta: datetime | None = Field(description="Null while no open road leads there.")
     latest: datetime | None = Field(description="The time promised.")
     geom: Point = Field(description="The point on the road.")
+    walk_s: float = Field(description="How long the party walks to this pick-up, or from this drop-off.")
     rider_name: str | None
     rider_phone: str | None
     note: str | None
@@ -39,7 +40,7 @@ class SheetEntry(BaseModel):
     kind: str = Field(description="`pickup`, `dropoff` or `break`.")
     request_id: int | None = Field(description="The id of the ride.")
     eta: datetime | None = Field(description="Null while no open road leads there.")
-    earliest: datetime | None = Field(description="The time for which a pick-up was booked.")
+    earliest: datetime | None = Field(description="The time for which a pick-up was booked, plus any walk to it.")
     latest: datetime | None = Field(description="The time promised.")
     ends_at: datetime | None = Field(description="When a break ends.")
     passengers: int | None
@@ -52,6 +53,7 @@ class SheetEntry(BaseModel):
     label: str | None = Field(description="The ride's `pickup_label` or `dropoff_label`.")
     street: str | None = Field(description="The nearest street that has a name.")
     geom: Point | None = Field(description="The point on the road.")
+    walk_s: float | None = Field(description="How long the party walks to this pick-up, or from this drop-off.")
 
 
 class Step(Input):

@@ -3,17 +3,17 @@
 from datetime import datetime
 
 from fastapi import APIRouter, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from dispatcher.web.callers import Caller, KeyHolder
 from dispatcher.web.problems import Problem
-from dispatcher.web.trips import IdempotencyKey, StoredTrip, Trip, insert_once, readable_columns
+from dispatcher.web.trips import IdempotencyKey, MeetingPoints, StoredTrip, Trip, insert_once, readable_columns
 from dispatcher.web.values import Id, Money
 
 router = APIRouter(tags=["Quotes"])
 
 
-class Offer(BaseModel):
+class Offer(MeetingPoints):
     """A row of `taxi.offers`. It holds no seat until it is accepted."""
 
     id: int = Field(description="Send this as `offer_id` to book the ride.")
@@ -29,6 +29,7 @@ class Offer(BaseModel):
     expires_at: datetime = Field(description="The last moment at which it can be accepted.")
     detour_factor: float
     exclusive: bool
+    max_walk_m: float | None
     request_id: int | None = Field(description="The ride, once the offer has been accepted.")
 
 

@@ -9,7 +9,15 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from dispatcher.postgres.keys import Role
 from dispatcher.web.callers import Caller, KeyHolder
 from dispatcher.web.problems import Problem
-from dispatcher.web.trips import IdempotencyKey, Referenced, StoredTrip, Trip, insert_once, readable_columns
+from dispatcher.web.trips import (
+    IdempotencyKey,
+    MeetingPoints,
+    Referenced,
+    StoredTrip,
+    Trip,
+    insert_once,
+    readable_columns,
+)
 from dispatcher.web.values import MAX_ID, Id, Input, Money, Page, PageSize
 
 router = APIRouter(tags=["Rides"])
@@ -30,7 +38,7 @@ class Assignment(Input):
     force: bool = Field(False, description="If true, riders may be made late.")
 
 
-class RequestRow(StoredTrip):
+class RequestRow(MeetingPoints, StoredTrip):
     status: str = Field(
         description="`pending`, `assigned`, `onboard`, `completed`, `rejected`, `cancelled` or `no_show`."
     )

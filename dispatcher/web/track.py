@@ -5,22 +5,24 @@ from datetime import datetime
 
 import psycopg
 from fastapi import APIRouter, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from dispatcher.postgres.keys import Role
 from dispatcher.web.callers import Caller, Visitor
 from dispatcher.web.pages import page
 from dispatcher.web.problems import Problem, answer
+from dispatcher.web.trips import MeetingPoints
 from dispatcher.web.values import Money, Point, Text
 
 router = APIRouter(tags=["Rides"])
 
 
-class TrackedRide(BaseModel):
+class TrackedRide(MeetingPoints):
     """The result of `taxi.track`. A field with no description is that of a ride."""
 
     status: str
     reason: str | None
+    earliest_pickup: datetime | None
     pickup_eta: datetime | None
     dropoff_eta: datetime | None
     latest_pickup: datetime | None
@@ -33,6 +35,8 @@ class TrackedRide(BaseModel):
     dropoff: Point
     pickup_street: str | None = Field(description="The nearest street that has a name.")
     dropoff_street: str | None = Field(description="The same for the drop-off.")
+    boarding_street: str | None = Field(description="The same for `boarding_point`.")
+    alighting_street: str | None = Field(description="The same for `alighting_point`.")
     taxi: str | None = Field(description="The taxi's name.")
     taxi_geom: Point | None = Field(description="Where the taxi is, unless that could show another rider's stop.")
     time_zone: str = Field(description="The service's own.")

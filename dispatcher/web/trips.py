@@ -23,7 +23,7 @@ DEFAULTS: dict[str, object] = {"passengers": 1, "wheelchairs": 0, "exclusive": F
     ("earliest_pickup", "arrive_by", "tier", "max_ride_s")
 )
 # A retry must repeat these. The rider's details may have been edited since the first attempt.
-REPEATED = {"pickup", "dropoff", "max_wait_s", "detour_factor", *DEFAULTS}
+REPEATED = {"pickup", "dropoff", "max_wait_s", "detour_factor", "max_walk_m", *DEFAULTS}
 
 
 class RiderDetails(Input):
@@ -62,7 +62,17 @@ class Trip(Referenced):
     max_wait_s: float | None = Field(None, description="The longest wait.")
     detour_factor: float | None = Field(None, description="The allowance for the ride, times its direct time.")
     max_ride_s: float | None = Field(None, description="The longest time on board.")
+    max_walk_m: float | None = Field(None, description="The longest walk at each end. 0 is door to door.")
     exclusive: bool | None = Field(None, description="If true, the party shares with nobody.")
+
+
+class MeetingPoints(BaseModel):
+    """Where the taxi stops. These are null until a ride has a taxi or an offer."""
+
+    boarding_point: Point | None = Field(description="Where the taxi stops to pick the party up.")
+    alighting_point: Point | None = Field(description="Where it stops to drop the party off.")
+    walk_s: float | None = Field(description="Both walks together. It is 0 for a ride from door to door.")
+    last_walk_s: float | None = Field(description="The walk from `alighting_point`, which `latest_dropoff` includes.")
 
 
 class StoredTrip(BaseModel):
@@ -78,6 +88,7 @@ class StoredTrip(BaseModel):
     max_wait_s: float | None
     detour_factor: float | None
     max_ride_s: float | None
+    max_walk_m: float | None
     exclusive: bool
     reference: str | None
     rider_name: str | None = None

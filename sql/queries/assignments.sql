@@ -14,24 +14,25 @@ WITH oldest AS (
 )
 SELECT taken.taxi_id, is_forced, status, requests.taxi_id AS from_taxi_id,
     to_json(CASE WHEN is_on_this_map THEN promises.pickup
-        ELSE taxi_internal.snap(coalesce(stranded_at, requests.pickup), snap_m, to_stop => stranded_at IS NULL)
+        ELSE taxi_internal.snap(coalesce(stranded_at, boards_at), snap_m, to_stop => stranded_at IS NULL)
     END) AS pickup,
-    to_json(CASE WHEN is_on_this_map THEN promises.dropoff ELSE taxi_internal.snap(requests.dropoff, snap_m) END) AS dropoff,
+    to_json(CASE WHEN is_on_this_map THEN promises.dropoff ELSE taxi_internal.snap(alights_at, snap_m) END) AS dropoff,
     json_build_object(
         'id', requests.id,
         'passengers', passengers,
         'wheelchairs', wheelchairs,
         'exclusive', coalesce(promises.exclusive, requests.exclusive OR NOT sharing),
-        'earliest_pickup', t0,
+        'earliest_pickup', t0 + coalesce(ready_ms, 0),
         'latest_pickup', t0 + (requests.max_wait_s * 1000)::bigint,
         'stop_duration', coalesce(stop_ms, (stop_duration_s * 1000)::bigint),
         'reserve', coalesce(reserve_ms, (slack_s * 1000)::bigint),
         'max_ride', coalesce(max_ride_ms, (max_ride_s * 1000)::bigint)
     ) AS party,
     requests.detour_factor, settings.limit_ride_time, taxi_internal.to_ms(arrive_by) AS arrive_by,
+    CASE WHEN promises.request_id IS NULL THEN taxi_internal.offered_walks(requests) END AS walks,
     CASE WHEN promises.request_id IS NOT NULL THEN json_build_object(
-        'direct', (direct_s * 1000)::bigint,
-        'latest_dropoff', taxi_internal.to_ms(latest_dropoff),
+        'direct', (direct_s * 1000)::bigint - ready_ms - last_walk_ms,
+        'latest_dropoff', taxi_internal.to_ms(latest_dropoff) - last_walk_ms,
         'picked_up_at', taxi_internal.to_ms(picked_up_at)
     ) END AS promise
 FROM taken
@@ -39,6 +40,10 @@ CROSS JOIN taxi.settings
 JOIN taxi.requests ON requests.id = taken.request_id
 LEFT JOIN taxi_internal.promises ON promises.request_id = requests.id,
 coalesce(promises.max_snap_m, settings.max_snap_m) AS snap_m,
+LATERAL (
+    SELECT CASE WHEN promises.request_id IS NULL THEN requests.pickup ELSE taxi_internal.boards_at(requests) END,
+        CASE WHEN promises.request_id IS NULL THEN requests.dropoff ELSE taxi_internal.alights_at(requests) END
+) AS ends (boards_at, alights_at),
 LATERAL (SELECT promises.map_version = map_version AS is_on_this_map FROM taxi_internal.network) AS map,
 taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0;
 

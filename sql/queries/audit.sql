@@ -178,6 +178,75 @@ WHERE asked_for IS NOT NULL AND NOT is_confirmed AND NOT EXISTS (
         AND arrives_at > departs_at
 ));
 
+-- name: walk_limits
+-- A party sets out at t0, or when it is first told of its meeting point. time_limits covers the last walk.
+SELECT kind, id, requests.taxi_id, fault
+FROM taxi_internal.timed_rides AS ride JOIN taxi.requests USING (id) JOIN taxi_internal.promises ON request_id = id,
+LATERAL (
+    SELECT walk_s - last_walk_s AS first_walk_s, walk_kmh / 3.6 AS speed, greatest(t0, least(
+        decided_at, (SELECT min(at) FROM taxi.events WHERE request_id = requests.id AND kind = 'assigned')
+    )) AS sets_out_at
+) AS walk,
+LATERAL (VALUES
+    ('walk_too_long', 'walks farther than its max_walk_m', greatest(first_walk_s, last_walk_s) * speed > max_walk_m + 0.01),
+    ('walk_too_long', 'walks more than half of the way',
+        walk_s * speed > ST_Distance(ride.pickup::geography, ride.dropoff::geography) / 2 + 0.02),
+    ('boards_too_soon', 'is picked up before it can have walked there', first_walk_s > 0 AND NOT ride.pickup_confirmed
+        AND taxi_internal.seconds_between(sets_out_at, pickup_at) < first_walk_s - 0.002)
+) AS finding (kind, fault, is_found)
+WHERE walk_s > 0 AND is_found;
+
+-- name: walk_routes
+-- Each walk takes as long as the shortest way along streets on the ground that touch no motorway. On an older map, it
+-- need only be as long as the straight line.
+WITH walk AS MATERIALIZED (
+    SELECT id, taxi_id, kind, own, meeting_point, seconds * walk_kmh / 3.6 AS walked_m, door,
+        map_version = (SELECT map_version FROM taxi_internal.network) AS is_on_this_map,
+        taxi_internal.box_around(own, seconds * walk_kmh / 3.6 + 1) AS box
+    FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
+    LATERAL (VALUES
+        ('first', requests.pickup, boarding_point, walk_s - last_walk_s), ('last', requests.dropoff, alighting_point, last_walk_s)
+    ) AS walk (kind, own, meeting_point, seconds),
+    LATERAL (SELECT taxi_internal.snap(own, max_snap_m) AS door WHERE seconds > 0) AS snapped
+    WHERE walk_s > 0
+)
+SELECT 'wrong_walk', id, taxi_id, format(
+    'its %%s walk allows for %%s m, but the streets give %%s',
+    kind, round(walked_m), coalesce(round(shortest_m) || ' m', 'no way so short')
+)
+FROM walk, LATERAL (
+    WITH road AS MATERIALIZED (
+        SELECT gid, source, target, length_m, the_geom, may_stop AND NOT is_off_ground AND NOT bars_walkers AS is_street,
+            NOT may_stop AND NOT is_off_ground OR tag_value IN ('motorway', 'motorway_link') AS is_motorway
+        FROM (SELECT * FROM roads.ways WHERE the_geom && box OFFSET 0) AS way
+        LEFT JOIN roads.configuration USING (tag_id)
+        LEFT JOIN LATERAL (SELECT * FROM taxi_internal.edges WHERE id = gid OFFSET 0) AS edge ON true
+    ), step AS MATERIALIZED (
+        SELECT tail, head, metres, ST_EndPoint(line) AS ends_at
+        FROM road, LATERAL (
+            VALUES (source, target, length_m, the_geom), (target, source, length_m, ST_Reverse(the_geom))
+            UNION ALL
+            SELECT taxi_internal.first_extra_node(), vertex, ST_Length(part::geography), part
+            FROM (VALUES (source, 0), (target, 1)) AS ends (vertex, fraction),
+                ST_Force2D(taxi_internal.line_part(the_geom, (door).fraction, fraction)) AS part
+            WHERE gid = (door).edge_id
+        ) AS direction (tail, head, metres, line)
+        WHERE is_street AND NOT EXISTS (SELECT FROM road WHERE is_motorway AND ST_Intersects(the_geom, line))
+    )
+    SELECT ST_Distance(own::geography, taxi_internal.point_of(door)::geography) + min(agg_cost)
+    FROM pgr_dijkstraCost(
+        (SELECT format(
+            'SELECT * FROM unnest(%%L::bigint[], %%L::bigint[], %%L::float8[]) WITH ORDINALITY AS s (source, target, cost, id)',
+            array_agg(tail), array_agg(head), array_agg(metres + 1e-6)
+        ) FROM step),
+        coalesce((door).node, taxi_internal.first_extra_node()),
+        (SELECT array_agg(DISTINCT head) FROM step WHERE ST_DWithin(ends_at, meeting_point, 1e-6))
+    )
+) AS route (shortest_m)
+WHERE (CASE WHEN is_on_this_map THEN abs(shortest_m - walked_m) < 0.5
+    ELSE ST_Distance(own::geography, meeting_point::geography) < walked_m + 1
+END) IS NOT TRUE;
+
 -- name: leg_continuity
 -- The plan of a later shift starts afresh, and overtime that runs into it is left to the checks of shifts.
 SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END, NULL::bigint, taxi_id, format(
@@ -261,7 +330,7 @@ HAVING count(*) > 0;
 -- This check searches the roads, so it is run on batches of rides_by_traffic.
 WITH ride AS (
     SELECT row_number() OVER (ORDER BY id) AS number, id, taxi_id, direct_s, coalesce(earliest_pickup, requested_at) AS t0,
-        promises.pickup AS origin, promises.dropoff AS destination
+        coalesce(own_pickup, promises.pickup) AS origin, coalesce(own_dropoff, promises.dropoff) AS destination
     FROM taxi.requests JOIN taxi_internal.promises ON request_id = id
     WHERE id = ANY (%(request_ids)s::bigint[])
 )

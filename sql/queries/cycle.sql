@@ -172,8 +172,10 @@ SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(o
 -- The plans of later shifts are left alone unless they are from an older map.
 WITH resnapped AS (
     UPDATE taxi_internal.promises
-    SET pickup = taxi_internal.snap(coalesce(stranded_at, requests.pickup), max_snap_m, to_stop => stranded_at IS NULL),
-        dropoff = taxi_internal.snap(requests.dropoff, max_snap_m)
+    SET pickup = taxi_internal.snap(
+            coalesce(stranded_at, taxi_internal.boards_at(requests)), max_snap_m, to_stop => stranded_at IS NULL
+        ),
+        dropoff = taxi_internal.snap(taxi_internal.alights_at(requests), max_snap_m)
     FROM taxi.requests
     WHERE id = request_id AND map_version <> (SELECT map_version FROM taxi_internal.network)
         AND id IN (SELECT request_id FROM taxi_internal.stops WHERE taxi_id = ANY (%(taxi_ids)s::bigint[]))

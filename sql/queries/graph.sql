@@ -57,8 +57,8 @@ DELETE FROM taxi_internal.edges;
 
 -- A stop cannot be at a vertex that taxis pass by a copy, so it is put at the end of an edge instead.
 WITH copied AS (SELECT DISTINCT vertex FROM new_arcs WHERE target <> vertex AND target IN (SELECT source FROM new_arcs))
-INSERT INTO taxi_internal.edges (id, may_stop, is_off_ground, is_uncrossable, source_node, target_node)
-SELECT gid, may_stop, is_off_ground,
+INSERT INTO taxi_internal.edges (id, may_stop, is_off_ground, bars_walkers, is_uncrossable, source_node, target_node)
+SELECT gid, may_stop, is_off_ground, bars_walkers,
     NOT (may_stop OR is_off_ground OR (SELECT adopted FROM taxi_internal.network)),  -- Adopted tables mark no tunnels.
     CASE WHEN a.vertex IS NULL THEN source END, CASE WHEN b.vertex IS NULL THEN target END
 FROM connected

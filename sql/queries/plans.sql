@@ -27,6 +27,7 @@ SELECT id, version FROM taxi_internal.plans WHERE taxi_id <> ALL (%(quarantined)
 
 -- name: read
 -- Only the stops that may have changed since the caller's version of the plan are read.
+-- A ride's limits are shifted by its walks, as in model.rides.Ride.with_walks.
 SELECT plans.id, plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_internal.to_ms(starts_at) AS starts_at,
     seats, wheelchairs, CASE WHEN plans.id = plans.taxi_id THEN in_service ELSE NOT is_grounded END AS in_service,
     taxi_internal.to_ms(coalesce(plans.shift_start, taxis.shift_start)) AS shift_start,
@@ -51,12 +52,12 @@ SELECT plans.id, plans.taxi_id, plans.version, to_json(origin) AS origin, taxi_i
                 'passengers', requests.passengers,
                 'wheelchairs', requests.wheelchairs,
                 'exclusive', promises.exclusive,
-                'earliest_pickup', taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)),
+                'earliest_pickup', taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) + ready_ms,
                 'latest_pickup', taxi_internal.to_ms(latest_pickup),
                 'stop_duration', stop_ms,
                 'reserve', promises.reserve_ms,
-                'direct', (direct_s * 1000)::bigint,
-                'latest_dropoff', taxi_internal.to_ms(latest_dropoff),
+                'direct', (direct_s * 1000)::bigint - ready_ms - last_walk_ms,
+                'latest_dropoff', taxi_internal.to_ms(latest_dropoff) - last_walk_ms,
                 'max_ride', max_ride_ms,
                 'picked_up_at', taxi_internal.to_ms(picked_up_at),
                 'is_pinned', pinned

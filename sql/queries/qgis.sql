@@ -92,6 +92,13 @@ WHERE status = 'assigned' AND (
     OR status = 'pending' AND requested_at <= now()
     OR status = 'rejected' AND decided_at > (SELECT at FROM taxi.events ORDER BY id DESC LIMIT 1) - interval '5 minutes';
 
+-- name: live_walks
+-- Each walk that belongs to a stop still to be made is a straight line between that stop and the party's own point.
+SELECT stops.id, request_id, stops.taxi_id, kind, stops.walk_s,
+    ST_MakeLine(CASE kind WHEN 'pickup' THEN pickup ELSE dropoff END, geom)::geometry(LineString, 4326) AS geom
+FROM taxi.stops JOIN taxi.requests ON requests.id = request_id
+WHERE stops.walk_s > 0 AND (kind = 'dropoff' OR picked_up_at IS NULL);
+
 -- name: traffic_on_ways
 -- An edge appears once for each traffic row that names its way.
 SELECT (traffic.id << 32) + gid AS id, osm_id, speed_factor, valid_from, valid_until, note, the_geom AS geom
@@ -132,6 +139,7 @@ JOIN taxi.taxis ON taxis.id = taxi_id;
 
 -- name: replayed_requests
 -- A row is a phase of a request. The wait's start comes from the promise, as a booking is made long before it.
+-- A party that walks is shown at its meeting points.
 -- Web Mercator has no place for a request at a pole.
 SELECT 3 * id + number AS id, id AS request_id, phase, reason, taxi_id, passengers,
     since AT TIME ZONE 'UTC' AS from_utc, until AT TIME ZONE 'UTC' AS until_utc,
@@ -139,12 +147,13 @@ SELECT 3 * id + number AS id, id AS request_id, phase, reason, taxi_id, passenge
     ST_Transform(geom, 3857) AS geom
 FROM taxi.requests,
 LATERAL (VALUES
-    (0, 'waiting', pickup, coalesce(latest_pickup - max_wait_s * interval '1 second', requested_at), CASE
+    (0, 'waiting', CASE WHEN walk_s > last_walk_s THEN boarding_point ELSE pickup END,
+        coalesce(latest_pickup - max_wait_s * interval '1 second', requested_at), CASE
         WHEN picked_up_at IS NOT NULL OR status IN ('pending', 'assigned') THEN picked_up_at
         WHEN status = 'rejected' THEN decided_at
         ELSE coalesce((SELECT max(at) FROM taxi.events WHERE request_id = requests.id), requested_at)
     END),
-    (1, 'onboard', dropoff, picked_up_at, CASE
+    (1, 'onboard', CASE WHEN last_walk_s > 0 THEN alighting_point ELSE dropoff END, picked_up_at, CASE
         WHEN status IN ('onboard', 'completed') OR picked_up_at IS NULL THEN dropped_off_at
         ELSE (SELECT max(at) FROM taxi.events WHERE request_id = requests.id AND kind = 'stranded')
     END),

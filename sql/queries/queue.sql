@@ -10,7 +10,10 @@ WITH claimed AS MATERIALIZED (
     SELECT *, taxi_internal.to_ms(coalesce(earliest_pickup, requested_at)) AS t0,
         CASE WHEN EXISTS (SELECT FROM taxi.services) THEN
             taxi_internal.refusal_of(requests, coalesce(earliest_pickup, CASE WHEN arrive_by IS NULL THEN requested_at END))
-        END AS refusal
+        END AS refusal,
+        CASE WHEN walk_s > 0 THEN taxi_internal.offered_walks(requests)
+            WHEN max_walk_m > 0 AND quoted_at IS NULL THEN taxi_internal.open_walks(pickup, dropoff, max_walk_m)
+        END AS walks
     FROM taxi.requests
     WHERE status = 'pending' AND greatest(requested_at, received_at) <= taxi_internal.from_ms(%(now)s)
         AND id <> ALL (%(quarantined)s::bigint[])
@@ -33,6 +36,7 @@ SELECT claimed.id,
     (max_ride_s * 1000)::bigint AS max_ride,
     CASE WHEN quoted_at IS NULL THEN taxi_internal.to_ms(arrive_by) END AS arrive_by,
     refusal,
+    walks,
     CASE WHEN quoted_at IS NOT NULL THEN taxi_internal.to_ms(latest_dropoff) END AS offered_dropoff
 FROM claimed, taxi.settings
 ORDER BY greatest(requested_at, received_at), claimed.id;
@@ -50,7 +54,8 @@ WITH decision AS (
     SELECT * FROM json_to_recordset(%(decisions)s::json) AS decision (
         number integer, request_id bigint, taxi_id bigint, reason text, detail jsonb, direct bigint, t0 bigint,
         pickup_within bigint, dropoff_within bigint, pickup taxi_internal.place, dropoff taxi_internal.place,
-        stop_duration integer, reserve integer, exclusive boolean, max_ride bigint, graph_version text
+        stop_duration integer, reserve integer, exclusive boolean, max_ride bigint, graph_version text,
+        own_pickup taxi_internal.place, own_dropoff taxi_internal.place, ready integer, walk integer, last_walk integer
     )
 ), answered AS (
     UPDATE taxi.requests
@@ -59,6 +64,10 @@ WITH decision AS (
         taxi_id = decision.taxi_id,
         decided_at = taxi_internal.from_ms(%(now)s),
         direct_s = direct / 1000::float8,
+        boarding_point = coalesce(taxi_internal.point_of(decision.pickup), boarding_point),
+        alighting_point = coalesce(taxi_internal.point_of(decision.dropoff), alighting_point),
+        walk_s = coalesce(walk / 1000::float8, walk_s),
+        last_walk_s = coalesce(last_walk / 1000::float8, last_walk_s),
         (earliest_pickup, latest_pickup, latest_dropoff) = (
             SELECT start, coalesce(start, requested_at) + pickup_within * interval '1 millisecond',
                 coalesce(start, requested_at) + dropoff_within * interval '1 millisecond'
@@ -80,10 +89,10 @@ WITH decision AS (
 ), promised AS (
     INSERT INTO taxi_internal.promises (
         request_id, pickup, dropoff, stop_ms, reserve_ms, exclusive, limit_ride_time, max_ride_ms, max_snap_m, kerb_m,
-        map_version, graph_version
+        map_version, graph_version, own_pickup, own_dropoff, ready_ms, last_walk_ms, walk_kmh
     )
     SELECT request_id, pickup, dropoff, stop_duration, reserve, exclusive, limit_ride_time, max_ride, max_snap_m, kerb_m,
-        map_version, decision.graph_version
+        map_version, decision.graph_version, own_pickup, own_dropoff, ready, last_walk, walk_kmh
     FROM decision, taxi.settings, taxi_internal.network
     WHERE reason IS NULL
 ), logged AS (

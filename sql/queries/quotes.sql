@@ -31,6 +31,7 @@ SELECT quote.id, tiers.id AS tier_id, pickup_place AS pickup, dropoff_place AS d
     taxi_internal.to_ms(least(asked_for + negotiate_s * interval '1 second', requested_at + interval '721 hours'))
         AS latest_offer,
     coalesce(quote.detour_factor, tiers.detour_factor, settings.detour_factor) AS detour_factor,
+    walk_m AS max_walk_m, CASE WHEN walk_m > 0 THEN taxi_internal.open_walks(pickup, dropoff, walk_m) END AS walks,
     json_build_object(
         'passengers', passengers,
         'wheelchairs', wheelchairs,
@@ -47,7 +48,8 @@ SELECT quote.id, tiers.id AS tier_id, pickup_place AS pickup, dropoff_place AS d
 FROM quote
 CROSS JOIN (SELECT * FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN taxi.tiers ON tiers.name = quote.tier OR quote.tier IS NULL,
-coalesce(arrive_by, earliest_pickup) AS asked_for
+coalesce(arrive_by, earliest_pickup) AS asked_for,
+coalesce(quote.max_walk_m, CASE WHEN wheelchairs > 0 THEN 0 END, tiers.max_walk_m, settings.max_walk_m) AS walk_m
 ORDER BY greatest(requested_at, received_at), quote.id, tiers.id;
 
 -- name: refusals
@@ -66,16 +68,18 @@ RETURNING quotes.status, quotes.reason, taxi_internal.seconds_between(greatest(r
 -- The dispatcher counts in milliseconds, so an offer for the time asked gets back the microseconds of that time.
 INSERT INTO taxi.offers (
     quote_id, tier, earliest_pickup, pickup_eta, dropoff_eta, latest_pickup, latest_dropoff, fare, currency, expires_at,
-    detour_factor, exclusive
+    detour_factor, exclusive, max_walk_m, boarding_point, alighting_point, walk_s, last_walk_s
 )
 SELECT quote_id, tiers.name, taxi_internal.from_ms(t0) + rest, taxi_internal.from_ms(pickup_at) + rest,
     taxi_internal.from_ms(dropoff_at) + rest, taxi_internal.from_ms(latest_pickup) + rest,
     taxi_internal.from_ms(latest_dropoff) + rest,
     taxi_internal.fare(tiers, passengers + wheelchairs, route), CASE WHEN tier_id IS NOT NULL THEN currency END,
-    decided_at + offer_s * interval '1 second', offer.detour_factor, offer.exclusive
+    decided_at + offer_s * interval '1 second', offer.detour_factor, offer.exclusive, offer.max_walk_m,
+    taxi_internal.point_of(pickup), taxi_internal.point_of(dropoff), walk / 1000::float8, last_walk / 1000::float8
 FROM json_to_recordset(%(offers)s::json) AS offer (
     number integer, quote_id bigint, tier_id bigint, is_as_asked boolean, t0 bigint, pickup_at bigint,
-    dropoff_at bigint, latest_pickup bigint, latest_dropoff bigint, detour_factor float8, exclusive boolean, route jsonb
+    dropoff_at bigint, latest_pickup bigint, latest_dropoff bigint, detour_factor float8, exclusive boolean, route jsonb,
+    max_walk_m float8, pickup taxi_internal.place, dropoff taxi_internal.place, walk integer, last_walk integer
 )
 CROSS JOIN (SELECT currency, offer_s FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN taxi.tiers ON tiers.id = tier_id,

@@ -130,8 +130,12 @@ SELECT count(*) FROM taxi_internal.arcs;
 -- A ride from an older map is snapped again. The search ignores traffic, since today's says nothing about past rides.
 WITH ride AS MATERIALIZED (
     SELECT row_number() OVER (ORDER BY id) AS number, id,
-        CASE WHEN is_current THEN promises.pickup ELSE taxi_internal.snap(requests.pickup, max_snap_m) END AS origin,
-        CASE WHEN is_current THEN promises.dropoff ELSE taxi_internal.snap(requests.dropoff, max_snap_m) END AS destination
+        CASE WHEN is_current THEN coalesce(own_pickup, promises.pickup)
+            ELSE taxi_internal.snap(requests.pickup, max_snap_m)
+        END AS origin,
+        CASE WHEN is_current THEN coalesce(own_dropoff, promises.dropoff)
+            ELSE taxi_internal.snap(requests.dropoff, max_snap_m)
+        END AS destination
     FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
     LATERAL (SELECT map_version = (SELECT map_version FROM taxi_internal.network) AS is_current) AS map
     WHERE id = ANY (%(request_ids)s::bigint[])

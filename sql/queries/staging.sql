@@ -15,7 +15,8 @@ CREATE TEMP TABLE osm_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
     source_osm bigint, target_osm bigint, one_way integer, oneway text,
     maxspeed_forward float8, maxspeed_backward float8, priority float8,
-    may_stop boolean, is_off_ground boolean, surface_kmh float8, wait_forward_s float8, wait_backward_s float8,
+    may_stop boolean, is_off_ground boolean, bars_walkers boolean,
+    surface_kmh float8, wait_forward_s float8, wait_backward_s float8,
     junctions_forward integer, signals_forward integer, junctions_backward integer, signals_backward integer,
     the_geom geometry(LineString, 4326)
 );
@@ -24,7 +25,7 @@ CREATE TEMP TABLE osm_edges (
 ANALYZE osm_edges (gid, source, target, one_way);
 
 CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, is_off_ground, junctions_forward, junctions_backward, signals_forward, signals_backward
+SELECT gid, may_stop, is_off_ground, bars_walkers, junctions_forward, junctions_backward, signals_forward, signals_backward
 FROM osm_edges;
 
 CREATE TEMP VIEW new_ways AS
@@ -111,7 +112,7 @@ WITH junction AS (
     SELECT vertex FROM classified, LATERAL (VALUES (source), (target)) AS ends (vertex)
     WHERE has_junctions AND dropped IS NULL GROUP BY vertex HAVING count(*) >= 3
 )
-SELECT gid, may_stop, false AS is_off_ground,
+SELECT gid, may_stop, false AS is_off_ground, false AS bars_walkers,
     (has_junctions AND b.vertex IS NOT NULL)::integer AS junctions_forward,
     (has_junctions AND a.vertex IS NOT NULL)::integer AS junctions_backward,
     0 AS signals_forward, 0 AS signals_backward

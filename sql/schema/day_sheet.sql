@@ -4,16 +4,17 @@ CREATE OR REPLACE VIEW taxi.day_sheet WITH (security_barrier) AS
 SELECT id, taxi_id,
     (row_number() OVER (PARTITION BY taxi_id ORDER BY eta, seq))::integer AS seq,
     kind, request_id, eta, earliest, latest, ends_at, passengers, wheelchairs, fare, currency, rider_name, rider_phone,
-    note, label, taxi_internal.street_at(geom) AS street, geom::geometry(Point, 4326)
+    note, label, taxi_internal.street_at(geom) AS street, geom::geometry(Point, 4326), walk_s
 FROM (
     SELECT stop.id, stop.taxi_id, seq, kind, request_id, eta,
-        CASE kind WHEN 'pickup' THEN earliest_pickup END AS earliest, latest, NULL::timestamptz AS ends_at,
+        CASE kind WHEN 'pickup' THEN earliest_pickup + stop.walk_s * interval '1 second' END AS earliest,
+        latest, NULL::timestamptz AS ends_at,
         passengers, wheelchairs, fare, currency, stop.rider_name, stop.rider_phone, stop.note,
-        CASE kind WHEN 'pickup' THEN stop.pickup_label ELSE stop.dropoff_label END AS label, geom
+        CASE kind WHEN 'pickup' THEN stop.pickup_label ELSE stop.dropoff_label END AS label, geom, stop.walk_s
     FROM taxi.stops AS stop JOIN taxi.requests ON requests.id = request_id
     UNION ALL
     SELECT -id, taxi_id, NULL, 'break', NULL, starts_at, NULL, NULL, ends_at,
-        NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, geom
+        NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, geom, NULL
     FROM taxi.planned_breaks WHERE ends_at > taxi_internal.now()
 ) AS entry;
 
@@ -24,8 +25,9 @@ COMMENT ON COLUMN taxi.day_sheet.seq IS '1 for what the taxi does next';
 COMMENT ON COLUMN taxi.day_sheet.kind IS 'pickup, dropoff or break';
 COMMENT ON COLUMN taxi.day_sheet.request_id IS 'Whose stop it is';
 COMMENT ON COLUMN taxi.day_sheet.eta IS 'When the stop or the break begins; NULL while no open road leads there';
-COMMENT ON COLUMN taxi.day_sheet.earliest IS 'The time for which a pick-up was booked';
-COMMENT ON COLUMN taxi.day_sheet.latest IS 'The time promised';
+COMMENT ON COLUMN taxi.day_sheet.earliest IS 'The time for which a pick-up was booked, plus any walk to it';
+COMMENT ON COLUMN taxi.day_sheet.latest IS 'As in taxi.stops';
+COMMENT ON COLUMN taxi.day_sheet.walk_s IS 'As in taxi.stops';
 COMMENT ON COLUMN taxi.day_sheet.ends_at IS 'When a break ends';
 COMMENT ON COLUMN taxi.day_sheet.passengers IS 'The request''s';
 COMMENT ON COLUMN taxi.day_sheet.wheelchairs IS 'The request''s';

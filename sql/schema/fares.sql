@@ -68,8 +68,9 @@ END $$;
 CREATE OR REPLACE FUNCTION taxi_internal.adopt_tier() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor), NEW.exclusive OR exclusive
-    INTO NEW.max_wait_s, NEW.detour_factor, NEW.exclusive
+    SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor), NEW.exclusive OR exclusive,
+        coalesce(NEW.max_walk_m, CASE WHEN NEW.wheelchairs > 0 THEN 0 ELSE max_walk_m END)
+    INTO NEW.max_wait_s, NEW.detour_factor, NEW.exclusive, NEW.max_walk_m
     FROM taxi_internal.tier_named(NEW.tier);
     RETURN NEW;
 END $$;

@@ -40,7 +40,8 @@ EXECUTE FUNCTION taxi_internal.refuse(
 -- The daemon may run as the owner, so a setting tells its writes from those by hand. This only guards against accidents.
 -- A status that needs no stops may still be set, and the times of a ride that is over may be corrected.
 CREATE OR REPLACE TRIGGER forbid_manual_decision
-BEFORE UPDATE OF status, reason, taxi_id, decided_at, direct_s, latest_pickup, latest_dropoff, picked_up_at, dropped_off_at
+BEFORE UPDATE OF status, reason, taxi_id, decided_at, direct_s, latest_pickup, latest_dropoff, picked_up_at, dropped_off_at,
+    boarding_point, alighting_point, walk_s, last_walk_s
 ON taxi.requests
 FOR EACH ROW WHEN (current_setting('pgtaxi.is_dispatching', true) IS DISTINCT FROM 'on' AND (
     OLD.taxi_id IS DISTINCT FROM NEW.taxi_id
@@ -48,10 +49,10 @@ FOR EACH ROW WHEN (current_setting('pgtaxi.is_dispatching', true) IS DISTINCT FR
         AND (OLD.status, NEW.status) <> ('pending', 'rejected')
     OR OLD.status IN ('assigned', 'onboard') AND (
         OLD.reason, OLD.decided_at, OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff, OLD.picked_up_at,
-        OLD.dropped_off_at
+        OLD.dropped_off_at, OLD.boarding_point::text, OLD.alighting_point::text, OLD.walk_s, OLD.last_walk_s
     ) IS DISTINCT FROM (
         NEW.reason, NEW.decided_at, NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff, NEW.picked_up_at,
-        NEW.dropped_off_at
+        NEW.dropped_off_at, NEW.boarding_point::text, NEW.alighting_point::text, NEW.walk_s, NEW.last_walk_s
     )
 ))
 EXECUTE FUNCTION taxi_internal.refuse(
@@ -62,14 +63,14 @@ EXECUTE FUNCTION taxi_internal.refuse(
 -- The points are compared as text, since a dump cannot say in which schema IS DISTINCT FROM finds PostGIS's operator.
 CREATE OR REPLACE TRIGGER forbid_trip_change
 BEFORE UPDATE OF pickup, dropoff, passengers, wheelchairs, exclusive, requested_at, earliest_pickup, arrive_by,
-    max_wait_s, detour_factor, max_ride_s, tier
+    max_wait_s, detour_factor, max_ride_s, tier, max_walk_m
 ON taxi.requests
 FOR EACH ROW WHEN (OLD.taxi_id IS NOT NULL AND (
     OLD.pickup::text, OLD.dropoff::text, OLD.passengers, OLD.wheelchairs, OLD.exclusive, OLD.requested_at,
-    OLD.earliest_pickup, OLD.arrive_by, OLD.max_wait_s, OLD.detour_factor, OLD.max_ride_s, OLD.tier
+    OLD.earliest_pickup, OLD.arrive_by, OLD.max_wait_s, OLD.detour_factor, OLD.max_ride_s, OLD.tier, OLD.max_walk_m
 ) IS DISTINCT FROM (
     NEW.pickup::text, NEW.dropoff::text, NEW.passengers, NEW.wheelchairs, NEW.exclusive, NEW.requested_at,
-    NEW.earliest_pickup, NEW.arrive_by, NEW.max_wait_s, NEW.detour_factor, NEW.max_ride_s, NEW.tier
+    NEW.earliest_pickup, NEW.arrive_by, NEW.max_wait_s, NEW.detour_factor, NEW.max_ride_s, NEW.tier, NEW.max_walk_m
 ))
 EXECUTE FUNCTION taxi_internal.refuse(
     'an accepted request keeps its places, party, times and limits: cancel it, and insert a new one'

@@ -45,7 +45,7 @@ EXCEPTION WHEN lock_not_available THEN
     RETURN false;
 END $$;
 
--- The request carries the offer's times from the start, and the dispatcher promises nothing later than those.
+-- The request carries the offer's times and meeting points from the start, and the dispatcher keeps to those.
 CREATE OR REPLACE FUNCTION taxi_internal.book_offer(quote taxi.quotes, offer taxi.offers, reference text) RETURNS bigint
 LANGUAGE sql
 BEGIN ATOMIC
@@ -54,13 +54,14 @@ BEGIN ATOMIC
             reference, requested_at, quoted_at, booked_by, pickup, dropoff, passengers, wheelchairs, max_ride_s,
             rider_name, rider_phone, note, pickup_label, dropoff_label,
             tier, fare, currency, exclusive, detour_factor, earliest_pickup, latest_pickup, latest_dropoff,
-            max_wait_s, arrive_by
+            max_walk_m, boarding_point, alighting_point, walk_s, last_walk_s, max_wait_s, arrive_by
         ) VALUES (
             reference, taxi_internal.now(), quote.received_at, quote.booked_by, quote.pickup, quote.dropoff,
             quote.passengers, quote.wheelchairs, quote.max_ride_s,
             quote.rider_name, quote.rider_phone, quote.note, quote.pickup_label, quote.dropoff_label,
             offer.tier, offer.fare, offer.currency, offer.exclusive, offer.detour_factor, offer.earliest_pickup,
             offer.latest_pickup, offer.latest_dropoff,
+            offer.max_walk_m, offer.boarding_point, offer.alighting_point, offer.walk_s, offer.last_walk_s,
             taxi_internal.seconds_between(offer.earliest_pickup, offer.latest_pickup),
             CASE WHEN quote.reason IS NULL THEN quote.arrive_by
                 WHEN quote.arrive_by IS NOT NULL THEN offer.latest_dropoff

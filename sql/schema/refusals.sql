@@ -21,13 +21,13 @@ BEGIN
     IF NOT FOUND THEN
         INSERT INTO taxi.requests (
             status, reason, decided_at, reference, booked_by, requested_at, pickup, dropoff, passengers, wheelchairs,
-            earliest_pickup, arrive_by, max_wait_s, detour_factor, max_ride_s, exclusive,
+            earliest_pickup, arrive_by, max_wait_s, detour_factor, max_ride_s, exclusive, max_walk_m,
             rider_name, rider_phone, note, pickup_label, dropoff_label, tier
         ) VALUES (
             'rejected', quote.reason, quote.decided_at, name_of_ride, quote.booked_by, quote.requested_at, quote.pickup,
             quote.dropoff, quote.passengers, quote.wheelchairs,
             quote.earliest_pickup, quote.arrive_by, quote.max_wait_s, quote.detour_factor, quote.max_ride_s, quote.exclusive,
-            quote.rider_name, quote.rider_phone, quote.note, quote.pickup_label, quote.dropoff_label,
+            quote.max_walk_m, quote.rider_name, quote.rider_phone, quote.note, quote.pickup_label, quote.dropoff_label,
             (SELECT name FROM taxi.tiers ORDER BY name IS DISTINCT FROM quote.tier, id LIMIT 1)
         )
         RETURNING id INTO ride;

@@ -29,9 +29,9 @@ SELECT id, greatest(requested_at, coalesce(earliest_pickup, arrive_by)) AS wante
     status IN ('assigned', 'onboard', 'completed') AS is_served, taxi_id, passengers, wheelchairs,
     latest_pickup, picked_up_at, latest_dropoff, dropped_off_at,
     taxi_internal.seconds_between(least(latest_pickup, picked_up_at), picked_up_at) AS pickup_late_s,
-    taxi_internal.seconds_between(least(latest_dropoff, dropped_off_at), dropped_off_at) AS dropoff_late_s,
+    taxi_internal.seconds_between(least(latest_dropoff, arrived_at), arrived_at) AS dropoff_late_s,
     direct_s, tier, fare, currency, booked_by, reference, standing_order_id
-FROM taxi.requests
+FROM taxi.requests, LATERAL (SELECT dropped_off_at + coalesce(last_walk_s, 0) * interval '1 second') AS walked (arrived_at)
 WHERE requested_at <= (SELECT taxi_internal.now());
 
 -- Each local date from the first ride or drive up to today, or up to the last day for which a ride has been asked.
@@ -73,7 +73,7 @@ COMMENT ON COLUMN taxi.ride_figures.wanted_at IS
 COMMENT ON COLUMN taxi.ride_figures.taxi_name IS 'The present name of the taxi';
 COMMENT ON COLUMN taxi.ride_figures.called_off_at IS 'When it was cancelled, or reported as a no-show';
 COMMENT ON COLUMN taxi.ride_figures.pickup_late_s IS 'How long after latest_pickup it was picked up; 0 if on time';
-COMMENT ON COLUMN taxi.ride_figures.dropoff_late_s IS 'How long after latest_dropoff it was dropped off; 0 if on time';
+COMMENT ON COLUMN taxi.ride_figures.dropoff_late_s IS 'How long after latest_dropoff it arrived, after any walk; 0 if on time';
 DO $$
 BEGIN
     EXECUTE (

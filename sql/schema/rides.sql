@@ -11,7 +11,8 @@ SELECT id, requests.taxi_id, passengers, requested_at, stop_ms, map_version, max
     max_wait_s + stop_ms / 1000.0 + detour_factor * direct_s AS dropoff_within_s,
     least(max_ride_s, CASE WHEN limit_ride_time THEN detour_factor * direct_s END) AS ride_within_s,
     coalesce(earliest_pickup, requested_at) AS t0,
-    pickup_confirmed
+    pickup_confirmed,
+    coalesce(last_walk_s, 0) AS walk_on_s
 FROM taxi.requests
 JOIN taxi_internal.promises ON request_id = id
 LEFT JOIN taxi_internal.stops AS first ON first.request_id = id AND first.kind = 'pickup'
@@ -25,10 +26,11 @@ SELECT id AS request_id, visit.*, passengers, wheelchairs, requests.exclusive OR
     stop_ms, map_version, max_snap_m, decided_at
 FROM taxi.requests JOIN taxi_internal.promises ON request_id = id,
 LATERAL (
-    SELECT taxi_id, 'pickup', 1, picked_up_at, requests.pickup, pickup_confirmed
+    SELECT taxi_id, 'pickup', 1, picked_up_at, taxi_internal.boards_at(requests), pickup_confirmed
     WHERE stranded_at IS NULL AND picked_up_at IS NOT NULL
     UNION ALL
-    SELECT taxi_id, 'dropoff', -1, dropped_off_at, requests.dropoff, dropoff_confirmed WHERE dropped_off_at IS NOT NULL
+    SELECT taxi_id, 'dropoff', -1, dropped_off_at, taxi_internal.alights_at(requests), dropoff_confirmed
+    WHERE dropped_off_at IS NOT NULL
     UNION ALL
     SELECT taxi_id, kind, CASE kind WHEN 'picked_up' THEN 1 ELSE -1 END, at, NULL, detail ? 'confirmed'
     FROM taxi.events WHERE stranded_at IS NOT NULL AND request_id = requests.id AND kind IN ('picked_up', 'stranded')
@@ -79,7 +81,7 @@ SELECT id AS request_id, taxi_id, name, took_s - within_s AS late_s,
 FROM taxi_internal.timed_rides,
 LATERAL (VALUES
     ('latest_pickup', taxi_internal.seconds_between(t0, pickup_at), pickup_within_s),
-    ('latest_dropoff', taxi_internal.seconds_between(t0, dropoff_at), dropoff_within_s),
+    ('latest_dropoff', taxi_internal.seconds_between(t0, dropoff_at) + walk_on_s, dropoff_within_s),
     ('ride_time', taxi_internal.seconds_between(pickup_at, dropoff_at) - stop_ms / 1000.0, ride_within_s)
 ) AS limits (name, took_s, within_s)
 WHERE took_s - within_s > 0.00075;

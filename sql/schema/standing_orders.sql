@@ -55,7 +55,7 @@ RETURN jsonb_build_array(
     taxi_internal.to_ms(ride_at), the_order.arrive_at IS NULL, the_order.pickup::text, the_order.dropoff::text,
     the_order.passengers, the_order.wheelchairs, the_order.exclusive, the_order.max_wait_s::numeric,
     the_order.detour_factor::numeric, the_order.max_ride_s::numeric, the_order.booked_by,
-    (SELECT id FROM taxi.tiers WHERE name = the_order.tier)
+    (SELECT id FROM taxi.tiers WHERE name = the_order.tier), the_order.max_walk_m::numeric
 );
 
 CREATE OR REPLACE FUNCTION taxi_internal.booking_period() RETURNS interval
@@ -71,12 +71,12 @@ BEGIN ATOMIC
         INSERT INTO taxi.requests (
             standing_order_id, booked_by, requested_at, earliest_pickup, arrive_by, pickup, dropoff, passengers,
             wheelchairs, exclusive, max_wait_s, detour_factor, max_ride_s, rider_name, rider_phone, note, pickup_label,
-            dropoff_label, tier
+            dropoff_label, tier, max_walk_m
         )
         SELECT id, booked_by, greatest(taxi_internal.now(), ride_at - taxi_internal.booking_period()),
             CASE WHEN arrive_at IS NULL THEN ride_at END, CASE WHEN pickup_at IS NULL THEN ride_at END,
             pickup, dropoff, passengers, wheelchairs, exclusive, max_wait_s, detour_factor, max_ride_s, rider_name,
-            rider_phone, note, pickup_label, dropoff_label, tier
+            rider_phone, note, pickup_label, dropoff_label, tier, max_walk_m
         FROM (SELECT (the_order).*) AS ordered
         RETURNING id
     )

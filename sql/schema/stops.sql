@@ -10,8 +10,10 @@ END;
 CREATE OR REPLACE VIEW taxi_internal.planned_stops AS
 SELECT request_id, kind, stops.taxi_id, after, eta, leg_id, coalesce(stop_ms, duration_ms, 0) AS stop_ms, passengers,
     CASE kind WHEN 'pickup' THEN promises.pickup WHEN 'dropoff' THEN promises.dropoff ELSE stops.place END AS place,
-    CASE kind WHEN 'pickup' THEN coalesce(stranded_at, requests.pickup) ELSE requests.dropoff END AS asked_for,
-    CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff END AS latest,
+    CASE kind
+        WHEN 'pickup' THEN coalesce(stranded_at, taxi_internal.boards_at(requests)) ELSE taxi_internal.alights_at(requests)
+    END::geometry(Point, 4326) AS asked_for,
+    CASE kind WHEN 'pickup' THEN latest_pickup ELSE latest_dropoff - last_walk_ms * interval '1 millisecond' END AS latest,
     taxi_internal.is_obsolete(kind, status) AS is_obsolete, plan_id, roster_id
 FROM taxi_internal.stops
 LEFT JOIN taxi_internal.promises USING (request_id)

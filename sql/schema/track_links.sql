@@ -58,11 +58,11 @@ RETURN EXISTS (
         FROM taxi.requests AS other,
         LATERAL (VALUES
             -- A ride that was called off counts only if the taxi had got there.
-            (pickup, coalesce(picked_up_at, (
+            (taxi_internal.boards_at(other), coalesce(picked_up_at, (
                 SELECT max(at) FROM taxi.events WHERE request_id = other.id AND kind IN ('no_show', 'cancelled')
-                    AND ST_DWithin(pickup::geography, taxi.position_at(other.taxi_id, at)::geography, 200)
+                    AND ST_DWithin(taxi_internal.boards_at(other)::geography, taxi.position_at(other.taxi_id, at)::geography, 200)
             ))),
-            (dropoff, dropped_off_at)
+            (taxi_internal.alights_at(other), dropped_off_at)
         ) AS stop (geom, at),
         LATERAL (SELECT taxi_internal.now() - interval '7 days') AS recent (since)
         WHERE taxi_id = (ride).taxi_id AND id <> (ride).id
@@ -87,7 +87,8 @@ RETURNS TABLE (
     status text, reason text, pickup_eta timestamptz, dropoff_eta timestamptz, latest_pickup timestamptz,
     latest_dropoff timestamptz, picked_up_at timestamptz, dropped_off_at timestamptz, fare numeric, currency text,
     pickup geometry, dropoff geometry, pickup_street text, dropoff_street text, taxi text, taxi_geom geometry,
-    time_zone text
+    time_zone text, boarding_point geometry, alighting_point geometry, walk_s float8, last_walk_s float8,
+    boarding_street text, alighting_street text, earliest_pickup timestamptz
 )
 LANGUAGE sql STABLE STRICT ROWS 1 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
@@ -98,7 +99,8 @@ BEGIN ATOMIC
             SELECT point FROM taxi.position_at(taxi_id, taxi_internal.now()) AS point
             WHERE NOT taxi_internal.is_near_anothers_stop(requests, point)
         ) END,
-        (SELECT time_zone FROM taxi.settings)
+        (SELECT time_zone FROM taxi.settings), boarding_point, alighting_point, walk_s, last_walk_s,
+        taxi_internal.street_at(boarding_point), taxi_internal.street_at(alighting_point), earliest_pickup
     FROM taxi.requests,
     LATERAL (
         SELECT min(eta) FILTER (WHERE kind = 'pickup'), min(eta) FILTER (WHERE kind = 'dropoff')

@@ -5,8 +5,9 @@
 CREATE OR REPLACE FUNCTION taxi_internal.apply_defaults() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
-    SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor)
-    INTO NEW.max_wait_s, NEW.detour_factor
+    SELECT coalesce(NEW.max_wait_s, max_wait_s), coalesce(NEW.detour_factor, detour_factor),
+        coalesce(NEW.max_walk_m, CASE WHEN NEW.wheelchairs > 0 THEN 0 ELSE max_walk_m END)
+    INTO NEW.max_wait_s, NEW.detour_factor, NEW.max_walk_m
     FROM taxi.settings;
     -- A simulation loads its trips all at once, and each arrives at its requested_at.
     IF NEW.received_at IS NULL AND NOT EXISTS (SELECT FROM taxi_internal.simulation) THEN

@@ -159,7 +159,11 @@ SELECT 2 * request_id - (kind = 'pickup')::integer AS id, plan.taxi_id, seq, req
     (SELECT rider_phone FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS rider_phone,
     (SELECT note FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS note,
     (SELECT pickup_label FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS pickup_label,
-    (SELECT dropoff_label FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS dropoff_label
+    (SELECT dropoff_label FROM taxi.requests WHERE id = request_id AND (knows_all OR booked_by = booker)) AS dropoff_label,
+    (
+        SELECT coalesce(CASE kind WHEN 'pickup' THEN walk_s - last_walk_s ELSE last_walk_s END, 0)
+        FROM taxi.requests WHERE id = request_id
+    ) AS walk_s
 FROM taxi_internal.visible_plans AS plan,
 taxi_internal.visible_stops(taxi_id, is_whole, taxi_internal.login_of(current_user)),
 LATERAL (
@@ -176,7 +180,8 @@ COMMENT ON COLUMN taxi.stops.seq IS '1 for the taxi''s next stop, counting on th
 COMMENT ON COLUMN taxi.stops.request_id IS 'Whose stop it is';
 COMMENT ON COLUMN taxi.stops.kind IS 'pickup or dropoff';
 COMMENT ON COLUMN taxi.stops.eta IS 'When the taxi will be there; NULL while no open road leads there';
-COMMENT ON COLUMN taxi.stops.latest IS 'The time promised';
+COMMENT ON COLUMN taxi.stops.latest IS 'The time promised, less any walk that follows a drop-off';
+COMMENT ON COLUMN taxi.stops.walk_s IS 'How long the party walks to this pick-up, or from this drop-off';
 COMMENT ON COLUMN taxi.stops.geom IS 'The point on the road';
 COMMENT ON COLUMN taxi.stops.rider_name IS 'The request''s, for an operator, its booker and its driver';
 COMMENT ON COLUMN taxi.stops.rider_phone IS 'The request''s, for an operator, its booker and its driver';
@@ -232,7 +237,7 @@ SELECT id, status, reason, taxi_id,
     CASE WHEN waited_s < 0 THEN 0 ELSE waited_s END AS wait_s,
     CASE WHEN rode_s < 0 THEN 0 ELSE rode_s END AS ride_s,
     EXISTS (SELECT FROM taxi_internal.shared_rides WHERE request_id = requests.id) AS shared,
-    ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom
+    ST_MakeLine(requests.pickup, requests.dropoff)::geometry(LineString, 4326) AS geom, walk_s
 FROM taxi.requests
 LEFT JOIN taxi_internal.promises ON request_id = id,
 LATERAL (
@@ -248,5 +253,6 @@ COMMENT ON COLUMN taxi.rides.taxi_id IS 'The taxi that serves it';
 COMMENT ON COLUMN taxi.rides.wait_s IS
     'From the request, or the time booked, to the start of boarding; 0 if that was earlier';
 COMMENT ON COLUMN taxi.rides.ride_s IS 'From the end of boarding to the drop-off';
+COMMENT ON COLUMN taxi.rides.walk_s IS 'As in taxi.requests';
 COMMENT ON COLUMN taxi.rides.shared IS 'Whether another party has been on board with it';
 COMMENT ON COLUMN taxi.rides.geom IS 'A straight line from pick-up to drop-off';

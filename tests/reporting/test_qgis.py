@@ -20,7 +20,7 @@ from tests.support.world import PGTAXI, after, lon_lat
 pytestmark = pytest.mark.slow
 
 SECRET = "open-sesame"
-LIVE = ["Taxis", "Stops", "Requests", "Routes"]
+LIVE = ["Taxis", "Stops", "Requests", "Walks", "Routes"]
 REPLAY = ["Taxis then", "Requests then", "Legs"]
 ROADS_AND_TRAFFIC = ["Traffic points", "Traffic lines", "Traffic ways", "Traffic areas", "Zones", "Roads"]
 ALL_VALID = dict.fromkeys(LIVE + REPLAY + ROADS_AND_TRAFFIC, True)

@@ -49,7 +49,7 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
                     *(edge.id, edge.way_id, road.road_class.id, road.name),
                     *(edge.source, edge.target, edge.source_osm, edge.target_osm),
                     *(road.one_way.value, road.one_way.name, road.maxspeed_forward, road.maxspeed_backward),
-                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.surface_kmh),
+                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.bars_walkers, road.surface_kmh),
                     road.wait_s * (edge.source_osm in network.landings),
                     road.wait_s * (edge.target_osm in network.landings),
                     *junctions.delays(edge, is_forward=True),

@@ -64,6 +64,7 @@ class Road(NamedTuple):
     surface_kmh: float | None  # the highest speed that a poor surface allows
     may_stop: bool
     is_off_ground: bool  # on a bridge or in a tunnel, so that a point beside it on the map is not beside it
+    bars_walkers: bool  # nobody walks along it, even if a rider may stand beside it
     is_access_only: bool  # for the start or the end of a trip, and not for through traffic
     is_roundabout: bool
     closed: Moments  # when a part-time rule closes it to through traffic
@@ -115,8 +116,9 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
         forward_kmh,
         backward_kmh,
         surface_kmh=_surface_speed(tags, profile),
-        may_stop=road_class.stops and not (is_tunnel or road_class.is_ferry or _bars_walkers(tags, forward_kmh)),
+        may_stop=road_class.stops and not (is_tunnel or road_class.is_ferry or _has_no_kerb(tags, forward_kmh)),
         is_off_ground=is_tunnel or road_class.is_ferry or _is_raised_or_sunken(tags),
+        bars_walkers=tags.get("ford", "no") != "no" or (tags.get("foot") == "no" and not _has_pavement(tags)),
         is_access_only=is_access_only,
         is_roundabout=_is_roundabout(tags),
         closed=NEVER if is_access_only else closed[0] & closed[1],
@@ -196,7 +198,7 @@ def _is_roundabout(tags: Tags) -> bool:
     return tags.get("junction") in ("roundabout", "circular")
 
 
-def _bars_walkers(tags: Tags, maxspeed: float) -> bool:
+def _has_no_kerb(tags: Tags, maxspeed: float) -> bool:
     """Whether a rider cannot stand beside the road."""
     if "yes" in (tags.get("motorroad"), tags.get("expressway")):
         return True
@@ -205,8 +207,12 @@ def _bars_walkers(tags: Tags, maxspeed: float) -> bool:
     if tags.get("foot", tags.get("access") if highway.startswith("trunk") else None) != "no":
         return False
     is_fast = maxspeed >= FAST_KMH or highway in ("trunk", "primary") or highway.endswith("_link")
+    return is_fast and not _has_pavement(tags)
+
+
+def _has_pavement(tags: Tags) -> bool:
     pavements = (value for key, value in tags.items() if key.startswith("sidewalk") and key.count(":") < 2)
-    return is_fast and all(value in ("no", "none") for value in pavements)
+    return any(value not in ("no", "none") for value in pavements)
 
 
 def _is_raised_or_sunken(tags: Tags) -> bool:

@@ -48,6 +48,11 @@ def live_stops() -> Element:
     )
 
 
+def live_walks() -> Element:
+    dots = line(SAMPLE, 0.6, {"outlineColor": _colour_of("taxi_id"), "outlineWidth": _zoomed(0.6)}, line_style="dot")
+    return renderer("line", Rule("To or from a meeting point", "", [dots]))
+
+
 def live_requests() -> Element:
     # A waiting request is a ring, so that it shows around its pick-up's number.
     ring = marker("circle", "0,0,0,0", 5.6, {"size": _zoomed(5.6)}, outline_color=GREY, outline_width=0.3)

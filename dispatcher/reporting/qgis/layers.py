@@ -39,10 +39,12 @@ def live_layers() -> list[Layer]:
 
     fleet, stops = Source(table("taxi.fleet"), "Point"), Source(table("taxi.stops"), "Point")
     requests, routes = Source(query("live_requests"), "Point"), Source(table("taxi.routes"), "LineString")
+    walks = Source(query("live_walks"), "LineString")
     return [
         live("Taxis", fleet, fleet_styles.live_taxis(), "concat(name, ': ', state)", 1),
         live("Stops", stops, fleet_styles.live_stops(), "concat('Request ', request_id, ': ', kind)", 2),
         live("Requests", requests, fleet_styles.live_requests(), _request_caption("status"), 2),
+        live("Walks", walks, fleet_styles.live_walks(), "concat('Request ', request_id, ': ', round(walk_s), ' s')", 2),
         live("Routes", routes, fleet_styles.live_routes(), "concat('Taxi ', taxi_id)", 2),
     ]
 

@@ -5,8 +5,9 @@ import { money, say, timeOf } from "../shared/wording.js";
 export const kindOf = (stop) => say(`driver.kind.${stop.kind}`);
 export const riderOf = (stop) => stop.rider_name || say("driver.ride", { id: stop.request_id });
 
+/** A label names the party's own point, so a driver must not be sent to it when the party walks. */
 export function placeOf(stop) {
-  return stop.label || stop.street || say(stop.geom ? "unnamed_place" : "driver.anywhere");
+  return (!stop.walk_s && stop.label) || stop.street || say(stop.geom ? "unnamed_place" : "driver.anywhere");
 }
 
 /** The street, if the place's own name does not have it. */
@@ -19,10 +20,11 @@ export function timesOf({ eta, ends_at: end }) {
   return end ? say("period", { from: timeOf(eta), until: timeOf(end) }) : timeOf(eta);
 }
 
-export function partyOf({ passengers, wheelchairs, fare, currency }) {
+export function partyOf({ kind, passengers, wheelchairs, fare, currency, walk_s: walkS }) {
   return [
     passengers > 0 && say("driver.passengers", { count: passengers }),
     wheelchairs > 0 && say("driver.wheelchairs", { count: wheelchairs }),
+    walkS > 0 && say(`driver.walks.${kind}`, { count: Math.ceil(walkS / 60) }),
     fare !== null && money(fare, currency),
   ].filter(Boolean);
 }

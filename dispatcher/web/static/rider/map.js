@@ -3,7 +3,8 @@
 import { byId } from "../shared/elements.js";
 import { createMap } from "../shared/map.js";
 import { say } from "../shared/wording.js";
-import { isOver } from "./views.js";
+import { endOf } from "./ends.js";
+import { isOver, isWalkingOn } from "./views.js";
 
 const container = byId("map");
 const recentre = byId("recentre");
@@ -12,7 +13,7 @@ let map = null;
 let ride = null;
 
 export function showOnMap(latest) {
-  ride = latest && !isOver(latest) ? latest : null;
+  ride = latest && (!isOver(latest) || isWalkingOn(latest)) ? latest : null;
   if (ride && !creation) creation = create();
   else if (map) draw({ animate: true });
 }
@@ -34,11 +35,16 @@ function draw(options) {
   container.hidden = !ride;
   recentre.hidden ||= !ride;
   if (!ride) return;
-  const { pickup, dropoff, taxi_geom: taxi } = ride;
+  const taxi = ride.taxi_geom;
   map.mend();
-  map.mark("pickup", "pickup", say("rider.pickup"), pickup);
-  map.mark("dropoff", "dropoff", say("rider.dropoff"), dropoff);
+  const [pickup, dropoff] = ["pickup", "dropoff"].map((end) => {
+    const { own, stop, walkS } = endOf(ride, end);
+    map.mark(`own-${end}`, `own.${end}`, say(`rider.own.${end}`), walkS ? own : null);
+    map.mark(end, end, say(`rider.${end}`), stop);
+    return walkS ? [own, stop] : [stop];
+  });
   map.mark("taxi", "taxi", say("rider.taxi"), taxi);
-  const nextStop = ride.status === "onboard" ? dropoff : pickup;
-  if (recentre.hidden) map.frame(taxi ? [taxi, nextStop] : [pickup, dropoff], options);
+  const next = ["onboard", "completed"].includes(ride.status) ? dropoff : pickup;
+  const isOnFoot = ride.status !== "onboard" && next.length > 1;
+  if (recentre.hidden) map.frame(taxi ? [taxi, ...next] : isOnFoot ? next : [...pickup, ...dropoff], options);
 }
