@@ -91,7 +91,7 @@ def test_every_number_and_text_that_users_write_has_a_stated_limit(db):
     forms = {"settings.language", "settings.booking_url", "settings.booking_phone"}
     forms |= {"settings.base_map_url", "settings.base_map_credit"}
     words |= {"settings.currency", "requests.tier", "standing_orders.tier"}
-    results = {"requests.direct_s", "requests.currency"}
+    results = {"requests.direct_s", "requests.currency", "requests.walk_s", "requests.last_walk_s"}
     assert set(columns(db, "text", "int4", "float8")) - COLUMN_LIMITS.keys() == words | results | forms
     for name in forms:
         with pytest.raises(psycopg.errors.CheckViolation, match=name.split(".")[1]):
