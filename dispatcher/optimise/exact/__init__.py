@@ -1,0 +1,1 @@
+"""Proves the least cost of a small problem of the solver's, with a mixed-integer programme that HiGHS solves."""
