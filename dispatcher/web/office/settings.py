@@ -31,6 +31,8 @@ class Settings(BaseModel):
     reassign: bool
     rebalance: bool
     booking_days: int
+    base_map_url: Text | None
+    base_map_credit: Text | None
     keep_rider_details_days: float | None
     keep_positions_days: float | None
 

@@ -14,7 +14,11 @@ const zones = {
   address: "area/zones",
   back: () => "area",
   places: (zone) => [zone.geom],
-  item: ({ name }) => ({ name }),
+  related: () => listRows("services"),
+  item({ id, name }, services) {
+    const isUsed = services.some((service) => [service.from_zone_id, service.to_zone_id].includes(id));
+    return { name, chip: !isUsed && ["warning", say("office.zones.is_unused")] };
+  },
   fields: () => [text("name", { required: true }), outline("geom")],
   async removal({ id }) {
     return { obstacle: sayIfAny("office.zones.has_hours", (await countDependants("zones", id)).services) };

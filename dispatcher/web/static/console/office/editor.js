@@ -78,7 +78,8 @@ export function list(kind, rows, related, heading = element("h2", {}, sayFor(kin
 
 function line(kind, { id, name, detail, chip }) {
   const words = element("span.words", {}, element("strong", {}, name), detail && element("span.quiet", {}, detail));
-  const link = element("a.item", { href: `#${kind.address}/${id}` }, words, chip && element(`span.chip.${chip[0]}`, {}, chip[1]));
+  const state = chip && element(`span.chip.${chip[0]}`, {}, chip[1]);
+  const link = element("a.item", { href: `#${kind.address}/${id}` }, words, element("span.end", {}, state, icon(FORWARD)));
   return element("li", {}, link);
 }
 
@@ -112,7 +113,7 @@ export async function openForm(kind, { panel, path: [id, ...rest], map, signal }
   const remove = async () => {
     const { obstacle: reason, consequences = [], afterwards } = (await kind.removal?.(row, related)) ?? {};
     if (reason) throw new Fault("", reason);
-    if (!(await confirm(word("remove_question", { name }), word("remove"), ...consequences.filter(Boolean)))) return;
+    if (!(await confirm(word("remove_question", { name }), word("remove"), ...consequences))) return;
     await removeRow(kind.table, id);
     await afterwards?.();
     finish(word("removed"));
@@ -133,7 +134,7 @@ function ifGone(error, id) {
 }
 
 function formHeading(text, back) {
-  return element("div.heading.subpage", {}, element("a.button.back", { href: back, "aria-label": say("office.back") }, icon(BACK)), title(text));
+  return element("div.heading.subpage", {}, element("a.button.up", { href: back, "aria-label": say("office.back") }, icon(BACK)), title(text));
 }
 
 /** Says what has to be added first, with a link to its form. */
@@ -146,5 +147,5 @@ export function firstAdd(kind, text) {
 export function pager(text, wording, before, after) {
   const link = (name, address, path) =>
     element("a.button", { id: name, href: `#${address}`, "aria-label": say(`${wording}.${name}`) }, icon(path));
-  return element("div.pager", {}, link("earlier", before, BACK), element("strong", {}, text), link("later", after, FORWARD));
+  return element("div.stepper", {}, link("earlier", before, BACK), element("strong", {}, text), link("later", after, FORWARD));
 }

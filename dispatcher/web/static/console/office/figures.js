@@ -72,7 +72,8 @@ async function read(subject, from, until) {
 }
 
 function headline(column, [row, rowBefore], monthBefore) {
-  const earlier = rowBefore && say("figures.before", { value: written(rowBefore, column), month: monthBefore });
+  const before = written(rowBefore, column);
+  const earlier = before !== NONE && say("figures.before", { value: before, month: monthBefore });
   const value = element("dd", {}, element("strong", {}, written(row, column)), element("small.quiet", {}, earlier));
   return element("div", {}, element("dt.quiet", {}, say(`figures.${column}`)), value);
 }
@@ -100,11 +101,12 @@ function chart(month, days) {
     const words = say("figures.day", { day: dateInWords(date), ...Object.fromEntries(counts) });
     const parts = counts.map(([name, count]) => count && element(`i.${name}`, { style: { height: `${(100 * count) / most}%` } }));
     const total = day?.requests === most && element("b", {}, whole(most));
-    return element("li", { title: words }, element("div", { role: "img", "aria-label": words }, parts, total), element("small.quiet", { "aria-hidden": "true" }, whole(Number(date.slice(8)))));
+    const label = element("small.quiet", { "aria-hidden": "true" }, whole(Number(date.slice(8))));
+    return element("li", { title: words }, element("div", { role: "img", "aria-label": words }, parts, total), label);
   };
   const key = Object.keys(BARS).map((name) => element("span", {}, element(`i.${name}`, {}), say(`figures.${name}`)));
-  const heading = element("div.heading", {}, element("h2", {}, say("figures.by_day")), element("div.key", {}, key));
-  return element("section.chart", {}, heading, element("ol", {}, dates.map(bar)));
+  const heading = element("div.heading", {}, element("h2", {}, say("figures.by_day")), element("div.bar-key", {}, key));
+  return element("section.by-day", {}, heading, element("ol", {}, dates.map(bar)));
 }
 
 /** A plain link would lack the header without which the session's cookie does not count. */

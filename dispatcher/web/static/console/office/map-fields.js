@@ -68,11 +68,11 @@ export function roads(name, onStreet) {
     const search = new PlaceField({ id: name, label: form.word(name), map: form.map, isRequired: false, onChange });
     const setMode = (chosen) => {
       mode = chosen;
-      shape.set(null);
       search.value = null;
-      search.takeClicks();
       area.hidden = mode !== "area";
       search.element.hidden = mode === "area";
+      if (mode === "area") form.map.pick(null);
+      else search.takeClicks();
     };
     const area = element("button", { type: "button", hidden: true, click: () => shape.sketch() }, form.word("draw"));
     const radio = (each) => element("input", { type: "radio", name: "mode", checked: each === mode, change: () => setMode(each) });
@@ -100,9 +100,10 @@ function toggled(shape, line) {
 
 /** Holds a field's geometry, draws it on the map, and says in words what it is. */
 function shapeOf(form, name) {
+  let isSketching = false;
   const shape = {
     status: element("p.quiet", { role: "status" }),
-    check: () => !shape.value && form.word(`${name}.missing`),
+    check: () => (isSketching ? say("office.shape.unfinished") : !shape.value && form.word(`${name}.missing`)),
     set(geometry) {
       shape.value = geometry;
       form.map.draw(geometry ? [geometry] : []);
@@ -110,11 +111,12 @@ function shapeOf(form, name) {
       signalInput(shape.status);
     },
     async sketch() {
+      if (isSketching) return;
+      isSketching = true;
       form.map.draw([]);
       const drawn = await form.map.sketch("Polygon");
-      if (!shape.status.isConnected) return;
-      shape.set(drawn ?? shape.value);
-      if (drawn) form.element.querySelector(".primary").focus();
+      isSketching = false;
+      if (shape.status.isConnected) shape.set(drawn ?? shape.value);
     },
   };
   shape.set(form.row[name] ?? null);

@@ -70,7 +70,7 @@ function card(shift) {
   const rests = shift.breaks.map((rest) => timeOf(rest.earliest_start)).join(", ");
   const lastDay = dateOf(shift.ends_at);
   return element(
-    "a.shift",
+    "a.rostered",
     { href: `#shifts/${shift.id}` },
     hoursOf(shift),
     lastDay > addDays(dateOf(shift.starts_at), 1) && element("small", {}, say("office.until", { time: dateInWords(lastDay) })),
@@ -96,7 +96,7 @@ async function copyWeekBefore(monday, existing) {
   if (!plans.length) return announce(say(copies.length ? "office.shifts.all_copied" : "office.shifts.none_to_copy"));
   const skipped = sayIfAny("office.shifts.copy_skips", copies.length - plans.length);
   const question = say("office.shifts.copy_question", { count: plans.length });
-  if (!(await confirm(question, say("office.shifts.copy_yes"), ...[skipped].filter(Boolean)))) return;
+  if (!(await confirm(question, say("office.shifts.copy_yes"), skipped))) return;
   await addShifts(plans).finally(reopen);
   announce(say("office.shifts.added"));
 }

@@ -10,7 +10,7 @@ import { Form } from "./form.js";
 
 const OBJECTIVES = ["detour", "capacity", "wait"];
 // Every page reads these once, when it opens.
-const NEED_A_RELOAD = ["time_zone"];
+const NEED_A_RELOAD = ["time_zone", "base_map_url", "base_map_credit"];
 
 export async function openSettings({ panel }) {
   const [row, zones] = await Promise.all([call("GET", "/v1/settings"), call("GET", "/v1/settings/time-zones")]);
@@ -52,6 +52,7 @@ function fields(zones) {
       check("rebalance"),
       sideBySide(choice("objective", OBJECTIVES.map((name) => [name, say(`office.settings.objective.${name}`)])), count("booking_days")),
     ),
+    group("map", text("base_map_url", { placeholder: "https://tiles.example.org/{z}/{x}/{y}.png" }), text("base_map_credit")),
     group("privacy", sideBySide(number("keep_rider_details_days"), number("keep_positions_days"))),
   ];
 }

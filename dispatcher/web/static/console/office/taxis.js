@@ -51,7 +51,7 @@ export const taxis = {
 async function switchService({ id, name, in_service: wasIn }) {
   if (wasIn) {
     const { waiting_rides: waiting, onboard_rides: onboard } = await countDependants("taxis", id);
-    const consequences = [sayIfAny("office.taxis.strands", onboard), sayIfAny("office.rides_move", waiting)].filter(Boolean);
+    const consequences = [sayIfAny("office.taxis.strands", onboard), sayIfAny("office.rides_move", waiting)];
     const question = say("office.taxis.take_out_question", { name });
     if (!(await confirm(question, say("office.taxis.take_out"), say("office.taxis.take_out.hint"), ...consequences))) return;
   }
