@@ -94,7 +94,9 @@ def test_a_town_sets_its_service_up_from_nothing_and_takes_a_ride(browser, api):
 
         follow(page, "Taxis", "Add a taxi")
         expect(page.get_by_label("Name", exact=True)).to_be_focused()
-        page.keyboard.type(f"{MARKUP}\tDepot\t8\n")
+        for text, key in [(MARKUP, "Tab"), ("Depot", "Tab"), ("8", "Enter")]:
+            page.keyboard.type(text)
+            page.keyboard.press(key)
         see(page, "8 seats")
         follow(page, MARKUP)
         fill(page, {"Driver's name": MARKUP})

@@ -24,6 +24,8 @@ class Settings(BaseModel):
     detour_factor: float
     stop_duration_s: float
     slack_s: float
+    max_walk_m: float
+    walk_kmh: float
     sharing: bool
     confirm_stops: bool
     objective: Text

@@ -84,6 +84,7 @@ class StandingOrder(Row):
     max_wait_s: float | None
     detour_factor: float | None
     max_ride_s: float | None
+    max_walk_m: float | None
     exclusive: bool
     reference: Text | None
     rider_name: Text | None
@@ -100,6 +101,7 @@ class Tier(Row):
     name: Text
     max_wait_s: float | None
     detour_factor: float | None
+    max_walk_m: float | None
     exclusive: bool
     base_fare: Price | None
     fare_per_km: Price | None

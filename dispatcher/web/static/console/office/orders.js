@@ -3,7 +3,7 @@
 import { element } from "../../shared/elements.js";
 import { say } from "../../shared/wording.js";
 import { dateOf } from "../local-time.js";
-import { choice, count, date, dates, longText, more, sideBySide, text, weekdays } from "./fields.js";
+import { choice, count, date, dates, longText, more, number, sideBySide, text, weekdays } from "./fields.js";
 import { place } from "./map-fields.js";
 import { countDependants, listRows, readRow } from "./rows.js";
 import { clockInWords, joined, limitsInWords, sayIfAny, weekdaysInWords } from "./words.js";
@@ -43,7 +43,7 @@ export const orders = {
       tiers.length && choice("tier", [...tiers.map(({ name }) => [name, name]), ["", say("office.standing-orders.no_tier")]]),
     ),
     dates("skip_dates"),
-    more(sideBySide(date("from_date"), date("until_date")), longText("note")),
+    more(sideBySide(date("from_date"), date("until_date")), number("max_walk_m"), longText("note")),
   ],
   above: () => element("p.quiet", {}, say("office.standing-orders.edit_hint")),
   below: ({ id }) => element("a.button", { href: `#orders/new/${id}` }, say("office.standing-orders.way_back")),

@@ -42,6 +42,7 @@ function fields(zones) {
       "promise",
       sideBySide(number("max_wait_s", { scale: MINUTE_S, ...required }), number("detour_factor", required)),
       sideBySide(number("stop_duration_s", required), number("slack_s", required)),
+      sideBySide(number("max_walk_m", required), number("walk_kmh", required)),
     ),
     group(
       "dispatch",

@@ -32,6 +32,7 @@ export const tiers = {
       "promise",
       number("max_wait_s", { scale: MINUTE_S, placeholder: say("office.tiers.usual", { value: settings.max_wait_s / MINUTE_S }) }),
       number("detour_factor", { placeholder: say("office.tiers.usual", { value: settings.detour_factor }) }),
+      number("max_walk_m", { placeholder: say("office.tiers.usual", { value: settings.max_walk_m }) }),
       check("exclusive"),
     ),
   ],
