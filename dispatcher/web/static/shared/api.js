@@ -27,7 +27,8 @@ export async function call(method, path, { body, key, timeOutMs = TIME_OUT_MS } 
   let response, answer;
   try {
     response = await fetch(path, { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(timeOutMs) });
-    answer = response.headers.get("Content-Type")?.includes("json") ? await response.json() : undefined;
+    const hasJson = response.status !== 204 && response.headers.get("Content-Type")?.includes("json");
+    answer = hasJson ? await response.json() : undefined;
   } catch {
     throw new ApiError(0);
   }
