@@ -14,7 +14,8 @@ BEGIN ATOMIC
             taxi_internal.point_at(track, ms - 200)::geography, taxi_internal.point_at(track, ms + 200)::geography
         )),
         is_moving
-    FROM taxi_internal.leg_at(taxi, now);
+    -- Without the OFFSET, the time along the leg would be worked out afresh for each use, which doubles the cost.
+    FROM (SELECT * FROM taxi_internal.leg_at(taxi, now) OFFSET 0) AS leg;
 END;
 
 CREATE OR REPLACE FUNCTION taxi_internal.remaining_stops(taxi bigint)
