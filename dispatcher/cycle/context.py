@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.plan import Plan
+from dispatcher.model.rides import Ride
 from dispatcher.postgres.failures import is_conflict
 from dispatcher.routing.router import Router
 from dispatcher.store.fleet import Fleet
@@ -21,7 +22,7 @@ class Round(NamedTuple):
     """How far the present optimisation round has got."""
 
     number: int = 0
-    riders: Sequence[tuple[int, int]] = ()  # the plan and request ids that are still to be reinserted
+    riders: Sequence[Ride] = ()  # those whose plans the solver has not yet tried to improve
     cycles_left: int = 0
     takes_next_cycle: bool = False  # whether the next cycle optimises instead of deciding requests
 

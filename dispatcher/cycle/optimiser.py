@@ -1,11 +1,13 @@
-"""The step that rebalances and reassigns, in rounds of short cycles. Each follows one that emptied the queue."""
+"""The step that rebalances and reoptimises, in rounds of short cycles. Each follows one that emptied the queue."""
 
 import logging
+from functools import partial
 
 from dispatcher.cycle.context import Cycle, Round
+from dispatcher.cycle.solving import prepare_solver, solve
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
-from dispatcher.optimise import reassignment, rebalancing
+from dispatcher.optimise import rebalancing, reoptimisation
 from dispatcher.optimise.rebalancing import LOOK_BACK, REJECTED_WEIGHT
 from dispatcher.postgres.failures import cause_of, is_conflict, is_lock_timeout, is_outage
 from dispatcher.postgres.sqlfiles import run
@@ -14,15 +16,16 @@ from dispatcher.store import queue
 log = logging.getLogger(__name__)
 
 ROUND_EVERY = 30_000
-MAX_REASSIGNING_CYCLES = 4  # in one round
+MAX_REOPTIMISING_CYCLES = 4  # in one round
 MAX_RECENT_REQUESTS = 1000
 
 
 def schedule(cycle: Cycle, is_queue_empty: bool) -> None:
     """Give the next cycle to optimisation, if a round is due or unfinished and nothing else is waiting."""
+    prepare_solver(cycle)
     current = cycle.caches.round
     is_due = cycle.now // ROUND_EVERY != current.number or (current.riders and current.cycles_left)
-    if is_due and (cycle.state.rebalance or cycle.state.reassign) and is_queue_empty and not cycle.has_more:
+    if is_due and (cycle.state.rebalance or cycle.state.reoptimise) and is_queue_empty and not cycle.has_more:
         cycle.caches.round, cycle.has_more = current._replace(takes_next_cycle=True), True
 
 
@@ -41,22 +44,21 @@ def optimise(cycle: Cycle) -> None:
 
 
 def _begin_round(cycle: Cycle, number: int) -> Round:
-    plans = cycle.fleet.read(cycle.db).values() if cycle.state.reassign else ()
+    plans = cycle.fleet.read(cycle.db).values() if cycle.state.reoptimise else ()
     if cycle.state.rebalance:
         _rebalance(cycle)
-    return Round(number, reassignment.most_promising(plans, cycle.now), MAX_REASSIGNING_CYCLES)
+    return Round(number, reoptimisation.most_promising(plans, cycle.now), MAX_REOPTIMISING_CYCLES)
 
 
 def _continue_round(cycle: Cycle) -> Round:
     number, riders, cycles_left, _ = cycle.caches.round
-    if not cycle.state.reassign:
+    if not (cycle.state.reoptimise and riders):
         return Round(number)
     batch = cycle.batch()
-    count = reassignment.riders_per_cycle(batch)
-    moves = reassignment.reinsert(batch, riders[:count])
+    moves, tried = reoptimisation.improve(batch, partial(solve, cycle), around=riders[0])
     cycle.write(batch.changed_plans().values())
     queue.record_moves(cycle.db, moves, cycle.now)
-    return Round(number, riders[count:], cycles_left - 1)
+    return Round(number, [ride for ride in riders[1:] if ride.id not in tried], cycles_left - 1)
 
 
 def _rebalance(cycle: Cycle) -> None:

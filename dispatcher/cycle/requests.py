@@ -8,39 +8,40 @@ from itertools import groupby
 from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.fares import record_fares
+from dispatcher.cycle.solving import solve
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.rides import Insertable, Request, Ride
-from dispatcher.optimise.ejection import Insertions, moves_of
-from dispatcher.optimise.reassignment import make_room
+from dispatcher.optimise.proposals import Moves
+from dispatcher.optimise.reoptimisation import make_room
 from dispatcher.store import queue
 
 # Larger batches share the loading of the graph among more requests, but keep the first request waiting longer.
 MAX_BATCH = 96
 
 
-def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_eject: bool, may_reject: bool) -> list[Decision]:
-    """Insert the requests in order, and write the decisions and the changed plans. Returns where each rider ends up."""
+def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool, may_reject: bool) -> list[Decision]:
+    """Insert the requests in order, and write the decisions and the changed plans."""
     if not requests:
         return []
     outcomes = admitted(cycle, requests, partial(queue.refusals, cycle.db))
     batch, max_detour = cycle.batch(), cycle.state.max_detour
     decided: dict[int, Decision] = {each.request_id: each for each in outcomes if isinstance(each, Rejection)}
-    moved: Insertions = {}
+    moves: Moves = {}
     # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
     for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
         alike = list(group)
-        decisions, searches = batch.decide(alike, max_detour=max_detour)
-        if may_eject:
-            decisions, ejected = make_room(batch, searches, alike, decisions, max_detour)
-            moved |= ejected
+        decisions, _ = batch.decide(alike, max_detour=max_detour)
+        if may_move:
+            decisions, moved = make_room(batch, partial(solve, cycle), alike, decisions, max_detour)
+            moves |= moved
         decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
     decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]
     cycle.has_more |= len(decisions) < len(requests)
     record_decisions(cycle, decisions)
     cycle.write(batch.changed_plans().values())
-    queue.record_moves(cycle.db, moves_of(moved), cycle.now)
-    return [moved.get(each.ride.id, each) if isinstance(each, Insertion) else each for each in decisions]
+    queue.record_moves(cycle.db, moves, cycle.now)
+    return decisions
 
 
 def record_decisions(cycle: Cycle, decisions: Sequence[Decision]) -> None:

@@ -32,8 +32,8 @@ def run_steps(cycle: Cycle, limit: int, quarantine: Quarantine) -> list[Decision
 
     requests = queue.claim(cycle.db, cycle.now, limit, quarantine.requests)
     is_queue_empty = len(requests) < limit
-    may_eject = cycle.state.reassign and is_queue_empty
-    decisions = decide_requests(cycle, requests, may_eject=may_eject, may_reject=not quarantine.is_brief)
+    may_move = cycle.state.reoptimise and is_queue_empty
+    decisions = decide_requests(cycle, requests, may_move=may_move, may_reject=not quarantine.is_brief)
     decisions += expire_backlog(cycle, decisions, quarantine.requests)
     optimiser.schedule(cycle, is_queue_empty)
     return [*assigned, *decisions]

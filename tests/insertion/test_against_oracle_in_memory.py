@@ -6,9 +6,7 @@ import pytest
 
 from dispatcher.insertion.decisions import Rejection
 from dispatcher.insertion.objectives import OBJECTIVES
-from dispatcher.model.stops import Kind, pause
-from dispatcher.repair.eviction import add_pauses
-from tests.support.memory import ms, node
+from tests.support.memory import ms
 from tests.support.oracle import Cab, Oracle, Pause, Rider, Roads, junction
 from tests.support.random_town import RandomTown
 
@@ -37,18 +35,6 @@ def cab_of(plan, riders):
     if first and (first.departure < plan.starts_at or first.path.traffic not in (None, first.searched_in(plan.timing))):
         cab.under_way = first.eta, max(plan.starts_at, first.path.arrival), first.drive
     return cab
-
-
-def add_a_pause(town, number):
-    """Give some taxi a break, with or without a place, or a change of shift. It may make riders late."""
-    random, plan = town.random, town.random.choice(list(town.plans.values())).open_at(town.router.now)
-    start = town.router.now + ms(random.randint(0, 900))
-    place = random.choice([None, None, node(random.randrange(town.router.node_count))])
-    new = pause(Kind.BREAK, number, start, start + ms(random.choice([0, 100, 400])), ms(random.randint(1, 200)), place)
-    if random.random() < 0.25 and start + ms(60) < plan.taxi.shift_end:
-        new = pause(Kind.SHIFT_CHANGE, number, start + ms(random.choice([0, 60])), start)
-    if not plan.cut_off:
-        town.plans |= add_pauses(town.router, [(plan, [new])], ())
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
@@ -89,7 +75,7 @@ def compare(town, objective, has_pauses, speeds=(), jams=()):
     for number in range(1, 81):
         town.wait_a_while()
         if has_pauses and number % 2:
-            add_a_pause(town, number)
+            town.add_a_pause(number)
         plans = [plan.open_at(town.router.now) for plan in town.plans.values() if not plan.cut_off]
         cabs = {plan.id: cab_of(plan, riders) for plan in plans}
         for plan in plans:

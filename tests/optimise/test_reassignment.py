@@ -1,4 +1,4 @@
-"""`reassign` and `max_added_s`, on a street that is driven at 10 m/s."""
+"""`reoptimise`, its older name `reassign`, and `max_added_s`, on a street that is driven at 10 m/s."""
 
 from random import Random
 
@@ -115,11 +115,12 @@ def test_a_rider_is_ejected_for_one_who_would_be_rejected(town, reassign):
     assert town.violations() == []
 
 
-def test_a_cycle_reports_the_final_taxi_of_a_rider_who_is_ejected_in_the_same_batch(town):
+def test_a_rider_can_be_ejected_in_the_batch_that_assigned_them(town):
     town.set(max_wait_s=250)
     west, east = town.taxi(at(3000)), town.taxi(at(7200))
     first, second = town.request(at(5000), at(9000)), town.request(at(1000), at(0))
-    assert [(each.ride.id, each.plan.taxi.id) for each in town.run()] == [(first, east), (second, west)]
+    town.run()
+    assert (town.ride(first).taxi_id, town.ride(second).taxi_id) == (east, west)
     assert town.events(first) == ["assigned", "reassigned"]
 
 
@@ -151,13 +152,13 @@ def test_moves_save_driving_and_change_no_promise(world, tmp_path, seed):
     city.add_taxis(10)
     driving = "SELECT sum(arrives_at - departs_at) FROM taxi.legs"
     for step in range(12):
-        world.set(reassign=False)
+        world.set(reoptimise=False)
         world.now = 120 * step
         for _ in range(6):
             city.add_request(settings)
         world.run()
         before, promises, events = world.value(driving), set(world.rows(PROMISES)), world.rows("TABLE taxi.events")
-        world.set(reassign=True)
+        world.set(reoptimise=True)
         world.dispatcher = Dispatcher(world.engine, simulated=True)
         world.run()
         assert (world.value(driving) < before) == (world.rows("TABLE taxi.events") != events)

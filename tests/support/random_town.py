@@ -2,7 +2,9 @@
 
 from random import Random
 
-from tests.support.memory import Town, ms
+from dispatcher.model.stops import Kind, pause
+from dispatcher.repair.eviction import add_pauses
+from tests.support.memory import Town, ms, node
 
 NODES = 12
 
@@ -36,6 +38,19 @@ class RandomTown(Town):
             max_ride_s=random.choice([None] * 6 + [300]),
             **self.common_terms,
         )
+
+    def add_a_pause(self, number):
+        """Give some taxi a break, with or without a place, or a change of shift. It may make riders late."""
+        random, plan = self.random, self.random.choice(list(self.plans.values())).open_at(self.router.now)
+        start = self.router.now + ms(random.randint(0, 900))
+        place = random.choice([None, None, node(random.randrange(self.router.node_count))])
+        new = pause(
+            Kind.BREAK, number, start, start + ms(random.choice([0, 100, 400])), ms(random.randint(1, 200)), place
+        )
+        if random.random() < 0.25 and start + ms(60) < plan.taxi.shift_end:
+            new = pause(Kind.SHIFT_CHANGE, number, start + ms(random.choice([0, 60])), start)
+        if not plan.cut_off:
+            self.plans |= add_pauses(self.router, [(plan, [new])], ())
 
     def jam(self):
         """Slow some arcs, which can make planned stops late."""
