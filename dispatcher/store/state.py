@@ -19,8 +19,7 @@ class CycleState(NamedTuple):
     max_wait: int
     max_detour: int  # the setting max_added_s
     rebalance: bool
-    reassign: bool
-    reoptimise: bool
+    reoptimise: bool  # or `reassign`, which is its older name
     has_due_stops: bool
     has_fixes: bool
     has_unplaced: bool
@@ -42,7 +41,7 @@ def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
     is_stale = any(timed_on not in (None, version) for timed_on in row.timed_on)
     return CycleState(
         *(row.map_version, version, row.is_simulation, objective, row.confirm_stops, row.max_wait),
-        *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reassign, row.reoptimise),
+        *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reoptimise),
         has_due_stops=(row.first_stop_at or NEVER) < now,
         has_fixes=(row.first_fix_at or NEVER) <= now,
         has_unplaced=row.has_unplaced,

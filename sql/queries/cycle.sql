@@ -4,7 +4,7 @@
 SELECT network.map_version,
     EXISTS (SELECT FROM taxi_internal.simulation) AS is_simulation,
     objective, confirm_stops, (max_wait_s * 1000)::bigint AS max_wait,
-    (max_added_s * 1000)::bigint AS max_detour, rebalance, reassign, reoptimise,
+    (max_added_s * 1000)::bigint AS max_detour, rebalance, reassign OR reoptimise AS reoptimise,
     (SELECT stamp FROM taxi_internal.graph_stamp) AS graph_stamp,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
