@@ -17,7 +17,8 @@ from dispatcher.simulation import replay
 from dispatcher.store.settings import change_settings
 
 # The paper's drivers keep to their plans, its limits have no reserve, and its method is insertion alone.
-FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0, "rebalance": False, "reassign": False, "max_added_s": None}
+FIXED_SETTINGS = {"confirm_stops": False, "slack_s": 0, "max_added_s": None, "max_walk_m": 0}
+FIXED_SETTINGS |= dict.fromkeys(["rebalance", "reassign", "reoptimise"], False)
 # One cycle runs this long before the opening to get the fleet ready. Its requests and its time are not counted.
 READY_BEFORE_S = 1
 
