@@ -20,7 +20,7 @@ class PrimaryConnections:
     """Opens each connection when it is first needed, and measures how long the server has been silent."""
 
     def __init__(self, conninfo: str) -> None:
-        self._conninfo = primary_of(conninfo)
+        self.conninfo = primary_of(conninfo)
         self._opened: list[psycopg.Connection[Any]] = []
         self._opened_lock = Lock()  # Pruning connects from a thread of its own.
         self._is_aborted = False
@@ -66,7 +66,7 @@ class PrimaryConnections:
     def _connect(self, *, autocommit: bool = False) -> psycopg.Connection[Any]:
         self._connecting_until = time.monotonic() + MAX_CONNECT_S
         try:
-            connection = connect(self._conninfo, autocommit=autocommit)
+            connection = connect(self.conninfo, autocommit=autocommit)
         finally:
             self._connecting_until = time.monotonic()
         with self._opened_lock:

@@ -37,10 +37,12 @@ class LockedTransaction(NamedTuple):
 
 
 class DispatchLock:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, *, waits: bool = False) -> None:
+        """One that `waits` queues for the lock for a while, since a busy daemon hardly ever leaves it free."""
         self._engine = engine.execution_options(isolation_level="REPEATABLE READ")
+        query = "daemon.wait_for_lock" if waits else "daemon.try_lock"
         # The lock is taken before the snapshot, so that the snapshot includes what the previous holder wrote.
-        event.listen(self._engine, "begin", lambda db: run(db, "daemon.try_lock"), insert=True)
+        event.listen(self._engine, "begin", lambda db: run(db, query), insert=True)
         self._backend_pid: int | None = None
         self._silent_holder: tuple[object, float] = None, 0.0  # the holder's row, and when it was first seen
 

@@ -5,12 +5,14 @@ import os
 import socket
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from threading import Event
 
 from dispatcher.daemon.connections import PrimaryConnections
 from dispatcher.daemon.cycle_runner import CycleRunner
 from dispatcher.daemon.lock import short_transaction
 from dispatcher.daemon.metrics import Metrics
+from dispatcher.daemon.optimisation.jobs import Jobs
 from dispatcher.daemon.outages import retry_through_outages
 from dispatcher.daemon.pruning import Pruner, database_time, pruning_thread
 from dispatcher.daemon.watchdog import run_with_watchdog
@@ -67,7 +69,7 @@ def _dispatch(
     else:
         primary.listener.execute("LISTEN taxi_internal_work")
     runner = CycleRunner(primary, replicas, metrics)
-    with pruning_thread(primary.engine):
+    with pruning_thread(primary.engine), closing(Jobs(primary.conninfo, name)) as optimisations:
         while not stop.is_set():
             started = time.monotonic()
             decisions = runner.run_cycle()
@@ -83,6 +85,7 @@ def _dispatch(
             if time.monotonic() >= next_heartbeat:
                 with short_transaction(primary.engine) as db:
                     run(db, "daemon.heartbeat", name=name)
+                    optimisations.tend(db)
                 next_heartbeat = time.monotonic() + HEARTBEAT_S
             with primary.idle():
                 if not runner.had_lock:

@@ -28,6 +28,14 @@ DO $$ BEGIN
 EXCEPTION WHEN lock_not_available THEN
 END $$;
 
+-- name: wait_for_lock
+DO $$ BEGIN
+    SET LOCAL lock_timeout = '1s';
+    LOCK TABLE taxi_internal.dispatch_lock IN EXCLUSIVE MODE;
+    PERFORM pg_catalog.set_config('pgtaxi.has_lock', 'on', true);
+EXCEPTION WHEN lock_not_available THEN
+END $$;
+
 -- name: start_cycle
 -- Every cycle reads the epoch, because behind a pooler the server can change while the connection stays open.
 SELECT current_setting('pgtaxi.has_lock', true) = 'on' IS TRUE AS has_lock,

@@ -33,6 +33,8 @@ ROUTES = {
     "POST /v1/rides/{id}/pickup": DRIVING,
     "POST /v1/rides/{id}/dropoff": DRIVING,
     "POST /v1/rides/{id}/no-show": DRIVING,
+    "POST /v1/optimisations": {"operator": 202},
+    "GET /v1/optimisations/{id}": {"viewer": 200, "operator": 200},
     "GET /v1/events": READING | {"other_booker": 200},
     "GET /v1/driver/stops": {"other_driver": 200, "driver": 200},
     "GET /v1/driver/sheet": {"other_driver": 200, "driver": 200},
@@ -99,6 +101,8 @@ def request_for(route, city):
     made = booker.post("/v1/quotes" if "quotes" in route or "offer" in route else "/v1/rides", json=trip).json()
     if route.endswith("/dropoff"):
         city.world.rows("SELECT taxi.confirm_pickup(%s)", made["id"])
+    if route == "GET /v1/optimisations/{id}":
+        made |= {"id": city.world.insert("taxi.optimisations", status="failed")}
     fix = {"geom": point((0, 0))}
     arguments = {
         "GET /v1/places": lambda: {"params": {"q": "clinic"}},
@@ -106,6 +110,7 @@ def request_for(route, city):
         "POST /v1/rides": lambda: {"json": TRIP},
         "POST /v1/rides with an offer": lambda: {"json": {"offer_id": made["offers"][0]["id"]}},
         "POST /v1/rides/{id}/assign": lambda: {"json": {"taxi_id": 1}},
+        "POST /v1/optimisations": lambda: {"json": {"dry_run": True}},
         "POST /v1/driver/positions": lambda: {"json": fix},
         "POST /v1/driver/positions for a taxi": lambda: {"json": fix | {"taxi_id": 1}},
         "GET /console/routes": lambda: {"params": {"taxi_id": 1}},

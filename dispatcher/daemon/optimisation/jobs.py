@@ -1,0 +1,49 @@
+"""Has the rows of `taxi.optimisations` done, one at a time. Each gets a process, so that no cycle waits for the GIL."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+from sqlalchemy import Connection
+
+from dispatcher.postgres.sqlfiles import run
+
+log = logging.getLogger(__name__)
+
+ABANDONED_AFTER_S = 30  # without a heartbeat from the row's daemon
+
+
+class Jobs:
+    def __init__(self, conninfo: str, daemon: str) -> None:
+        self._conninfo, self._daemon = conninfo, daemon
+        self._process: subprocess.Popen[bytes] | None = None
+        self._claim = {"id": "", "started_at": ""}
+
+    def tend(self, db: Connection) -> None:
+        """Start the next job once the last has ended."""
+        if self._process:
+            if self._process.poll() is None:
+                return
+            error = f"its process ended with status {self._process.returncode}: see the daemon's log, and ask again"
+            run(db, "optimisations.fail", error=error, **self._claim)  # This leaves a finished row alone.
+            self.close()
+        if row := run(db, "optimisations.claim", daemon=self._daemon, abandoned_s=ABANDONED_AFTER_S).first():
+            log.info("optimisation %d: started", row.id, extra={"event": "optimising", "optimisation_id": row.id})
+            self._claim = {"id": str(row.id), "started_at": row.started_at.isoformat()}
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.job", *self._claim.values()],
+                env=os.environ | {"PGTAXI_DATABASE_URL": self._conninfo, "PYTHONPATH": os.pathsep.join(sys.path)},
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+
+    def close(self) -> None:
+        """A job that is cut short has saved nothing, and is done again by the next daemon that looks."""
+        if process := self._process:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            self._process = None

@@ -1,0 +1,61 @@
+"""How a long task takes short turns with the daemons, and sees plans that are up to date even if none is running."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from sqlalchemy import Engine
+
+from dispatcher.cycle.context import Cycle
+from dispatcher.cycle.dispatcher import Dispatcher, Quarantine
+from dispatcher.daemon.held_taxis import HeldTaxis
+from dispatcher.daemon.lock import DispatchLock
+from dispatcher.daemon.pruning import database_time
+from dispatcher.model.plan import Plan
+from dispatcher.postgres import roles, schema
+from dispatcher.postgres.failures import ConflictError, retry_on_conflict
+
+T = TypeVar("T")
+
+
+class _DryRunError(Exception):
+    """Rolls a turn back."""
+
+
+class Turns:
+    def __init__(self, engine: Engine, *, is_dry_run: bool) -> None:
+        self._engine, self._is_dry_run = engine.execution_options(isolation_level="REPEATABLE READ"), is_dry_run
+        self._lock, self._dispatcher, self._held = DispatchLock(engine, waits=True), Dispatcher(engine), HeldTaxis()
+        now = database_time(engine)
+        with self._engine.begin() as db:
+            roles.require_dispatcher(db)
+            self._dispatcher.begin(db, now, Quarantine()).fleet.read(db)  # This fills the caches, without the lock.
+
+    def under_lock(self, work: Callable[[Cycle], T]) -> T:
+        """Do the work at the end of a cycle that decides no request. It is repeated if it meets a conflict."""
+
+        def transaction() -> T:
+            with suppress(_DryRunError), self._dispatcher.attempt(), self._lock.try_acquire() as locked:
+                if locked is None:
+                    raise ConflictError
+                schema.require_current(locked.db)
+                with self._held.avoided(locked.db, locked.now):
+                    self._dispatcher.decide(locked.db, locked.now, 0, Quarantine(list(self._held.ids)))
+                    cycle = self._dispatcher.resume(locked.db)
+                    assert cycle
+                    result = work(cycle)
+                if self._is_dry_run:
+                    raise _DryRunError
+            return result
+
+        return retry_on_conflict(transaction)
+
+    @contextmanager
+    def reading(self) -> Iterator[tuple[Cycle, dict[int, Plan]]]:
+        """The plans as they are now, and a cycle for searching the roads. It holds no lock, and must write nothing."""
+        while True:
+            plans = self.under_lock(lambda cycle: cycle.fleet.read(cycle.db))
+            with self._engine.begin() as db:
+                if cycle := self._dispatcher.resume(db):
+                    yield cycle, plans
+                    return

@@ -1,0 +1,1 @@
+"""Planning the bookings of a period again, all together."""
