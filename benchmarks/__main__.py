@@ -9,6 +9,7 @@ from benchmarks import (
     dispatch,
     faults,
     live,
+    optimise,
     places,
     prediction,
     quotes,
@@ -32,6 +33,7 @@ app.command()(route.route)
 app.command()(places.places)
 app.command("import")(road_import.road_import)
 app.command()(bookings.bookings)
+app.command()(optimise.optimise)
 app.command()(traffic.traffic)
 app.command()(slack.slack)
 app.command()(prediction.prediction)

@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from dispatcher.cli import api, calibrate, database, demo, experiment, flex, reports, roads, rosters, service, simulate
 from dispatcher.cli.common import Database
 from dispatcher.cli.logs import log_as_text, note
+from dispatcher.cli.optimise import optimise
 from dispatcher.errors import UserError
 from dispatcher.postgres.failures import cause_of, is_forbidden
 from dispatcher.postgres.passwords import without_passwords
@@ -23,7 +24,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 for command in (
     *(demo.demo, database.init, roads.import_osm, roads.import_ways, calibrate.calibrate),
     *(service.run, simulate.simulate, service.check, service.status, reports.report, reports.export, reports.qgis),
-    *(flex.import_flex, flex.export_flex, rosters.import_shifts, api.serve),
+    *(flex.import_flex, flex.export_flex, rosters.import_shifts, optimise, api.serve),
 ):
     app.command()(command)
 app.add_typer(experiment.experiment, name="experiment")

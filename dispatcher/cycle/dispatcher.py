@@ -51,7 +51,7 @@ class Dispatcher:
 
     def decide(self, db: Connection, now: int, limit: int, quarantine: Quarantine) -> list[Decision]:
         """Run one cycle in the caller's `REPEATABLE READ` transaction, which must be wrapped in `attempt`."""
-        cycle = self._begin(db, now, quarantine)
+        cycle = self.begin(db, now, quarantine)
         decisions = run_steps(cycle, limit, quarantine)
         self.has_more, self._last = cycle.has_more, (now, cycle.state.graph_version, quarantine)
         return decisions
@@ -61,10 +61,11 @@ class Dispatcher:
         if self._last is None:
             return None
         now, graph_version, quarantine = self._last
-        cycle = self._begin(db, now, quarantine)
+        cycle = self.begin(db, now, quarantine)
         return cycle if cycle.state.graph_version == graph_version else None
 
-    def _begin(self, db: Connection, now: int, quarantine: Quarantine) -> Cycle:
+    def begin(self, db: Connection, now: int, quarantine: Quarantine) -> Cycle:
+        """A cycle in which no step has run yet."""
         if self._simulated:
             run(db, "cycle.set_clock", now=now)
         state = read_state(db, now, self._timings)
