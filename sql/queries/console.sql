@@ -96,8 +96,14 @@ SELECT (to_jsonb(ride) || jsonb_build_object('events', (
         SELECT id, at, kind, detail, taxi_id, (SELECT name FROM taxi.taxis WHERE id = taxi_id) AS taxi_name
         FROM taxi.events WHERE request_id = ride.id
     ) AS event
-)))::text AS json
-FROM taxi.ride_list AS ride WHERE id = %(id)s;
+)) || to_jsonb(meeting))::text AS json
+FROM taxi.ride_list AS ride,
+LATERAL (
+    SELECT taxi_internal.street_at(boarding_point) AS boarding_street,
+        taxi_internal.street_at(alighting_point) AS alighting_street
+    FROM taxi.requests WHERE id = ride.id
+) AS meeting
+WHERE id = %(id)s;
 
 -- name: rides_of_taxi
 SELECT coalesce(json_agg(ride ORDER BY pickup_at, id), '[]')::text AS json FROM taxi.ride_list AS ride

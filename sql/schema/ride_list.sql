@@ -7,7 +7,8 @@ SELECT id, greatest(requested_at, coalesce(earliest_pickup, arrive_by)) AS wante
     (SELECT name FROM taxi.taxis WHERE id = requests.taxi_id) AS taxi_name,
     pickup_at, dropoff_at,
     greatest(
-        0, taxi_internal.seconds_between(latest_pickup, pickup_at), taxi_internal.seconds_between(latest_dropoff, dropoff_at)
+        0, taxi_internal.seconds_between(latest_pickup, pickup_at),
+        taxi_internal.seconds_between(latest_dropoff, dropoff_at) + coalesce(last_walk_s, 0)
     ) AS late_s,
     passengers, wheelchairs,
     CASE WHEN knows_riders THEN rider_name END AS rider_name,

@@ -36,7 +36,7 @@ export function keepFresh(read, faults, signal) {
     [isReading, isWanted, lastEvent, readAt] = [true, false, state?.last_event, Date.now()];
     try {
       await read();
-      restMs = Math.min(REST_PER_READ * (Date.now() - readAt), 4 * STALE_MS);
+      restMs = Math.min(REST_PER_READ * (Date.now() - readAt), STALE_MS);
       show(faults);
     } catch (error) {
       if (error.isTemporary) lastEvent = undefined;

@@ -2,6 +2,7 @@
 
 import { ApiError, call, serverTime } from "../../shared/api.js";
 import { byId, element, notice, show } from "../../shared/elements.js";
+import { endOf } from "../../shared/ends.js";
 import { say } from "../../shared/wording.js";
 import { faultNotice } from "../feedback.js";
 import { offerList } from "./offers.js";
@@ -10,6 +11,7 @@ import { TripForm } from "./trip-form.js";
 
 const MINUTE_MS = 60_000;
 const STAY_MS = 60 * MINUTE_MS; // A return is first suggested for this long after the arrival.
+const DOOR_TO_DOOR = { max_walk_m: 0 };
 const HELPED_BY_WAITING = ["no_taxi_in_reach", "no_seat", "would_break_promise", "overload", "outside_hours", "notice", "unreachable"];
 
 export async function openBooking({ panel, path: [kind, id], map, signal }) {
@@ -36,12 +38,16 @@ function firstGuess(ride, isReturn) {
 
 class Booking {
   answer = element("div.stack.answer", { "aria-live": "polite" });
+  #map;
   #signal;
+  #terms;
   #round = 0; // An answer is dropped if the trip has been changed or asked for again since.
   #refused = new Map(); // However often a caller tries between the same places, that is one refusal.
 
   constructor(map, start, signal) {
+    this.#map = map;
     this.#signal = signal;
+    this.#terms = start.max_walk_m === 0 ? DOOR_TO_DOOR : {};
     this.form = new TripForm(map, start, { onTripChange: () => this.#startRound(), onSubmit: () => this.#ask() });
   }
 
@@ -49,6 +55,7 @@ class Booking {
   #startRound(...waiting) {
     const round = ++this.#round;
     show(this.answer, waiting);
+    this.#map.draw([]);
     return (...children) => {
       if (round !== this.#round || this.#signal.aborted) return;
       this.answer.replaceChildren(...children.filter(Boolean));
@@ -62,7 +69,7 @@ class Booking {
     const round = this.#round;
     const isWanted = () => round === this.#round && !this.#signal.aborted;
     try {
-      const { trip } = this.form;
+      const trip = { ...this.form.trip, ...this.#terms };
       const quote = await quoteFor(trip, isWanted);
       if (!quote.reason) return present(warning, this.#offers(quote));
       const other = isForNow(quote) && HELPED_BY_WAITING.includes(quote.reason) ? await quoteFor(soon(trip), isWanted) : quote;
@@ -78,12 +85,18 @@ class Booking {
       };
       present(warning, refusalNotice(quote, explanation, { ride: await this.#record(quote), tryAt }));
     } catch (error) {
-      if (isWanted()) present(faultNotice(error, () => this.form.element.requestSubmit()));
+      const broken = say(`book.rule.${error.problem?.rule}`);
+      present(broken ? notice("bad", broken) : faultNotice(error, () => this.form.element.requestSubmit()));
     }
   }
 
   #offers(quote, decline) {
-    return offerList(quote.offers, { accept: (offer) => this.#accept(quote, offer), decline });
+    const preview = (offer) => this.#map.draw(walksOf({ ...quote, ...offer }));
+    const refuseWalk = () => {
+      this.#terms = DOOR_TO_DOOR;
+      this.#ask();
+    };
+    return offerList(quote.offers, { preview, accept: (offer) => this.#accept(quote, offer), decline, refuseWalk });
   }
 
   /** Accepting the same offer twice books one ride, so a call whose answer was lost can be made again. */
@@ -118,6 +131,14 @@ async function quoteFor(trip, isWanted) {
     quote = await call("GET", `/v1/quotes/${quote.id}`);
   }
   return quote;
+}
+
+/** A line from each of the party's own points to its meeting point, which is marked. */
+function walksOf(offer) {
+  return ["pickup", "dropoff"].map((end) => endOf(offer, end)).filter(({ walkS }) => walkS).flatMap(({ own, stop }) => [
+    { type: "LineString", coordinates: [own, stop].map(({ lon, lat }) => [lon, lat]) },
+    { type: "Point", coordinates: [stop.lon, stop.lat] },
+  ]);
 }
 
 const placesOf = ({ pickup, dropoff }) => JSON.stringify([pickup, dropoff]);

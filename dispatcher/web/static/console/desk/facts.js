@@ -1,6 +1,8 @@
 // How the desk words and lists rides.
 
+import { call } from "../../shared/api.js";
 import { element } from "../../shared/elements.js";
+import { endOf } from "../../shared/ends.js";
 import { say, when } from "../../shared/wording.js";
 
 const LATE_S = 60;
@@ -14,6 +16,20 @@ export const placeOf = (ride, end) => ride[`${end}_name`] || say("unnamed_place"
 export const tripOf = (ride) => say("desk.trip", { from: placeOf(ride, "pickup"), to: placeOf(ride, "dropoff") });
 export const reasonInWords = (reason) => say(`desk.reason.${reason}`) ?? say(`reason.${reason}`) ?? reason;
 export const dotted = (...parts) => parts.filter(Boolean).join(" · ");
+
+/** All that the API and the console's own list know of a ride. */
+export async function readRide(id) {
+  return Object.assign(...(await Promise.all([call("GET", `/v1/rides/${id}`), call("GET", `/console/rides/${id}`)])));
+}
+
+/** Marks where the taxi stops, and the party's own points if it walks. */
+export function markEnds(map, ride) {
+  for (const end of ["pickup", "dropoff"]) {
+    const { own, stop, walkS } = endOf(ride, end);
+    map.mark(`own-${end}`, `own.${end}`, say(`book.${end}`), walkS ? own : null);
+    map.mark(end, end, say(`rider.${end}`), stop);
+  }
+}
 
 export function partyOf({ passengers, wheelchairs }) {
   const seats = passengers && say("driver.passengers", { count: passengers });

@@ -1,11 +1,12 @@
 // The offers of a quote. The arrow keys choose one, and Enter books it.
 
 import { button, element } from "../../shared/elements.js";
+import { minutesOf } from "../../shared/ends.js";
 import { money, say, timeOf, when } from "../../shared/wording.js";
 import { dotted } from "./facts.js";
 
-/** `decline` is given if the offers are for other times than the caller asked for. */
-export function offerList(offers, { accept, decline }) {
+/** `preview` is given the offer that is marked. `decline` is there if the offers are for other times than were asked. */
+export function offerList(offers, { preview, accept, decline, refuseWalk }) {
   const sorted = offers.toSorted((one, other) => (decline && Date.parse(one.pickup_eta) - Date.parse(other.pickup_eta)) || one.fare - other.fare);
   const submit = (event) => {
     event.preventDefault();
@@ -13,11 +14,17 @@ export function offerList(offers, { accept, decline }) {
   };
   // An Enter that is still held down from the form above must not book anything.
   const keydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
+  const focusin = ({ target }) => target.name === "offer" && preview(sorted[target.value]);
+  const buttons = [
+    element("button.primary", { id: "confirm" }, say("book.confirm")),
+    offers.some((offer) => offer.walk_s > 0) && button("button", "no-walk", say("book.no_walk"), refuseWalk),
+    decline && button("button", "decline", say("book.decline"), decline),
+  ];
   return element(
     "form.stack",
-    { submit, keydown },
+    { submit, keydown, focusin },
     element("fieldset.offers", {}, element("legend", {}, say(decline ? "book.other_times" : "book.offers")), sorted.map(offerCard)),
-    element("div.row", {}, element("button.primary", { id: "confirm" }, say("book.confirm")), decline && button("button", "decline", say("book.decline"), decline)),
+    element("div.row", {}, buttons),
   );
 }
 
@@ -29,7 +36,7 @@ function offerCard(offer, n) {
     element("input", { type: "radio", name: "offer", value: n, checked: n === 0 }),
     element("strong", {}, say("book.offer", { pickup: when(offer.pickup_eta), dropoff: timeOf(offer.dropoff_eta) })),
     element("strong.number", {}, offer.fare !== null && money(offer.fare, offer.currency)),
-    element("small.quiet", {}, dotted(promise, offer.walk_s >= 30 && say("desk.walk", { count: Math.round(offer.walk_s / 60) }))),
+    element("small.quiet", {}, dotted(promise, offer.walk_s > 0 && say("book.walk", { count: minutesOf(offer.walk_s) }))),
     element("small.quiet.number.line.short", {}, offer.tier),
   );
 }

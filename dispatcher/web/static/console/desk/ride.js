@@ -2,13 +2,12 @@
 
 import { call } from "../../shared/api.js";
 import { button, element, notice, show } from "../../shared/elements.js";
+import { endOf, minutesOf } from "../../shared/ends.js";
 import { money, say, timeOf, when } from "../../shared/wording.js";
 import { announce, confirm, report } from "../feedback.js";
 import { keepFresh } from "../live.js";
 import { Assignment } from "./assignment.js";
-import { dotted, partyOf, part, placeOf, reasonInWords, riderOf, statusChip } from "./facts.js";
-
-const ENDS = ["pickup", "dropoff"];
+import { dotted, markEnds, part, partyOf, placeOf, readRide, reasonInWords, riderOf, statusChip } from "./facts.js";
 
 export function openRide({ panel, path: [id, occasion], map, session, signal }) {
   const isOperator = session.role === "operator";
@@ -25,14 +24,14 @@ export function openRide({ panel, path: [id, occasion], map, session, signal }) 
   }
 
   const refresh = keepFresh(async () => {
-    const ride = Object.assign(...(await Promise.all([call("GET", `/v1/rides/${id}`), call("GET", `/console/rides/${id}`)])));
+    const ride = await readRide(id);
     if (signal.aborted) return;
     show(summary, occasion === "booked" && outcome(ride), describe(ride));
     show(actions, isOperator && nextSteps(ride, () => cancel(ride)));
     show(history, ride.events.length && part(say("ride.history"), element("ol.history", {}, ride.events.map(happening))));
     if (assignment) assignment.update(ride);
     map.chosenTaxi = ["assigned", "onboard"].includes(ride.status) ? ride.taxi_id : null;
-    for (const end of ENDS) map.mark(end, end, say(`rider.${end}`), ride[end]);
+    markEnds(map, ride);
     if (isFirst) {
       if (occasion !== "booked") map.frame([ride.pickup, ride.dropoff], { padding: 120 });
       summary.querySelector("[tabindex]").focus({ preventScroll: true });
@@ -76,7 +75,8 @@ function describe(ride) {
 }
 
 function tripEnd(ride, end, madeAt) {
-  const [at, latest] = [ride[`${end}_at`], ride[`latest_${end}`]];
+  const at = ride[`${end}_at`];
+  const { latest, street, walkS } = endOf(ride, end);
   const isPlanned = !madeAt && ["assigned", "onboard"].includes(ride.status);
   const stage = say(madeAt ? `ride.made.${end}` : `rider.${end}`);
   return element(
@@ -85,6 +85,7 @@ function tripEnd(ride, end, madeAt) {
     element("strong", {}, placeOf(ride, end)),
     element("strong", {}, at ? (end === "pickup" ? when : timeOf)(at) : isPlanned && say("driver.cut_off")),
     element("span.quiet", {}, dotted(stage, (at || isPlanned) && latest && say("ride.promised", { time: timeOf(latest) }))),
+    walkS > 0 && element("span.quiet", {}, say(`ride.walk.${end}`, { count: minutesOf(walkS), street: street ?? say("unnamed_place") })),
   );
 }
 

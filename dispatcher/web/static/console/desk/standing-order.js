@@ -6,13 +6,13 @@ import { locale, say } from "../../shared/wording.js";
 import { announce, faultNotice } from "../feedback.js";
 import { addDays, dateOf, localOf } from "../local-time.js";
 import { choices } from "./choices.js";
-import { dotted, partyOf, riderOf, tripOf } from "./facts.js";
+import { dotted, markEnds, partyOf, readRide, riderOf, tripOf } from "./facts.js";
 
 const A_SUNDAY = "2023-12-31";
-const COPIED = ["pickup", "dropoff", "passengers", "wheelchairs", "tier", "rider_name", "rider_phone", "note", "pickup_label", "dropoff_label"];
+const COPIED = ["pickup", "dropoff", "passengers", "wheelchairs", "tier", "max_walk_m", "rider_name", "rider_phone", "note", "pickup_label", "dropoff_label"];
 
 export async function openStandingOrder({ panel, path: [, id], map, signal }) {
-  const ride = Object.assign(...(await Promise.all([call("GET", `/v1/rides/${id}`), call("GET", `/console/rides/${id}`)])));
+  const ride = await readRide(id);
   if (signal.aborted) return;
   const [date, time] = localOf(ride.arrive_by ?? ride.wanted_at).split("T");
   // The ride itself is booked already, so the order starts on the day after it.
@@ -53,6 +53,6 @@ export async function openStandingOrder({ panel, path: [, id], map, signal }) {
   );
   const trip = element("div", {}, element("strong", {}, tripOf(ride)), element("p.quiet", {}, dotted(riderOf(ride), partyOf(ride))));
   show(panel, element("a.back", { href: `#rides/${id}` }, say("weekly.back")), element("h1", {}, say("ride.weekly")), trip, form);
-  for (const end of ["pickup", "dropoff"]) map.mark(end, end, say(`rider.${end}`), ride[end]);
+  markEnds(map, ride);
   form.querySelector("input").focus();
 }
