@@ -1,6 +1,13 @@
 import pytest
 
+from tests.support.browser import chromium
 from tests.web.api import serving
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

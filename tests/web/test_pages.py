@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium
 from tests.support.live import running, wait_until
 from tests.web.api import TRIP, point, service, serving
 from tests.web.phones import OUTAGE, assert_usable, phone, see, tap
@@ -16,12 +15,6 @@ pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=alert(1)>"
 FURTHER = {"pickup": point((4000, 0)), "dropoff": point((6000, 0))}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture
