@@ -3,7 +3,7 @@
 import { byId } from "../shared/elements.js";
 import { createMap } from "../shared/map.js";
 import { say } from "../shared/wording.js";
-import { endOf } from "./ends.js";
+import { endOf } from "../shared/ends.js";
 import { isOver, isWalkingOn } from "./views.js";
 
 const container = byId("map");

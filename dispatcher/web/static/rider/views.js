@@ -3,7 +3,7 @@
 import { serverTime } from "../shared/api.js";
 import { button, element } from "../shared/elements.js";
 import { isToday, minutesUntil, money, say, timeOf, when } from "../shared/wording.js";
-import { endOf, minutesOf } from "./ends.js";
+import { endOf, minutesOf } from "../shared/ends.js";
 
 export function isOver(ride) {
   return !["pending", "assigned", "onboard"].includes(ride.status);
