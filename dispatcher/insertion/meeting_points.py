@@ -50,9 +50,6 @@ class MeetingPoints:
         self._first_tries = {door.id: self._ranked(door)[:FIRST_TRIES] for door in doors}
         self.expected = {door.id: self.first_tries(door) for door in doors}
 
-    def allow_the_door(self, request_id: int) -> bool:
-        return self._walks[request_id].allow_the_door
-
     def first_tries(self, door: Ride) -> list[Ride]:
         return [door.with_walks(*pair, self._router.now) for pair in self._first_tries.get(door.id, ())]
 

@@ -5,7 +5,7 @@ searches again for as long as any other candidate might still win, so the result
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -49,25 +49,13 @@ class Search(NamedTuple):
 
 class Searches:
     def __init__(
-        self,
-        router: Router,
-        index: PositionIndex,
-        requests: Sequence[Insertable],
-        objective: Objective,
-        max_detours: Mapping[int, int] | None = None,
-        other_plans: Mapping[int, Sequence[Plan]] | None = None,
+        self, router: Router, index: PositionIndex, requests: Sequence[Insertable], objective: Objective
     ) -> None:
-        """By request id, `max_detours` narrows the shortlist, and `other_plans` has the plans for `best_in`."""
         self._router, self._index, self._objective = router, index, objective
         self._searches: dict[tuple[int, Place, Place], Search] = {}
-        self.add(requests, max_detours, other_plans)
+        self.add(requests)
 
-    def add(
-        self,
-        requests: Sequence[Insertable],
-        max_detours: Mapping[int, int] | None = None,
-        other_plans: Mapping[int, Sequence[Plan]] | None = None,
-    ) -> None:
+    def add(self, requests: Sequence[Insertable]) -> None:
         """Search for the requests that have not been searched at these places yet."""
         router = self._router
         if not (requests := [request for request in requests if _key(request) not in self._searches]):
@@ -79,13 +67,10 @@ class Searches:
             self._begin(request, ends[2 * k : 2 * k + 2], reaches[request.pickup]) for k, request in enumerate(requests)
         ]
         self._searches.update((_key(search.request), search) for search in new)
-        self._detour_searches([*self._shortlists(new, max_detours or {}), *self._all_stops(other_plans or {})])
+        self._detour_searches(list(self._shortlists(new)))
         for search in new:
             if (direct := self._least_direct(search.request)) < NEVER:
                 router.estimator.learn(search.direct_bound, direct)
-
-    def times(self, request: Insertable) -> TravelTimes:
-        return self._searches[_key(request)].times
 
     def direct(self, request: Insertable) -> int:
         """The direct time when leaving at the request's own t0."""
@@ -136,20 +121,6 @@ class Searches:
                 return Reason.WOULD_BREAK_PROMISE if has_room(plan, request, i) else Reason.NO_SEAT
         return Reason.NO_TAXI_IN_REACH
 
-    def plans_in_reach(self, request: Insertable) -> list[int]:
-        """The plans whose taxis may get to the pick-up in time, the soonest first."""
-        near = self._pickups(request, self._searches[_key(request)].reach)
-        return list(dict.fromkeys(near.plan_id[np.lexsort((near.plan_id, near.at))].tolist()))
-
-    def search_stops_of(self, other_plans: Mapping[int, Sequence[Plan]]) -> None:
-        self._detour_searches(list(self._all_stops(other_plans)))
-
-    def best_in(self, request: Insertable, plan: Plan, max_detour: int = NEVER) -> Insertion | None:
-        """The request's best insertion into one of its `other_plans`, which are not in the index."""
-        ride = request.as_ride(self.direct(request))
-        positions = (((NO_BOUND, 0), plan, i) for i in plan.open_positions)
-        return best_insertion(ride, positions, self.times(request), self._objective.cost, max_detour)
-
     def _begin(self, request: Insertable, ends: LandmarkTimes, reach: Reach) -> Search:
         """Find a request's candidates before its direct time is known."""
         bound = int(lower_bound(*ends))
@@ -160,30 +131,22 @@ class Searches:
         self._expect_drives_to(request, candidates.i)
         return Search(request, ends, reach, times, bound, estimate, pickups, candidates, len(self._index))
 
-    def _shortlists(
-        self, searches: Sequence[Search], max_detours: Mapping[int, int]
-    ) -> Iterator[tuple[Search, DetourTargets]]:
+    def _shortlists(self, searches: Sequence[Search]) -> Iterator[tuple[Search, DetourTargets]]:
         likely_taxis: list[tuple[Insertable, set[int]]] = []
         for search in searches:
             request, found = search.request, search.candidates
             costs = self._objective.lower_bound(found.bounds, request.as_ride(search.direct_estimate))
             cutoff = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
-            may_win = found.bounds.detour <= max_detours.get(request.id, NEVER)
-            targets = found.targets(self._index.places, may_win & (costs <= max(cutoff, _kth_least(costs, SHORTLIST))))
+            targets = found.targets(self._index.places, costs <= max(cutoff, _kth_least(costs, SHORTLIST)))
             targets.from_pickup.add(request.dropoff)
             # An earlier request of the batch that gets one of the same taxis adds its own stops to that plan.
             plan_ids = set(search.pickups.plan_id.tolist())
             earlier = [other for other, likely in likely_taxis if not likely.isdisjoint(plan_ids)]
             for places in targets:
                 places.update(place for other in earlier for place in (other.pickup, other.dropoff))
-            likely_rows = found.i[may_win & (costs <= _kth_least(costs, LIKELY_WINNERS))]
+            likely_rows = found.i[costs <= _kth_least(costs, LIKELY_WINNERS)]
             likely_taxis.append((request, set(self._index.fixed(likely_rows).plan_id.tolist())))
             yield search, targets
-
-    def _all_stops(self, plans: Mapping[int, Sequence[Plan]]) -> Iterator[tuple[Search, DetourTargets]]:
-        for search in self._searches.values():
-            if places := {stop.place for plan in plans.get(search.request.id, ()) for stop in plan.stops}:
-                yield search, DetourTargets(places, places, places)
 
     def _detour_searches(self, wanted: Sequence[tuple[Search, DetourTargets]]) -> None:
         """Search from each pick-up (section 3.2), from each drop-off (3.3) and to each drop-off (3.4)."""
@@ -217,7 +180,7 @@ class Searches:
             search.times.to_dropoff[search.request.pickup] = self._least_direct(search.request)
 
     def _least_direct(self, request: Insertable) -> int:
-        return self.times(request).from_pickup[request.dropoff]
+        return self._searches[_key(request)].times.from_pickup[request.dropoff]
 
     def _expect_drives_to(self, request: Insertable, rows: Integers) -> None:
         if (timing := self._router.timing).changes:

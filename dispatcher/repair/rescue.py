@@ -101,7 +101,7 @@ class Rescue:
         if not rides:
             return {}
         batch = Batch(self.plans, self.index, self.router, objective or self.objective)
-        decisions, _ = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)
+        decisions = batch.decide([replace(ride, reserve=0) for ride in rides], is_allowed)
         self._update(batch.changed_plans())
         for each in decisions:
             if not isinstance(each, Rejection):

@@ -162,7 +162,7 @@ class Town:
 
     def decide(self, request):
         batch = self.batch()
-        (decision,), _ = batch.decide([request])
+        (decision,) = batch.decide([request])
         self.plans |= batch.changed_plans()
         return decision
 
