@@ -31,7 +31,7 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool
     # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
     for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
         alike = list(group)
-        decisions, _ = batch.decide(alike, max_detour=max_detour)
+        decisions = batch.decide(alike, max_detour=max_detour)
         if may_move:
             decisions, moved = make_room(batch, partial(solve, cycle), alike, decisions, max_detour)
             moves |= moved

@@ -69,7 +69,7 @@ def make_room(
         if proposal := _room_for(batch, solve, ride):
             original = [batch.plans[plan.id] for plan in proposal.before]
             batch.change(*proposal.after)
-            (decision,), _ = batch.decide([requests[k]], max_detour=max_detour - proposal.added_driving)
+            (decision,) = batch.decide([requests[k]], max_detour=max_detour - proposal.added_driving)
             if isinstance(decision, Insertion):
                 outcomes[k], moves = decision, moves | proposal.moves
             else:

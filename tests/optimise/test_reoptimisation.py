@@ -80,7 +80,7 @@ def test_making_room_counts_the_driving_of_every_move(max_added_s, is_served):
     town.book(50, 90, wait_s=250)
     before, batch = dict(town.plans), town.batch()
     requests = [town.request(10, 0, wait_s=250)]
-    refused, _ = batch.decide(requests)
+    refused = batch.decide(requests)
     assert refused[0].reason is Reason.WOULD_BREAK_PROMISE
     (decision,), moves = make_room(batch, solve, requests, refused, ms(max_added_s) or NEVER)
     if is_served:
