@@ -2,7 +2,7 @@
 
 import re
 from contextlib import ExitStack
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -35,6 +35,10 @@ def name_places(world):
     world.set(time_zone=ZONE.key)
     for name, metres in {"Clinic": 500, f"Library {MARKUP}": 2500, "Farm": 9900}.items():
         world.insert("taxi.places", name=name, geom=world.point((metres, 0)))
+
+
+def sunday_from(day):
+    return day + timedelta(days=7 - day.isoweekday())
 
 
 def type_in(page, *steps):
@@ -77,9 +81,8 @@ def test_the_desk_books_by_keyboard_the_driver_confirms_and_the_rider_watches(br
         see(desk, f"promised by {ride.latest_pickup.astimezone(ZONE):%H:%M}")
         assert_usable(desk)
 
-        with phone(
-            browser, desk.get_by_role("link", name="Rider’s link").get_attribute("href"), has_webgl=False
-        ) as rider:
+        link = desk.get_by_role("link", name=re.compile("Rider.s link")).get_attribute("href")
+        with phone(browser, link, has_webgl=False) as rider:
             see(rider, "Your taxi is on its way")
             see(driver, "Side door")
             tap(driver, "Picked up")
@@ -102,10 +105,8 @@ def test_the_desk_books_by_keyboard_the_driver_confirms_and_the_rider_watches(br
 def test_a_return_and_a_standing_order_keep_the_services_clock_when_it_changes(browser, api):
     world, today = api.world, datetime.now(UTC).date()
     name_places(world)
-    spring, autumn = (
-        max(d for n in range(25, 32) if (d := datetime(today.year + 1, m, n)).isoweekday() == 7) for m in (3, 10)
-    )
-    sunday = datetime.combine(today + timedelta(days=14 - today.isoweekday()), time())
+    spring, autumn = (sunday_from(date(today.year + 1, month, 25)) for month in (3, 10))
+    sunday = sunday_from(today + timedelta(days=2))
     with console(browser, api, excused="status of 422") as desk:
         start_booking(desk, "clinic", "library")
         type_in(desk, ["ArrowRight"])
@@ -133,7 +134,7 @@ def test_a_return_and_a_standing_order_keep_the_services_clock_when_it_changes(b
         desk.get_by_label("Time", exact=True).fill("16:00")
         tap(desk, "See offers")
         confirm_offer(desk)
-        assert world.ride(2).arrive_by == sunday.replace(hour=16, tzinfo=ZONE)
+        assert world.ride(2).arrive_by == datetime.combine(sunday, time(16), ZONE)
 
         type_in(desk, ["Tab", "Tab", "Tab", "Enter"])
         expect(desk.get_by_label("Mon")).to_be_focused()
@@ -141,7 +142,7 @@ def test_a_return_and_a_standing_order_keep_the_services_clock_when_it_changes(b
         type_in(desk, ["Space", "Enter"])
         see(desk, "The standing order is saved")
     order = world.row("SELECT weekdays, arrive_at, from_date, dropoff_label FROM taxi.standing_orders")
-    assert order == ([1, 7], time(16), (sunday + timedelta(days=1)).date(), "Clinic")
+    assert order == ([1, 7], time(16), sunday + timedelta(days=1), "Clinic")
 
 
 def test_a_refusal_says_what_would_work_and_is_recorded_once(browser, api):

@@ -7,17 +7,27 @@ import { collection, feature } from "./layers.js";
 
 const MAX_ROUTES = 40; // More would hide the streets, so then only the chosen taxi has its route.
 const ROUTES_STALE_MS = 2000;
+const MAX_PAUSE_MS = 3000;
 const LARGE_FLEET = 100;
 const ADDRESSES = { "taxis-badge": "#now/taxi", "waiting-rider": "#rides" };
 
 export function showService(map) {
   const { gl } = map;
   const drawn = {};
-  /** Drawing is what costs a browser most, so a source that has not changed is left alone. */
+  let freeAt = 0;
+
+  /**
+   * Drawing is what costs a browser most, so a source that has not changed is left alone. Without a graphics card it
+   * can outlast the feed's period, so the map then rests for as long as it took, and the rest of the page stays quick.
+   */
   const fill = (source, features) => {
     const text = JSON.stringify(features);
-    if (text !== drawn[source]) gl.getSource(source).setData(collection(features));
+    if (text === drawn[source]) return;
     drawn[source] = text;
+    gl.getSource(source).setData(collection(features));
+    const startedAt = performance.now();
+    const latest = (freeAt = startedAt + MAX_PAUSE_MS);
+    gl.once("idle", () => requestAnimationFrame(() => (freeAt = Math.min(latest, 2 * performance.now() - startedAt))));
   };
 
   const readShapes = onChange(async () => {
@@ -35,7 +45,7 @@ export function showService(map) {
   addBadges(gl);
   openOnClick(map);
   onState(({ taxis, waiting, attention, shapes }) => {
-    if (!map.isShown) return;
+    if (!map.isShown || performance.now() < freeAt) return;
     map.mend();
     const scale = taxis.length > LARGE_FLEET ? 0.5 : 1;
     const marker = (taxi) =>
