@@ -29,8 +29,8 @@ from dispatcher.optimise.solver.problem import Problem
 
 SOLVER = Path(__file__).parent
 
-# The kernel creates no array, so it needs no reference counting, which would make it several times slower.
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# The kernel creates no array, so it needs no reference counting. Inlining spares each call its many arguments.
+OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 
 
 class Kernel(NamedTuple):

@@ -10,10 +10,12 @@ from dispatcher.optimise.solver.kernel.arrays import NONE, Floats, Model, Score,
 from dispatcher.optimise.solver.packing import pack_model, pack_work, unpack_routes
 from dispatcher.optimise.solver.problem import Problem, Route, Solution
 
-FIRST_HEAT = 1.0
-LAST_HEAT = 0.02
-FULL_HEAT_TRIES = 300
-STEPS = 20
+# The heat is the most that a try may add to the cost, as a multiple of the mean cost of a ride.
+FIRST_HEAT = 1.5
+COOLING = 0.025  # the last heat, as a share of the first
+FULL_HEAT_TRIES = 500  # for each ride; a shorter search starts cooler, because it has less time to recover
+ROUND_TRIES = 5_000  # for each ride; a longer search gains more by heating its best solution again
+STEPS = 20  # A round has at least this many heats.
 SLICE_S = 0.05
 
 
@@ -39,7 +41,7 @@ class Search:
         broken = np.flatnonzero(np.isnan(_review(model, work)[model.vehicles.start]))
         model.rides.may_use[:, broken] = False
         model.rides.is_movable[np.isin(work.routes.vehicle, broken)] = False
-        self._movable = int(model.rides.is_movable.sum())
+        self._movable = int(model.rides.is_movable.sum()) if problem.vehicles else 0
         self._kept, self._best = work.routes.memory.copy(), work.routes.memory.copy()
         self._score = Score(int(np.sum(work.routes.vehicle == NONE)), float(sum(work.routes.cost)))
 
@@ -54,12 +56,10 @@ class Search:
     def run_for(self, seconds: float) -> Iterator[float]:
         """Search in short slices, and yield the share of the time that is gone. Compiling comes first and is free."""
         wait_until_compiled()
-        began, gone, made, tries = time.monotonic(), 0.0, 0, 1
-        while gone < seconds and self._movable:
-            self._anneal(tries, self._heat(gone / seconds, made * seconds / gone if made else 0))
-            made, gone = made + tries, time.monotonic() - began
-            tries = max(1, min(2 * tries, int(made / gone * min(SLICE_S, seconds / 100))))
-            yield min(1, gone / seconds)
+        ends_at = time.monotonic() + seconds
+        while self._movable and (left := ends_at - time.monotonic()) > 0:
+            for _ in self._round(left):
+                yield min(1, 1 - (ends_at - time.monotonic()) / seconds)
 
     def best(self) -> Solution:
         memory = self._work.routes.memory
@@ -69,10 +69,20 @@ class Search:
         finally:
             memory[:] = self._kept
 
-    def _heat(self, share_done: float, tries: float) -> float:
-        """The heat falls steadily. A search with few tries for each ride starts cooler, since it cannot recover."""
-        first = FIRST_HEAT * min(1, tries / max(1, self._movable) / FULL_HEAT_TRIES) ** 0.5
-        return float(first * (LAST_HEAT / FIRST_HEAT) ** share_done)
+    def _round(self, seconds: float) -> Iterator[None]:
+        """Heat the best solution, and cool it until the time or a round's tries are used up."""
+        self._work.routes.memory[:] = self._kept[:] = self._best
+        began, share_done, made, tries = time.monotonic(), 0.0, 0, 1
+        while share_done < 1:
+            self._anneal(tries, self._heat(share_done, made / share_done if made else 0))
+            made, gone = made + tries, time.monotonic() - began
+            share_done = max(gone / seconds, made / (ROUND_TRIES * self._movable))
+            tries = max(1, int(min(2 * tries, made / gone * SLICE_S, made / share_done / STEPS)))
+            yield
+
+    def _heat(self, share_done: float, tries_in_all: float) -> float:
+        first = FIRST_HEAT * min(1, tries_in_all / max(1, self._movable) / FULL_HEAT_TRIES) ** 0.5
+        return float(first * COOLING**share_done)
 
     def _anneal(self, tries: int, heat: float) -> None:
         if tries and self._movable:

@@ -5,7 +5,10 @@ from dispatcher.optimise.solver.kernel.costs import total_cost
 from dispatcher.optimise.solver.kernel.dice import below, uniform
 from dispatcher.optimise.solver.kernel.recreate import recreate
 from dispatcher.optimise.solver.kernel.ruin import ruin
+from dispatcher.optimise.solver.kernel.tails import swap_tails
 
+RUIN_RATE = 0.65  # the share of tries that take rides out; the others only swap tails
+SWAP_RATE = 0.4  # the share of ruins after which tails are swapped too
 LEAST_GAIN = 1e-9  # as a share of the cost; a smaller gain may be an error of rounding
 
 
@@ -15,12 +18,12 @@ def anneal(model: Model, work: Work, kept: Ints, best: Ints, best_score: Score, 
     A try may raise the cost by a random share of `heat` times the mean cost of a ride.
     """
     routes = work.routes
-    score = score_of(routes)
+    score = _score_of(routes)
     for _ in range(tries):
         served = max(1, len(routes.vehicle) - score.unserved)
         limit = Score(score.unserved, score.cost * (1 + heat * uniform(work.dice) / served))
-        if ruin(model, work, _pick_ride(model, work, score.unserved)) and recreate(model, work, limit):
-            score = score_of(routes)
+        if _disturb(model, work, _pick_ride(model, work, score.unserved)) and recreate(model, work, limit):
+            score = _score_of(routes)
             _copy(routes.memory, kept)
             if _is_better(score, best_score):
                 best_score = score
@@ -30,7 +33,22 @@ def anneal(model: Model, work: Work, kept: Ints, best: Ints, best_score: Score, 
     return best_score
 
 
-def score_of(routes: Routes) -> Score:
+def _disturb(model: Model, work: Work, ride: int) -> bool:
+    """Ruin the routes near one end of a ride, swap its vehicle's tail with another's, or both."""
+    routes, dice = work.routes, work.dice
+    stop, vehicle = 2 * ride + below(dice, 2), routes.vehicle[ride]
+    at = model.stops.earliest[stop] if vehicle == NONE else routes.soonest[stop]
+    other = below(dice, len(routes.cost))
+    may_swap = vehicle != NONE and other != vehicle and model.rides.may_use[ride, other]
+    if not may_swap or uniform(dice) < RUIN_RATE:
+        if not ruin(model, work, model.stops.location[stop], at):
+            return False
+        if not may_swap or uniform(dice) > SWAP_RATE:
+            return True
+    return swap_tails(model, work, vehicle, other, at)
+
+
+def _score_of(routes: Routes) -> Score:
     unserved = 0
     for ride in range(len(routes.vehicle)):
         unserved += routes.vehicle[ride] == NONE

@@ -79,6 +79,8 @@ def _best_with_pickup_after(
         if at > min(stops.latest[following], stops.latest[dropoff]) or on_board > stops.max_span[dropoff]:
             break
         added += leg_cost(model, here, onward)
+        if least_rise + (1 - model.alpha) * added >= best.rise:
+            break  # Only a drop-off that made the route cheaper could make up for the pick-up.
         last, passed, here = following, following, onward
     return best
 

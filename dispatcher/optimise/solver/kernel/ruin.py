@@ -6,22 +6,20 @@ from dispatcher.optimise.solver.kernel.arrays import NONE, PAUSE, Model, Routes,
 from dispatcher.optimise.solver.kernel.dice import below, uniform
 from dispatcher.optimise.solver.kernel.routes import review, unlink
 
-MAX_RIDES = 16  # No further string is cut once a number of rides is out, which is drawn up to this.
-MAX_STRING = 10  # stops
-TIME_WEIGHT = 0.5
+MAX_RIDES = 12  # No further string is cut once a number of rides is out, which is drawn up to this.
+MAX_STRING = 6  # stops
+MAX_TIME_WEIGHT = 2.0  # how much a difference in time counts beside a drive, in judging what is near
 
 
-def ruin(model: Model, work: Work, ride: int) -> bool:
-    """Ruin the routes near one end of a ride. Return whether they are all still feasible."""
+def ruin(model: Model, work: Work, location: int, at: float) -> bool:
+    """Return whether the ruined routes are all still feasible."""
     routes, dice = work.routes, work.dice
-    centre = 2 * ride + below(dice, 2)
-    at = model.stops.earliest[centre] if routes.vehicle[ride] == NONE else routes.soonest[centre]
-    time_weight = 2 * TIME_WEIGHT * uniform(dice)
+    time_weight = MAX_TIME_WEIGHT * uniform(dice)
     for vehicle in range(len(work.is_ruined)):
         work.is_ruined[vehicle] = False
     wanted = 1 + below(dice, MAX_RIDES)
     while wanted > 0:
-        stop = _nearest_stop(model, work, model.stops.location[centre], at, time_weight)
+        stop = _nearest_stop(model, work, location, at, time_weight)
         if stop == NONE:
             break
         vehicle = routes.vehicle[stop // 2]

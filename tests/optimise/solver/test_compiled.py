@@ -1,0 +1,60 @@
+"""The kernel is compiled in another process, is kept on disk, and gives the same results as when it is interpreted."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from dispatcher.optimise.solver import compiled, search
+from dispatcher.optimise.solver.search import Search, evaluate, solve
+from tests.support.small_problems import random_problem
+
+pytestmark = pytest.mark.slow
+
+LOAD = """
+import sys
+from dispatcher.optimise.solver import compiled, search
+assert "numba" not in sys.modules
+compiled.start_compiling()
+assert compiled.ready_kernel() is compiled.INTERPRETED
+compiled.wait_until_compiled()
+print([(len(entry.stats.cache_hits), len(entry.stats.cache_misses)) for entry in compiled.ready_kernel()])
+"""
+
+
+def test_the_compiled_kernel_repeats_the_interpreted_one_exactly(monkeypatch):
+    problems = [random_problem(seed, rides=8) for seed in range(12)]
+    problems = [problem._replace(costs=problem.costs / 7) for problem in problems]
+    compiled.wait_until_compiled()
+    assert compiled.ready_kernel() is not compiled.INTERPRETED
+    expected = [solve(problem, tries=20, seed=5) for problem in problems]
+    assert expected != [solve(problem, tries=20, seed=6) for problem in problems]
+    monkeypatch.setattr(search, "ready_kernel", lambda: compiled.INTERPRETED)
+    assert [solve(problem, tries=20, seed=5) for problem in problems] == expected
+
+
+def test_the_process_that_wants_the_kernel_only_loads_it():
+    result = subprocess.run([sys.executable, "-c", LOAD], cwd=Path(__file__).parents[3], capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("[(1, 0), (1, 0)]\n", "")
+
+
+def test_a_temporary_folder_stands_in_for_a_cache_that_cannot_be_written(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    with compiled._cache_folder() as folder:
+        assert os.access(folder, os.W_OK)
+    assert not folder.exists()
+
+
+def test_a_search_by_time_can_be_read_and_stopped_between_slices():
+    problem = random_problem(1, rides=8)
+    timed = Search(problem)
+    for count, share in enumerate(timed.run_for(3_600)):
+        assert 0 < share < 1
+        assert timed.best() == evaluate(problem, timed.best().routes)
+        assert timed.best().cost == pytest.approx(timed.cost)
+        if count == 8:
+            break
+    assert timed.best().routes != problem.routes
