@@ -1,4 +1,4 @@
-"""`pgtaxi experiment` runs the paper's two experiments."""
+"""`pgtaxi experiment` runs the paper's two experiments, and the solver on a standard instance."""
 
 import csv
 import sys
@@ -12,6 +12,7 @@ import typer
 from sqlalchemy import Engine
 
 from dispatcher.cli.common import Database, Seed, Settings, Tick, note, open_engine, parse_pairs, progress_bar
+from dispatcher.cli.experiment_cordeau import run_cordeau
 from dispatcher.cli.experiment_tables import print_matching, print_poisson
 from dispatcher.cli.files import load_trips, with_file_options, zone_of
 from dispatcher.importers.trips.trip_files import FileOptions
@@ -21,7 +22,7 @@ from dispatcher.simulation.experiments.trials import Result, Trial, dry_run, run
 
 MAX_REQUESTS = 1_000_000
 
-experiment = typer.Typer(help="The paper's two experiments, with sharing and without.", rich_markup_mode=None)
+experiment = typer.Typer(help="The paper's two experiments, and a standard test of the solver.", rich_markup_mode=None)
 
 Csv = Annotated[bool, typer.Option("--csv", help="Print a row a run, in place of the tables.")]
 
@@ -83,6 +84,9 @@ def run_poisson(
         _print_csv(results, mean_direct_s=round(scenario.mean_direct_s, 3))
     else:
         print_poisson(results, scenario, minutes)
+
+
+experiment.command("cordeau")(run_cordeau)
 
 
 def _run(engine: Engine, trials: Sequence[Trial], settings: Mapping[str, str], tick_s: float) -> list[Result]:
