@@ -29,9 +29,9 @@ def wait_for_the_solver(goes_on: Callable[[], bool]) -> None:
         time.sleep(POLL_S)
 
 
-def search(problem: Problem, seconds: float, goes_on: Callable[[], bool], *, is_exact: bool) -> Found:
+def search(problem: Problem, seconds: float, goes_on: Callable[[], bool], *, is_exact: bool, seed: int = 0) -> Found:
     """`goes_on` is asked several times a second, and the best solution so far is returned once it says no."""
-    heuristic, deadline = Search(problem), time.monotonic() + seconds
+    heuristic, deadline = Search(problem, seed), time.monotonic() + seconds
     driving = problem._replace(objective=Objective())
 
     def improved_for(seconds: float) -> Solution:
@@ -47,5 +47,5 @@ def search(problem: Problem, seconds: float, goes_on: Callable[[], bool], *, is_
         solutions.append(proof.solution)
     if not (proof and proof.proven):
         solutions.append(improved_for(deadline - time.monotonic()))
-    best = min(solutions, key=lambda solution: solution.cost)
+    best = min(solutions, key=lambda solution: (len(solution.unserved), solution.cost))
     return Found(best, evaluate(driving, problem.routes).cost - best.cost, proof)
