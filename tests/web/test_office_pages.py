@@ -182,7 +182,7 @@ def test_a_form_explains_each_refusal_and_sends_only_what_was_changed(browser, a
     with console(browser, api, excused=f"{REFUSED}|{OUTAGE}") as page:
         visit(page, "taxis/1")
         for label, bad, good, fault in [
-            ("Name", "", "taxi 1", "Fill this in."),
+            ("Name", " ", "taxi 1", "Fill this in."),
             ("Name", "taxi 2", "Van", "That name is taken."),
             ("Seats", "0", "4", "Give a number from 1 to 1,000."),
         ]:

@@ -12,7 +12,7 @@ from pydantic import Discriminator, Field, Tag
 from dispatcher.postgres.keys import Role
 from dispatcher.web.callers import Caller, KeyHolder
 from dispatcher.web.limits import MAX_PAGE_SIZE
-from dispatcher.web.office.columns import Row, changes_in, edit_of, new_row
+from dispatcher.web.office.bodies import Row, changes_in, edit_of, new_row
 from dispatcher.web.office.tables import Table
 from dispatcher.web.problems import Problem
 from dispatcher.web.values import Id, Page, PageSize, Time

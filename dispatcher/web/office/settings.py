@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from dispatcher.web.callers import KeyHolder
-from dispatcher.web.office.columns import changes_in, edit_of
+from dispatcher.web.office.bodies import changes_in, edit_of
 from dispatcher.web.values import Page, Text
 
 router = APIRouter(tags=["Settings"])

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from dispatcher.web.callers import KeyHolder
 from dispatcher.web.office.columns import Shape
-from dispatcher.web.values import Latitude, Longitude, Point
+from dispatcher.web.values import Latitude, Longitude, Point, Text
 
 router = APIRouter(tags=["Traffic"])
 
@@ -25,7 +25,7 @@ async def find_street(
     caller: KeyHolder,
     lon: Annotated[Longitude, Query(description="The longitude of a point.")],
     lat: Annotated[Latitude, Query(description="Its latitude.")],
-    name: Annotated[str | None, Query(description="A street of this name is preferred to a nearer one.")] = None,
+    name: Annotated[Text | None, Query(description="A street of this name is preferred to a nearer one.")] = None,
 ) -> Street | None:
     """Gives the street that is nearest to a point, or null if none is within 100 m. For operators and viewers."""
     found = await caller.rows("office.street", point=Point(lon=lon, lat=lat), name=name)

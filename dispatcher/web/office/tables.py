@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
-from dispatcher.web.office.columns import Day, HoursFromMidnight, Price, Row, Shape, TimeOfDay
+from dispatcher.web.office.bodies import Row
+from dispatcher.web.office.columns import Day, HoursFromMidnight, Price, Shape, TimeOfDay
 from dispatcher.web.trips import RiderDetails
 from dispatcher.web.values import Id, Point, Text, Time
 

@@ -59,7 +59,11 @@ const hours = {
     return addRows("services", isBothWays && back.to_zone_id !== there.to_zone_id ? [there, back] : [there]);
   },
   async removal() {
-    return { consequences: [say((await listRows("services")).length === 1 ? "office.services.is_last" : "office.services.rides_stay")] };
+    return {
+      consequences: [
+        say((await listRows("services")).length === 1 ? "office.services.is_last" : "office.services.rides_stay"),
+      ],
+    };
   },
 };
 

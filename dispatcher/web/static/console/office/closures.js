@@ -6,7 +6,11 @@ import { choice, moment, text } from "./fields.js";
 import { roads } from "./map-fields.js";
 import { limitsInWords } from "./words.js";
 
-const EFFECTS = [[0, "closed"], [0.25, "crawling"], [0.5, "slow"]];
+const EFFECTS = [
+  [0, "closed"],
+  [0.25, "crawling"],
+  [0.5, "slow"],
+];
 
 export const closures = {
   table: "traffic",
@@ -14,7 +18,8 @@ export const closures = {
   conditions: () => ({ from: new Date(serverTime()).toISOString() }),
   places: (closure) => [closure.geom],
   item({ note, speed_factor: factor, valid_from: from, valid_until: until }) {
-    const [tone, state] = Date.parse(from) > serverTime() ? ["info", "is_planned"] : factor ? ["warning", "is_slow"] : ["bad", "is_closed"];
+    const [tone, state] =
+      Date.parse(from) > serverTime() ? ["info", "is_planned"] : factor ? ["warning", "is_slow"] : ["bad", "is_closed"];
     return {
       name: note ?? say("office.traffic.unnamed"),
       detail: limitsInWords(from, until, dayAndTimeOf) ?? say("office.traffic.open_ended"),
@@ -24,7 +29,11 @@ export const closures = {
   fields: () => [
     roads("geom", suggestNote),
     text("note"),
-    choice("speed_factor", EFFECTS.map(([factor, name]) => [factor, say(`office.traffic.effect.${name}`)]), Number),
+    choice(
+      "speed_factor",
+      EFFECTS.map(([factor, name]) => [factor, say(`office.traffic.effect.${name}`)]),
+      Number,
+    ),
     moment("valid_from"),
     moment("valid_until"),
   ],

@@ -28,19 +28,38 @@ export function driverLinks(taxi, keys) {
   });
   const heading = element("h2", {}, say("office.links.title"));
   const about = element("p.quiet", {}, say("office.links.about"));
-  return element("section.office.group.stack", {}, heading, about, element("ul.list", {}, keys.map(line)), form.element);
+  return element(
+    "section.office.group.stack",
+    {},
+    heading,
+    about,
+    element("ul.list", {}, keys.map(line)),
+    form.element,
+  );
 }
 
 function line(key) {
   const ask = async () => {
-    if (!(await confirm(say("office.links.revoke_question", key), say("office.links.revoke"), say("office.links.revoke.hint")))) return;
+    if (
+      !(await confirm(
+        say("office.links.revoke_question", key),
+        say("office.links.revoke"),
+        say("office.links.revoke.hint"),
+      ))
+    )
+      return;
     await revoke(key);
     announce(say("office.links.revoked", key));
     reopen();
   };
   const made = element("span.quiet", {}, say("office.links.made", { day: dayOf(key.created_at) }));
   const words = element("span.words", {}, element("strong", {}, key.name), made);
-  return element("li.item", {}, words, button("button.danger", null, say("office.links.revoke"), () => ask().catch(report)));
+  return element(
+    "li.item",
+    {},
+    words,
+    button("button.danger", null, say("office.links.revoke"), () => ask().catch(report)),
+  );
 }
 
 function handOver(name, taxi, { url, qr_code: qrCode }) {
@@ -49,7 +68,10 @@ function handOver(name, taxi, { url, qr_code: qrCode }) {
   // A page that is not served by TLS has no clipboard, so there the link is only selected.
   const copy = async () => {
     link.focus();
-    const isCopied = await navigator.clipboard?.writeText(url).then(() => true, () => false);
+    const isCopied = await navigator.clipboard?.writeText(url).then(
+      () => true,
+      () => false,
+    );
     status.textContent = say(isCopied ? "office.links.copied" : "office.links.copy_by_hand");
   };
   const isLocal = /^(localhost|127\.|\[::1\])/.test(location.hostname);

@@ -56,16 +56,27 @@ export async function openLists(section, kinds, { panel, map, signal }) {
   const lists = kinds.map((kind, n) => list(kind, ...found[n], isAlone ? heading : undefined));
   present(panel, !isAlone && element("div.heading", {}, heading), lists);
   const places = kinds.flatMap((kind, n) => found[n][0].flatMap((row) => kind.places?.(row) ?? [])).filter(Boolean);
-  if (kinds.some((kind) => kind.isDrawn)) map.draw(places.map(({ lon, lat }) => ({ type: "Point", coordinates: [lon, lat] })));
+  if (kinds.some((kind) => kind.isDrawn))
+    map.draw(places.map(({ lon, lat }) => ({ type: "Point", coordinates: [lon, lat] })));
   map.frame(places);
 }
 
 export function list(kind, rows, related, heading = element("h2", {}, sayFor(kind.table, "title"))) {
   const word = (name) => sayFor(kind.table, name);
-  const adder = element(heading.matches("h1") ? "a.button.primary" : "a.button", { href: `#${kind.address}/new` }, icon(PLUS), word("add"));
+  const adder = element(
+    heading.matches("h1") ? "a.button.primary" : "a.button",
+    { href: `#${kind.address}/new` },
+    icon(PLUS),
+    word("add"),
+  );
   const items = rows.map((row) => ({ id: row.id, ...kind.item(row, related) }));
   const lines = items.sort(byName).map((item) => line(kind, item));
-  const empty = element("div.empty.stack", {}, element("strong", {}, word("empty")), element("p", {}, word("empty.hint")));
+  const empty = element(
+    "div.empty.stack",
+    {},
+    element("strong", {}, word("empty")),
+    element("p", {}, word("empty.hint")),
+  );
   return element(
     "section.office.stack",
     {},
@@ -79,14 +90,25 @@ export function list(kind, rows, related, heading = element("h2", {}, sayFor(kin
 function line(kind, { id, name, detail, chip }) {
   const words = element("span.words", {}, element("strong", {}, name), detail && element("span.quiet", {}, detail));
   const state = chip && element(`span.chip.${chip[0]}`, {}, chip[1]);
-  const link = element("a.item", { href: `#${kind.address}/${id}` }, words, element("span.end", {}, state, icon(FORWARD)));
+  const link = element(
+    "a.item",
+    { href: `#${kind.address}/${id}` },
+    words,
+    element("span.end", {}, state, icon(FORWARD)),
+  );
   return element("li", {}, link);
 }
 
 function search(lines) {
   const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLocaleLowerCase(locale);
-  const input = ({ target }) => lines.forEach((each) => (each.hidden = !plain(each.textContent).includes(plain(target.value))));
-  return element("input", { type: "search", "aria-label": say("office.search"), placeholder: say("office.search"), input });
+  const input = ({ target }) =>
+    lines.forEach((each) => (each.hidden = !plain(each.textContent).includes(plain(target.value))));
+  return element("input", {
+    type: "search",
+    "aria-label": say("office.search"),
+    placeholder: say("office.search"),
+    input,
+  });
 }
 
 export async function openForm(kind, { panel, path: [id, ...rest], map, signal }) {
@@ -119,7 +141,12 @@ export async function openForm(kind, { panel, path: [id, ...rest], map, signal }
     finish(word("removed"));
   };
   const buttons = [
-    element("div.row", {}, element("button.primary", {}, word(stored ? "save" : "create")), element("a.button", { href: back }, word("cancel"))),
+    element(
+      "div.row",
+      {},
+      element("button.primary", {}, word(stored ? "save" : "create")),
+      element("a.button", { href: back }, word("cancel")),
+    ),
     stored && button("button.danger", "remove", word("remove"), () => form.attempt(remove)),
   ];
   const form = new Form({ table: kind.table, row, map, fields: kind.fields(row, related), buttons, save });
@@ -134,7 +161,12 @@ function ifGone(error, id) {
 }
 
 function formHeading(text, back) {
-  return element("div.heading.subpage", {}, element("a.button.up", { href: back, "aria-label": say("office.back") }, icon(BACK)), title(text));
+  return element(
+    "div.heading.subpage",
+    {},
+    element("a.button.up", { href: back, "aria-label": say("office.back") }, icon(BACK)),
+    title(text),
+  );
 }
 
 /** Says what has to be added first, with a link to its form. */
@@ -147,5 +179,11 @@ export function firstAdd(kind, text) {
 export function pager(text, wording, before, after) {
   const link = (name, address, path) =>
     element("a.button", { id: name, href: `#${address}`, "aria-label": say(`${wording}.${name}`) }, icon(path));
-  return element("div.stepper", {}, link("earlier", before, BACK), element("strong", {}, text), link("later", after, FORWARD));
+  return element(
+    "div.stepper",
+    {},
+    link("earlier", before, BACK),
+    element("strong", {}, text),
+    link("later", after, FORWARD),
+  );
 }

@@ -15,7 +15,8 @@ function single(name, tag, attributes, { shown = String, stored = String, childr
     const input = element(tag, { name, autocomplete: "off", ...attributes }, children);
     if (form.row[name] != null) input.value = shown(form.row[name]);
     const read = () => ({ [name]: input.value.trim() ? stored(input.value.trim()) : null });
-    const check = () => options.check?.(input.value);
+    const check = () =>
+      input.required && !input.value.trim() ? say("office.fault.missing") : options.check?.(input.value);
     return form.add(name, element("label", {}, form.word(name), input), read, { ...options, check });
   };
 }
@@ -48,13 +49,19 @@ export function moment(name, attributes) {
 export function choice(name, options, stored = String) {
   return (form) => {
     const value = form.row[name];
-    const all = value == null || options.some(([each]) => each === value) ? options : [...options, [value, String(value)]];
+    const all =
+      value == null || options.some(([each]) => each === value) ? options : [...options, [value, String(value)]];
     const children = all.map(([each, words]) => element("option", { value: each }, words));
     return single(name, "select", {}, { children, stored })(form);
   };
 }
 
-export const rowChoice = (name, rows) => choice(name, rows.map((row) => [row.id, row.name]), Number);
+export const rowChoice = (name, rows) =>
+  choice(
+    name,
+    rows.map((row) => [row.id, row.name]),
+    Number,
+  );
 
 export function check(name) {
   return (form) => {
@@ -66,7 +73,9 @@ export function check(name) {
 /** A check box for each option, which is a pair of a value and its text. */
 export function several(name, options, { tag = "div.boxes", required = true } = {}) {
   return (form) => {
-    const boxes = options.map(([value]) => element("input", { type: "checkbox", checked: form.row[name]?.includes(value) ?? true }));
+    const boxes = options.map(([value]) =>
+      element("input", { type: "checkbox", checked: form.row[name]?.includes(value) ?? true }),
+    );
     const labels = options.map(([, words], n) => element("label", {}, boxes[n], words));
     const chosen = () => options.filter((_, n) => boxes[n].checked).map(([value]) => value);
     const control = element("fieldset", {}, element("legend", {}, form.word(name)), element(tag, {}, labels));
@@ -76,7 +85,11 @@ export function several(name, options, { tag = "div.boxes", required = true } = 
 }
 
 export function weekdays(name, options) {
-  return several(name, WEEKDAYS.map((day) => [day, weekdayInWords(day)]), { tag: "div.switch.days", ...options });
+  return several(
+    name,
+    WEEKDAYS.map((day) => [day, weekdayInWords(day)]),
+    { tag: "div.switch.days", ...options },
+  );
 }
 
 /** A list of dates. One that is typed counts even if it was never added. */
@@ -113,7 +126,10 @@ export function dates(name) {
   };
 }
 
-export const sideBySide = (...fields) => (form) => element("div.fields", {}, form.build(fields));
+export const sideBySide =
+  (...fields) =>
+  (form) =>
+    element("div.fields", {}, form.build(fields));
 
 export function group(name, ...fields) {
   return (form) => element("section.group.stack", {}, element("h2", {}, form.word(name)), form.build(fields));
@@ -121,5 +137,6 @@ export function group(name, ...fields) {
 
 /** Fields that few need, folded away. */
 export function more(...fields) {
-  return (form) => element("details", {}, element("summary", {}, form.word("more")), element("div.stack", {}, form.build(fields)));
+  return (form) =>
+    element("details", {}, element("summary", {}, form.word("more")), element("div.stack", {}, form.build(fields)));
 }

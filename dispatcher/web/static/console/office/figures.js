@@ -9,25 +9,56 @@ import { pager, present, title } from "./editor.js";
 import { dateInWords, isDate } from "./words.js";
 
 const NONE = "–";
-const inUnit = (options, scale = 1) => (value) => (value / scale).toLocaleString(locale, options);
+const inUnit =
+  (options, scale = 1) =>
+  (value) =>
+    (value / scale).toLocaleString(locale, options);
 const whole = inUnit({});
 const decimal = inUnit({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 const share = inUnit({ style: "percent", maximumFractionDigits: 1 });
 const minutes = inUnit({ style: "unit", unit: "minute", maximumFractionDigits: 1 }, 60);
 const hours = inUnit({ style: "unit", unit: "hour", maximumFractionDigits: 1 });
 const km = inUnit({ style: "unit", unit: "kilometer", maximumFractionDigits: 0 });
-const fares = (sums) => Object.entries(sums).map(([currency, sum]) => money(sum, currency)).join(" + ") || NONE;
+const fares = (sums) =>
+  Object.entries(sums)
+    .map(([currency, sum]) => money(sum, currency))
+    .join(" + ") || NONE;
 
 // Each figure is a column of taxi.monthly_figures, with the function that writes it.
 const TABLES = {
   rides: { requests: whole, served: whole, rejected: whole, cancelled: whole, no_shows: whole, pending: whole },
-  carried: { completed: whole, riders: whole, wheelchair_rides: whole, shared: whole, pooled_share: share, fares_by_currency: fares },
-  punctuality: { on_time_share: share, late_pickups: whole, late_dropoffs: whole, mean_wait_s: minutes, median_wait_s: minutes, p90_wait_s: minutes },
+  carried: {
+    completed: whole,
+    riders: whole,
+    wheelchair_rides: whole,
+    shared: whole,
+    pooled_share: share,
+    fares_by_currency: fares,
+  },
+  punctuality: {
+    on_time_share: share,
+    late_pickups: whole,
+    late_dropoffs: whole,
+    mean_wait_s: minutes,
+    median_wait_s: minutes,
+    p90_wait_s: minutes,
+  },
   driving: { revenue_h: hours, riders_per_revenue_h: decimal, revenue_km: km, driven_km: km, empty_km: km },
 };
 const WRITERS = Object.assign({}, ...Object.values(TABLES));
-const HEADLINES = ["riders", "on_time_share", "median_wait_s", "pooled_share", "riders_per_revenue_h", "fares_by_currency"];
-const BARS = { served: (day) => day.served, called_off: (day) => day.cancelled + day.no_shows, rejected: (day) => day.rejected };
+const HEADLINES = [
+  "riders",
+  "on_time_share",
+  "median_wait_s",
+  "pooled_share",
+  "riders_per_revenue_h",
+  "fares_by_currency",
+];
+const BARS = {
+  served: (day) => day.served,
+  called_off: (day) => day.cancelled + day.no_shows,
+  rejected: (day) => day.rejected,
+};
 
 const monthOf = (date) => `${date.slice(0, 7)}-01`;
 const written = (row, name) => (row?.[name] == null ? NONE : WRITERS[name](row[name]));
@@ -52,15 +83,26 @@ export async function openFigures({ panel, path: [asked] }) {
   );
   panel.classList.add("figures");
   if (!hasFigures) {
-    const words = [element("strong", {}, say("figures.empty", { month: name })), element("p", {}, say("figures.empty.hint"))];
+    const words = [
+      element("strong", {}, say("figures.empty", { month: name })),
+      element("p", {}, say("figures.empty.hint")),
+    ];
     return present(panel, heading, element("div.empty.stack", {}, words));
   }
   const tableOf = ([topic, columns]) =>
-    table(topic, names, Object.keys(columns).map((column) => [say(`figures.${column}`), ...rows.map((row) => written(row, column))]));
+    table(
+      topic,
+      names,
+      Object.keys(columns).map((column) => [say(`figures.${column}`), ...rows.map((row) => written(row, column))]),
+    );
   present(
     panel,
     heading,
-    element("dl.headlines", {}, HEADLINES.map((column) => headline(column, rows, names[1]))),
+    element(
+      "dl.headlines",
+      {},
+      HEADLINES.map((column) => headline(column, rows, names[1])),
+    ),
     chart(month, days),
     element("div.tables", {}, Object.entries(TABLES).map(tableOf), refusals(rows, names)),
     element("p.quiet", {}, say("figures.about")),
@@ -79,15 +121,33 @@ function headline(column, [row, rowBefore], monthBefore) {
 }
 
 function table(topic, months, lines) {
-  const line = (tag, [name, ...values]) => element("tr", {}, element("th", {}, name), values.map((value) => element(`${tag}.number`, {}, value)));
+  const line = (tag, [name, ...values]) =>
+    element(
+      "tr",
+      {},
+      element("th", {}, name),
+      values.map((value) => element(`${tag}.number`, {}, value)),
+    );
   const head = element("thead", {}, line("th", [say(`figures.topic.${topic}`), ...months]));
-  return element("table", {}, head, element("tbody", {}, lines.map((each) => line("td", each))));
+  return element(
+    "table",
+    {},
+    head,
+    element(
+      "tbody",
+      {},
+      lines.map((each) => line("td", each)),
+    ),
+  );
 }
 
 function refusals(rows, months) {
   const counts = rows.map((row) => row?.rejected_by_reason ?? {});
   const reasons = Object.keys({ ...counts[0], ...counts[1] }).sort((a, b) => (counts[0][b] ?? 0) - (counts[0][a] ?? 0));
-  const line = (reason) => [say(`figures.reason.${reason}`) ?? reason, ...rows.map((row, n) => (row ? whole(counts[n][reason] ?? 0) : NONE))];
+  const line = (reason) => [
+    say(`figures.reason.${reason}`) ?? reason,
+    ...rows.map((row, n) => (row ? whole(counts[n][reason] ?? 0) : NONE)),
+  ];
   return reasons.length && table("refusals", months, reasons.map(line));
 }
 
@@ -99,7 +159,9 @@ function chart(month, days) {
     const day = days.find((each) => each.day === date);
     const counts = Object.entries(BARS).map(([name, count]) => [name, day ? count(day) : 0]);
     const words = say("figures.day", { day: dateInWords(date), ...Object.fromEntries(counts) });
-    const parts = counts.map(([name, count]) => count && element(`i.${name}`, { style: { height: `${(100 * count) / most}%` } }));
+    const parts = counts.map(
+      ([name, count]) => count && element(`i.${name}`, { style: { height: `${(100 * count) / most}%` } }),
+    );
     const total = day?.requests === most && element("b", {}, whole(most));
     const label = element("small.quiet", { "aria-hidden": "true" }, whole(Number(date.slice(8))));
     return element("li", { title: words }, element("div", { role: "img", "aria-label": words }, parts, total), label);

@@ -125,7 +125,10 @@ export class Form {
     const own = this.word(`rule.${rule ?? error.status}`);
     const [kind, pattern] = Object.entries(RULES).findLast(([, each]) => each.test(rule)) ?? [];
     if (own || !kind) return own ?? error.detail;
-    const [first, second] = rule.match(pattern).slice(1).map((limit) => (limit / (field?.scale ?? 1)).toLocaleString());
+    const [first, second] = rule
+      .match(pattern)
+      .slice(1)
+      .map((limit) => (limit / (field?.scale ?? 1)).toLocaleString());
     return say(`office.fault.${kind}`, { first, second });
   }
 }

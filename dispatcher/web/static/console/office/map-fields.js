@@ -14,10 +14,22 @@ export function place(name, { pin, labelledBy, required = true } = {}) {
   return (form) => {
     const value = form.row[name] && { geom: form.row[name], label: form.row[labelledBy] ?? null };
     const onChange = () => signalInput(field.element);
-    const field = new PlaceField({ id: name, label: form.word(name), map: form.map, pin, value, isRequired: required, onChange });
+    const field = new PlaceField({
+      id: name,
+      label: form.word(name),
+      map: form.map,
+      pin,
+      value,
+      isRequired: required,
+      onChange,
+    });
     if (required && !value && !form.map.isPicking) field.takeClicks();
+    if (value) form.map.reveal(value.geom);
     if (value && !value.label) nameByStreet(field);
-    const read = () => ({ [name]: field.value?.geom ?? null, ...(labelledBy && { [labelledBy]: field.value?.label ?? null }) });
+    const read = () => ({
+      [name]: field.value?.geom ?? null,
+      ...(labelledBy && { [labelledBy]: field.value?.label ?? null }),
+    });
     return form.add(name, field.element, read, { check: () => field.settled });
   };
 }
@@ -35,7 +47,13 @@ export function outline(name) {
     const shape = shapeOf(form, name);
     const takeView = () => {
       const { clientWidth: width, clientHeight: height } = map.gl.getCanvas();
-      const corners = [[1, 1], [1, 19], [19, 19], [19, 1], [1, 1]];
+      const corners = [
+        [1, 1],
+        [1, 19],
+        [19, 19],
+        [19, 1],
+        [1, 1],
+      ];
       const ring = corners.map(([x, y]) => map.gl.unproject([(x * width) / 20, (y * height) / 20]).toArray());
       map.pick(null);
       shape.set({ type: "Polygon", coordinates: [ring] });
@@ -44,7 +62,13 @@ export function outline(name) {
       button("button", "draw", form.word("draw"), () => shape.sketch()),
       button("button", "take-view", form.word("take_view"), () => map.gl && takeView()),
     ];
-    const control = element("fieldset.stack", {}, element("legend", {}, form.word(name)), element("div.row", {}, buttons), shape.status);
+    const control = element(
+      "fieldset.stack",
+      {},
+      element("legend", {}, form.word(name)),
+      element("div.row", {}, buttons),
+      shape.status,
+    );
     return form.add(name, control, () => ({ [name]: shape.value }), { check: shape.check });
   };
 }
@@ -75,8 +99,11 @@ export function roads(name, onStreet) {
       else search.takeClicks();
     };
     const area = element("button", { type: "button", hidden: true, click: () => shape.sketch() }, form.word("draw"));
-    const radio = (each) => element("input", { type: "radio", name: "mode", checked: each === mode, change: () => setMode(each) });
-    const modes = ["street", "stretch", "area"].map((each) => element("label", {}, radio(each), form.word(`mode.${each}`)));
+    const radio = (each) =>
+      element("input", { type: "radio", name: "mode", checked: each === mode, change: () => setMode(each) });
+    const modes = ["street", "stretch", "area"].map((each) =>
+      element("label", {}, radio(each), form.word(`mode.${each}`)),
+    );
     const switcher = element("div.switch", { role: "radiogroup", "aria-label": form.word("mode") }, modes);
     const control = element("div.stack", {}, search.element, area, shape.status);
     const read = () => ({ [name]: shape.value, osm_id: isByWay() ? form.row.osm_id : null });

@@ -17,10 +17,15 @@ export const orders = {
   item(order) {
     const column = order.arrive_at ? "arrive_at" : "pickup_at";
     const [from, to] = [order.pickup_label, order.dropoff_label].map((label) => label ?? say("place.point"));
-    const when = joined(weekdaysInWords(order.weekdays), say(`office.standing-orders.${column}.item`, { time: clockInWords(order[column]) }));
+    const when = joined(
+      weekdaysInWords(order.weekdays),
+      say(`office.standing-orders.${column}.item`, { time: clockInWords(order[column]) }),
+    );
     return {
       name: order.rider_name ?? say("office.standing-orders.unnamed", order),
-      detail: [say("office.from_to", { from, to }), when, limitsInWords(order.from_date, order.until_date)].filter(Boolean).join("\n"),
+      detail: [say("office.from_to", { from, to }), when, limitsInWords(order.from_date, order.until_date)]
+        .filter(Boolean)
+        .join("\n"),
       chip: order.until_date && order.until_date < dateOf() && ["over", say("office.is_over")],
     };
   },
@@ -40,7 +45,8 @@ export const orders = {
     sideBySide(
       count("passengers"),
       count("wheelchairs"),
-      tiers.length && choice("tier", [...tiers.map(({ name }) => [name, name]), ["", say("office.standing-orders.no_tier")]]),
+      tiers.length &&
+        choice("tier", [...tiers.map(({ name }) => [name, name]), ["", say("office.standing-orders.no_tier")]]),
     ),
     dates("skip_dates"),
     more(sideBySide(date("from_date"), date("until_date")), number("max_walk_m"), longText("note")),
@@ -57,7 +63,8 @@ export const orders = {
 function timeOfRide(form) {
   const { pickup_at: pickupAt, arrive_at: arriveAt } = form.row;
   const clock = element("input", { type: "time", required: true, value: (pickupAt ?? arriveAt)?.slice(0, 5) });
-  const option = (column) => element("option", { value: column, selected: form.row[column] != null }, form.word(column));
+  const option = (column) =>
+    element("option", { value: column, selected: form.row[column] != null }, form.word(column));
   const kind = element("select", {}, option("pickup_at"), option("arrive_at"));
   const read = () => ({ pickup_at: null, arrive_at: null, [kind.value]: clock.value });
   const field = form.add("pickup_at", element("label", {}, form.word("time"), clock), read);

@@ -25,12 +25,23 @@ async function openWeek(someDay, panel) {
   const days = WEEKDAYS.map((weekday) => addDays(someDay, weekday - weekdayOf(someDay)));
   const [fleet, week] = await Promise.all([listRows("taxis"), shiftsFrom(days[0])]);
   const heading = title(say("console.nav.shifts"));
-  if (!fleet.length) return present(panel, element("div.heading", {}, heading), firstAdd(taxis, say("office.shifts.no_taxis")));
+  if (!fleet.length)
+    return present(panel, element("div.heading", {}, heading), firstAdd(taxis, say("office.shifts.no_taxis")));
   const firstDay = days.includes(dateOf()) ? dateOf() : days[0];
-  const period = say("period", { from: dateInWords(days[0], { day: "numeric", month: "short" }), until: dateInWords(days[6]) });
-  const byTaxi = Map.groupBy(week.filter((shift) => days.includes(dateOf(shift.starts_at))), (shift) => shift.taxi_id);
+  const period = say("period", {
+    from: dateInWords(days[0], { day: "numeric", month: "short" }),
+    until: dateInWords(days[6]),
+  });
+  const byTaxi = Map.groupBy(
+    week.filter((shift) => days.includes(dateOf(shift.starts_at))),
+    (shift) => shift.taxi_id,
+  );
   const dayHeading = (day) =>
-    element("th", { scope: "col", "aria-current": day === dateOf() && "date" }, dateInWords(day, { weekday: "short", day: "numeric" }));
+    element(
+      "th",
+      { scope: "col", "aria-current": day === dateOf() && "date" },
+      dateInWords(day, { weekday: "short", day: "numeric" }),
+    );
   present(
     panel,
     element(
@@ -48,8 +59,16 @@ async function openWeek(someDay, panel) {
       element(
         "table.roster",
         {},
-        element("thead", {}, element("tr", {}, element("th", { scope: "col" }, say("office.shifts.taxi_id")), days.map(dayHeading))),
-        element("tbody", {}, fleet.sort(byName).map((taxi) => rowOf(taxi, days, byTaxi.get(taxi.id) ?? []))),
+        element(
+          "thead",
+          {},
+          element("tr", {}, element("th", { scope: "col" }, say("office.shifts.taxi_id")), days.map(dayHeading)),
+        ),
+        element(
+          "tbody",
+          {},
+          fleet.sort(byName).map((taxi) => rowOf(taxi, days, byTaxi.get(taxi.id) ?? [])),
+        ),
       ),
     ),
   );
@@ -61,9 +80,17 @@ function rowOf(taxi, days, own) {
     const adder = element("a.adder", { href: `#shifts/new/${day}/${taxi.id}`, "aria-label": label }, icon(PLUS));
     return element("td", {}, own.filter((shift) => dateOf(shift.starts_at) === day).map(card), adder);
   };
-  const hours = own.reduce((sum, shift) => sum + Date.parse(shift.ends_at) - Date.parse(shift.starts_at), 0) / 3_600_000;
-  const state = taxi.in_service ? sayIfAny("office.shifts.hours", Number(hours.toFixed(1))) : say("office.taxis.is_out");
-  return element("tr", {}, element("th", { scope: "row" }, taxi.name, element("small.quiet", {}, state)), days.map(cell));
+  const hours =
+    own.reduce((sum, shift) => sum + Date.parse(shift.ends_at) - Date.parse(shift.starts_at), 0) / 3_600_000;
+  const state = taxi.in_service
+    ? sayIfAny("office.shifts.hours", Number(hours.toFixed(1)))
+    : say("office.taxis.is_out");
+  return element(
+    "tr",
+    {},
+    element("th", { scope: "row" }, taxi.name, element("small.quiet", {}, state)),
+    days.map(cell),
+  );
 }
 
 function card(shift) {
@@ -73,7 +100,8 @@ function card(shift) {
     "a.rostered",
     { href: `#shifts/${shift.id}` },
     hoursOf(shift),
-    lastDay > addDays(dateOf(shift.starts_at), 1) && element("small", {}, say("office.until", { time: dateInWords(lastDay) })),
+    lastDay > addDays(dateOf(shift.starts_at), 1) &&
+      element("small", {}, say("office.until", { time: dateInWords(lastDay) })),
     rests && element("small", {}, say("office.shifts.break_at", { time: rests })),
   );
 }
@@ -107,5 +135,10 @@ function copyOf({ id, breaks, ...shift }) {
     earliest_start: aWeekAfter(earliest),
     latest_start: latest && aWeekAfter(latest),
   });
-  return { ...shift, starts_at: aWeekAfter(shift.starts_at), ends_at: aWeekAfter(shift.ends_at), breaks: breaks.map(copyBreak) };
+  return {
+    ...shift,
+    starts_at: aWeekAfter(shift.starts_at),
+    ends_at: aWeekAfter(shift.ends_at),
+    breaks: breaks.map(copyBreak),
+  };
 }

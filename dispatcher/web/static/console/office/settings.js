@@ -14,8 +14,12 @@ const NEED_A_RELOAD = ["time_zone", "base_map_url", "base_map_credit"];
 
 export async function openSettings({ panel }) {
   const [row, zones] = await Promise.all([call("GET", "/v1/settings"), call("GET", "/v1/settings/time-zones")]);
+  // The setting reassign is an older name of reoptimise, so one switch stands for both.
+  row.reoptimise ||= row.reassign;
   const save = async (_, changes) => {
-    await call("PATCH", "/v1/settings", { body: changes });
+    await call("PATCH", "/v1/settings", {
+      body: { ...changes, ...(changes.reoptimise === false && { reassign: false }) },
+    });
     announce(say("office.saved"));
     if (NEED_A_RELOAD.some((name) => name in changes)) location.reload();
   };
@@ -33,8 +37,14 @@ function fields(zones) {
       "service",
       text("service_name", required),
       sideBySide(
-        choice("time_zone", zones.filter(isKnownHere).map((zone) => [zone, zone.replaceAll("_", " ")])),
-        choice("currency", Intl.supportedValuesOf("currency").map((code) => [code, `${code} · ${currencies.of(code)}`])),
+        choice(
+          "time_zone",
+          zones.filter(isKnownHere).map((zone) => [zone, zone.replaceAll("_", " ")]),
+        ),
+        choice(
+          "currency",
+          Intl.supportedValuesOf("currency").map((code) => [code, `${code} · ${currencies.of(code)}`]),
+        ),
       ),
       sideBySide(text("booking_phone", { type: "tel" }), text("booking_url", { type: "url" })),
     ),
@@ -49,11 +59,20 @@ function fields(zones) {
       check("confirm_stops"),
       check("sharing"),
       check("reoptimise"),
-      check("reassign"),
       check("rebalance"),
-      sideBySide(choice("objective", OBJECTIVES.map((name) => [name, say(`office.settings.objective.${name}`)])), count("booking_days")),
+      sideBySide(
+        choice(
+          "objective",
+          OBJECTIVES.map((name) => [name, say(`office.settings.objective.${name}`)]),
+        ),
+        count("booking_days"),
+      ),
     ),
-    group("map", text("base_map_url", { placeholder: "https://tiles.example.org/{z}/{x}/{y}.png" }), text("base_map_credit")),
+    group(
+      "map",
+      text("base_map_url", { placeholder: "https://tiles.example.org/{z}/{x}/{y}.png" }),
+      text("base_map_credit"),
+    ),
     group("privacy", sideBySide(number("keep_rider_details_days"), number("keep_positions_days"))),
   ];
 }

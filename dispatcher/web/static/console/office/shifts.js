@@ -3,7 +3,19 @@
 import { dayAndTimeOf, dayOf, say, timeOf } from "../../shared/wording.js";
 import { addDays, dateOf, localOf, momentsOf } from "../local-time.js";
 import { firstAdd, list } from "./editor.js";
-import { MINUTE_S, date, group, moment, more, number, rowChoice, several, sideBySide, time, weekdays } from "./fields.js";
+import {
+  MINUTE_S,
+  date,
+  group,
+  moment,
+  more,
+  number,
+  rowChoice,
+  several,
+  sideBySide,
+  time,
+  weekdays,
+} from "./fields.js";
 import { Fault } from "./form.js";
 import { place } from "./map-fields.js";
 import { addRows, countDependants, listRows } from "./rows.js";
@@ -26,7 +38,10 @@ export function overlap(a, b) {
 export async function addShifts(plans) {
   for (let done = 0; done < plans.length; done += MAX_AT_ONCE) {
     const batch = plans.slice(done, done + MAX_AT_ONCE);
-    const added = await addRows("shifts", batch.map(({ breaks, ...shift }) => shift));
+    const added = await addRows(
+      "shifts",
+      batch.map(({ breaks, ...shift }) => shift),
+    );
     const breaks = batch.flatMap((plan, n) => plan.breaks.map((each) => ({ ...each, shift_id: added[n].id })));
     while (breaks.length) await addRows("breaks", breaks.splice(0, MAX_AT_ONCE));
   }
@@ -36,13 +51,14 @@ export const shifts = {
   table: "shifts",
   address: "shifts",
   back: (shift) => `shifts/week/${shift.first_day ?? dateOf(shift.starts_at)}`,
-  places: (shift) => [shift.start_geom, shift.end_geom],
   async related(shift) {
     const [fleet, rests] = await Promise.all([listRows("taxis"), shift ? listRows("breaks", periodOf(shift)) : []]);
     return { fleet: fleet.sort(byName), rests: rests.filter((each) => each.shift_id === shift.id) };
   },
   prerequisite: ({ fleet }) => !fleet.length && firstAdd(taxis, say("office.shifts.no_taxis")),
-  item: (shift, { fleet }) => ({ name: joined(fleet.find((taxi) => taxi.id === shift.taxi_id)?.name, dayOf(shift.starts_at)) }),
+  item: (shift, { fleet }) => ({
+    name: joined(fleet.find((taxi) => taxi.id === shift.taxi_id)?.name, dayOf(shift.starts_at)),
+  }),
   /** The address gives the first day, and may give a taxi. With one, the form starts with that day alone. */
   blank([day, taxiId], { fleet }) {
     const first = isDate(day) ? day : dateOf();
@@ -52,11 +68,18 @@ export const shifts = {
     return { ...usual, last_day: addDays(first, 6), weekdays: [1, 2, 3, 4, 5], taxi_ids: working };
   },
   fields(shift, { fleet }) {
-    const places = more(place("start_geom", { required: false }), place("end_geom", { required: false, pin: "dropoff" }));
+    const places = more(
+      place("start_geom", { required: false }),
+      place("end_geom", { required: false, pin: "dropoff" }),
+    );
     const required = { required: true };
-    if (shift.id) return [rowChoice("taxi_id", fleet), moment("starts_at", required), moment("ends_at", required), places];
+    if (shift.id)
+      return [rowChoice("taxi_id", fleet), moment("starts_at", required), moment("ends_at", required), places];
     return [
-      several("taxi_ids", fleet.map((taxi) => [taxi.id, taxi.name])),
+      several(
+        "taxi_ids",
+        fleet.map((taxi) => [taxi.id, taxi.name]),
+      ),
       sideBySide(date("first_day", required), date("last_day", required)),
       weekdays("weekdays"),
       sideBySide(time("starts", required), time("ends", required)),
@@ -72,7 +95,10 @@ export const shifts = {
     const clash = existing.find((shift) => plans.some((plan) => overlap(shift, plan)));
     if (clash) {
       const taxi = fleet.find(({ id }) => id === clash.taxi_id).name;
-      throw new Fault("", say("office.shifts.clash", { taxi, from: dayAndTimeOf(clash.starts_at), until: timeOf(clash.ends_at) }));
+      throw new Fault(
+        "",
+        say("office.shifts.clash", { taxi, from: dayAndTimeOf(clash.starts_at), until: timeOf(clash.ends_at) }),
+      );
     }
     await addShifts(plans);
   },
@@ -80,7 +106,9 @@ export const shifts = {
   async removal(shift) {
     const { breaks, waiting_rides: waiting, other_shifts: others } = await countDependants("shifts", shift.id);
     const last = !others && say("office.shifts.is_last");
-    return { consequences: [sayIfAny("office.shifts.loses_breaks", breaks), sayIfAny("office.rides_move", waiting), last] };
+    return {
+      consequences: [sayIfAny("office.shifts.loses_breaks", breaks), sayIfAny("office.rides_move", waiting), last],
+    };
   },
 };
 
@@ -90,9 +118,11 @@ export function breaksOf(shift) {
     table: "breaks",
     address: `shifts/${shift.id}/breaks`,
     back: () => `shifts/${shift.id}`,
-    places: (rest) => [rest.geom],
     item: (rest) => ({
-      name: say("office.breaks.item", { time: timeOf(rest.earliest_start), count: Math.round(rest.duration_s / MINUTE_S) }),
+      name: say("office.breaks.item", {
+        time: timeOf(rest.earliest_start),
+        count: Math.round(rest.duration_s / MINUTE_S),
+      }),
       detail: rest.latest_start && say("office.breaks.by", { time: timeOf(rest.latest_start) }),
     }),
     blank: () => ({ earliest_start: middle, duration_s: 30 * MINUTE_S }),
@@ -123,7 +153,13 @@ function planOn(day, { starts, ends, start_geom, end_geom, ...pattern }) {
     if (!found) throw new Fault(field, say("time.skipped"));
     return found;
   };
-  const plan = { starts_at: at("starts", starts), ends_at: at("ends", ends, ends <= starts), start_geom, end_geom, breaks: [] };
+  const plan = {
+    starts_at: at("starts", starts),
+    ends_at: at("ends", ends, ends <= starts),
+    start_geom,
+    end_geom,
+    breaks: [],
+  };
   if (!pattern.break_from && pattern.break_by) throw new Fault("break_from", say("office.fault.missing"));
   if (!pattern.break_from) return plan;
   const earliest = at("break_from", pattern.break_from);

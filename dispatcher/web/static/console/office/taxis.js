@@ -14,10 +14,12 @@ export const taxis = {
   table: "taxis",
   address: "taxis",
   related: (taxi) => taxi && keysOf(taxi),
-  places: (taxi) => [taxi.geom],
   item: (taxi) => ({
     name: taxi.name,
-    detail: joined(sayIfAny("office.taxis.seat_count", taxi.seats), sayIfAny("office.taxis.wheelchair_count", taxi.wheelchairs)),
+    detail: joined(
+      sayIfAny("office.taxis.seat_count", taxi.seats),
+      sayIfAny("office.taxis.wheelchair_count", taxi.wheelchairs),
+    ),
     chip: !taxi.in_service && ["bad", say("office.taxis.is_out")],
   }),
   /** The next taxi is usually like the last, and has the same depot. */
@@ -53,7 +55,8 @@ async function switchService({ id, name, in_service: wasIn }) {
     const { waiting_rides: waiting, onboard_rides: onboard } = await countDependants("taxis", id);
     const consequences = [sayIfAny("office.taxis.strands", onboard), sayIfAny("office.rides_move", waiting)];
     const question = say("office.taxis.take_out_question", { name });
-    if (!(await confirm(question, say("office.taxis.take_out"), say("office.taxis.take_out.hint"), ...consequences))) return;
+    if (!(await confirm(question, say("office.taxis.take_out"), say("office.taxis.take_out.hint"), ...consequences)))
+      return;
   }
   await editRow("taxis", id, { in_service: !wasIn });
   announce(say(wasIn ? "office.taxis.taken_out" : "office.taxis.is_back", { name }));

@@ -12,10 +12,12 @@ export const tiers = {
   address: "fares",
   related: () => call("GET", "/v1/settings"),
   item(tier, { currency }) {
-    const price = (column) => tier[column] > 0 && say(`office.tiers.${column}.item`, { price: money(tier[column], currency) });
+    const price = (column) =>
+      tier[column] > 0 && say(`office.tiers.${column}.item`, { price: money(tier[column], currency) });
     return {
       name: tier.name,
-      detail: joined(...["base_fare", "fare_per_km", "fare_per_min", "minimum_fare"].map(price)) || say("office.tiers.free"),
+      detail:
+        joined(...["base_fare", "fare_per_km", "fare_per_min", "minimum_fare"].map(price)) || say("office.tiers.free"),
       chip: tier.exclusive && ["info", say("office.tiers.is_exclusive")],
     };
   },
@@ -30,7 +32,10 @@ export const tiers = {
     ),
     group(
       "promise",
-      number("max_wait_s", { scale: MINUTE_S, placeholder: say("office.tiers.usual", { value: settings.max_wait_s / MINUTE_S }) }),
+      number("max_wait_s", {
+        scale: MINUTE_S,
+        placeholder: say("office.tiers.usual", { value: settings.max_wait_s / MINUTE_S }),
+      }),
       number("detour_factor", { placeholder: say("office.tiers.usual", { value: settings.detour_factor }) }),
       number("max_walk_m", { placeholder: say("office.tiers.usual", { value: settings.max_walk_m }) }),
       check("exclusive"),

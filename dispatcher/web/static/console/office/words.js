@@ -27,7 +27,10 @@ export function dateInWords(date, parts = { day: "numeric", month: "short", year
 /** A time of day such as 08:30, or 25:30 for 01:30. */
 export function clockInWords(time) {
   const [hours, minutes] = time.split(":");
-  return new Date(Date.UTC(2024, 0, 1, hours, minutes)).toLocaleTimeString(locale, { timeStyle: "short", timeZone: "UTC" });
+  return new Date(Date.UTC(2024, 0, 1, hours, minutes)).toLocaleTimeString(locale, {
+    timeStyle: "short",
+    timeZone: "UTC",
+  });
 }
 
 export const weekdayOf = (date) => new Date(date).getUTCDay() || 7;
