@@ -82,7 +82,7 @@ async def find_rides(
 @router.get("/rides/{id}", response_class=Json)
 async def read_history(caller: KeyHolder, id: Id) -> Json:
     """Gives a row of `taxi.ride_list`, with its events."""
-    return await _answer(caller, "ride", id=id)
+    return await _answer(caller, "ride", f"There is no ride {id}.", id=id)
 
 
 @router.get("/taxis/{id}/rides", response_class=Json)
@@ -112,7 +112,7 @@ async def read_timeline(caller: KeyHolder, day: Day, offset: Offset = 0, limit: 
 @router.get("/quotes/{id}/refusal", response_class=Json)
 async def explain_refusal(caller: KeyHolder, id: Id) -> Json:
     """Gives `taxi.explain_refusal`. For operators."""
-    return await _answer(caller, "explain_refusal", id=id)
+    return await _answer(caller, "explain_refusal", f"There is no quote {id}. Old quotes are deleted.", id=id)
 
 
 @router.post("/quotes/{id}/refusal", response_class=Json)
@@ -121,7 +121,7 @@ async def record_refusal(caller: KeyHolder, id: Id) -> Json:
     return await _answer(caller, "record_refusal", id=id)
 
 
-async def _answer(caller: Caller, query: str, **parameters: object) -> Json:
+async def _answer(caller: Caller, query: str, if_missing: str = "", **parameters: object) -> Json:
     if not (found := await caller.rows(f"console.{query}", **parameters)):
-        raise Problem(404, f"There is nothing with the id {parameters['id']}.")
+        raise Problem(404, if_missing)
     return Json(found[0]["json"])

@@ -15,7 +15,8 @@ SELECT json_build_object('base_map_url', base_map_url, 'base_map_credit', base_m
             FROM roads.ways_vertices_pgr
             WHERE the_geom && (SELECT taxi_internal.box_around(ST_Collect(geom), 4000) FROM taxi.taxis) IS NOT FALSE
         ) AS spread
-    )
+    ),
+    (SELECT ST_Extent(the_geom)::geometry FROM roads.ways_vertices_pgr)
 ))::text AS json
 FROM taxi.settings;
 
@@ -31,7 +32,7 @@ WITH waiting AS MATERIALIZED (
         ORDER BY greatest(requested_at, received_at), id LIMIT 500
     )
 ), attention AS MATERIALIZED (
-    SELECT * FROM taxi.attention
+    SELECT *, abs(taxi_internal.seconds_between(since, taxi_internal.now())) AS remoteness FROM taxi.attention
 )
 SELECT json_build_object(
     'taxis', (
@@ -53,11 +54,11 @@ SELECT json_build_object(
     'attention', (
         SELECT coalesce(json_agg(matter), '[]') FROM (
             SELECT urgent.id, kind, request_id, urgent.taxi_id, since, ride.*
-            FROM (SELECT * FROM attention ORDER BY rank, since DESC, id LIMIT 50) AS urgent
+            FROM (SELECT * FROM attention ORDER BY rank, remoteness, id LIMIT 50) AS urgent
             LEFT JOIN LATERAL (
                 SELECT rider_name, reason, status, wanted_at, late_s FROM taxi.ride_list WHERE id = request_id OFFSET 0
             ) AS ride ON true
-            ORDER BY rank, since DESC, urgent.id
+            ORDER BY rank, remoteness, urgent.id
         ) AS matter
     ),
     'attention_count', (SELECT count(*) FROM attention),

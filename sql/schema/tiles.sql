@@ -6,7 +6,7 @@ CREATE OR REPLACE FUNCTION taxi.road_tile(z integer, x integer, y integer) RETUR
 LANGUAGE sql STABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT
 RETURN (
     SELECT ST_AsMVT(street, 'roads') FROM (
-        SELECT class, CASE WHEN z >= 13 THEN name END AS name,
+        SELECT class, CASE WHEN z >= CASE class WHEN 'local' THEN 13 ELSE 11 END THEN name END AS name,
             ST_AsMVTGeom(ST_Transform(ST_LineMerge(ST_Collect(the_geom)), 3857), ST_TileEnvelope(z, x, y), buffer => 64)
                 AS geom
         FROM roads.ways LEFT JOIN roads.configuration USING (tag_id),

@@ -72,7 +72,7 @@ function reopenIfCurrent({ currentTarget }) {
 
 function openByKey(event) {
   const section = sections.find(({ key }) => key === event.key);
-  if (!section || event.altKey || event.ctrlKey || event.metaKey) return;
+  if (!section || event.altKey || event.ctrlKey || event.metaKey || document.querySelector("dialog[open]")) return;
   event.preventDefault();
   byId(`nav-${section.name}`).click();
 }

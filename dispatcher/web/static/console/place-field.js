@@ -55,11 +55,15 @@ export class PlaceField {
   }
 
   #set(place) {
-    const { id, label, map, pin } = this.#options;
     this.#place = place;
     this.input.setCustomValidity(!place && this.input.value ? say("place.needed") : "");
-    map.mark(id, pin, label, place?.geom);
+    this.#pin(place);
     show(this.#help);
+  }
+
+  #pin(place) {
+    const { id, label, map, pin } = this.#options;
+    map.mark(id, pin, label, place?.geom);
   }
 
   #choose(place) {
@@ -89,6 +93,7 @@ export class PlaceField {
       if (!items.length) show(this.#help, element("p", {}, say("place.none")));
       else if (document.activeElement !== this.input) this.#leave();
     } catch (error) {
+      if (isOutdated()) return;
       this.#offer([]);
       show(this.#help, faultNotice(error));
     }
@@ -97,6 +102,7 @@ export class PlaceField {
   #offer(places, active = 0) {
     this.#found = places;
     this.#active = active;
+    this.#pin(places[active] ?? this.#place);
     const option = (place, n) =>
       element(
         "li",

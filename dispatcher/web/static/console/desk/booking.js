@@ -70,6 +70,7 @@ class Booking {
     const isWanted = () => round === this.#round && !this.#signal.aborted;
     try {
       const trip = { ...this.form.trip, ...this.#terms };
+      this.#map.frame([trip.pickup, trip.dropoff], { padding: 140 });
       const quote = await quoteFor(trip, isWanted);
       if (!quote.reason) return present(warning, this.#offers(quote));
       const other = isForNow(quote) && HELPED_BY_WAITING.includes(quote.reason) ? await quoteFor(soon(trip), isWanted) : quote;

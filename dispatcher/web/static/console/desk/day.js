@@ -6,12 +6,13 @@ import { icon } from "../icon.js";
 import { keepFresh } from "../live.js";
 import { addDays, dateOf } from "../local-time.js";
 import { FILTERS, rideTable } from "./day-list.js";
+import { optimiseControl } from "./optimise.js";
 import { timeline } from "./timeline.js";
 
 const isDate = (text) => /^(19[7-9]|[2-8]\d\d)\d-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text);
 let focused = null; // Each step opens the section anew, and the control that made it keeps the focus.
 
-export function openDay({ panel, path, signal }) {
+export function openDay({ panel, path, session, signal }) {
   const date = isDate(path[0]) ? path[0] : dateOf();
   const view = ["timeline", ...Object.keys(FILTERS)].includes(path[1]) ? path[1] : "all";
   const page = /^\d{1,6}$/.test(path[2]) ? Number(path[2]) : 0;
@@ -51,6 +52,7 @@ export function openDay({ panel, path, signal }) {
       "div.heading",
       {},
       element("h1", {}, title),
+      session.role === "operator" && date >= dateOf() && optimiseControl({ date, signal, onDone: () => refresh() }),
       date !== dateOf() && link("a.button", "today", { date: dateOf() }, {}, say("day.today")),
       step("before", -1, "M14.5 6l-6 6 6 6"),
       picker,
@@ -62,5 +64,5 @@ export function openDay({ panel, path, signal }) {
   );
   panel.querySelector(`[id="${focused}"]`)?.focus();
   signal.addEventListener("abort", () => (focused = panel.contains(document.activeElement) ? document.activeElement.id : null));
-  keepFresh(body.read, faults, signal);
+  const refresh = keepFresh(body.read, faults, signal);
 }

@@ -3,7 +3,6 @@
 import { button, element } from "../../shared/elements.js";
 import { minutesOf } from "../../shared/ends.js";
 import { money, say, timeOf, when } from "../../shared/wording.js";
-import { dotted } from "./facts.js";
 
 /** `preview` is given the offer that is marked. `decline` is there if the offers are for other times than were asked. */
 export function offerList(offers, { preview, accept, decline, refuseWalk }) {
@@ -36,7 +35,7 @@ function offerCard(offer, n) {
     element("input", { type: "radio", name: "offer", value: n, checked: n === 0 }),
     element("strong", {}, say("book.offer", { pickup: when(offer.pickup_eta), dropoff: timeOf(offer.dropoff_eta) })),
     element("strong.number", {}, offer.fare !== null && money(offer.fare, offer.currency)),
-    element("small.quiet", {}, dotted(promise, offer.walk_s > 0 && say("book.walk", { count: minutesOf(offer.walk_s) }))),
+    element("small.quiet", {}, promise, offer.walk_s > 0 && element("b", {}, say("book.walk", { count: minutesOf(offer.walk_s) }))),
     element("small.quiet.number.line.short", {}, offer.tier),
   );
 }

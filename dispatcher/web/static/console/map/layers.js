@@ -16,7 +16,7 @@ const layer = (source, part, type, rest) => ({ id: `${source}-${part}`, source, 
 export function withLayers(style, baseMap) {
   const [land, ...roads] = style.layers;
   const names = roads.pop();
-  Object.assign(names.layout, { "text-font": FONT, "text-size": byZoom(9, 11.5), "text-padding": 14 });
+  Object.assign(names.layout, { "text-font": FONT, "text-size": byZoom(9, 11.5), "text-padding": 9, "text-max-angle": 60 });
   const sources = Object.fromEntries(SOURCES.map((name) => [name, { type: "geojson", data: collection([]) }]));
   if (baseMap) sources.base = { type: "raster", tiles: [baseMap], tileSize: 256 };
   const base = baseMap ? [layer("base", "map", "raster", { paint: { "raster-opacity": 0.7 } })] : [];
@@ -55,6 +55,7 @@ function routes() {
     layout: { ...ROUND, "line-sort-key": ifChosen(1, 0) },
     paint: {
       "line-color": ifChosen(colourOf("dropoff"), colourOf("map-route")),
+      "line-opacity": ["case", ["get", "isFaint"], 0.35, 1],
       "line-width": byZoom(ifChosen(3, 1.5), ifChosen(5.5, 3.5)),
     },
   });

@@ -39,7 +39,8 @@ export function showService(map) {
   const readRoutes = onChange(async (ids) => {
     const query = new URLSearchParams(ids.map((id) => ["taxi_id", id]));
     const routes = ids.length ? (await call("GET", `/console/routes?${query}`)).items : [];
-    fill("routes", routes.map(({ taxi_id: id, geom }) => feature(geom, { isChosen: id === map.chosenTaxi })));
+    const chosen = routes.find((route) => route.taxi_id === map.chosenTaxi);
+    fill("routes", routes.map((route) => feature(route.geom, { isChosen: route === chosen, isFaint: Boolean(chosen) && route !== chosen })));
   });
 
   addBadges(gl);
