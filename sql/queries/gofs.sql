@@ -45,6 +45,6 @@ RETURNING id;
 
 -- name: estimates
 SELECT tier, greatest(round(extract(epoch FROM pickup_eta - now())), 0)::integer AS wait_time,
-    round(extract(epoch FROM dropoff_eta - pickup_eta))::integer AS travel_time,
+    round(extract(epoch FROM dropoff_eta - pickup_eta) + coalesce(last_walk_s, 0))::integer AS travel_time,
     fare AS travel_cost, currency AS travel_cost_currency
 FROM taxi.offers WHERE quote_id = %(id)s ORDER BY id;

@@ -104,16 +104,22 @@ FROM taxi_internal.simulation,
     (SELECT min(greatest(requested_at, received_at)) AS next_request FROM taxi.requests WHERE status = 'pending') AS queue;
 
 -- name: has_bookings
-SELECT EXISTS (SELECT FROM taxi.requests WHERE earliest_pickup IS NOT NULL OR arrive_by IS NOT NULL);
+-- A driver has to wait for a party that walks, just as for one that has booked.
+SELECT EXISTS (SELECT FROM taxi.requests WHERE earliest_pickup IS NOT NULL OR arrive_by IS NOT NULL OR max_walk_m > 0);
 
 -- name: awaited_bookings
--- Returns each taxi's next stop if it is the pick-up of a booking, and when the plan sets off for it.
-SELECT stops.taxi_id, taxi_internal.to_ms(earliest_pickup) AS earliest, taxi_internal.to_ms(least(earliest_pickup, (
+-- Returns each taxi's next stop if it is the pick-up of a booking or after a walk, and when the plan sets off for it.
+SELECT stops.taxi_id, taxi_internal.to_ms(ready_at) AS earliest, taxi_internal.to_ms(least(ready_at, (
     SELECT max(departs_at) FROM taxi.legs
     WHERE legs.taxi_id = stops.taxi_id AND arrives_at > taxi_internal.now() AND arrives_at <= eta
 ))) AS sets_off_at
-FROM taxi.stops JOIN taxi.requests ON requests.id = request_id
-WHERE seq = 1 AND kind = 'pickup' AND earliest_pickup IS NOT NULL;
+FROM taxi.stops JOIN taxi.requests ON requests.id = request_id,
+    LATERAL (
+        SELECT CASE WHEN stops.walk_s > 0 THEN greatest(earliest_pickup, decided_at) + stops.walk_s * interval '1 second'
+            ELSE earliest_pickup
+        END
+    ) AS party (ready_at)
+WHERE seq = 1 AND kind = 'pickup' AND (earliest_pickup IS NOT NULL OR stops.walk_s > 0);
 
 -- name: stoppable_edges
 WITH edge AS (

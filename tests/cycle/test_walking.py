@@ -1,5 +1,7 @@
 """Walking, through the database. Riders walk at 1 m/s, and taxis drive at 10 m/s."""
 
+import json
+
 import psycopg
 import pytest
 
@@ -7,7 +9,7 @@ from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.reporting.audit import run_checks
 from tests.support.osm import Osm
 from tests.support.quotes import accept, dispatch, offers, ride_for
-from tests.support.world import after, seconds
+from tests.support.world import after, lon_lat, seconds
 
 pytestmark = pytest.mark.slow
 
@@ -57,6 +59,7 @@ def test_the_way_from_a_door_to_the_road_counts(town):
     "osm",
     [
         pytest.param(loop({"bridge": "yes"}), id="bridge"),
+        pytest.param(loop({"ford": "yes"}), id="ford"),
         pytest.param(loop({"tunnel": "yes"}), id="tunnel"),
         pytest.param(loop({"foot": "no"}), id="no walkers"),
         pytest.param(loop({"highway": "motorway"}), id="along a motorway"),
@@ -140,6 +143,18 @@ def test_an_offer_from_door_to_door_stays_so(town):
     (offer,) = offers(town, HOUSE, EAST)
     town.set(max_walk_m=200)
     assert stops_at(town, ride_for(town, offer)) == [HOUSE, EAST]
+
+
+def test_a_simulated_driver_waits_for_the_walker_and_the_mean_walk_is_reported(world, tmp_path):
+    loop().load(world, tmp_path)
+    trips, fleet = tmp_path / "trips.csv", tmp_path / "fleet.csv"
+    row = ",".join(map(str, [after(0), *lon_lat(HOUSE), *lon_lat(EAST)]))
+    trips.write_text(f"pickup_time,pickup_lon,pickup_lat,dropoff_lon,dropoff_lat\n{row}\n")
+    fleet.write_text("name,lon,lat\none,{},{}\n".format(*lon_lat(CORNER)))
+    settings = (f"--set={each}" for each in ("max_walk_m=200", "walk_kmh=3.6", "confirm_stops=true"))
+    result = json.loads(world.pgtaxi("simulate", "--trips", trips, "--fleet", fleet, "--json", *settings).stdout)
+    assert result["mean_walk_s"] == pytest.approx(100, abs=0.1)
+    assert result["mean_wait_s"] >= result["mean_walk_s"]
 
 
 def test_the_audit_finds_each_fault_of_a_walk(town):

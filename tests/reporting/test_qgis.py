@@ -112,10 +112,20 @@ class TestInQgis:
             ["Waiting for its taxi", 1],
         ]
         assert qgis.painted("Routes")[0] == pytest.approx(lon_lat((3100, 0))[0], abs=0.001)
-        assert all(qgis.painted(name) for name in [*LIVE, "Roads"])
+        assert all(qgis.painted(name) for name in [*LIVE, "Roads"] if name != "Walks")
 
         fleet.set_clock(200)
         assert qgis.drawn("Taxis", "passengers") == [["Empty", 0], ["Passengers on board", 3]]
+
+    def test_a_walk_is_drawn_between_the_door_and_the_meeting_point(self, qgis, show, world):
+        world.roads({1: (0, 0), 2: (3000, 0), 3: (0, 150)}, [(1, 2, 300, 300), (1, 3, 90, 90)])
+        world.set(max_walk_m=200)
+        world.taxi((0, 0))
+        world.book((0, 150), (3000, 0))
+        show(world)
+        qgis.tick("Live")
+        assert qgis.drawn("Walks", "kind") == [["To or from a meeting point", "pickup"]]
+        assert qgis.painted("Walks")
 
     def test_a_taxi_sent_towards_demand_is_drawn_empty_with_its_route(self, qgis, show, world):
         world.street()
@@ -285,7 +295,7 @@ class TestInQgis:
 
         assert qgis.open(path) == ALL_VALID
         qgis.go_to(after(30).timestamp())
-        assert all(qgis.painted(name) for name in [*LIVE, *REPLAY, "Roads"])
+        assert all(qgis.painted(name) for name in [*LIVE, *REPLAY, "Roads"] if name != "Walks")
         assert qgis.draw("Traffic points", world.point((6500, 0)).removeprefix("SRID=4326;"), {}) is None
 
     def test_a_database_and_a_login_with_odd_names_can_be_opened(self, qgis, server, fleet, path):
