@@ -1,5 +1,6 @@
 """The dispatcher's benchmarks run to their end on a tiny map. No test here judges a time."""
 
+import os
 import re
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.profile import read_profile
 from dispatcher.postgres.programs import find_programs
 from dispatcher.simulation.replay import replay
+from tests.support.commands import run_pgtaxi
 
 pytestmark = pytest.mark.slow
 
@@ -40,6 +42,10 @@ def bench(server, monkeypatch, capsys):
         app(list(map(str, arguments)), standalone_mode=False)
         return cells_by_label(capsys.readouterr().out)
 
+    def load_roads(command, folder=None):
+        assert run_pgtaxi(list(map(str, command[len(roads.PGTAXI) :])), os.environ, folder).returncode == 0
+
+    monkeypatch.setattr(roads, "_run", load_roads)  # A forked command starts a second sooner.
     with fresh_database(server, "benchmark"):
         lent = SimpleNamespace(home=server.home, url=lambda database="benchmark": server.url(database))
         for module in (roads, scale):

@@ -18,13 +18,12 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def street(world):
+def street(plain_street):
     """Taxis 1, 2 and 3 stand at 0, 4000 and 8000."""
-    world.street()
     for x in 0, 4000, 8000:
-        world.taxi(at(x))
-    drain(world)
-    return world
+        plain_street.taxi(at(x))
+    drain(plain_street)
+    return plain_street
 
 
 def drain(world):

@@ -20,10 +20,9 @@ WAITS_FOR = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() A
 
 
 @pytest.fixture
-def street(world):
-    world.street()
-    yield world
-    assert world.violations() == []
+def street(plain_street):
+    yield plain_street
+    assert plain_street.violations() == []
 
 
 @pytest.fixture

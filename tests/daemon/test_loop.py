@@ -15,10 +15,9 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def street(world):
-    world.street()
-    world.taxi((0, 0))
-    return world
+def street(plain_street):
+    plain_street.taxi((0, 0))
+    return plain_street
 
 
 @pytest.mark.parametrize("stop_signal", [signal.SIGTERM, signal.SIGINT])

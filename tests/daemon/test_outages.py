@@ -20,10 +20,9 @@ DAEMONS = "SELECT 1 FROM taxi_internal.daemons"
 
 
 @pytest.fixture
-def street(world):
-    world.street()
-    world.taxi(at(0), seats=10)
-    return world
+def street(plain_street):
+    plain_street.taxi(at(0), seats=10)
+    return plain_street
 
 
 @pytest.fixture

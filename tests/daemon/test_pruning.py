@@ -51,11 +51,10 @@ def everything_known(world):
 
 
 @pytest.fixture
-def street(world):
-    world.street()
-    world.set(stop_duration_s=0, keep_positions_days=1, keep_events_days=1)
-    world.taxi(at(0))
-    return world
+def street(plain_street):
+    plain_street.set(stop_duration_s=0, keep_positions_days=1, keep_events_days=1)
+    plain_street.taxi(at(0))
+    return plain_street
 
 
 def test_fixes_go_by_their_own_time_whatever_the_order_that_they_came_in(street):

@@ -19,11 +19,10 @@ OWN_PROFILE = [(1, time(7), 0.5), (1, time(10), 1.0)]
 
 
 @pytest.fixture
-def town(world):
+def town(plain_street):
     """The map gives each block 100 s."""
-    world.street()
-    world.set(time_zone=ZONE.key)
-    return world
+    plain_street.set(time_zone=ZONE.key)
+    return plain_street
 
 
 def log(world, count=240):

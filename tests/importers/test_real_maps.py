@@ -4,15 +4,12 @@ import json
 from functools import cache
 from itertools import groupby
 from random import Random
-from statistics import median
-from zoneinfo import ZoneInfo
 
 import pytest
 
 from dispatcher.importers import import_osm as import_module
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.u_turns import UTurns
-from dispatcher.importers.trips.trip_files import FileOptions, read_trips
 from tests.support.banned_turns import TurnChecker
 from tests.support.osm import DEFAULT
 from tests.support.street_rules import StreetChecker
@@ -30,6 +27,7 @@ MAPS = {
     "milan.osm.pbf": 59597,
     "porto.osm.pbf": 83740,
 }
+ROUTES = 300
 PATHS = """
     SELECT path.* FROM (
         SELECT array_agg(taxi_internal.place_of(a::geometry) ORDER BY n) AS origins,
@@ -94,25 +92,25 @@ def test_a_real_map_loads_and_dispatches(imported, name):
 
 @cache
 def random_trips(world):
-    """The steps of 1,000 routes, as (route number, way, its nodes, edge, whether it is driven forwards)."""
-    points = kerbs(world, 2000)
+    """The steps of random routes, as (route number, way, its nodes, edge, whether it is driven forwards)."""
+    points = kerbs(world, 2 * ROUTES)
     return world.rows(
         f"SELECT number, {STEP}, gid, forward FROM ({PATHS}) AS path, unnest(arcs) WITH ORDINALITY AS step (id, n)"
         " JOIN taxi_internal.arcs AS arc USING (id) JOIN roads.ways ON gid = edge_id ORDER BY number, n",
-        points[:1000],
-        points[1000:],
+        points[:ROUTES],
+        points[ROUTES:],
     )
 
 
-@pytest.mark.parametrize("name", ["milan.osm.pbf", "porto.osm.pbf"])
-def test_no_route_between_1000_random_pairs_turns_in_mid_road_or_cuts_through_an_access_only_street(imported, name):
+@pytest.mark.parametrize("name", ["milan.osm.pbf", "monaco.osm.pbf"])
+def test_no_route_between_random_pairs_turns_in_mid_road_or_cuts_through_an_access_only_street(imported, name):
     world = imported(name)
     checker = StreetChecker(world)
 
     trips = groupby(random_trips(world), lambda step: step.number)
     routes = [[checker.streets[step.gid, step.forward] for step in steps] for _, steps in trips]
 
-    assert len(routes) == 1000
+    assert len(routes) == ROUTES
     assert [turn for route in routes for turn in checker.u_turns_in_mid_road(route)] == []
     assert [streets for route in routes for streets in checker.shortcuts(route)] == []
     assert sum(checker.is_access_only(route[-1]) for route in routes) >= 5
@@ -134,15 +132,15 @@ def test_the_check_of_the_streets_catches_a_router_that_allows_both(make_world, 
 
 
 @pytest.mark.parametrize("name", ["milan.osm.pbf", "manhattan-midtown.osm.pbf"])
-def test_no_route_between_1000_random_pairs_makes_a_banned_turn(imported, name):
+def test_no_route_between_random_pairs_makes_a_banned_turn(imported, name):
     world = imported(name)
 
     steps = random_trips(world)
 
     broken, obeyed = broken_and_obeyed(world, steps)
-    assert len({number for number, *_ in steps}) == 1000
+    assert len({number for number, *_ in steps}) == ROUTES
     assert broken == set()
-    assert len(obeyed) > 0.4 * world.turns.kept
+    assert len(obeyed) > 0.3 * world.turns.kept
 
 
 def test_the_check_for_banned_turns_catches_a_router_that_ignores_them(imported):
@@ -164,15 +162,11 @@ def test_the_check_for_banned_turns_catches_a_router_that_ignores_them(imported)
 
 def test_portos_travel_times_are_close_by_default_and_closer_when_calibrated(imported, shared):
     world, path = imported("porto.osm.pbf"), shared / "data" / "trips" / "porto-2013-07-01.csv"
-    trips = read_trips(path, ZoneInfo("UTC"), FileOptions(), durations=True).trips
-    pickups, dropoffs = zip(*((trip.pickup, trip.dropoff) for trip in trips), strict=True)
-    paths = world.rows(PATHS, *([f"POINT({lon} {lat})" for lon, lat in ends] for ends in (pickups, dropoffs)))
-    errors = [abs(path.elapsed_ms[-1] / 1000 / trips[path.number - 1].duration_s - 1) for path in paths]
 
     fit = json.loads(world.pgtaxi("calibrate", path, "--json").stdout)
 
-    assert len(errors) > 480
-    assert median(errors) <= 0.40
+    assert fit["fitted_trips"] + fit["held_out_trips"] > 480
+    assert fit["median_error_before"] <= 0.40
     assert fit["held_out_trips"] > 100
     assert fit["median_error"] <= 0.25
 

@@ -136,6 +136,7 @@ def test_a_short_search_leaves_out_most_cells(city, router):
     assert 0 < city.world.value(query, json.dumps(a._asdict()), json.dumps(b._asdict()), time / 1000) < 0.4 * len(cells)
 
 
+@pytest.mark.slow
 def test_the_sql_functions_are_exact(city):
     for (a, b), time in Random(4).sample(list(city.times.items()), 30):
         ends = city.points[a], city.points[b]

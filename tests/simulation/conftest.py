@@ -19,7 +19,6 @@ def street(reused_street):
 
 
 @pytest.fixture
-def own_street(world):
+def own_street(plain_street):
     """The same street in a database of its own, for a test that changes settings or adds rows itself."""
-    world.street()
-    return world
+    return plain_street

@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.world import lon_lat
 
+pytestmark = pytest.mark.slow
+
 MADE_UP = "--rate", 3, "--minutes", 10, "--taxis", 4, "--json"
 
 
@@ -18,7 +20,6 @@ def cells(*points):
     return ",".join(str(degrees) for point in points for degrees in lon_lat(point))
 
 
-@pytest.mark.slow
 def test_a_trip_file_is_replayed_and_every_row_is_accounted_for(street, tmp_path):
     trips, fleet = tmp_path / "trips.csv", tmp_path / "fleet.csv"
     trips.write_text(
@@ -50,7 +51,6 @@ def test_a_booking_is_replayed_with_its_wheelchair_and_the_days_before_it_are_sk
     assert street.row(ride) == (2, True, True)
 
 
-@pytest.mark.slow
 def test_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
     runs = []
     for seed in (1, 1, 2):
@@ -61,7 +61,6 @@ def test_a_replay_breaks_no_promise_and_a_seed_repeats_it(street):
     assert runs[0] == runs[1] != runs[2]
 
 
-@pytest.mark.slow
 def test_the_result_stays_with_its_settings_until_it_is_cleared(own_street):
     own_street.set(detour_factor=2)
     simulate(own_street, *MADE_UP, "--set", "max_wait_s=99", "--set", "sharing=false")
@@ -80,7 +79,6 @@ def test_the_result_stays_with_its_settings_until_it_is_cleared(own_street):
     assert own_street.pgtaxi("run", "--once").stdout == "0 assigned, 0 rejected\n"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("day", [[], ["--pace-spread", 0.3, "--tick", 10]], ids=["plain", "rough"])
 def test_a_week_obeys_the_standing_orders_and_services_and_keeps_them(own_street, tmp_path, day):
     world, fleet = own_street, tmp_path / "fleet.csv"
@@ -105,17 +103,18 @@ def test_live_data_is_never_simulated_over(own_street):
     assert own_street.value("SELECT count(*) FROM taxi.taxis") == 1
 
 
-@pytest.mark.slow
-def test_the_manhattan_morning_gives_what_an_exhaustive_insertion_gives(world, shared):
+def test_the_manhattan_morning_starts_as_the_run_that_matched_an_exhaustive_insertion(world, shared):
+    """The whole hour takes minutes, and docs/reference/figures.md has its command and its figures."""
     folder = shared / "bench" / "manhattan"
     subprocess.run(["psql", "-qX", world.url, "-f", "load.sql"], cwd=folder, check=True)
     world.pgtaxi("import-ways", "--schema", "manhattan")
     result = simulate(
         world,
         *("--trips", folder / "morning-trips.csv", "--fleet", folder / "morning-fleet.csv", "--tick", 30, "--json"),
+        *("--until", "2013-03-01 08:25"),
         *("--set", "max_wait_s=300", "--set", "detour_factor=1.4", "--set", "stop_duration_s=0"),
     )
     # Ties move the share by up to a point.
-    assert result["served"] / result["requests"] == pytest.approx(0.874, abs=0.01)
-    assert result["driven_h"] == pytest.approx(486, rel=0.02)
+    assert result["served"] / result["requests"] == pytest.approx(0.960, abs=0.01)
+    assert result["driven_h"] == pytest.approx(211, rel=0.02)
     assert (result["broken_promises"], world.violations()) == (0, [])

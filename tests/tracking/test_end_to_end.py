@@ -18,9 +18,9 @@ def town(world):
 
 
 @pytest.fixture
-def street(town):
-    town.street()
-    return town
+def street(plain_street):
+    yield plain_street
+    assert plain_street.violations() == []
 
 
 def send(world, taxi, at, point, **columns):

@@ -8,6 +8,8 @@ import pytest
 
 from dispatcher.importers.trips.trip_files import FileOptions, Trip, read_trips
 
+pytestmark = pytest.mark.slow
+
 NEW_YORK = ZoneInfo("America/New_York")
 NYC_2013, NYC_2014, PORTO = "nyc-2013-03-01.csv", "nyc-2014-01-truncated.csv.gz", "porto-2013-07-01.csv"
 
@@ -37,7 +39,6 @@ def test_porto_agrees_with_a_json_parser(shared):
     assert sorted(read_trips(path, ZoneInfo("Europe/Lisbon"), FileOptions()).trips) == sorted(expected)
 
 
-@pytest.mark.slow
 def test_new_york_replays_on_manhattan(shared, world):
     world.pgtaxi("import-osm", shared / "data/maps/manhattan.osm.pbf")
     for name, minute in ((NYC_2013, "2013-03-01 08:30"), (NYC_2014, "2014-01-09 20:45")):
