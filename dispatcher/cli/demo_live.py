@@ -17,9 +17,9 @@ from dispatcher.background import in_background
 from dispatcher.cli.demo_database import import_map, prepare_database, try_to
 from dispatcher.cli.logs import log, note
 from dispatcher.daemon import loop
-from dispatcher.postgres import keys
+from dispatcher.postgres import keys, private_server
 from dispatcher.postgres.connections import sibling_url
-from dispatcher.postgres.private_server import PrivateServer
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.live.day import LiveDay
 from dispatcher.simulation.live.service import set_up
 from dispatcher.simulation.town import write_town
@@ -49,7 +49,8 @@ def _run(map_file: Path | None, host: str, port: int, server: str | None, undo: 
     # Under root, PostgreSQL runs as another account, which may be unable to enter root's own TMPDIR.
     temporary = tempfile.TemporaryDirectory(prefix="pgtaxi-live-", dir="/tmp" if os.geteuid() == 0 else None)
     folder = Path(undo.enter_context(temporary))
-    server, name = server or _start_postgresql(folder, undo), f"pgtaxi_live_{secrets.token_hex(4)}"
+    name = f"pgtaxi_live_{secrets.token_hex(4)}" if server else private_server.NAME
+    server = server or _start_postgresql(folder, undo)
     engine, url = prepare_database(server, name, CURE, undo), sibling_url(server, name)
     if map_file is None:
         write_town(folder / "town.osm")
@@ -59,7 +60,8 @@ def _run(map_file: Path | None, host: str, port: int, server: str | None, undo: 
     db = undo.enter_context(engine.connect())
     day = LiveDay(db, service, random)
     desk_key = keys.create(db, "desk", keys.Role.OPERATOR, None)
-    driver_key = keys.create(db, "Van 1", keys.Role.DRIVER, "Van 1")
+    van = run(db, "live_demo.busiest_van").scalar_one()
+    driver_key = keys.create(db, f"Driver of {van}", keys.Role.DRIVER, van)
     db.commit()
     _run_alongside(partial(loop.serve, url), "daemon", undo)
     _run_alongside(day.play, "town", undo)
@@ -68,7 +70,7 @@ The town is in motion, with made-up riders and drivers. Ctrl-C stops it, and rem
 
 Open the console in a browser:
   {web.url_of(listener)}/console#key={desk_key}
-Ride along with the driver of Van 1:
+Ride along with the driver of {van}:
   {web.url_of(listener)}/driver#key={driver_key}
 See the fleet in SQL:
   psql {shlex.quote(sibling_url(server, name, password=False))} -c 'SELECT name, state FROM taxi.fleet'"""
@@ -79,7 +81,7 @@ See the fleet in SQL:
 def _start_postgresql(home: Path, undo: ExitStack) -> str:
     """A signal takes effect only after the start, since a server that is half started could not be stopped."""
     home.chmod(0o711)
-    server, signals = PrivateServer(home), []
+    server, signals = private_server.PrivateServer(home), []
     undo.callback(try_to, partial(server.stop, "immediate"))
     _on_signal(lambda number, _: signals.append(number))
     try:

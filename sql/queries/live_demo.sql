@@ -30,13 +30,13 @@ WITH known AS (
     SELECT DISTINCT ON (label) label, prominence, place.geom
     FROM taxi_internal.gazetteer AS place JOIN taxi.zones ON ST_Intersects(zones.geom, place.geom)
     WHERE kind IN (
-        'station', 'bus_station', 'ferry_terminal', 'terminal', 'hospital', 'clinic', 'doctors', 'pharmacy',
+        'station', 'bus_station', 'ferry_terminal', 'terminal', 'hospital', 'pharmacy',
         'social_facility', 'community_centre', 'school', 'college', 'university', 'library', 'townhall', 'post_office',
         'supermarket', 'mall', 'marketplace', 'hotel', 'museum', 'theatre', 'cinema', 'sports_centre', 'stadium'
     )
     ORDER BY label, place.id
 ), place AS (
-    SELECT label, geom
+    SELECT split_part(label, ',', 1) AS label, geom
     FROM (SELECT * FROM known ORDER BY prominence DESC, md5(label) LIMIT %(max_named)s) AS best
     WHERE NOT taxi_internal.snap(geom, 60) IS NULL
     UNION
@@ -97,6 +97,9 @@ INSERT INTO taxi.standing_orders (
     %(rider_name)s, %(rider_phone)s, %(note)s, %(pickup_at)s, '{1, 2, 3, 4, 5}'
 );
 
+-- name: busiest_van
+SELECT name FROM taxi.taxis ORDER BY (SELECT count(*) FROM taxi.stops WHERE taxi_id = taxis.id) DESC, id LIMIT 1;
+
 -- name: fleet
 SELECT id, ST_X(geom) AS lon, ST_Y(geom) AS lat, state IN ('on_break', 'off_shift') AS is_resting FROM taxi.fleet;
 
@@ -107,7 +110,9 @@ SELECT coalesce(max(id), 0) FROM taxi.events;
 -- Returns each stop's point on the road.
 SELECT events.id, events.taxi_id, ST_X(point), ST_Y(point)
 FROM taxi.events JOIN taxi.requests ON requests.id = request_id,
-    LATERAL (SELECT CASE kind WHEN 'picked_up' THEN pickup ELSE dropoff END) AS stop (place),
+    LATERAL (
+        SELECT CASE kind WHEN 'picked_up' THEN coalesce(boarding_point, pickup) ELSE coalesce(alighting_point, dropoff) END
+    ) AS stop (place),
     ST_StartPoint((taxi.route(place, place)).geom) AS point
 WHERE events.id > %(after)s AND kind IN ('picked_up', 'dropped_off') AND point IS NOT NULL
 ORDER BY events.id;
