@@ -101,9 +101,10 @@ def test_the_checker_finds_each_kind_of_fault(saved, limits, routes, fault):
 
 
 @pytest.mark.slow
-def test_the_command_prints_the_best_routes_and_needs_no_database(saved):
-    result = experiment(saved(INSTANCE.replace("100", "96")), "--seconds", 0.2, "--json")
-    assert json.loads(result.stdout) == {"cost": 80, "proven": False, "routes": [[each._asdict() for each in BEST]]}
+def test_the_command_proves_the_best_routes_and_needs_no_database(saved):
+    result = experiment(saved(INSTANCE.replace("100", "96")), "--exact", "--json")
+    routes = [[visit._asdict() for visit in BEST]]
+    assert json.loads(result.stdout) == {"cost": 80, "proven": True, "bound": 80, "routes": routes}
 
 
 @pytest.mark.slow
