@@ -6,6 +6,7 @@ Compiling holds the GIL, so a child process does it and leaves the result in a c
 import fcntl
 import hashlib
 import inspect
+import logging
 import os
 import subprocess
 import sys
@@ -27,6 +28,8 @@ from dispatcher.optimise.solver.kernel.routes import review_all
 from dispatcher.optimise.solver.packing import pack_model, pack_work
 from dispatcher.optimise.solver.problem import Problem
 
+log = logging.getLogger(__name__)
+
 SOLVER = Path(__file__).parent
 
 # The kernel creates no array, so it needs no reference counting. Inlining spares each call its many arguments.
@@ -45,9 +48,11 @@ _loading: list[Future[Kernel]] = []
 def start_compiling() -> None:
     if not _loading:
         _loading.append(in_background(_compile_in_child_and_load, "compile"))
+        _loading[0].add_done_callback(_log_failure)
 
 
 def is_compiled() -> bool:
+    """Whether `wait_until_compiled` would end at once."""
     return bool(_loading) and _loading[0].done()
 
 
@@ -57,17 +62,22 @@ def wait_until_compiled() -> None:
 
 
 def ready_kernel() -> Kernel:
-    """The compiled kernel if it is loaded, and otherwise the interpreted one."""
-    return _loading[0].result() if is_compiled() else INTERPRETED
+    """The compiled kernel if it is loaded, and otherwise the interpreted one, so that dispatch can always go on."""
+    return _loading[0].result() if is_compiled() and not _loading[0].exception() else INTERPRETED
+
+
+def _log_failure(loading: Future[Kernel]) -> None:
+    if error := loading.exception():
+        log.warning("the solver could not be compiled, so it will be slow: %r", error)
 
 
 def _compile_in_child_and_load() -> Kernel:
-    """If the child fails, loading compiles in this process. The child fills the cache even if this process ends."""
+    """The child fills the cache even if this process ends first. If it fails, loading compiles in this process."""
     quiet: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
     with _cache_folder() as folder:
         command = [sys.executable, "-m", __name__, str(folder)]
         with subprocess.Popen(command, cwd=SOLVER.parents[2], start_new_session=True, **quiet):
-            _register_kernel()
+            _register_kernel()  # Numba is imported while the child works.
         return _load_or_compile(folder)
 
 

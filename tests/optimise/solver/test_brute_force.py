@@ -52,9 +52,14 @@ def test_the_search_finds_the_optimum():
         assert_is_optimal(problem, solve(problem, tries=500))
 
 
-def test_the_result_is_feasible_loses_no_ride_and_is_never_worse():
-    for problem in feasible_problems(40, rides=8):
+def test_the_result_keeps_every_rule_and_is_never_worse():
+    for problem in (random_problem(seed, rides=7) for seed in range(60)):
         before, after = evaluate(problem, problem.routes), solve(problem, tries=50)
-        assert after.cost == pytest.approx(cost(problem, after.routes))
         assert set(after.unserved) <= set(before.unserved)
         assert (len(after.unserved), after.cost) <= (len(before.unserved), before.cost)
+        free = {k for k, ride in enumerate(problem.rides) if not ride.is_fixed or k in before.unserved}
+        for taxi, (old, new) in enumerate(zip(before.routes, after.routes, strict=True)):
+            assert new == old if before.times[taxi] is None else time_and_cost(problem, taxi, new)[1] < inf
+            assert [stop for stop in new if stop // 2 not in free] == [stop for stop in old if stop // 2 not in free]
+            arrived = [problem.rides[stop // 2] for stop in set(new) - set(old)]
+            assert all(ride.pickup and ride.pinned_to in (None, taxi) for ride in arrived)

@@ -40,6 +40,14 @@ def test_the_process_that_wants_the_kernel_only_loads_it():
     assert (result.stdout, result.stderr) == ("[(1, 0), (1, 0)]\n", "")
 
 
+def test_if_compiling_fails_the_interpreted_kernel_goes_on(monkeypatch):
+    monkeypatch.setattr(compiled, "_loading", [])
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    with pytest.raises(FileNotFoundError):
+        compiled.wait_until_compiled()
+    assert compiled.ready_kernel() is compiled.INTERPRETED
+
+
 def test_a_temporary_folder_stands_in_for_a_cache_that_cannot_be_written(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))

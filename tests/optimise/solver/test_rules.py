@@ -47,8 +47,8 @@ def test_a_party_on_board_cannot_be_kept_waiting():
 
 
 def test_putting_off_one_pickup_can_put_off_an_earlier_one():
-    rides = [ride(1, 3, max_ride=25), ride(2, Stop(4, 100), max_ride=30)]
-    assert timed(rides, [0, 2, 1, 3], may_wait_on_board=True) == [55, 70, 80, 100]
+    rides = [ride(1, 3, max_ride=25), ride(2, 5, max_ride=30), ride(4, Stop(6, 100), max_ride=20)]
+    assert timed(rides, [0, 2, 1, 4, 3, 5], may_wait_on_board=True) == [45, 60, 70, 80, 90, 100]
 
 
 def test_a_ride_is_timed_from_the_end_of_its_pickup():
@@ -142,6 +142,19 @@ def test_a_served_ride_is_not_given_up_for_two_cheaper_ones():
 def test_a_route_that_breaks_a_rule_is_left_as_it_is():
     solution = solved([ride(Stop(8, latest=20), 7), ride(1, 2)], [[0, 1], []])
     assert (solution.routes, solution.times, solution.cost) == ([[0, 1], [2, 3]], [None, [80, 90]], 90)
+
+
+def test_a_route_that_breaks_a_rule_takes_no_tail():
+    # The first vehicle is late at its end, but would be in time by way of the ride's stops.
+    times = STREET.copy()
+    times[0, 3] = 1_000
+    assert solved([ride(1, 2)], [[], [0, 1]], [Vehicle(0, end=3, ends_by=50), AT_9], times).routes == [[], [0, 1]]
+
+
+@pytest.mark.parametrize("terms", [{"pinned_to": 0}, {"is_fixed": True}])
+def test_a_swap_of_tails_leaves_a_ride_that_may_not_move(terms):
+    rides = [ride(0, 1), ride(Stop(8, 500), 9, **terms), ride(9, 8), ride(Stop(1, 500), 0)]
+    assert 2 in solved(rides, [[0, 1, 2, 3], [4, 5, 6, 7]]).routes[0]
 
 
 def test_a_ride_stays_if_its_stops_are_the_only_quick_way_to_the_next():
