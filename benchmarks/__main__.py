@@ -6,6 +6,7 @@ from benchmarks import (
     bookings,
     burst,
     calibration,
+    cordeau,
     dispatch,
     faults,
     live,
@@ -38,6 +39,7 @@ app.command()(traffic.traffic)
 app.command()(slack.slack)
 app.command()(prediction.prediction)
 app.command()(calibration.calibration)
+app.command()(cordeau.cordeau)
 
 
 @app.callback()
