@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from dispatcher.errors import UserError
 from dispatcher.model.places import NEVER
 from dispatcher.optimise.bookings import period
 from dispatcher.optimise.bookings.carrying_over import CarryOver
+from dispatcher.optimise.bookings.loosening import loosened
 from dispatcher.optimise.bookings.period import Period
+from dispatcher.optimise.solver.problem import ANYWHERE, Problem, Ride, Stop, Vehicle
+from dispatcher.optimise.solver.search import evaluate
 from dispatcher.repair.rerouting import reroute
 from tests.support.memory import Town, ms
 
@@ -112,3 +116,14 @@ def test_a_long_period_is_split_and_a_longer_one_is_refused(monkeypatch):
     monkeypatch.setattr(period, "MAX_BOOKINGS", 3)
     with pytest.raises(UserError, match="4 bookings, and the limit is 3"):
         ALWAYS.parts(plans, 0)
+
+
+def test_only_the_limits_that_a_starting_route_exceeds_are_loosened():
+    times = 10 * (1 - np.eye(3))
+    ride = Ride(Stop(1, latest=50, duration=1), Stop(2, latest=20), max_ride=9)
+    problem = Problem(times, times, [ride], [Vehicle(0, end=0, ends_by=30)], [[0, 1, 2]], [Stop(ANYWHERE, 40, 20)])
+    loose = loosened(problem)
+    ((pickup, dropoff, *_),), (vehicle,), (pause,) = loose.rides, loose.vehicles, loose.pauses
+    limits = pickup.latest, dropoff.latest, loose.rides[0].max_ride, pause.latest, vehicle.ends_by
+    assert limits == pytest.approx((50, 21, 10, 21, 50), abs=0.01)
+    assert evaluate(loose, loose.routes).times == [[10, 21, 40]]
