@@ -1,14 +1,11 @@
 """Has the rows of `taxi.optimisations` done, one at a time. Each gets a process, so that no cycle waits for the GIL."""
 
 import logging
-import os
-import signal
 import subprocess
-import sys
-from contextlib import suppress
 
 from sqlalchemy import Connection
 
+from dispatcher.background import start_module
 from dispatcher.postgres.sqlfiles import run
 
 log = logging.getLogger(__name__)
@@ -33,17 +30,13 @@ class Jobs:
         if row := run(db, "optimisations.claim", daemon=self._daemon, abandoned_s=ABANDONED_AFTER_S).first():
             log.info("optimisation %d: started", row.id, extra={"event": "optimising", "optimisation_id": row.id})
             self._claim = {"id": str(row.id), "started_at": row.started_at.isoformat()}
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.job", *self._claim.values()],
-                env=os.environ | {"PGTAXI_DATABASE_URL": self._conninfo, "PYTHONPATH": os.pathsep.join(sys.path)},
-                stdin=subprocess.DEVNULL,
-                start_new_session=True,
+            self._process = start_module(
+                f"{__package__}.job", *self._claim.values(), PGTAXI_DATABASE_URL=self._conninfo
             )
 
     def close(self) -> None:
         """A job that is cut short has saved nothing, and is done again by the next daemon that looks."""
         if process := self._process:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
             process.wait()
             self._process = None

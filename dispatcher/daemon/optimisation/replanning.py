@@ -21,6 +21,7 @@ from dispatcher.model.paths import Path
 from dispatcher.model.places import Leg
 from dispatcher.model.plan import Plan
 from dispatcher.optimise.bookings.carrying_over import CarryOver, orders_of
+from dispatcher.optimise.bookings.loosening import loosened
 from dispatcher.optimise.bookings.period import Period
 from dispatcher.optimise.bookings.search import OBJECTIVE, Found, search, wait_for_the_solver
 from dispatcher.optimise.proposals import Proposal
@@ -112,7 +113,7 @@ class Replanning:
         def goes_on() -> bool:
             return self._goes_on("Searching", done + min(1, (time.monotonic() - began) / seconds), self._parts)
 
-        found = search(translation.problem, seconds, goes_on, is_exact=self._task.exact and self._parts == 1)
+        found = search(loosened(translation.problem), seconds, goes_on, is_exact=self._task.exact and self._parts == 1)
         self._found.append(found)
         self._orders = orders_of([*carried, *(draft for _, draft in translation.drafts(found.solution.routes))])
 

@@ -1,17 +1,20 @@
 """Runs HiGHS in a child process, because it heeds no interrupt, overruns its time limit, and may print to stdout."""
 
-import multiprocessing
 import os
-import signal
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from math import inf
+from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dispatcher.background import in_background, start_module
 
 GRACE_S = 0.5  # HiGHS is asked to stop this long before it would be given up, so that its bound is not lost.
 POLL_S = 0.1
@@ -56,24 +59,31 @@ class Highs:
 @contextmanager
 def running_highs(goes_on: Callable[[], bool]) -> Iterator[Highs]:
     """`goes_on` is asked now and then whether to wait any longer."""
-    ours, theirs = multiprocessing.Pipe()
-    child = multiprocessing.get_context("spawn").Process(target=_serve, args=[theirs], daemon=True)
+    ours, theirs = Pipe()
     with ours:
         with theirs:
-            child.start()
+            child = start_module(__name__, stdin=theirs.fileno())
         try:
             yield Highs(ours, goes_on)
         finally:
             child.kill()
-            child.join()
+            child.wait()
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    """The pipe is read even during a search, so that the child ends when its parent does."""
+
+    def answer(*question: Any) -> None:
+        try:
+            pipe.send(tuple(minimise(*question)))
+        except Exception as error:
+            print(f"HiGHS failed: {error!r}", file=sys.stderr, flush=True)
+            os._exit(1)
+
     with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(minimise(*pipe.recv()))
+            in_background(partial(answer, *pipe.recv()), "highs")
+    os._exit(0)
 
 
 def minimise(model: Model, deadline: float) -> Answer:
@@ -92,3 +102,7 @@ def minimise(model: Model, deadline: float) -> Answer:
     )
     bound = result.fun if result.success else result.mip_dual_bound
     return Answer(result.x, -inf if bound is None else bound, result.success)
+
+
+if __name__ == "__main__":
+    _serve(Connection(sys.stdin.fileno()))
