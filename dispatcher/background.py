@@ -1,5 +1,8 @@
-"""Runs work on daemon threads. The threads of a ThreadPoolExecutor would keep the process from ending."""
+"""Runs work on daemon threads or in a child. The threads of a ThreadPoolExecutor would keep the process from ending."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -33,3 +36,14 @@ def worker_thread(work: Callable[[Event], None], name: str) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
+
+
+def start_module(name: str, *arguments: str, stdin: int = subprocess.DEVNULL, **env: str) -> subprocess.Popen[bytes]:
+    """Run a module of this program in a child process, which has no stdout and which Ctrl-C does not reach."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", name, *arguments],
+        env=os.environ | env | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=stdin,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+    )
