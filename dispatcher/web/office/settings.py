@@ -12,7 +12,7 @@ from dispatcher.web.values import Page, Text
 router = APIRouter(tags=["Settings"])
 
 
-class Settings(BaseModel):
+class SettingsRow(BaseModel):
     """The columns of `taxi.settings` that an office decides."""
 
     service_name: Text
@@ -39,18 +39,18 @@ class Settings(BaseModel):
     keep_positions_days: float | None
 
 
-SettingsEdit: Any = edit_of(Settings)
+SettingsEdit: Any = edit_of(SettingsRow)
 
 
 @router.get("/v1/settings")
-async def read_settings(caller: KeyHolder) -> Settings:
+async def read_settings(caller: KeyHolder) -> SettingsRow:
     """Reads the settings. For operators and viewers."""
     (row,) = await caller.rows("office.settings")
-    return Settings.model_validate(row)
+    return SettingsRow.model_validate(row)
 
 
 @router.patch("/v1/settings")
-async def edit_settings(caller: KeyHolder, edit: SettingsEdit) -> Settings:
+async def edit_settings(caller: KeyHolder, edit: SettingsEdit) -> SettingsRow:
     """Changes the fields that are sent, and no others. For operators."""
     if changes := changes_in(edit):
         async with caller.transaction() as db:

@@ -134,7 +134,7 @@ class Service(Row):
     max_notice_s: float | None
 
 
-class Traffic(Row):
+class TrafficRow(Row):
     """A row of `taxi.traffic`, which closes or slows roads."""
 
     geom: Shape | None
@@ -191,7 +191,7 @@ TABLES = (
     Table(
         "traffic",
         "traffic",
-        Traffic,
+        TrafficRow,
         ("speed_factor",),
         read_as={"geom": AS_GEOJSON, "valid_from": IF_FINITE, "valid_until": IF_FINITE},
         period=("valid_from", "valid_until"),
