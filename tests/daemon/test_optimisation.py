@@ -4,6 +4,7 @@ import json
 import signal
 from datetime import timedelta
 from threading import Event
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -22,6 +23,7 @@ pytestmark = pytest.mark.slow
 PROMISES = "SELECT id, earliest_pickup, latest_pickup, latest_dropoff, status FROM taxi.requests ORDER BY id"
 EVERYTHING = "SELECT (SELECT json_agg(stops) FROM taxi.stops), (SELECT count(*) FROM taxi.events)"
 WEST, EAST = 1, 2
+ZONE = ZoneInfo("Pacific/Auckland")
 
 
 class Day:
@@ -30,9 +32,10 @@ class Day:
     def __init__(self, world, is_rostered=False):
         self.world, self.is_rostered = world, is_rostered
         world.street()
-        world.set(time_zone="Pacific/Auckland")
+        world.set(time_zone=ZONE.key)
         with world.engine.begin() as db:
             self.start, self.end = period_of(db, None, None)
+        self.date = self.start.astimezone(ZONE).date().isoformat()
         self.taxi(0)
         self.rides = [self.book(8500, 9500, 9), self.book(9500, 8500, 14)]
         self.taxi(10_000)

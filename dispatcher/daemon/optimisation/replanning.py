@@ -90,11 +90,12 @@ class Replanning:
         raise AssertionError("the last turn always saves")
 
     def _search(self, share_of_time: float) -> None:
+        """It starts from whatever is left of an earlier result."""
         self._progress("Reading the plans", 0, None)
         with self._turns.reading() as (cycle, plans):
             parts = self._period.parts(list(plans.values()), cycle.now)
             bookings = sum(len(self._period.pickups(plan.stops)) for plan in plans.values())
-        self._orders, self._found, self._parts = {}, [], len(parts)
+        self._found, self._parts = [], len(parts)
         seconds = share_of_time * (self._task.seconds or _usual_seconds(bookings, is_exact=self._task.exact))
         if parts:
             wait_for_the_solver(partial(self._goes_on, "Preparing the solver"))

@@ -90,5 +90,5 @@ function resultOf(row) {
     km_before: number(row.km_before, 1),
     km_after: number(row.km_after, 1),
   });
-  return notice("good", `${figures} ${say("optimise.reassigned", { count: row.reassigned })}`);
+  return notice("good", `${say("optimise.reassigned", { count: row.reassigned })} ${figures}`);
 }
