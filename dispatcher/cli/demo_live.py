@@ -56,7 +56,7 @@ def _run(map_file: Path | None, host: str, port: int, server: str | None, undo: 
         write_town(folder / "town.osm")
     import_map(engine, map_file or folder / "town.osm", str(map_file or "a made-up town"))
 
-    service = set_up(engine, random := Random(0))
+    service = set_up(engine, random := Random(1))
     db = undo.enter_context(engine.connect())
     day = LiveDay(db, service, random)
     desk_key = keys.create(db, "desk", keys.Role.OPERATOR, None)
