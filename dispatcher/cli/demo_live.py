@@ -7,7 +7,7 @@ import shlex
 import signal
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -17,7 +17,7 @@ from dispatcher.background import in_background
 from dispatcher.cli.demo_database import import_map, prepare_database, try_to
 from dispatcher.cli.logs import log, note
 from dispatcher.daemon import loop
-from dispatcher.postgres import keys, private_server
+from dispatcher.postgres import keys, private_server, roles
 from dispatcher.postgres.connections import sibling_url
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.simulation.live.day import LiveDay
@@ -59,6 +59,7 @@ def _run(map_file: Path | None, host: str, port: int, server: str | None, undo: 
     service = set_up(engine, random := Random(1))
     db = undo.enter_context(engine.connect())
     day = LiveDay(db, service, random)
+    roles.require_switching(db, [f"taxi_{role}" for role in keys.Role])
     desk_key = keys.create(db, "desk", keys.Role.OPERATOR, None)
     van = run(db, "live_demo.busiest_van").scalar_one()
     driver_key = keys.create(db, f"Driver of {van}", keys.Role.DRIVER, van)
@@ -74,8 +75,9 @@ Ride along with the driver of {van}:
   {web.url_of(listener)}/driver#key={driver_key}
 See the fleet in SQL:
   psql {shlex.quote(sibling_url(server, name, password=False))} -c 'SELECT name, state FROM taxi.fleet'"""
-    print(links, flush=True)
-    web.serve_on(listener, url, Limits(REQUESTS_PER_S, REQUESTS_PER_S), connections=CONNECTIONS, access_log=False)
+    with suppress(KeyboardInterrupt):  # A signal may come before the server has set its own handlers.
+        print(links, flush=True)
+        web.serve_on(listener, url, Limits(REQUESTS_PER_S, REQUESTS_PER_S), connections=CONNECTIONS, access_log=False)
 
 
 def _start_postgresql(home: Path, undo: ExitStack) -> str:

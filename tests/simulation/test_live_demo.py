@@ -11,8 +11,10 @@ import httpx
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
+from tests.docs.test_deploy import connected, offer_extensions, provider  # noqa: F401
 from tests.support import commands
 from tests.support.live import PATIENCE_S, wait_until
+from tests.support.osm import Osm
 from tests.support.world import World
 
 pytestmark = pytest.mark.slow
@@ -21,12 +23,12 @@ DEMO_DATABASES = "SELECT datname FROM pg_database WHERE datname LIKE 'pgtaxi_liv
 
 
 @contextmanager
-def live_demo(environment, folder):
+def live_demo(environment, folder, *arguments):
     """Yield the process, and a function that returns all that it has printed."""
     outputs = folder / "stdout", folder / "stderr"
     for output in outputs:
         output.touch()
-    demo = ["demo", "--live", "--port", "0"], dict(environment), folder, *outputs
+    demo = ["demo", "--live", "--port", "0", *arguments], dict(environment), folder, *outputs
     process = commands.forks.Process(target=commands.run_in_child, args=demo)
     process.start()
     try:
@@ -89,6 +91,17 @@ def test_a_demo_that_is_stopped_as_it_starts_drops_its_database_and_spares_the_u
     assert process.exitcode == 130
     assert world.rows(DEMO_DATABASES) == []
     assert world.column("SELECT name FROM taxi.taxis") == ["taxi 1"]
+
+
+def test_it_serves_a_single_nameless_street_for_a_login_that_is_no_superuser(provider, tmp_path):  # noqa: F811
+    offer_extensions(provider)
+    street = Osm({1: (0, 0), 2: (400, 0)}).way(1, [1, 2]).write(tmp_path / "street.osm")
+    with live_demo(connected(provider, "admin", "postgres").environment(), tmp_path, str(street)) as (process, printed):
+        wait_until(lambda: "psql" in printed() or not process.is_alive())
+        with signed_in(printed(), "console") as desk:
+            assert desk.get("/v1/rides").json()["items"]
+    assert process.exitcode == 0
+    assert provider.rows(DEMO_DATABASES) == []
 
 
 def test_a_port_in_use_and_flags_that_do_not_go_together_are_refused_before_anything_is_made(world):
