@@ -1,6 +1,5 @@
 """Working out when to pick up the parties that must arrive by a time."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,8 +7,8 @@ from dispatcher.cycle.context import Cycle
 from dispatcher.insertion.decisions import Reason, Rejection, screen_places
 from dispatcher.insertion.shared_stops import SharedStops
 from dispatcher.model.arrivals import Arrival
-from dispatcher.model.places import Place
 from dispatcher.model.rides import Request, Ride
+from dispatcher.routing.traffic import least_direct_times
 
 
 def as_rides(cycle: Cycle, requests: Sequence[Request]) -> list[Ride | Rejection]:
@@ -20,14 +19,9 @@ def as_rides(cycle: Cycle, requests: Sequence[Request]) -> list[Ride | Rejection
     """
     outcomes: dict[int, Ride | Rejection] = {r.id: rejection for r in requests if (rejection := screen_places(r))}
     placed = _at_shared_stops(cycle, [request for request in requests if request.id not in outcomes])
-    targets: dict[Place, set[Place]] = defaultdict(set)
-    for request in placed:
-        targets[request.pickup].add(request.dropoff)
-    times, timing = cycle.router.times(targets), cycle.router.timing
-    timing.searches.expect(targets)
-    for request in placed:
+    for request, least in zip(placed, least_direct_times(cycle.router, placed), strict=True):
         assert request.arrive_by is not None
-        ride = Arrival(request, request.arrive_by, timing, times[request.pickup][request.dropoff]).ride(cycle.now)
+        ride = Arrival(request, request.arrive_by, cycle.router.timing, least).ride(cycle.now)
         outcomes[request.id] = ride or Rejection(request.id, Reason.UNREACHABLE)
     return [outcomes[request.id] for request in requests]
 

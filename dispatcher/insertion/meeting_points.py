@@ -4,25 +4,26 @@ Each pair is weighed at each position of each plan, in arrays and with the landm
 needs no search. It is only a guess, so the pairs that it favours are then inserted like any other ride.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from dispatcher.insertion.position_index import PositionIndex
-from dispatcher.model.places import NEVER, Place
+from dispatcher.model.places import NEVER
 from dispatcher.model.plan import NEAR_FUTURE
 from dispatcher.model.rides import Insertable, Ride, direct_time
 from dispatcher.model.walks import NO_WALK, Walk, Walks
 from dispatcher.routing.landmarks import Integers, lower_bound, lower_bound_matrix
 from dispatcher.routing.router import Router
+from dispatcher.routing.traffic import least_direct_times
 
 Durations = TypeVar("Durations", int, Integers)
 Pair = tuple[Walk, Walk]
 
-# A walk must save this much driving, and this share of its own duration besides.
-MIN_SAVING, WALK_SHARE = 10_000, 4
+# A walk must save this much driving, and one more second for each so many seconds that it takes.
+MIN_SAVING, WALKING_PER_SAVING = 10_000, 4
 # Every request is tried at this many pairs, and one that would be rejected at this many more.
 FIRST_TRIES, LAST_TRIES = 2, 8
 # The guess passes over positions at which the party would sit through more stops than this.
@@ -33,7 +34,7 @@ LEEWAY = 15_000
 
 def price(walk: Durations) -> Durations:
     """The driving that a walk of this duration has to save."""
-    return (walk > 0) * MIN_SAVING + walk // WALK_SHARE
+    return (walk > 0) * MIN_SAVING + walk // WALKING_PER_SAVING
 
 
 def price_of(ride: Ride) -> int:
@@ -60,14 +61,7 @@ class MeetingPoints:
 
     def _door_to_door(self, requests: Sequence[Insertable]) -> list[Ride]:
         """The rides between the parties' own points, whose promises hold wherever they meet their taxis."""
-        if not requests:
-            return []
-        targets: dict[Place, set[Place]] = defaultdict(set)
-        for request in requests:
-            targets[request.pickup].add(request.dropoff)
-        times, timing = self._router.times(targets), self._router.timing
-        timing.searches.expect(targets)
-        directs = (direct_time(timing, each, times[each.pickup][each.dropoff]) for each in requests)
+        directs = map(partial(direct_time, self._router.timing), requests, least_direct_times(self._router, requests))
         return [each.as_ride(direct) for each, direct in zip(requests, directs, strict=True) if direct < NEVER]
 
     def _ranked(self, door: Ride) -> list[Pair]:

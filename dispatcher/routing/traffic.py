@@ -73,6 +73,16 @@ def with_paths(router: Router, plans: Iterable[Plan]) -> list[Plan]:
     return [plan.with_paths(paths) for plan in plans]
 
 
+def least_direct_times(router: Router, parties: Collection[Party]) -> list[int]:
+    """Each party's direct time in the lightest traffic. That in any other traffic is expected to be asked for."""
+    targets: dict[Place, set[Place]] = defaultdict(set)
+    for party in parties:
+        targets[party.pickup].add(party.dropoff)
+    times = router.times(targets) if targets else {}
+    router.timing.searches.expect(targets)
+    return [times[party.pickup][party.dropoff] for party in parties]
+
+
 def direct_paths(router: Router, parties: Collection[Party]) -> list[Path]:
     """Each party's direct route, in the traffic at its t0."""
     keys = [(router.timing.traffic_at(party.earliest_pickup), (party.pickup, party.dropoff)) for party in parties]
