@@ -13,6 +13,7 @@ from dispatcher.daemon import loop
 from dispatcher.daemon.optimisation import replanning
 from dispatcher.daemon.optimisation.replanning import Replanning, Task, period_of
 from dispatcher.optimise.bookings import period
+from dispatcher.optimise.exact import programme
 from dispatcher.postgres.connections import connect
 from dispatcher.progress import silent
 from tests.support.live import book, decided, serving, wait_until
@@ -135,6 +136,13 @@ def test_a_long_period_is_searched_in_parts_and_saved_whole(world, monkeypatch):
     monkeypatch.setattr(period, "PART_BOOKINGS", 2)
     _, verdict = day.optimise(exact=True)
     assert day.taxis() == [EAST, EAST, WEST, 3] and verdict.why_unproven == "too_large"
+
+
+def test_time_for_a_proof_is_not_used_up_if_the_period_is_too_large_for_one(world, monkeypatch):
+    day = Day(world)
+    monkeypatch.setattr(programme, "MAX_RIDES", 1)
+    _, verdict = Replanning(world.engine, Task(day.start, day.end, 86_400, True, False), silent, bool).run()
+    assert verdict.why_unproven == "too_large" and day.taxis() == [EAST, EAST]
 
 
 def test_a_failure_while_saving_saves_nothing(world):

@@ -60,8 +60,8 @@ def random_problem(seed, may_wait):
     ]
     rides = [
         Ride(
-            stop(opens := span(0, 35), span(3, 25)),
-            stop(sometimes(0.25, opens + span(0, 12), 0), opens + span(20, 50)),
+            stop(opens := span(0, 30), span(0, 12)),
+            stop(sometimes(0.4, opens + span(5, 25), 0), opens + span(20, 50)),
             *(random.randint(1, 2), sometimes(0.15, 1, 0), sometimes(0.15, True, False)),
             max_ride=sometimes(0.5, span(6, 20), inf),
             pinned_to=sometimes(0.15, random.randrange(2), None),
@@ -132,6 +132,13 @@ def test_the_proven_optimum_is_that_of_brute_force(in_process, may_wait):
         solution, proven, bound, _ = prove(problem, evaluate(problem, problem.routes), 60)
         unserved, cost = brute_force(problem)
         assert (proven, len(solution.unserved), solution.cost, bound) == (True, unserved, cost, cost), seed
+
+
+@pytest.mark.parametrize(("may_wait", "cost"), [(True, 10), (False, 30)])
+def test_two_rides_are_shared_only_if_the_first_rider_may_wait_for_the_second(in_process, may_wait, cost):
+    times, rides = 10 * (1 - np.eye(2)), [Ride(Stop(0, at, at), Stop(1)) for at in (0, 50)]
+    problem = Problem(times, times, rides, [Vehicle(0)], [[0, 1, 2, 3]], may_wait_on_board=may_wait)
+    assert prove(problem, evaluate(problem, problem.routes), 60)[1:3] == (True, cost)
 
 
 def ring(rides):

@@ -70,7 +70,7 @@ class Replanning:
         self._period = Period(*(round(1000 * end.timestamp()) for end in (task.from_time, task.until_time)))
         self._turns = Turns(engine, is_dry_run=task.dry_run)
         self._orders = orders_of([])
-        self._parts = 0
+        self._parts, self._usual_s = 0, 0.0
         self._found: list[Found] = []  # for each part that the latest search has reached
         self._premises: Premises | None = None
         self._graph_version, self._odometer = "", Odometer()
@@ -96,12 +96,20 @@ class Replanning:
             parts = self._period.parts(list(plans.values()), cycle.now)
             bookings = sum(len(self._period.pickups(plan.stops)) for plan in plans.values())
         self._found, self._parts = [], len(parts)
-        seconds = share_of_time * (self._task.seconds or _usual_seconds(bookings, is_exact=self._task.exact))
+        self._usual_s = min(MAX_USUAL_SECONDS, max(1, bookings * USUAL_SECONDS_PER_BOOKING))
+        seconds = share_of_time * self._seconds()
         if parts:
             wait_for_the_solver(partial(self._goes_on, "Preparing the solver"))
         for done, part in enumerate(parts):
             if self._goes_on("Searching", done, len(parts)):
                 self._search_part(part, seconds / len(parts), done)
+
+    def _seconds(self) -> float:
+        """Time that was given for a proof is not used up if the period is too large for one."""
+        given = self._task.seconds
+        if not self._task.exact:
+            return given or self._usual_s
+        return (given or MAX_USUAL_SECONDS) if self._parts == 1 else min(given or self._usual_s, self._usual_s)
 
     def _search_part(self, part: Period, seconds: float, done: int) -> None:
         with self._turns.reading() as (cycle, plans):
@@ -114,7 +122,13 @@ class Replanning:
         def goes_on() -> bool:
             return self._goes_on("Searching", done + min(1, (time.monotonic() - began) / seconds), self._parts)
 
-        found = search(loosened(translation.problem), seconds, goes_on, is_exact=self._task.exact and self._parts == 1)
+        found = search(
+            loosened(translation.problem),
+            seconds,
+            goes_on,
+            is_exact=self._task.exact and self._parts == 1,
+            if_too_large_s=self._usual_s,
+        )
         self._found.append(found)
         self._orders = orders_of([*carried, *(draft for _, draft in translation.drafts(found.solution.routes))])
 
@@ -167,7 +181,3 @@ class Replanning:
         premises = premises_of(cycle.router, self._period.stretches(plans.values(), cycle.now))
         has_changed = premises != self._premises or -proposal.added_driving < self._found[0].saving
         return verdict_on(self._found[0], cycle.router.timing, figures.hours_after, has_changed=has_changed)
-
-
-def _usual_seconds(bookings: int, *, is_exact: bool) -> float:
-    return MAX_USUAL_SECONDS if is_exact else min(MAX_USUAL_SECONDS, max(1, bookings * USUAL_SECONDS_PER_BOOKING))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from math import inf
 from typing import NamedTuple
 
 from dispatcher.optimise.exact.proof import Proof, prove
@@ -29,7 +30,15 @@ def wait_for_the_solver(goes_on: Callable[[], bool]) -> None:
         time.sleep(POLL_S)
 
 
-def search(problem: Problem, seconds: float, goes_on: Callable[[], bool], *, is_exact: bool, seed: int = 0) -> Found:
+def search(
+    problem: Problem,
+    seconds: float,
+    goes_on: Callable[[], bool],
+    *,
+    is_exact: bool,
+    seed: int = 0,
+    if_too_large_s: float = inf,
+) -> Found:
     """`goes_on` is asked several times a second, and the best solution so far is returned once it says no."""
     heuristic, deadline = Search(problem, seed), time.monotonic() + seconds
     driving = problem._replace(objective=Objective())
@@ -45,6 +54,8 @@ def search(problem: Problem, seconds: float, goes_on: Callable[[], bool], *, is_
         first = improved_for(min(seconds * HEURISTIC_SHARE, FIRST_SECONDS_PER_RIDE * len(problem.rides)))
         proof = prove(problem, first, deadline - seconds * HEURISTIC_SHARE - time.monotonic(), goes_on)
         solutions.append(proof.solution)
+        if proof.is_too_large:
+            deadline = min(deadline, time.monotonic() + if_too_large_s)
     if not (proof and proof.proven):
         solutions.append(improved_for(deadline - time.monotonic()))
     best = min(solutions, key=lambda solution: (len(solution.unserved), solution.cost))
