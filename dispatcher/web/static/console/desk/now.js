@@ -8,8 +8,11 @@ import { attentionList } from "./attention.js";
 import { dotted, list, part, rideList } from "./facts.js";
 
 const MAX_TAXIS_LISTED = 30;
+let lastView = null; // Other sections move the map to their own places, and this one has it back as it was left.
 
-export function openNow({ panel, session, signal }) {
+export function openNow({ panel, map, session, signal }) {
+  map.view = lastView;
+  signal.addEventListener("abort", () => (lastView = map.view));
   const isOperator = session.role === "operator";
   const [counts, next, fleet] = [element("dl.counts", {}), element("div", {}), element("div", {})];
   show(

@@ -27,6 +27,7 @@ export function timeline({ date, page, pager }) {
     const step = hoursInView / (hoursInView === 2 ? 8 : 12) * HOUR_MS;
     const ticks = Array.from({ length: Math.ceil((end - start) / step) }, (_, n) => start + n * step);
     const now = Math.floor(serverTime() / 10_000) * 10_000;
+    chart.classList.toggle("whole-day", hoursInView === 24);
     chart.style.setProperty("--width", Math.max(1, 24 / hoursInView));
     chart.style.setProperty("--step", `${(100 * step) / (end - start)}%`);
     const nowLine = () => start <= now && now < end && element("span.now", { style: span(now) });

@@ -37,6 +37,15 @@ export class Canvas {
     return this.gl && pointOf(this.gl.getCenter());
   }
 
+  /** Which part of the town is in view. */
+  get view() {
+    return this.gl && { center: this.gl.getCenter(), zoom: this.gl.getZoom() };
+  }
+
+  set view(view) {
+    if (view) this.gl.easeTo(view);
+  }
+
   /** Whether a click on the map belongs to a section. */
   get isPicking() {
     return this.#onClick !== null;
