@@ -70,6 +70,7 @@ def test_the_desk_books_by_keyboard_the_driver_confirms_and_the_rider_watches(br
     world.rows("UPDATE roads.ways SET name = 'Long Street'")
     with console(browser, api, has_webgl=True) as desk, phone(browser, link_of_driver(api)) as driver:
         see(desk, "All is well")
+        expect(desk.locator(".markers .taxi.free")).to_have_attribute("data-name", "taxi 1")
         start_booking(desk, "clin", "library")
         type_in(desk, ["Tab"], "2", ["Tab", "Tab"], MARKUP, ["Tab"], "07700 900123", ["Tab"], "Side door", ["Enter"])
         see(desk, "€4.50")
@@ -78,6 +79,7 @@ def test_the_desk_books_by_keyboard_the_driver_confirms_and_the_rider_watches(br
         confirm_offer(desk)
         ride = world.row("SELECT * FROM taxi.requests")
         assert (ride.passengers, ride.rider_name, ride.tier, ride.pickup_label) == (2, MARKUP, "express", "Clinic")
+        expect(desk.locator(".markers .taxi.busy.chosen, .markers .rider")).to_have_count(2)
         see(desk, f"promised by {ride.latest_pickup.astimezone(ZONE):%H:%M}")
         assert_usable(desk)
 
@@ -154,7 +156,7 @@ def test_a_refusal_says_what_would_work_and_is_recorded_once(browser, api):
         for party in ("102", "101"):
             desk.get_by_label("Passengers").fill(party)
             tap(desk, "See offers")
-            see(desk, "The most that a taxi has is 100 for passengers")
+            see(desk, "Most seats in one taxi: 100")
         assert world.column("SELECT reason FROM taxi.requests") == ["party_too_large"]
         assert_usable(desk)
 

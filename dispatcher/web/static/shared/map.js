@@ -29,7 +29,7 @@ class RoadMap {
       style: style(),
       maxZoom: 18,
       maxPitch: 0,
-      fadeDuration: 0, // Fading would keep a map with moving labels drawing all the time.
+      fadeDuration: 0, // Fading would draw many frames for each change.
       dragRotate: false,
       attributionControl: false,
       locale: { "Map.Title": say("map.label") },

@@ -3,7 +3,7 @@
 import { element, show } from "../../shared/elements.js";
 import { locale, say } from "../../shared/wording.js";
 import { onState } from "../live.js";
-import { lookOf } from "../map/badges.js";
+import { lookOf } from "../map/looks.js";
 import { attentionList } from "./attention.js";
 import { dotted, list, part, rideList } from "./facts.js";
 

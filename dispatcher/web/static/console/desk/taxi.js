@@ -4,7 +4,7 @@ import { call } from "../../shared/api.js";
 import { element, show } from "../../shared/elements.js";
 import { say } from "../../shared/wording.js";
 import { keepFresh, onState } from "../live.js";
-import { lookOf } from "../map/badges.js";
+import { lookOf } from "../map/looks.js";
 import { troubleOf } from "./attention.js";
 import { part, rideList } from "./facts.js";
 import { stateOf } from "./now.js";

@@ -3,7 +3,7 @@
 import { element } from "../../shared/elements.js";
 import { say } from "../../shared/wording.js";
 import { icon } from "../icon.js";
-import { LOOKS } from "./badges.js";
+import { LOOKS } from "./looks.js";
 
 /** The map starts on `area`, and one of the buttons leads back there. Without roads there is no area. */
 export function addControls(map, area) {

@@ -5,7 +5,7 @@ import { colourOf } from "../../shared/map.js";
 export const collection = (features) => ({ type: "FeatureCollection", features });
 export const feature = (geometry, properties = {}) => ({ type: "Feature", geometry, properties });
 
-const SOURCES = ["zones", "closed", "routes", "waiting", "taxis", "drawn", "sketch"];
+const SOURCES = ["zones", "closed", "routes", "drawn", "sketch"];
 const ROUND = { "line-cap": "round", "line-join": "round" };
 const FONT = ["Geist"];
 
@@ -25,8 +25,8 @@ export function withLayers(style, baseMap) {
     ...style,
     sources: { ...style.sources, ...sources },
     layers: [
-      ...[land, ...base, zoneFill, ...roads, ...zoneMarks, ...closures(), routes(), ...shapes("drawn")],
-      ...[names, waiting(), ...taxis(), ...shapes("sketch")],
+      ...[land, ...base, zoneFill, ...roads, ...zoneMarks, ...closures(), routes()],
+      ...[...shapes("drawn"), names, ...shapes("sketch")],
     ],
   };
 }
@@ -59,40 +59,6 @@ function routes() {
       "line-width": byZoom(ifChosen(3, 1.5), ifChosen(5.5, 3.5)),
     },
   });
-}
-
-function waiting() {
-  return layer("waiting", "rider", "circle", {
-    paint: {
-      "circle-color": colourOf("pickup"),
-      "circle-radius": byZoom(3, 6.5),
-      "circle-stroke-color": colourOf("card"),
-      "circle-stroke-width": byZoom(1, 2.5),
-    },
-  });
-}
-
-/** Every taxi is drawn, and its name only where there is room. `scale` makes those of a large fleet smaller. */
-function taxis() {
-  const scaled = (far, near) => byZoom(["*", far, ["get", "scale"]], near);
-  const always = { "icon-allow-overlap": true, "icon-size": scaled(0.7, 1) };
-  return [
-    layer("taxis", "chosen", "circle", {
-      filter: ["get", "isChosen"],
-      paint: { "circle-color": colourOf("dropoff"), "circle-opacity": 0.3, "circle-radius": 24 },
-    }),
-    layer("taxis", "heading", "symbol", {
-      filter: ["get", "isMoving"],
-      layout: { ...always, "icon-image": "heading", "icon-rotate": ["get", "heading"], "icon-ignore-placement": true },
-    }),
-    layer("taxis", "badge", "symbol", {
-      layout: {
-        ...{ ...always, "icon-image": ["get", "look"], "icon-padding": 0 },
-        ...{ ...label(12), "text-anchor": "top", "text-offset": [0, 1.2], "text-optional": true },
-      },
-      paint: { "text-color": colourOf("ink"), "text-halo-color": colourOf("card"), "text-halo-width": 2 },
-    }),
-  ];
 }
 
 /** What a section highlights, or what the user is clicking out. */

@@ -2,32 +2,21 @@
 
 import { ApiError, call } from "../../shared/api.js";
 import { onState } from "../live.js";
-import { addBadges, lookOf } from "./badges.js";
 import { collection, feature } from "./layers.js";
+import { Markers } from "./markers.js";
 
 const MAX_ROUTES = 40; // More would hide the streets, so then only the chosen taxi has its route.
-const ROUTES_STALE_MS = 2000;
-const MAX_PAUSE_MS = 3000;
-const LARGE_FLEET = 100;
-const ADDRESSES = { "taxis-badge": "#now/taxi", "waiting-rider": "#rides" };
+const ROUTES_STALE_MS = 3000;
 
 export function showService(map) {
-  const { gl } = map;
+  const markers = new Markers(map);
   const drawn = {};
-  let freeAt = 0;
 
-  /**
-   * Drawing is what costs a browser most, so a source that has not changed is left alone. Without a graphics card it
-   * can outlast the feed's period, so the map then rests for as long as it took, and the rest of the page stays quick.
-   */
+  /** Drawing is what costs a browser most, so a source that has not changed is left alone. */
   const fill = (source, features) => {
     const text = JSON.stringify(features);
-    if (text === drawn[source]) return;
+    if (text !== drawn[source]) map.gl.getSource(source).setData(collection(features));
     drawn[source] = text;
-    gl.getSource(source).setData(collection(features));
-    const startedAt = performance.now();
-    const latest = (freeAt = startedAt + MAX_PAUSE_MS);
-    gl.once("idle", () => requestAnimationFrame(() => (freeAt = Math.min(latest, 2 * performance.now() - startedAt))));
   };
 
   const readShapes = onChange(async () => {
@@ -43,19 +32,11 @@ export function showService(map) {
     fill("routes", routes.map((route) => feature(route.geom, { isChosen: route === chosen, isFaint: Boolean(chosen) && route !== chosen })));
   });
 
-  addBadges(gl);
-  openOnClick(map);
-  onState(({ taxis, waiting, attention, shapes }) => {
-    if (!map.isShown || performance.now() < freeAt) return;
+  onState((state) => {
+    if (!map.isShown) return;
+    const { taxis, waiting, shapes } = state;
     map.mend();
-    const scale = taxis.length > LARGE_FLEET ? 0.5 : 1;
-    const marker = (taxi) =>
-      feature(pointOf(taxi), {
-        ...{ id: taxi.id, name: taxi.name, heading: taxi.heading ?? 0, scale, look: lookOf(taxi, attention) },
-        ...{ isChosen: taxi.id === map.chosenTaxi, isMoving: ["driving", "rebalancing"].includes(taxi.state) },
-      });
-    fill("taxis", taxis.map(marker));
-    fill("waiting", waiting.map((rider) => feature(pointOf(rider), { id: rider.id })));
+    markers.show(state);
     readShapes(shapes);
     const ids = routesWanted(map, taxis);
     // A new or a lost pick-up changes a route at once. Otherwise a route only grows shorter.
@@ -85,17 +66,4 @@ function onChange(read) {
       isReading = false;
     }
   };
-}
-
-function openOnClick(map) {
-  const found = ({ point }) => !map.isPicking && map.gl.queryRenderedFeatures(point, { layers: Object.keys(ADDRESSES) })[0];
-  map.gl.on("mousemove", (event) => map.gl.getCanvas().classList.toggle("on-link", Boolean(found(event))));
-  map.gl.on("click", (event) => {
-    const { layer, properties } = found(event) || {};
-    if (layer) location.hash = `${ADDRESSES[layer.id]}/${properties.id}`;
-  });
-}
-
-function pointOf({ lon, lat }) {
-  return { type: "Point", coordinates: [lon, lat] };
 }
