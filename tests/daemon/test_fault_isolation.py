@@ -9,7 +9,7 @@ from sqlalchemy.exc import DBAPIError
 
 from dispatcher.cycle.dispatcher import MAX_BATCH
 from dispatcher.daemon import cycle_runner, lock, loop
-from dispatcher.insertion import batch
+from dispatcher.insertion import trials
 from dispatcher.store import queue
 from tests.support.live import book, decided, serving, wait_until
 from tests.support.world import at
@@ -40,8 +40,8 @@ def book_one_for_each_taxi(world):
 
 
 def test_a_request_that_fails_in_python_is_rejected_alone(street, monkeypatch, caplog):
-    screen = batch.screen
-    monkeypatch.setattr(batch, "screen", lambda request, *rest: 1 / (request.id % 2) and screen(request, *rest))
+    screen = trials.screen
+    monkeypatch.setattr(trials, "screen", lambda request, *rest: 1 / (request.id % 2) and screen(request, *rest))
     book_one_for_each_taxi(street)
     street.rows("SELECT setval('taxi.requests_id_seq', 4)")  # The probe request's id is odd.
     assert drain(street) == ["1", "error", "3"]
