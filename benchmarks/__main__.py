@@ -6,6 +6,7 @@ from benchmarks import (
     bookings,
     burst,
     calibration,
+    console,
     cordeau,
     dispatch,
     faults,
@@ -27,6 +28,7 @@ app.command()(dispatch.dispatch)
 app.command()(live.live)
 app.command()(live.idle)
 app.command()(quotes.quotes)
+app.command()(console.console)
 app.command()(faults.faults)
 app.command()(burst.burst)
 app.add_typer(scale.app, name="scale")

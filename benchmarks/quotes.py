@@ -2,13 +2,10 @@
 
 import json
 import math
-import re
-import subprocess
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
 from random import Random
@@ -17,32 +14,23 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from benchmarks.clients import Riders
+from benchmarks.busy_service import percentile, serving, simulate_until_now, time_requests
 from benchmarks.daemon import running_daemon
 from benchmarks.results import print_columns, require_no_violation
-from benchmarks.roads import PGTAXI, Roads, server_with_roads
+from benchmarks.roads import Roads, server_with_roads
 from benchmarks.server import transaction
 from benchmarks.usage import cpu_s
-from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
+from benchmarks.workload import WorkloadOptions, with_workload_options
 from dispatcher.cli.common import note
-from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.postgres import keys
-from dispatcher.postgres.connections import open_database
 
 # The shared tier has the limits of the settings.
 TIERS = """INSERT INTO taxi.tiers (name, detour_factor, exclusive, base_fare, fare_per_km, fare_per_min)
     VALUES ('shared', NULL, false, 2, 0.8, 0.1), ('express', 1, true, 3, 1.5, 0.3)"""
 TARGET_S = 0.5
-TICK_S = 30
 MAX_CALLERS = 256  # at one time
-MAX_DRAIN_S = 10  # The last decisions are awaited for this long.
-
-
-class Api(NamedTuple):
-    pid: int
-    port: int
 
 
 class Reply(NamedTuple):
@@ -64,13 +52,13 @@ def quotes(
     """
     with server_with_roads(roads) as (server, url):
         workload = options.generate(url)
-        _simulate_until_now(url, workload)
+        simulate_until_now(url, workload)
         with transaction(url) as db:
             db.exec_driver_sql(TIERS)
             key = keys.create(db, "bench", keys.Role.BOOKER, None)
         trips, random = workload.trips, Random(options.seed)
-        riders = partial(_ride, url, trips, len(trips) / (60 * options.minutes), random)
-        with _serving(url, per_second) as api, running_daemon(server, url) as daemon, ThreadPoolExecutor() as pool:
+        riders = partial(time_requests, url, trips, len(trips) / (60 * options.minutes), random)
+        with serving(url, per_second) as api, running_daemon(server, url) as daemon, ThreadPoolExecutor() as pool:
             note("Running...")
             without = riders(seconds / 2)
             before, api_before_s = daemon.reading(), cpu_s(api.pid)
@@ -82,46 +70,6 @@ def quotes(
             without += riders(seconds / 2)
         require_no_violation(url)
     print_columns({f"{per_second:g} a second": _quote_figures(replies) | _ride_figures(without, with_quotes) | costs})
-
-
-def _simulate_until_now(url: str, workload: Workload) -> None:
-    """Dispatch the trips as if the last had just come, and leave the database in live service."""
-    delay = time.time() - TICK_S - workload.trips[-1].at
-    workload = replace(workload, trips=[trip._replace(at=trip.at + delay) for trip in workload.trips])
-    workload.load(url)
-    engine = open_database(url)
-    dispatcher = Dispatcher(engine, simulated=True)
-    for now in workload.cycles(TICK_S):
-        dispatcher.drain(now)
-    with engine.begin() as db:
-        db.exec_driver_sql("DELETE FROM taxi_internal.simulation; ANALYZE")
-    engine.dispose()
-
-
-@contextmanager
-def _serving(url: str, per_second: float) -> Iterator[Api]:
-    """Run a real `pgtaxi serve` on the loopback interface."""
-    command = [*PGTAXI, "serve", "--port", "0", "--key-rate", str(math.ceil(2 * per_second)), "--database", url]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process, ThreadPoolExecutor() as pool:
-        assert process.stderr
-        try:
-            if not (found := next(filter(None, map(re.compile(r"serving on .*:(\d+)").search, process.stderr)), None)):
-                raise UserError("`pgtaxi serve` did not start")
-            pool.submit(process.stderr.read)  # A full pipe would block the server's log.
-            yield Api(process.pid, int(found[1]))
-        finally:
-            process.kill()
-
-
-def _ride(url: str, trips: Sequence[Trip], per_second: float, random: Random, seconds: float) -> list[float]:
-    """Make real requests for so long, and return their waits for a decision."""
-    count, riders = math.ceil(per_second * seconds), Riders(url)
-    with riders.asking(random.choices(trips, k=count), per_second, count):
-        time.sleep(seconds)
-        deadline = time.monotonic() + MAX_DRAIN_S
-        while riders.waits_s()[count - 1 :] in ([], [math.inf]) and time.monotonic() < deadline:
-            time.sleep(0.1)
-    return riders.waits_s()
 
 
 def _ask(
@@ -160,8 +108,8 @@ def _quote_figures(replies: Sequence[Reply]) -> dict[str, str]:
         "Quotes": f"{len(replies):,}",
         f"  answered within {TARGET_S} s": f"{fmean(wait_s <= TARGET_S for wait_s in waits_s):.2%}",
         "  not answered": f"{waits_s.count(math.inf):,}",
-        "  median ms": f"{1000 * _percentile(waits_s, 0.5):,.0f}",
-        "  99th percentile": f"{1000 * _percentile(waits_s, 0.99):,.0f}",
+        "  median ms": f"{1000 * percentile(waits_s, 0.5):,.0f}",
+        "  99th percentile": f"{1000 * percentile(waits_s, 0.99):,.0f}",
         "  offers for each": f"{fmean(reply.offers for reply in replies):.2f}",
     }
 
@@ -169,11 +117,7 @@ def _quote_figures(replies: Sequence[Reply]) -> dict[str, str]:
 def _ride_figures(without: Sequence[float], with_quotes: Sequence[float]) -> dict[str, str]:
     figures = {"Requests, without quotes and with them": f"{len(without):,} and {len(with_quotes):,}"}
     for name, share in {"median": 0.5, "95th percentile": 0.95}.items():
-        alone, beside = _percentile(without, share), _percentile(with_quotes, share)
+        alone, beside = percentile(without, share), percentile(with_quotes, share)
         figures[f"  ms to a decision, {name}"] = f"{1000 * alone:,.0f} and {1000 * beside:,.0f}"
         figures[f"  ratio at the {name}"] = f"{beside / alone:.2f}"
     return figures
-
-
-def _percentile(values: Sequence[float], share: float) -> float:
-    return sorted(values)[math.ceil(share * len(values)) - 1]
