@@ -16,7 +16,7 @@ from dispatcher.store import queue
 log = logging.getLogger(__name__)
 
 ROUND_EVERY = 30_000
-MAX_REOPTIMISING_CYCLES = 4  # in one round
+MAX_REOPTIMISING_CYCLES = 10  # in one round
 MAX_RECENT_REQUESTS = 1000
 
 
@@ -55,10 +55,10 @@ def _continue_round(cycle: Cycle) -> Round:
     if not (cycle.state.reoptimise and riders):
         return Round(number)
     batch = cycle.batch()
-    moves, tried = reoptimisation.improve(batch, partial(solve, cycle), around=riders[0])
+    moves, riders = reoptimisation.improve(batch, partial(solve, cycle), riders)
     cycle.write(batch.changed_plans().values())
     queue.record_moves(cycle.db, moves, cycle.now)
-    return Round(number, [ride for ride in riders[1:] if ride.id not in tried], cycles_left - 1)
+    return Round(number, riders, cycles_left - 1)
 
 
 def _rebalance(cycle: Cycle) -> None:

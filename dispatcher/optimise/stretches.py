@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from dispatcher.model.admissibility import holds, shift_end
+from dispatcher.model.admissibility import holds, ride_times, shift_end, time_windows
+from dispatcher.model.places import Place
 from dispatcher.model.plan import NEAR_FUTURE, Plan
 from dispatcher.model.stops import Stop
 
@@ -20,6 +21,11 @@ class Stretch(NamedTuple):
     @property
     def stops(self) -> tuple[Stop, ...]:
         return self.plan.stops[self.first : self.last]
+
+    @property
+    def start(self) -> tuple[Place, int]:
+        """Where the taxi is before the stretch, and when it can leave."""
+        return self.plan.visits[self.first].place, ready_at(self.plan, self.first)
 
     def with_stops(self, stops: list[Stop]) -> Plan:
         return self.plan.with_stops([*self.plan.stops[: self.first], *stops, *self.plan.stops[self.last :]])
@@ -44,3 +50,18 @@ def may_change(plan: Plan, now: int, since: int) -> bool:
 def is_movable(stop: Stop, now: int) -> bool:
     """Whether this is the pick-up of a rider who may get another position. A stranded rider is left to the rescue."""
     return stop.is_pickup and stop.ride.picked_up_at is None and stop.eta > now + ABOUT_TO_ARRIVE
+
+
+def movable_pickups(plan: Plan, now: int) -> list[Stop]:
+    """No other plan would admit a rider who is late already. Finding one that keeps the promise is the rescue's job."""
+    if not (pickups := [stop for stop in plan.stops if is_movable(stop, now)]):
+        return []
+    late = {check.request_id for check in (*time_windows(plan), *ride_times(plan)) if check.value > check.limit}
+    return [stop for stop in pickups if stop.ride.id not in late]
+
+
+def ready_at(plan: Plan, position: int) -> int:
+    """When the taxi can leave the visit before a position."""
+    if position == 0:
+        return plan.start.at
+    return plan.stops[position - 1].eta + plan.stops[position - 1].ride.stop_duration

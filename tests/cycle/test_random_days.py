@@ -38,6 +38,8 @@ class Day:
         }
         self.moves_riders = seed % 12 >= 8
         world.set(rebalance=self.moves_riders, reassign=self.moves_riders, max_fix_age_s=900, **self.settings)
+        if seed % 4 in (1, 2):  # The junctions are far apart, so these riders go far and fast.
+            world.set(max_walk_m=500, walk_kmh=20)
         self.city.add_taxis(6)
         self.has_rosters = seed >= 12 and seed % 7 != 2
         self.has_times_of_day = seed >= 22

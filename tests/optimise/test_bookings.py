@@ -9,8 +9,8 @@ from dispatcher.errors import UserError
 from dispatcher.model.places import NEVER
 from dispatcher.optimise.bookings import period
 from dispatcher.optimise.bookings.carrying_over import CarryOver
-from dispatcher.optimise.bookings.loosening import loosened
 from dispatcher.optimise.bookings.period import Period
+from dispatcher.optimise.loosening import loosened
 from dispatcher.optimise.solver.problem import ANYWHERE, Problem, Ride, Stop, Vehicle
 from dispatcher.optimise.solver.search import evaluate
 from dispatcher.repair.rerouting import reroute

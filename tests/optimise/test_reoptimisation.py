@@ -17,7 +17,7 @@ from tests.support.memory import Town, ms
 def moves_in(town):
     batch = town.batch()
     riders = most_promising(town.plans.values(), town.router.now)
-    moves = improve(batch, solve, riders[0])[0] if riders else {}
+    moves = improve(batch, solve, riders)[0] if riders else {}
     town.plans |= batch.changed_plans()
     return moves
 

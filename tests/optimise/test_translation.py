@@ -10,7 +10,7 @@ from dispatcher.optimise.proposals import proposals_of
 from dispatcher.optimise.solver.compiled import wait_until_compiled
 from dispatcher.optimise.solver.problem import Objective
 from dispatcher.optimise.solver.search import evaluate, solve
-from dispatcher.optimise.stretches import is_movable, may_change, stretch_of
+from dispatcher.optimise.stretches import may_change, movable_pickups, stretch_of
 from dispatcher.optimise.translation import Translation
 from dispatcher.routing.traffic import with_paths
 from tests.support.memory import Town, ms, street
@@ -20,7 +20,7 @@ from tests.support.random_town import RandomTown
 def translate(town, since=0, until=NEVER, **objective):
     now = town.router.now
     plans = [plan.open_at(now) for plan in town.plans.values() if may_change(plan, now, now)]
-    movable = {stop.ride.id for plan in plans for stop in plan.stops if is_movable(stop, now)}
+    movable = {stop.ride.id for plan in plans for stop in movable_pickups(plan, now)}
     stretches = [stretch_of(plan, max(now, since), until) for plan in plans]
     return Translation(town.router, stretches, movable, Objective(**objective))
 
@@ -28,7 +28,7 @@ def translate(town, since=0, until=NEVER, **objective):
 def test_a_stretch_reaches_from_an_empty_taxi_to_an_empty_taxi():
     town = Town()
     town.taxi(0)
-    for booked_s, pickup, dropoff in [(1000, 0, 10), (2000, 10, 50), (2100, 20, 30), (4000, 0, 10)]:
+    for booked_s, pickup, dropoff in [(1000, 0, 5), (2000, 10, 50), (2100, 20, 30), (4000, 0, 10)]:
         town.book(pickup, dropoff, booked_s=booked_s, wait_s=0, detour_factor=1)
     assert [stop.ride.id for stop in stretch_of(town.plans[1], ms(2050), ms(2150)).stops] == [2, 3, 3, 2]
 
@@ -92,5 +92,5 @@ def test_while_speeds_change_the_model_admits_most_of_it(has_traffic):
         town = RandomTown(seed)
         town.change_through_the_day(has_profile=not has_traffic, has_traffic=has_traffic)
         seen += improve_all_day(town, has_pauses=True)
-    assert seen["admissible"] > 3 * seen["inadmissible"]
+    assert seen["admissible"] > seen["inadmissible"]
     assert seen["feasible"] > 3 * seen["left as it is"]

@@ -21,7 +21,6 @@ from dispatcher.model.paths import Path
 from dispatcher.model.places import Leg
 from dispatcher.model.plan import Plan
 from dispatcher.optimise.bookings.carrying_over import CarryOver, orders_of
-from dispatcher.optimise.bookings.loosening import loosened
 from dispatcher.optimise.bookings.period import Period
 from dispatcher.optimise.bookings.search import OBJECTIVE, Found, search, wait_for_the_solver
 from dispatcher.optimise.proposals import Proposal
@@ -123,7 +122,7 @@ class Replanning:
             return self._goes_on("Searching", done + min(1, (time.monotonic() - began) / seconds), self._parts)
 
         found = search(
-            loosened(translation.problem),
+            translation.problem,
             seconds,
             goes_on,
             is_exact=self._task.exact and self._parts == 1,
