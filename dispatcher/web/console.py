@@ -7,8 +7,8 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 import psycopg
-from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, Path, Query, Request
+from fastapi.responses import HTMLResponse, JSONResponse
 
 from dispatcher.web.callers import Caller, KeyHolder, Visitor
 from dispatcher.web.headers import allowing_tiles_from
@@ -25,8 +25,11 @@ Day = Annotated[date, Path(ge=date(1970, 1, 1), le=date(9998, 12, 31), descripti
 Offset = Annotated[Id, Query(description="How many to leave out at the start.")]
 
 
-class Json(Response):
-    media_type = "application/json"
+class Json(JSONResponse):
+    """An answer whose JSON has been written already."""
+
+    def render(self, content: str | bytes) -> bytes:
+        return content.encode() if isinstance(content, str) else content
 
 
 @router.get("", response_class=HTMLResponse)
