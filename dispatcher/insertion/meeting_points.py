@@ -25,7 +25,7 @@ Pair = tuple[Walk, Walk]
 # A walk must save this much driving, and one more second for each so many seconds that it takes.
 MIN_SAVING, WALKING_PER_SAVING = 10_000, 4
 # Every request is tried at this many pairs, and one that would be rejected at this many more.
-FIRST_TRIES, LAST_TRIES = 2, 8
+FIRST_TRIES, LAST_TRIES = 4, 12
 # The guess passes over positions at which the party would sit through more stops than this.
 MAX_STOPS_ON_BOARD = 7
 # A drive may take this much longer than its bound, so a taxi that seems too early for a walker may not be.
