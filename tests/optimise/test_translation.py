@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from dispatcher.insertion.objectives import discounted_driving
@@ -82,6 +83,26 @@ def test_at_steady_speeds_the_model_admits_whatever_the_solver_proposes(seed):
     seen = improve_all_day(RandomTown(seed, reserve_s=30 * (seed % 2)), has_pauses=seed > 1)
     assert seen["admissible"] > 0 == seen["inadmissible"]
     assert seen["feasible"] > 0 == seen["left as it is"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_matrix_leaves_out_only_legs_that_no_plan_can_have(seed):
+    """Random costs send the solver to all kinds of routes. It is given every leg, but must need no other."""
+    town, costs, changed = RandomTown(seed), np.random.default_rng(seed), 0
+    wait_until_compiled()
+    for number in range(1, 41):
+        town.wait_a_while()
+        if number % 6 == 0:
+            town.add_a_pause(number)
+        town.decide(town.random_request())
+        translation = translate(town)
+        problem, nodes = translation.problem, [place.node for place, _ in translation._matrix._numbers]
+        whole = town.router.matrix[np.ix_(nodes, nodes)].astype(float)
+        routes = solve(problem._replace(times=whole, costs=whole * costs.random(whole.shape) ** 4), 200).routes
+        assert evaluate(problem, routes).times == evaluate(problem._replace(times=whole), routes).times
+        changed += routes != problem.routes
+    assert changed > 10
 
 
 @pytest.mark.slow
