@@ -65,8 +65,8 @@ def test_a_party_that_no_taxi_can_fetch_walks_even_if_that_saves_nothing():
 
 def test_a_party_that_would_be_rejected_is_tried_at_the_less_promising_points():
     """The landmarks know nothing of the way back from the other end of the street, so nodes 22 to 26 seem near."""
-    town = town_with_a_taxi(at=50)
-    ride = town.book(21, 0, wait_s=235, walks=walks({22: 10, 23: 20, 24: 30, 25: 40, 26: 50, 27: 200})).ride
+    near = walks({22: 10, 23: 20, 24: 30, 25: 40, 26: 50, 27: 200})
+    ride = town_with_a_taxi(at=50).book(21, 0, wait_s=235, detour_factor=2, walks=near).ride
     assert ride.pickup == node(27)
 
 
