@@ -267,9 +267,15 @@ class Plan:
         return replace(self, stops=tuple(stops))
 
     def with_stops(self, stops: Iterable[Stop]) -> Self:
-        """The plan with other stops. A stop whose leg has changed loses its path, and must be routed again."""
+        """The plan with other stops. A stop whose leg has changed loses its path, and must be routed again.
+
+        A leg that is partly driven also changes if a stop is put before it, even at the place where the taxi is now.
+        """
         came_from = {stop.identity: leg for leg, stop in self.legs()}
         plan = replace(self, stops=tuple(anchored(self.origin, stops)))
+        for old, new in zip(self.stops[:1], plan.stops[:1], strict=False):
+            if old.path and old.drive != old.path.drive and new.identity != old.identity:
+                del came_from[old.identity]
         kept = (s if came_from.get(s.identity) == leg else replace(s, drive=0, path=None) for leg, s in plan.legs())
         return replace(self, stops=tuple(kept))
 

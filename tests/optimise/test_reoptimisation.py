@@ -87,3 +87,18 @@ def test_making_room_counts_the_driving_of_every_move(max_added_s, is_served):
         assert (decision.plan.taxi.id, moves) == (west, {1: east})
     else:
         assert (decision, moves, batch.plans) == (refused[0], {}, before)
+
+
+def test_a_rider_who_boards_where_a_moving_taxi_is_begins_a_new_leg():
+    """The leg that the taxi is driving would otherwise count them on board from its start."""
+    town = Town()
+    town.taxi(0)
+    town.book(20, 60)
+    town.taxi(10)
+    batch = town.batch()
+    batch.decide([town.request(10, 50)], lambda request_id, plan_id: plan_id == 2)
+    town.plans |= batch.changed_plans()
+    town.advance_to(100)
+    assert moves_in(town) == {1: 2}
+    pickup, dropoff, _ = town.plans[2].stops
+    assert (pickup.eta, dropoff.path.departure) == (ms(100), ms(100))
