@@ -4,7 +4,7 @@ import logging
 from functools import partial
 
 from dispatcher.cycle.context import Cycle, Round
-from dispatcher.cycle.solving import prepare_solver, solve
+from dispatcher.cycle.solving import prepare_solver, settled_riders, solve
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
 from dispatcher.optimise import rebalancing, reoptimisation
@@ -52,7 +52,8 @@ def _begin_round(cycle: Cycle, number: int) -> Round:
 
 def _continue_round(cycle: Cycle) -> Round:
     number, riders, cycles_left, _ = cycle.caches.round
-    if not (cycle.state.reoptimise and riders):
+    settled = settled_riders(cycle)
+    if not (cycle.state.reoptimise and (riders := [ride for ride in riders if ride.id not in settled])):
         return Round(number)
     batch = cycle.batch()
     moves, riders = reoptimisation.improve(batch, partial(solve, cycle), riders)

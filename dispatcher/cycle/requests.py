@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 
 from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.fares import record_fares
-from dispatcher.cycle.solving import solve
+from dispatcher.cycle.solving import settled_riders, solve
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.rides import Insertable, Request, Ride
@@ -28,12 +28,13 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool
     batch, max_detour = cycle.batch(), cycle.state.max_detour
     decided: dict[int, Decision] = {each.request_id: each for each in outcomes if isinstance(each, Rejection)}
     moves: Moves = {}
+    settled = cache(partial(settled_riders, cycle))
     # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
     for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
         alike = list(group)
         decisions = batch.decide(alike, max_detour=max_detour)
         if may_move:
-            decisions, moved = make_room(batch, partial(solve, cycle), alike, decisions, max_detour)
+            decisions, moved = make_room(batch, partial(solve, cycle), alike, decisions, max_detour, settled)
             moves |= moved
         decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
     decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]

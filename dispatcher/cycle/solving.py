@@ -1,8 +1,11 @@
-"""How a cycle runs the solver, whose compiling must never delay a request."""
+"""What a cycle gives to reoptimisation: a solver whose compiling never delays a request, and the settled riders."""
 
 from dispatcher.cycle.context import Cycle
+from dispatcher.model.plan import NEAR_FUTURE
+from dispatcher.optimise.reoptimisation import MAX_MOVES
 from dispatcher.optimise.solver import compiled, search
 from dispatcher.optimise.solver.problem import Problem, Solution
+from dispatcher.postgres.sqlfiles import run
 
 # Without compiling, the solver is quick enough while its tries times its rides are no more than this.
 MAX_INTERPRETED_WORK = 200
@@ -21,3 +24,8 @@ def solve(cycle: Cycle, problem: Problem, tries: int) -> Solution:
         elif not compiled.is_compiled():
             tries = affordable
     return search.solve(problem, tries, seed=cycle.now)
+
+
+def settled_riders(cycle: Cycle) -> set[int]:
+    period = {"since": cycle.now - NEAR_FUTURE, "until": cycle.now + NEAR_FUTURE}
+    return set(run(cycle.db, "cycle.often_moved", moves=MAX_MOVES, **period).scalars())

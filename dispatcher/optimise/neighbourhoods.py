@@ -1,6 +1,6 @@
 """A neighbourhood: a few waiting riders near one pick-up, and the plans that come near any of them."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,14 +30,13 @@ def movable(plan: Plan, now: int) -> list[Ride]:
     return rides if rides and may_change(plan, now, now) else []
 
 
-def neighbourhood_of(batch: Batch, ride: Ride, max_riders: int, among: Container[int] | None = None) -> Neighbourhood:
-    """`among` has the request ids from which the riders may be chosen."""
+def neighbourhood_of(batch: Batch, ride: Ride, max_riders: int, may_move: Callable[[Ride], bool]) -> Neighbourhood:
     now, plans = batch.router.now, batch.plans
     count = max(MIN_RIDERS, min(max_riders, max_riders * SMALL_MAP_NODES // batch.router.node_count))
     nearby = (
         (k, rider) for k in next(_plans_near(batch, [ride]))[:MAX_PLANS_ASKED] for rider in movable(plans[k], now)
     )
-    if not (found := list(islice(((k, rider) for k, rider in nearby if among is None or rider.id in among), count))):
+    if not (found := list(islice(((k, rider) for k, rider in nearby if may_move(rider)), count))):
         return Neighbourhood(set(), [])
     own_plans, riders = zip(*found, strict=True)
     plan_ids = set(own_plans).union(*(near[:PLANS_PER_RIDER] for near in _plans_near(batch, [ride, *riders])))

@@ -3,7 +3,7 @@
 No promise is changed or broken. The work is limited by counts and not by the clock, so a simulation repeats exactly.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.batch import Batch
@@ -18,6 +18,7 @@ from dispatcher.optimise.translation import Translation
 
 # A change must save this much driving to be worth telling the drivers, and this much for each rider who changes taxi.
 MIN_SAVING, MOVE_COST = 15_000, 5_000
+MAX_MOVES = 2  # A rider who has changed taxi this often in the last hour is settled, and is not moved again.
 TRIES_PER_RIDER = 20
 RIDERS_TO_IMPROVE, RIDERS_TO_MAKE_ROOM = 24, 12  # the most in a neighbourhood
 # Room is sought for one refused request in a batch, and for one more for each this many of its requests.
@@ -37,7 +38,8 @@ def most_promising(plans: Iterable[Plan], now: int) -> list[Ride]:
 
 def improve(batch: Batch, solve: Solve, untried: Sequence[Ride]) -> tuple[Moves, list[Ride]]:
     """Improve the neighbourhood of the first of these riders. Returns the moves, and the riders who are left."""
-    riders, stretches = neighbourhood_of(batch, untried[0], RIDERS_TO_IMPROVE, {ride.id for ride in untried})
+    ids = {ride.id for ride in untried}
+    riders, stretches = neighbourhood_of(batch, untried[0], RIDERS_TO_IMPROVE, lambda rider: rider.id in ids)
     objective, left = batch.objective, [ride for ride in untried[1:] if ride.id not in riders]
     if not riders:
         return {}, left
@@ -54,15 +56,23 @@ def improve(batch: Batch, solve: Solve, untried: Sequence[Ride]) -> tuple[Moves,
 
 
 def make_room(
-    batch: Batch, solve: Solve, requests: Sequence[Insertable], decisions: Sequence[Decision], max_detour: int
+    batch: Batch,
+    solve: Solve,
+    requests: Sequence[Insertable],
+    decisions: Sequence[Decision],
+    max_detour: int,
+    settled: Callable[[], Set[int]],
 ) -> tuple[list[Decision], Moves]:
-    """Accept requests that would be rejected, wherever moving waiting riders makes room for them."""
+    """Accept requests that would be rejected, wherever moving waiting riders makes room for them.
+
+    `settled` gives the ids of the riders who must stay. Nobody else is moved more than once.
+    """
     curable, outcomes = (Reason.NO_SEAT, Reason.WOULD_BREAK_PROMISE), list(decisions)
     refused = [(k, each) for k, each in enumerate(decisions) if isinstance(each, Rejection) and each.reason in curable]
     moves: Moves = {}
     for k, rejection in refused[: min(MAX_ATTEMPTS, 1 + len(decisions) // REQUESTS_PER_ATTEMPT)]:
         ride = batch.at_the_kerb[rejection.request_id].as_ride(rejection.direct or 0)
-        if proposal := _room_for(batch, solve, ride):
+        if proposal := _room_for(batch, solve, ride, settled() | moves.keys()):
             original = [batch.plans[plan.id] for plan in proposal.before]
             batch.change(*proposal.after)
             (decision,) = batch.decide([requests[k]], max_detour=max_detour - proposal.added_driving)
@@ -73,9 +83,9 @@ def make_room(
     return outcomes, moves
 
 
-def _room_for(batch: Batch, solve: Solve, ride: Ride) -> Proposal | None:
+def _room_for(batch: Batch, solve: Solve, ride: Ride, settled: Set[int]) -> Proposal | None:
     """The moves after which the ride fits into a plan. The ride itself is left to insertion."""
-    riders, stretches = neighbourhood_of(batch, ride, RIDERS_TO_MAKE_ROOM)
+    riders, stretches = neighbourhood_of(batch, ride, RIDERS_TO_MAKE_ROOM, lambda rider: rider.id not in settled)
     if not riders:
         return None
     translation = Translation(batch.router, stretches, riders, _for_solver(batch.objective), unserved=[ride])

@@ -9,6 +9,8 @@ from dispatcher.model.stops import Stop
 
 # A rider whose taxi will arrive within this time is already looking out for it, and is not moved.
 ABOUT_TO_ARRIVE = 60_000
+# So is one whose taxi is no further away than that, and only waits for a booked time or a walk of at most this long.
+ABOUT_TO_BOARD = 300_000
 
 
 class Stretch(NamedTuple):
@@ -53,8 +55,9 @@ def is_movable(stop: Stop, now: int) -> bool:
 
 
 def movable_pickups(plan: Plan, now: int) -> list[Stop]:
-    """No other plan would admit a rider who is late already. Finding one that keeps the promise is the rescue's job."""
-    if not (pickups := [stop for stop in plan.stops if is_movable(stop, now)]):
+    """The pick-ups of the riders who may move. One who is late would fit no other plan, and is left to the rescue."""
+    is_near = any(stop.drive <= ABOUT_TO_ARRIVE and stop.eta <= now + ABOUT_TO_BOARD for stop in plan.stops[:1])
+    if not (pickups := [stop for stop in plan.stops[is_near:] if is_movable(stop, now)]):
         return []
     late = {check.request_id for check in (*time_windows(plan), *ride_times(plan)) if check.value > check.limit}
     return [stop for stop in pickups if stop.ride.id not in late]

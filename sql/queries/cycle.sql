@@ -293,6 +293,15 @@ SELECT taxi_internal.from_ms(%(now)s),
     id, taxi_id, jsonb_strip_nulls(jsonb_build_object('from_taxi_id', nullif(from_taxi_id, taxi_id), 'reason', reason))
 FROM moved, pg_notify('taxi_requests', id::text) ORDER BY id;
 
+-- name: often_moved
+-- These riders will be picked up by `until`, and have changed taxi so many times after `since`.
+SELECT request_id FROM taxi.events
+WHERE request_id = ANY (ARRAY(
+        SELECT request_id FROM taxi_internal.stops WHERE kind = 'pickup' AND eta <= taxi_internal.from_ms(%(until)s)
+    ))
+GROUP BY request_id
+HAVING count(*) FILTER (WHERE kind = 'reassigned' AND at > taxi_internal.from_ms(%(since)s)) >= %(moves)s;
+
 -- name: recent_demand
 -- These are the latest requests that more taxis nearby could have served, or served sooner. Bookings do not count.
 SELECT taxi_internal.to_ms(decided_at) AS at, status = 'rejected' AS was_rejected,

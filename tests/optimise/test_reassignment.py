@@ -55,6 +55,17 @@ def test_a_rider_is_left_alone(town, first_at, second_at, setting):
     assert town.ride(ride.id).taxi_id == taxi
 
 
+def test_a_rider_changes_taxi_twice_at_most(town):
+    town.taxi(at(0))
+    ride = town.book(at(5000), at(6000))
+    taxis = []
+    for number, start in enumerate([1500, 2800, 4000], 1):
+        taxis.append(town.taxi(at(start)))
+        town.run(30 * number)
+    assert town.events(ride.id) == ["assigned", "reassigned", "reassigned"]
+    assert town.ride(ride.id).taxi_id == taxis[1]
+
+
 def test_saving_driving_does_not_overrule_the_objective(town):
     """The other taxi ends its ride at the pick-up, but only at 400 s."""
     town.set(objective="wait", sharing=False)

@@ -82,7 +82,7 @@ def test_making_room_counts_the_driving_of_every_move(max_added_s, is_served):
     requests = [town.request(10, 0, wait_s=250)]
     refused = batch.decide(requests)
     assert refused[0].reason is Reason.WOULD_BREAK_PROMISE
-    (decision,), moves = make_room(batch, solve, requests, refused, ms(max_added_s) or NEVER)
+    (decision,), moves = make_room(batch, solve, requests, refused, ms(max_added_s) or NEVER, set)
     if is_served:
         assert (decision.plan.taxi.id, moves) == (west, {1: east})
     else:
@@ -102,3 +102,21 @@ def test_a_rider_who_boards_where_a_moving_taxi_is_begins_a_new_leg():
     assert moves_in(town) == {1: 2}
     pickup, dropoff, _ = town.plans[2].stops
     assert (pickup.eta, dropoff.path.departure) == (ms(100), ms(100))
+
+
+@pytest.mark.parametrize(("booked_s", "moves"), [(300, {}), (301, {1: 2})])
+def test_a_taxi_that_waits_nearby_keeps_a_rider_who_is_due_within_five_minutes(booked_s, moves):
+    town = Town()
+    town.taxi(45)
+    town.book(50, 60, booked_s=booked_s)
+    town.taxi(50)
+    assert moves_in(town) == moves
+
+
+def test_no_room_is_made_by_moving_a_settled_rider():
+    town = Town()
+    town.taxi(30), town.taxi(72)
+    first = town.book(50, 90, wait_s=250).ride
+    batch, requests = town.batch(), [town.request(10, 0, wait_s=250)]
+    refused = batch.decide(requests)
+    assert make_room(batch, solve, requests, refused, NEVER, lambda: {first.id}) == (refused, {})
