@@ -48,12 +48,13 @@ def optimise(
         )
     task = Task(start, end, seconds, exact, dry_run)
     with progress_bar() as progress:
-        result = Replanning(engine, task, progress, stop.is_set).run()
+        replanning = Replanning(engine, task, progress, stop.is_set)
+        result = replanning.run()
     if as_json:
         period = {"from_time": start.isoformat(), "until_time": end.isoformat()}
         print(json.dumps(period | {"exact": exact, "dry_run": dry_run} | result.columns()))
     else:
-        print_rows(_rows(task, result))
+        print_rows(_rows(task, result, is_stopped_early=stop.is_set() and not replanning.has_searched))
 
 
 def _time(flag: str, text: str | None, zone: ZoneInfo) -> datetime | None:
@@ -76,7 +77,7 @@ def _stop_on_signal() -> Event:
     return stop
 
 
-def _rows(task: Task, result: Result) -> Iterator[tuple[str, str]]:
+def _rows(task: Task, result: Result, *, is_stopped_early: bool) -> Iterator[tuple[str, str]]:
     figures = result.figures
     yield "Period", f"{task.from_time:%Y-%m-%d %H:%M} to {task.until_time:%Y-%m-%d %H:%M}, {task.from_time.tzinfo}"
     yield "Bookings", f"{figures.bookings:,}: {figures.reassigned:,} reassigned, {figures.reordered:,} reordered"
@@ -87,6 +88,8 @@ def _rows(task: Task, result: Result) -> Iterator[tuple[str, str]]:
         yield "Optimum", _in_words(result.verdict)
     if not figures.bookings:
         yield "Result", "Nothing is booked for this period: choose another with --from and --until."
+    elif is_stopped_early:
+        yield "Result", "It was stopped before the search began, so nothing has changed: run it again."
     elif not figures.reassigned + figures.reordered:
         yield "Result", "No better plans were found, so nothing has changed."
     else:

@@ -11,7 +11,8 @@ from dispatcher.cycle.requests import admitted
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, nearest_miss
 from dispatcher.model.quotes import Quote, Tier
-from dispatcher.model.rides import Insertable, Request
+from dispatcher.model.rides import Insertable, Request, Ride
+from dispatcher.model.walks import NO_WALK, Walk
 from dispatcher.store import quotes as store
 from dispatcher.store.quotes import Answer, Answered, Offer
 
@@ -108,6 +109,37 @@ def _admitted(cycle: Cycle, quote: Quote, trials: Sequence[Request]) -> list[Ins
 
 
 def _decide(cycle: Cycle, trials: Sequence[Insertable | Rejection]) -> list[Decision]:
+    """A party whose first walk might start too late is fetched from its door instead, if any taxi can come there."""
     insertable = [trial for trial in trials if not isinstance(trial, Rejection)]
-    decisions = iter(cycle.batch().consider(insertable, cycle.state.max_detour) if insertable else ())
-    return [trial if isinstance(trial, Rejection) else next(decisions) for trial in trials]
+    decisions = _consider(cycle, insertable)
+    hurried = _hurried(cycle, [each.ride for each in decisions.values() if isinstance(each, Insertion)])
+    from_the_door = [
+        replace(trial, walks=trial.walks._replace(first=(NO_WALK,)))
+        for trial in insertable
+        if trial.walks and trial.id in hurried
+    ]
+    decisions |= _fitting(cycle, from_the_door)
+    return [trial if isinstance(trial, Rejection) else decisions[trial.id] for trial in trials]
+
+
+def _hurried(cycle: Cycle, rides: Sequence[Ride]) -> set[int]:
+    """The ids of the rides that would no longer fit if their parties set out only as their offers expire."""
+    if not (walkers := [(ride, ride.walked) for ride in rides if ride.walked and ride.walked.first]):
+        return set()
+    expires_at = cycle.now + store.offer_duration(cycle.db)
+    delayed = [
+        door.with_walks(Walk(ride.pickup, first), Walk(ride.dropoff, last), expires_at)
+        for ride, (first, last, door) in walkers
+        if door.earliest_pickup < expires_at
+    ]
+    in_time = _fitting(cycle, [ride for ride in delayed if ride.earliest_pickup <= ride.pickup_by])
+    return {ride.id for ride in delayed} - in_time.keys()
+
+
+def _fitting(cycle: Cycle, trials: Sequence[Insertable]) -> dict[int, Insertion]:
+    return {number: each for number, each in _consider(cycle, trials).items() if isinstance(each, Insertion)}
+
+
+def _consider(cycle: Cycle, trials: Sequence[Insertable]) -> dict[int, Decision]:
+    decisions = cycle.batch().consider(trials, cycle.state.max_detour) if trials else []
+    return {trial.id: decision for trial, decision in zip(trials, decisions, strict=True)}

@@ -64,6 +64,11 @@ def refusals(db: Connection, quote_id: int, parties: Collection[Party]) -> dict[
     return {number: Reason(refusal) for number, refusal in rows if refusal}
 
 
+def offer_duration(db: Connection) -> int:
+    """For how long an offer can be accepted."""
+    return int(run(db, "quotes.offer_duration").scalar_one())
+
+
 def record(db: Connection, answers: Sequence[Answer], routes: Mapping[int, object]) -> list[Answered]:
     """`routes` has the direct route of each ride that needs a fare."""
     recorded = run(

@@ -188,7 +188,8 @@ LATERAL (
     )) AS sets_out_at
 ) AS walk,
 LATERAL (VALUES
-    ('walk_too_long', 'walks farther than its max_walk_m', greatest(first_walk_s, last_walk_s) * speed > max_walk_m + 0.01),
+    ('walk_too_long', 'walks farther than its max_walk_m',
+        greatest(first_walk_s, last_walk_s) * speed > coalesce(max_walk_m, 0) + 0.01),
     ('walk_too_long', 'walks more than half of the way',
         walk_s * speed > ST_Distance(ride.pickup::geography, ride.dropoff::geography) / 2 + 0.02),
     ('boards_too_soon', 'is picked up before it can have walked there', first_walk_s > 0 AND NOT ride.pickup_confirmed

@@ -57,6 +57,9 @@ SELECT number, taxi_internal.refusal(pickup, dropoff, taxi_internal.from_ms(t0),
 FROM unnest(%(numbers)s::bigint[], %(times)s::bigint[]) AS timed (number, t0), taxi.quotes
 WHERE id = %(quote_id)s AND EXISTS (SELECT FROM taxi.services);
 
+-- name: offer_duration
+SELECT (offer_s * 1000)::bigint FROM taxi.settings;
+
 -- name: record_answers
 UPDATE taxi.quotes
 SET status = answer.status, reason = answer.reason, decided_at = taxi_internal.now()

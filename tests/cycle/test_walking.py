@@ -20,10 +20,11 @@ NODES = {1: WEST, 2: CORNER, 3: (3000, 0), 4: EAST, 5: (2000, 50), 6: (2000, 900
 ACROSS = {8: (1900, 25), 9: (2100, 25)}
 
 
-def loop(tags=None):
-    """`tags` are those of the first 50 m of the loop."""
+def loop(tags=None, node_tags=None):
+    """`tags` are those of the first 50 m of the loop, and `node_tags` those of a node on that stretch."""
     one_way = {"oneway": "yes"}
-    return Osm(NODES | ACROSS).way(1, [1, 2, 3, 4]).way(2, [2, 5], one_way | (tags or {})).way(3, [5, 6, 7, 3], one_way)
+    osm = Osm(NODES | ACROSS).node(10, (2000, 40), node_tags)
+    return osm.way(1, [1, 2, 3, 4]).way(2, [2, 10, 5], one_way | (tags or {})).way(3, [5, 6, 7, 3], one_way)
 
 
 @pytest.fixture
@@ -60,6 +61,7 @@ def test_the_way_from_a_door_to_the_road_counts(town):
     [
         pytest.param(loop({"bridge": "yes"}), id="bridge"),
         pytest.param(loop({"ford": "yes"}), id="ford"),
+        pytest.param(loop(node_tags={"ford": "yes"}), id="ford as a node"),
         pytest.param(loop({"tunnel": "yes"}), id="tunnel"),
         pytest.param(loop({"foot": "no"}), id="no walkers"),
         pytest.param(loop({"highway": "motorway"}), id="along a motorway"),
@@ -138,6 +140,22 @@ def test_an_accepted_offer_keeps_its_meeting_points(town, is_assigned):
     assert town.violations() == []
 
 
+@pytest.mark.parametrize(
+    ("taxi_at", "terms", "boards_at"),
+    [
+        pytest.param(CORNER, {"max_wait_s": 230}, CORNER, id="time to spare"),
+        pytest.param(CORNER, {"max_wait_s": 210}, HOUSE, id="too late for the pick-up"),
+        pytest.param((1000, 0), {"max_wait_s": 105}, CORNER, id="no taxi for the door"),
+    ],
+)
+def test_an_offer_has_a_first_walk_only_if_there_is_time_for_it_until_the_offer_expires(
+    town, taxi_at, terms, boards_at
+):
+    town.rows("UPDATE taxi.taxis SET geom = %s", town.point(taxi_at))
+    (offer,) = offers(town, HOUSE, EAST, **terms)
+    assert stops_at(town, offer) == [boards_at, EAST]
+
+
 def test_an_offer_from_door_to_door_stays_so(town):
     town.set(max_walk_m=0)
     (offer,) = offers(town, HOUSE, EAST)
@@ -163,6 +181,7 @@ def test_the_audit_finds_each_fault_of_a_walk(town):
     town.rows("ALTER TABLE taxi.requests DISABLE TRIGGER forbid_trip_change, DISABLE TRIGGER forbid_manual_decision")
     for kind, tampering in [
         ("walk_too_long", "UPDATE taxi.requests SET max_walk_m = 99"),
+        ("walk_too_long", "UPDATE taxi.requests SET max_walk_m = NULL"),
         ("walk_too_long", "UPDATE taxi.requests SET dropoff = ST_Translate(pickup, 0.001, 0)"),
         ("boards_too_soon", "UPDATE taxi_internal.stops SET eta = eta - interval '1 s' WHERE kind = 'pickup'"),
         ("wrong_walk", "UPDATE taxi.requests SET walk_s = walk_s - 1"),

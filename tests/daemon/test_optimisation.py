@@ -162,6 +162,15 @@ def test_a_ride_that_an_open_transaction_holds_is_left_alone(world):
     assert day.taxis() == [WEST, WEST]
 
 
+def optimise_until_interrupted(world):
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        optimise(seconds=86_400, database=world.url)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
 def test_the_search_holds_nothing_and_ctrl_c_saves_its_best_result(world, monkeypatch, capsys):
     day, search, questions = Day(world), replanning.search, iter(range(20))
     open_transactions = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND state ~ 'idle in'"
@@ -176,13 +185,15 @@ def test_the_search_holds_nothing_and_ctrl_c_saves_its_best_result(world, monkey
         return search(problem, seconds, ask, **options)
 
     monkeypatch.setattr(replanning, "search", interrupted)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        optimise(seconds=86_400, database=world.url)
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    optimise_until_interrupted(world)
     assert day.taxis() == [EAST, EAST] and "The new plans are saved." in capsys.readouterr().out
+
+
+def test_ctrl_c_while_the_solver_is_compiled_says_that_no_search_ran(world, monkeypatch, capsys):
+    day = Day(world)
+    monkeypatch.setattr(replanning, "wait_for_the_solver", lambda goes_on: signal.raise_signal(signal.SIGINT))
+    optimise_until_interrupted(world)
+    assert day.taxis() == [WEST, WEST] and "stopped before the search began" in capsys.readouterr().out
 
 
 def test_a_period_that_makes_no_sense_is_refused(world):

@@ -74,6 +74,7 @@ class Replanning:
         self._premises: Premises | None = None
         self._graph_version, self._odometer = "", Odometer()
         self._paths: dict[Leg, Path] = {}
+        self.has_searched = False
 
     def run(self, on_saving: Callable[[Connection, Result], None] = lambda db, result: None) -> Result:
         """`on_saving` is called in the transaction that saves the plans, which a dry run rolls back."""
@@ -129,6 +130,7 @@ class Replanning:
             if_too_large_s=self._usual_s,
         )
         self._found.append(found)
+        self.has_searched = True
         self._orders = orders_of([*carried, *(draft for _, draft in translation.drafts(found.solution.routes))])
 
     def _goes_on(self, stage: str, done: float = 0, total: int | None = None) -> bool:

@@ -1,4 +1,4 @@
-"""Says whether a taxi may use a way or pass a node, going by its access tags and its limits on size and weight."""
+"""Says whether a taxi or a walker may use a way or pass a node, going by its access tags and its limits."""
 
 import re
 from collections.abc import Sequence
@@ -63,6 +63,18 @@ def read_access(tags: Tags, side: str, profile: Profile, *, needs_permission: bo
             if closed == ALWAYS:
                 return Access(ALWAYS, ALWAYS, f"its limit on {size}")
     return Access(closed, closed | avoided | _unreliable(tags), tag)
+
+
+def bars_walkers(tags: Tags, profile: Profile, *, has_pavement: bool = False) -> bool:
+    """Whether water or a rule keeps walkers out at any time. A plain `no` does not apply to a pavement."""
+    if any(tags.get(key, "no") != "no" for key in ("ford", "tidal", "ice_road")):
+        return True
+    walk = Trip(profile.vehicle, frozenset({*profile.access_only_values, "use_sidepath"}))
+
+    def forbids(text: str) -> bool | None:
+        return False if has_pavement and text == "no" else _forbids(walk, text)
+
+    return moments_when(tags, ("foot", "access"), walk, forbids) != NEVER
 
 
 def split_values(text: str) -> set[str]:

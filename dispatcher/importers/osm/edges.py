@@ -73,6 +73,8 @@ def split_ways(extract: Extract, box: Box | None) -> Network:
             ends = vertex(nodes[0], way_id), vertex(nodes[-1], way_id), nodes[0], nodes[-1]
             line = LINE_HEADER + struct.pack("=I", len(nodes)) + way.degrees[2 * first : 2 * last + 2].tobytes()
             road = _behind_gates(way.road, way_id, nodes, extract.obstacles)
+            if not extract.closed_to_walkers.isdisjoint(nodes):
+                road = road._replace(bars_walkers=True)
             network.edges.append(
                 Edge(len(network.edges) + 1, way_id, road, *ends, _signals(nodes, extract.signals), line)
             )

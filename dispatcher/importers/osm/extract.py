@@ -32,6 +32,7 @@ class Extract:
     side_nodes: "array[int]" = field(default_factory=lambda: array("q"))
     # For each node with an obstacle, these are the ways that it stands across.
     obstacles: dict[int, dict[int, Obstacle]] = field(default_factory=dict)
+    closed_to_walkers: set[int] = field(default_factory=set)  # nodes that only taxis can pass
     signals: dict[int, Signal] = field(default_factory=dict)
     landings: set[int] = field(default_factory=set)  # nodes where a ferry meets a road
     turning_places: set[int] = field(default_factory=set)  # nodes that are built for turning round

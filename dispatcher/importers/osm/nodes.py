@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dispatcher.importers.osm.access import RESTRICTING, SIDES, may_restrict, read_access
+from dispatcher.importers.osm.access import RESTRICTING, SIDES, bars_walkers, may_restrict, read_access
 from dispatcher.importers.osm.conditions import ALWAYS, Moments, Tags
 from dispatcher.importers.osm.measures import parse_metres
 from dispatcher.importers.osm.profile import Profile
@@ -68,6 +68,15 @@ def read_obstacle(tags: Tags, profile: Profile) -> Obstacle | None:
     forward, backward = (read_access(tags, side, profile, needs_permission=is_shut) for side in SIDES)
     closed = forward.closed_to_through_traffic & backward.closed_to_through_traffic
     return Obstacle(forward.closed == backward.closed == ALWAYS, closed, barrier in FOR_WALKERS) if closed else None
+
+
+def stops_walkers(tags: Tags, profile: Profile) -> bool:
+    """Whether a node is a ford, or a barrier that people on foot may not pass."""
+    if tags.get("highway") == "ford" or tags.get("ford", "no") != "no":
+        return True
+    if tags.get("barrier", "kerb") == "kerb":
+        return False
+    return bars_walkers({"foot": "no", **tags} if tags.get("locked") == "yes" else tags, profile)
 
 
 def spared_ways(obstacle: Obstacle, arms: Sequence[Arm]) -> set[int]:

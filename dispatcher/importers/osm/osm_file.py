@@ -16,7 +16,15 @@ from osmium.filter import KeyFilter
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.extract import Extract, Restriction, Way
 from dispatcher.importers.osm.ferries import Ferry, Route, add_ferries
-from dispatcher.importers.osm.nodes import NODE_KEYS, Arm, Obstacle, read_obstacle, read_signal, spared_ways
+from dispatcher.importers.osm.nodes import (
+    NODE_KEYS,
+    Arm,
+    Obstacle,
+    read_obstacle,
+    read_signal,
+    spared_ways,
+    stops_walkers,
+)
 from dispatcher.importers.osm.part_time import settle_part_time_rules
 from dispatcher.importers.osm.profile import Profile, RoadClass
 from dispatcher.importers.osm.tags import Road, read_way, road_class_of, turn_rules
@@ -115,6 +123,9 @@ class _OsmReader:
     def _read_node(self, node_id: int, tags: dict[str, str]) -> None:
         if obstacle := read_obstacle(tags, self._profile):
             self._obstacles[node_id] = obstacle
+        # The roads are cut where taxis cannot pass, so walkers may go up to such a node.
+        if stops_walkers(tags, self._profile) and not (obstacle and obstacle.blocks):
+            self._extract.closed_to_walkers.add(node_id)
         if tags.get("highway") in ("turning_circle", "turning_loop", "mini_roundabout"):
             self._extract.turning_places.add(node_id)
         if signal := read_signal(tags):

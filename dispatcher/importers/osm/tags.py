@@ -5,7 +5,16 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from dispatcher.importers.osm.access import ALLOWED, FOR_TAXIS, SIDES, Access, may_restrict, read_access, split_values
+from dispatcher.importers.osm.access import (
+    ALLOWED,
+    FOR_TAXIS,
+    SIDES,
+    Access,
+    bars_walkers,
+    may_restrict,
+    read_access,
+    split_values,
+)
 from dispatcher.importers.osm.conditions import (
     ALWAYS,
     MODES,
@@ -118,7 +127,7 @@ def read_way(tags: Tags, road_class: RoadClass, profile: Profile) -> Road | str:
         surface_kmh=_surface_speed(tags, profile),
         may_stop=road_class.stops and not (is_tunnel or road_class.is_ferry or _has_no_kerb(tags, forward_kmh)),
         is_off_ground=is_tunnel or road_class.is_ferry or _is_raised_or_sunken(tags),
-        bars_walkers=tags.get("ford", "no") != "no" or (tags.get("foot") == "no" and not _has_pavement(tags)),
+        bars_walkers=bars_walkers(tags, profile, has_pavement=_has_pavement(tags)),
         is_access_only=is_access_only,
         is_roundabout=_is_roundabout(tags),
         closed=NEVER if is_access_only else closed[0] & closed[1],
