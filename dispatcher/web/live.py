@@ -8,9 +8,8 @@ from dispatcher.postgres.keys import Role
 from dispatcher.web.pool import Pool
 
 PERIOD_S = 0.5
-MAX_SHARE = (
-    1 / 3
-)  # If reading takes more than this share of the time, as for a very large fleet, it is done less often.
+# If reading takes more than this share of the time, as for a very large fleet, it is done less often.
+MAX_SHARE = 1 / 3
 
 
 class LiveFeed:

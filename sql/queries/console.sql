@@ -56,7 +56,7 @@ SELECT json_build_object(
             SELECT urgent.id, kind, request_id, urgent.taxi_id, since, ride.*
             FROM (SELECT * FROM attention ORDER BY rank, remoteness, id LIMIT 50) AS urgent
             LEFT JOIN LATERAL (
-                SELECT rider_name, reason, status, wanted_at, late_s FROM taxi.ride_list WHERE id = request_id OFFSET 0
+                SELECT rider_name, rider_phone, reason, status, wanted_at, late_s FROM taxi.ride_list WHERE id = request_id OFFSET 0
             ) AS ride ON true
             ORDER BY rank, remoteness, urgent.id
         ) AS matter

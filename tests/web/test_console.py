@@ -57,10 +57,10 @@ def start_booking(desk, pickup, dropoff):
     type_in(desk, pickup, ["Tab"], dropoff, ["Tab"])
 
 
-def confirm_offer(desk):
+def confirm_offer(desk, comes="comes at about"):
     expect(desk.locator(".offer input:checked")).to_be_focused()
     desk.keyboard.press("Enter")
-    see(desk, "Booked. taxi 1 comes at about")
+    expect(desk.locator("#outcome")).to_have_text(re.compile(f"Booked. taxi 1 {comes}.*Pick-up .* – .*, there by"))
 
 
 def test_the_desk_books_by_keyboard_the_driver_confirms_and_the_rider_watches(browser, api):
@@ -128,14 +128,14 @@ def test_a_return_and_a_standing_order_keep_the_services_clock_when_it_changes(b
         desk.get_by_label("Date").fill(f"{sunday:%F}")
         desk.get_by_label("Time", exact=True).fill("09:00")
         tap(desk, "See offers")
-        confirm_offer(desk)
+        confirm_offer(desk, "comes on Sun")
 
         type_in(desk, ["Tab", "Tab", "Enter"])
         expect(desk.get_by_role("combobox", name="To")).to_have_value("Clinic")
         desk.get_by_label("Arrive by").check()
         desk.get_by_label("Time", exact=True).fill("16:00")
         tap(desk, "See offers")
-        confirm_offer(desk)
+        confirm_offer(desk, "comes on Sun")
         assert world.ride(2).arrive_by == datetime.combine(sunday, time(16), ZONE)
 
         type_in(desk, ["Tab", "Tab", "Tab", "Enter"])
@@ -164,6 +164,7 @@ def test_a_refusal_says_what_would_work_and_is_recorded_once(browser, api):
         type_in(desk, ["Enter"])
         for text in ("No taxi can get to the pick-up in time", "These times would work"):
             see(desk, text)
+        expect(desk.locator("#confirm")).to_have_text(re.compile("Book for .* instead"))
         tap(desk, "None suits the caller")
         desk.get_by_label("Give it to a taxi").select_option("taxi 1")
         tap(desk, "Give")
@@ -197,7 +198,9 @@ def test_a_ride_is_found_in_its_day_and_by_its_phone_and_is_cancelled(browser, a
 
         desk.keyboard.press("F4")
         expect(desk.get_by_role("searchbox")).to_be_focused()
-        type_in(desk, "07700900123", ["Enter"])
+        type_in(desk, "77")
+        see(desk, "at least three digits")
+        type_in(desk, "00900123", ["Enter"])
         expect(desk.get_by_role("link", name=MARKUP)).to_be_focused()
         desk.keyboard.press("Enter")
         tap(desk, "Cancel ride")
@@ -232,6 +235,8 @@ def test_the_console_outlasts_a_cut_a_restart_and_a_stopped_daemon_with_its_book
         tap(desk, "Try again")
         see(desk, "Booked. taxi 1")
         assert world.value("SELECT count(*) FROM taxi.requests") == 1
+        world.insert("taxi.traffic", osm_id=2, speed_factor=0)
+        see(desk, "booked with taxi 1, but a closed road is in the way")
 
         world.pgtaxi("key", "revoke", "desk")
         see(desk, "Key or link")

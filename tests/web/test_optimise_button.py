@@ -17,6 +17,7 @@ def test_the_button_waits_for_a_daemon_and_then_shows_the_days_figures(browser, 
         tap(desk, "Optimise")
         see(desk, "Starting…")
         with running(api.world):
-            see(desk, "2 rides have another taxi. Driving goes from 0.29 to 0.10 hours, distance from 10.5 to 3.5 km")
+            see(desk, "This saves 12 min of driving. 2 rides have another taxi.")
+            see(desk, "Driving goes from 18 to 6 min, distance from 10.5 to 3.5 km")
         assert day.taxis() == [EAST, EAST]
         assert_usable(desk)

@@ -50,7 +50,9 @@ def test_the_driver_confirms_while_the_rider_watches(browser, api):
         expect(driver.get_by_role("link", name="Ring").first).to_have_attribute("href", "tel:+442079460000")
         expect(driver.get_by_role("link", name="Navigate").first).to_have_attribute("href", re.compile("geo:0,20.004"))
         assert_usable(driver)
-        tap(driver, "OK")
+        for name in ("Ring", "Navigate"):
+            link, step = driver.get_by_role("link", name=name).first, driver.get_by_role("button", name="Picked up")
+            assert link.bounding_box()["y"] + link.bounding_box()["height"] <= step.bounding_box()["y"]
 
         with phone(browser, ride["track_url"]) as rider:
             with rider.expect_response(lambda response: "/tiles/" in response.url and b"Street" in response.body()):
@@ -66,6 +68,19 @@ def test_the_driver_confirms_while_the_rider_watches(browser, api):
             see(rider, "You have arrived")
         see(driver, "No stops for now")
         expect(driver.get_by_text("Your stops have changed")).to_be_hidden()
+
+        early = book(api, rider_name="Bo", earliest_pickup=(datetime.now(UTC) + timedelta(hours=1)).isoformat())
+        see(driver, "Not due until")
+        tap(driver, "OK")
+        for step in ("No-show", "Picked up"):
+            tap(driver, step)
+            see(driver, "Bo is not due until")
+            tap(driver, "No, go back")
+        tap(driver, "Picked up")
+        assert_usable(driver)
+        assert world.ride(early["id"]).status == "assigned"
+        tap(driver, "Yes, on board")
+        wait_until(lambda: world.ride(early["id"]).status == "onboard")
 
 
 def test_taps_without_signal_outlast_a_reload_and_a_restart_and_keep_their_times(browser, world):

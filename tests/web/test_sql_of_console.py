@@ -48,6 +48,25 @@ def test_a_refusal_needs_attention_for_half_an_hour_or_until_its_time(street):
         assert attention(street) == [f"rejected {ride.id}" for ride in rides]
 
 
+def test_a_ride_that_has_lost_its_taxi_comes_before_one_that_never_had_one(street):
+    refused, promised = (street.book(NEAR, FAR, passengers=party, earliest_pickup=after(7200)) for party in (9, 1))
+    street.rows("UPDATE taxi.taxis SET in_service = false")
+    street.run(1)
+    street.set_clock(3600)
+    assert attention(street) == [f"lost_taxi {promised.id}", f"rejected {refused.id}"]
+
+
+def test_a_stalled_taxi_needs_attention_until_it_is_taken_out_of_service(street):
+    street.book((5000, 0), (9000, 0), max_wait_s=3600)
+    for at in range(10, 300, 10):
+        street.insert("taxi.positions", taxi_id=1, geom=street.point((0, 0)), recorded_at=after(at))
+        street.run(at)
+    stalled_at = street.value("SELECT at FROM taxi.events WHERE kind = 'stalled'")
+    assert street.rows("SELECT id, since FROM taxi.attention WHERE rank = 2") == [("stalled 1", stalled_at)]
+    street.rows("UPDATE taxi.taxis SET in_service = false")
+    assert "stalled 1" not in attention(street)
+
+
 def test_a_stopped_daemon_comes_before_a_closure_and_a_silent_taxi(street):
     resting = street.taxi((9000, 0), shift_end=after(100))
     ride = street.book(NEAR, FAR)

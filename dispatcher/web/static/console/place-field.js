@@ -8,6 +8,7 @@ import { faultNotice } from "./feedback.js";
 
 const TYPING_PAUSE_MS = 120;
 const MAX_PLACES = 6;
+const LONG_LABEL = 36; // The field may cut off a label with more characters than this.
 
 export class PlaceField {
   #options;
@@ -16,6 +17,7 @@ export class PlaceField {
   #active = 0;
   #search = Promise.resolve();
   #list;
+  #town = element("span.town.quiet", { "aria-hidden": "true" });
   #help = element("div.help", { role: "status" });
 
   /** A place is { geom: { lon, lat }, label }. `pin` is "pickup" or "dropoff", and gives the marker its shape. */
@@ -30,7 +32,7 @@ export class PlaceField {
       keydown: (event) => this.#press(event),
       blur: () => this.#leave(),
     });
-    this.element = element(`div.place.${pin}`, {}, element("label", {}, label, this.input), this.#list, this.#help);
+    this.element = element(`div.place.${pin}`, {}, element("label", {}, label, this.input), this.#town, this.#list, this.#help);
     this.value = value;
   }
 
@@ -57,6 +59,9 @@ export class PlaceField {
   #set(place) {
     this.#place = place;
     this.input.setCustomValidity(!place && this.input.value ? say("place.needed") : "");
+    const label = place?.label ?? "";
+    this.input.title = label;
+    this.#town.textContent = label.length > LONG_LABEL ? (label.match(/, ([^,]+)$/)?.[1] ?? "") : "";
     this.#pin(place);
     show(this.#help);
   }

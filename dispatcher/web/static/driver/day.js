@@ -9,6 +9,7 @@ export class Day {
   /** Taps that the server has refused, and whether the plan has changed, until the driver has seen each. */
   refusals = [];
   hasChanged = false;
+  #added = new Set();
   #login;
   #sheet;
 
@@ -38,6 +39,7 @@ export class Day {
 
   tap(ride, step, who) {
     remember(`taps of ${this.#login}`, [...this.taps, { ride, step, who, at: Date.now() }]);
+    this.#dropOldNews();
   }
 
   /** Once its moment has passed, the tap may already be on its way to the server. */
@@ -67,10 +69,22 @@ export class Day {
   /** Reads the sheet, and returns whether the plan has changed. */
   async read() {
     const { items: stops } = await call("GET", "/v1/driver/sheet?limit=500");
-    const isNews = this.#sheet !== null && differs(this.#sheet.stops, stops);
-    this.hasChanged ||= isNews;
+    const before = this.#sheet?.stops ?? stops;
+    const isNews = differs(before, stops);
     this.#keep({ stops, readAt: serverTime() });
+    if (isNews) this.#noteNews(stops.filter((stop) => !before.some(({ id }) => id === stop.id)));
+    else if (stops.length < before.length) this.#dropOldNews();
     return isNews;
+  }
+
+  #noteNews(added) {
+    this.#added = new Set([...(this.hasChanged ? this.#added : []), ...added.map((stop) => stop.id)]);
+    this.hasChanged = true;
+  }
+
+  /** A change is no news once the driver has made a stop since, and every stop that it added. */
+  #dropOldNews() {
+    this.hasChanged &&= this.stops.some((stop) => this.#added.has(stop.id));
   }
 
   #keep(changes) {

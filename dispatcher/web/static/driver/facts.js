@@ -1,6 +1,8 @@
 // What is said about a stop, both on the screen and on paper.
 
-import { money, say, timeOf } from "../shared/wording.js";
+import { minutesUntil, money, say, timeOf } from "../shared/wording.js";
+
+const DUE_SOON_MIN = 30;
 
 export const kindOf = (stop) => say(`driver.kind.${stop.kind}`);
 export const riderOf = (stop) => stop.rider_name || say("driver.ride", { id: stop.request_id });
@@ -13,6 +15,11 @@ export function placeOf(stop) {
 /** The street, if the place's own name does not have it. */
 export function streetOf(stop) {
   return stop.street && !placeOf(stop).includes(stop.street) ? stop.street : null;
+}
+
+/** Whether this is a pick-up whose earliest time and ETA are both still far off. */
+export function isFarOff({ kind, earliest, eta }) {
+  return kind === "pickup" && [earliest, eta ?? earliest].every((moment) => minutesUntil(moment) > DUE_SOON_MIN);
 }
 
 export function timesOf({ eta, ends_at: end }) {

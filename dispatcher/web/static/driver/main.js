@@ -1,11 +1,12 @@
 // The driver's page signs in, and then keeps the screen, the phone's taps and the server in step.
 
 import { ApiError, repeat } from "../shared/api.js";
+import { confirm } from "../shared/confirm.js";
 import { button, byId, fillWording, notice, show } from "../shared/elements.js";
 import { signIn, signOut } from "../shared/session.js";
 import { say, useTimeZone, when } from "../shared/wording.js";
 import { Day } from "./day.js";
-import { riderOf } from "./facts.js";
+import { isFarOff, riderOf } from "./facts.js";
 import { recall, remember } from "./memory.js";
 import { daySheet } from "./paper.js";
 import { chime, keepCopyOfPage, keepScreenOn, sendPositions } from "./phone.js";
@@ -39,7 +40,8 @@ async function synchronise() {
   render();
 }
 
-function tap(stop, step) {
+async function tap(stop, step) {
+  if (isFarOff(stop) && !(await isMeant(stop, step))) return;
   day.tap(stop.request_id, step, riderOf(stop));
   isResting = true;
   setTimeout(() => {
@@ -48,6 +50,11 @@ function tap(stop, step) {
   }, DOUBLE_TAP_MS);
   render();
   synchroniseNow();
+}
+
+function isMeant(stop, step) {
+  const question = say("driver.early", { who: riderOf(stop), time: when(stop.eta ?? stop.earliest) });
+  return confirm(question, say(`driver.early.yes.${step}`), say(`driver.early.${step}`));
 }
 
 function render() {

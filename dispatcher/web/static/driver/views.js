@@ -1,8 +1,8 @@
 // The stops on the screen: the next in large type, and the rest in a list whose rows open.
 
 import { element } from "../shared/elements.js";
-import { dayOf, isToday, minutesUntil, say, timeOf } from "../shared/wording.js";
-import { groupBy, kindOf, partyOf, placeOf, riderOf, streetOf, timesOf } from "./facts.js";
+import { dayOf, isToday, minutesUntil, say, timeOf, when } from "../shared/wording.js";
+import { groupBy, isFarOff, kindOf, partyOf, placeOf, riderOf, streetOf, timesOf } from "./facts.js";
 import { navigationLink } from "./phone.js";
 
 const BREAK_NOTICE_MIN = 15;
@@ -74,12 +74,18 @@ function body(stop, isPossible, tap) {
   const phone = stop.rider_phone;
   const isLate = Date.parse(stop.eta) - Date.parse(stop.latest) > 60_000;
   const chips = [...partyOf(stop), stop.earliest && say("driver.booked_for", { time: timeOf(stop.earliest) })];
+  const ring = phone && element("a.button", { href: dialLink(phone) }, say("driver.ring", { phone }));
   return [
     element("p.row", {}, chips.map((text) => text && element("span.chip", {}, text))),
     isLate && element("p.late", {}, say("driver.late", { time: timeOf(stop.latest) })),
     stop.note && element("p.note", {}, stop.note),
-    element("div.row", {}, navigate, phone && element("a.button", { href: dialLink(phone) }, say("driver.ring", { phone }))),
-    isPossible && stepButton("button.primary", stop.kind),
+    element(
+      isFarOff(stop) ? "div.stack" : "div.stack.at-hand",
+      {},
+      element("div.row.links", {}, navigate, ring),
+      isFarOff(stop) && element("p.note", {}, say("driver.not_due", { time: when(stop.eta ?? stop.earliest) })),
+      isPossible && stepButton(isFarOff(stop) ? "button" : "button.primary", stop.kind),
+    ),
     stop.kind === "pickup" && stepButton("button.danger", "no-show"),
   ].filter(Boolean);
 }

@@ -80,9 +80,11 @@ function roadStyle() {
   const byClass = (main, through, local) => ["match", ["get", "class"], "main", main, "through", through, local];
   const width = (extra) => [
     ...["interpolate", ["exponential", 1.5], ["zoom"]],
-    ...[10, byClass(1 + extra, 0.6 + extra, 0.2), 14, byClass(6 + extra, 5 + extra, 3 + extra)],
+    ...[10, byClass(1 + 1.5 * extra, 0.6 + 1.2 * extra, 0.2 + 0.7 * extra), 14, byClass(6 + extra, 5 + extra, 3 + extra)],
     ...[18, byClass(26 + extra, 22 + extra, 16 + extra)],
   ];
+  // From afar a road is little more than its kerbs, so they are stronger there.
+  const kerb = ["interpolate", ["linear"], ["zoom"], 11, colour("far-kerb"), 15, colour("kerb")];
   const roads = { source: "roads", "source-layer": "roads" };
   const lines = {
     ...roads,
@@ -101,7 +103,7 @@ function roadStyle() {
         filter: ["==", ["get", "class"], "ferry"],
         paint: { "line-color": colour("name"), "line-dasharray": [3, 3] },
       },
-      { ...lines, id: "kerbs", paint: { "line-color": colour("kerb"), "line-width": width(1.5) } },
+      { ...lines, id: "kerbs", paint: { "line-color": kerb, "line-width": width(1.5) } },
       {
         ...lines,
         id: "roads",

@@ -1,12 +1,13 @@
 // What needs attention: the list, its count in the menu, and the alarm that every section shows if no daemon runs.
 
 import { byId, element, notice, show } from "../../shared/elements.js";
-import { say, when } from "../../shared/wording.js";
+import { dayAndTimeOf, say, when } from "../../shared/wording.js";
 import { icon } from "../icon.js";
 import { onState } from "../live.js";
 import { dotted, list, minutesLate, reasonInWords, riderOf } from "./facts.js";
 
 const TICK = "M5 12.5l4.5 4.5L19 7.5";
+const REFUSALS = ["lost_taxi", "rejected"];
 const SHOWN_AT_FIRST = 5;
 const MAX_REMEMBERED = 500;
 
@@ -62,7 +63,9 @@ export function troubleOf(taxi, attention) {
 function entry(matter, taxi) {
   const { kind, request_id: ride, since } = matter;
   const values = { taxi, who: riderOf(matter, ride), time: since ? when(since) : "", late: minutesLate(matter) };
+  if (ride) values.wanted = dayAndTimeOf(matter.wanted_at);
   const help = {
+    lost_taxi: () => dotted(values.wanted, matter.rider_phone, say("attention.lost_taxi.help")),
     rejected: () => dotted(when(matter.wanted_at), reasonInWords(matter.reason)),
     no_daemon: () => say(since ? "attention.no_daemon.help" : "attention.no_daemon.never", values),
   }[kind]?.() ?? say(`attention.${kind}.help`, values);
@@ -73,7 +76,7 @@ function entry(matter, taxi) {
     `div.matter.${kind === "rejected" ? "mild" : "grave"}`,
     {},
     href ? element("a", { id: `matter-${matter.id.replace(" ", "-")}`, href }, words) : element("p", {}, words),
-    kind === "rejected" &&
+    REFUSALS.includes(kind) &&
       element("button.plain", { type: "button", title: label, "aria-label": label, click: () => tickOff(matter) }, icon(TICK)),
   );
 }

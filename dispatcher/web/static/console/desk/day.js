@@ -45,6 +45,8 @@ export function openDay({ panel, path, session, signal }) {
   const faults = element("div", { role: "alert" });
   const body = (view === "timeline" ? timeline : rideTable)({ date, view, page, address, pager });
   const title = new Date(date).toLocaleDateString(locale, { timeZone: "UTC", dateStyle: "full" });
+  const canOptimise = session.role === "operator" && date >= dateOf();
+  const optimise = canOptimise ? optimiseControl({ date, signal, onDone: () => refresh() }) : null;
   panel.classList.add("day");
   show(
     panel,
@@ -52,13 +54,14 @@ export function openDay({ panel, path, session, signal }) {
       "div.heading",
       {},
       element("h1", {}, title),
-      session.role === "operator" && date >= dateOf() && optimiseControl({ date, signal, onDone: () => refresh() }),
+      optimise?.start,
       date !== dateOf() && link("a.button", "today", { date: dateOf() }, {}, say("day.today")),
       step("before", -1, "M14.5 6l-6 6 6 6"),
       picker,
       step("after", 1, "M9.5 6l6 6-6 6"),
       element("div.switch", {}, tab("list", "all", view !== "timeline"), tab("timeline", "timeline", view === "timeline")),
     ),
+    optimise?.outcome,
     faults,
     body.element,
   );

@@ -3,7 +3,7 @@
 import { call } from "../../shared/api.js";
 import { element } from "../../shared/elements.js";
 import { endOf } from "../../shared/ends.js";
-import { say, when } from "../../shared/wording.js";
+import { say, timeOf, when } from "../../shared/wording.js";
 
 const LATE_S = 60;
 const TONES = { pending: "warning", assigned: "info", onboard: "good", rejected: "bad", no_show: "warning" };
@@ -34,6 +34,12 @@ export function markEnds(map, ride) {
 export function partyOf({ passengers, wheelchairs }) {
   const seats = passengers && say("driver.passengers", { count: passengers });
   return dotted(seats, wheelchairs && say("driver.wheelchairs", { count: wheelchairs }));
+}
+
+/** The promise of an offer or a ride, in two parts, so that a line never breaks within a time. */
+export function promiseOf({ earliest_pickup: from, latest_pickup: until, latest_dropoff: arrival }) {
+  const pickup = say("book.promise.pickup", { from: timeOf(from), until: timeOf(until) });
+  return [element("span.clause", {}, pickup), " ", element("span.clause", {}, say("book.promise.dropoff", { time: timeOf(arrival) }))];
 }
 
 export function statusChip(ride) {

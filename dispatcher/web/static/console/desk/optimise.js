@@ -11,7 +11,7 @@ const SLOW_START_MS = 10_000;
 // The latest optimisation of each date, so that it is still shown after a look at another day.
 const latest = new Map();
 
-/** `onDone` is called when the day's plans have changed. */
+/** Returns the button, and the element that shows its outcome. `onDone` is called when the day's plans have changed. */
 export function optimiseControl({ date, signal, onDone }) {
   const outcome = element("div", { role: "status" });
   const start = button("button", "optimise", say("optimise.start"), () => busyWith(ask));
@@ -51,7 +51,7 @@ export function optimiseControl({ date, signal, onDone }) {
   }
 
   if (latest.has(date)) busyWith(follow);
-  return element("div.row", {}, start, outcome);
+  return { start, outcome };
 }
 
 /** In some zones the clocks skip midnight. */
@@ -74,21 +74,25 @@ async function readAgain(row) {
 }
 
 function progressOf(row, waitedMs) {
-  if (row.status === "pending") return element("p", {}, say(waitedMs > SLOW_START_MS ? "optimise.not_started" : "optimise.waiting"));
-  return element("progress", { value: row.progress, "aria-label": say("optimise.running") });
+  if (row.status === "pending") return notice("info", say(waitedMs > SLOW_START_MS ? "optimise.not_started" : "optimise.waiting"));
+  // A bar with no value moves by itself, which shows that the work has begun.
+  const bar = element("progress", { value: row.progress || null });
+  return element("label.notice.info.optimising", {}, say("optimise.running"), bar);
 }
 
 function resultOf(row) {
   if (row.status === "failed") return notice("bad", say("optimise.failed", row));
-  if (!row.bookings) return element("p", {}, say("optimise.no_bookings"));
-  if (!(row.reassigned + row.reordered)) return element("p", {}, say("optimise.no_gain"));
+  if (!row.bookings) return notice("info", say("optimise.no_bookings"));
+  if (!(row.reassigned + row.reordered)) return notice("info", say("optimise.no_gain"));
   const number = (value, digits) => value.toLocaleString(locale, { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  const [before, after] = [row.hours_before, row.hours_after].map((hours) => Math.round(hours * 60));
+  const saving = before > after && say("optimise.saving", { minutes: number(before - after, 0) });
   const figures = say("optimise.figures", {
     ...row,
-    hours_before: number(row.hours_before, 2),
-    hours_after: number(row.hours_after, 2),
+    minutes_before: number(before, 0),
+    minutes_after: number(after, 0),
     km_before: number(row.km_before, 1),
     km_after: number(row.km_after, 1),
   });
-  return notice("good", `${say("optimise.reassigned", { count: row.reassigned })} ${figures}`);
+  return notice("good", [saving, say("optimise.reassigned", { count: row.reassigned }), figures].filter(Boolean).join(" "));
 }

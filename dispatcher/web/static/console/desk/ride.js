@@ -1,13 +1,14 @@
 // One ride: how it stands, what can be done with it, and its history.
 
 import { call } from "../../shared/api.js";
+import { confirm } from "../../shared/confirm.js";
 import { button, element, notice, show } from "../../shared/elements.js";
 import { endOf, minutesOf } from "../../shared/ends.js";
-import { money, say, timeOf, when } from "../../shared/wording.js";
-import { announce, confirm, report } from "../feedback.js";
+import { dayOf, isToday, money, say, timeOf, when } from "../../shared/wording.js";
+import { announce, report } from "../feedback.js";
 import { keepFresh } from "../live.js";
 import { Assignment } from "./assignment.js";
-import { dotted, markEnds, part, partyOf, placeOf, readRide, reasonInWords, riderOf, statusChip } from "./facts.js";
+import { dotted, markEnds, part, partyOf, placeOf, promiseOf, readRide, reasonInWords, riderOf, statusChip } from "./facts.js";
 
 export function openRide({ panel, path: [id, occasion], map, session, signal }) {
   const isOperator = session.role === "operator";
@@ -43,9 +44,11 @@ export function openRide({ panel, path: [id, occasion], map, session, signal }) 
 /** What to tell the caller, straight after a booking. */
 function outcome(ride) {
   if (!["pending", "assigned"].includes(ride.status)) return null;
-  const values = { taxi: ride.taxi_name, time: ride.pickup_at && when(ride.pickup_at) };
-  const [tone, text] = ride.pickup_at ? ["good", say("ride.booked", values)] : ["warning", say("ride.undecided")];
-  return element(`p.notice.outcome.${tone}`, { id: "outcome", tabindex: -1 }, text);
+  const banner = (tone, ...children) => element(`p.notice.outcome.${tone}`, { id: "outcome", tabindex: -1 }, ...children);
+  const { taxi_name: taxi, pickup_at: at } = ride;
+  if (!at) return banner("warning", say(ride.status === "pending" ? "ride.undecided" : "ride.cut_off", { taxi }));
+  const booked = say(isToday(at) ? "ride.booked" : "ride.booked_ahead", { taxi, day: dayOf(at), time: timeOf(at) });
+  return banner("good", booked, element("small", {}, promiseOf({ ...ride, earliest_pickup: ride.earliest_pickup ?? ride.requested_at })));
 }
 
 function describe(ride) {
@@ -68,7 +71,7 @@ function describe(ride) {
       ride.rider_name && element("p.eyebrow", {}, say("desk.ride", ride)),
       element("div.heading", {}, element("h1", { id: "rider", tabindex: -1 }, riderOf(ride)), statusChip(ride)),
     ),
-    ride.status === "rejected" && notice("bad", reasonInWords(ride.reason)),
+    ride.status === "rejected" && notice("bad", [reasonInWords(ride.reason), ride.latest_pickup && ` ${say("ride.lost_taxi")}`]),
     element("ol.ends", {}, tripEnd(ride, "pickup", ride.picked_up_at), tripEnd(ride, "dropoff", ride.dropped_off_at)),
     element("dl.pairs", {}, Object.entries(facts).flatMap(fact)),
   );

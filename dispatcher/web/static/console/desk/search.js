@@ -24,7 +24,8 @@ export function openSearch({ panel, session }) {
       const rides = text.trim() ? await call("GET", `/console/rides?${new URLSearchParams({ q: text, limit: MAX_RIDES })}`) : null;
       if (text !== input.value) return;
       const form = rides?.length === MAX_RIDES ? "search.many" : rides?.length ? "search.found" : "search.none";
-      summary.textContent = rides ? say(form, { count: rides.length }) : "";
+      const hint = session.role === "operator" && /^\s*\+?0*\d\d?\s*$/.test(text) ? ` ${say("search.few_digits")}` : "";
+      summary.textContent = rides ? say(form, { count: rides.length }) + hint : "";
       const groups = { to_come: rides?.filter(isOpen).reverse(), over: rides?.filter((ride) => !isOpen(ride)) };
       show(found, Object.entries(groups).map(([name, some]) => some?.length && part(say(`search.${name}`), rideList(some))));
     } catch (error) {

@@ -28,7 +28,8 @@ export class TripForm {
 
     const field = (name, attributes) =>
       element("label", {}, say(`book.${name}`), element("input", { id: name, name, autocomplete: "off", value: start[name], ...attributes }));
-    const count = (name, usual) => field(name, { type: "number", min: 0, max: 1000, required: true, value: start[name] ?? usual });
+    const count = (name, usual) =>
+      field(name, { type: "number", min: 0, max: 1000, required: true, value: start[name] ?? usual, "aria-describedby": "party-hint" });
     this.element = element(
       "form.stack",
       {
@@ -43,6 +44,7 @@ export class TripForm {
       dropoff.element,
       this.when.element,
       element("div.fields", {}, count("passengers", 1), count("wheelchairs", 0)),
+      element("small.quiet", { id: "party-hint" }, say("book.party_hint")),
       element("div.fields", {}, field("rider_name", { maxlength: 200 }), field("rider_phone", { type: "tel", maxlength: 50 })),
       field("note", { maxlength: 2000 }),
       element("button.primary", { id: "ask" }, say("book.ask")),

@@ -40,7 +40,7 @@ const hours = {
       chip: service.until_date && service.until_date < dateOf() && ["over", say("office.is_over")],
     };
   },
-  blank: () => ({ weekdays: [1, 2, 3, 4, 5], opens: "07:00", closes: "19:00", both_ways: true }),
+  blank: () => ({ weekdays: [1, 2, 3, 4, 5], opens: "08:00", closes: "16:00", both_ways: true }),
   fields: (service, all) => [
     sideBySide(rowChoice("from_zone_id", all), rowChoice("to_zone_id", all)),
     !service.id && all.length > 1 && check("both_ways"),

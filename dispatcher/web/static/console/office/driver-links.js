@@ -1,9 +1,10 @@
 // Hands a driver the link that signs in to a taxi's page, and takes it back.
 
 import { call } from "../../shared/api.js";
+import { confirm } from "../../shared/confirm.js";
 import { button, element } from "../../shared/elements.js";
 import { dayOf, say } from "../../shared/wording.js";
-import { announce, confirm, report } from "../feedback.js";
+import { announce, report } from "../feedback.js";
 import { reopen } from "./editor.js";
 import { text } from "./fields.js";
 import { Form } from "./form.js";

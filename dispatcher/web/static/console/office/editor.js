@@ -18,9 +18,10 @@
 //                           that say what goes with it, and a task for when it has gone.
 //   above, below(row, related)   What an existing row's page shows besides its form.
 
+import { confirm } from "../../shared/confirm.js";
 import { button, element, show } from "../../shared/elements.js";
 import { locale, say } from "../../shared/wording.js";
-import { announce, confirm } from "../feedback.js";
+import { announce } from "../feedback.js";
 import { icon } from "../icon.js";
 import { Fault, Form } from "./form.js";
 import { addRows, editRow, listRows, readRow, removeRow } from "./rows.js";

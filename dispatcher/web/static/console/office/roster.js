@@ -1,8 +1,9 @@
 // The roster of a week, with a row for each taxi and a column for each day.
 
+import { confirm } from "../../shared/confirm.js";
 import { button, element } from "../../shared/elements.js";
 import { say, timeOf } from "../../shared/wording.js";
-import { announce, confirm, report } from "../feedback.js";
+import { announce, report } from "../feedback.js";
 import { icon } from "../icon.js";
 import { addDays, dateOf } from "../local-time.js";
 import { PLUS, firstAdd, openForm, pager, present, reopen, title } from "./editor.js";

@@ -1,8 +1,9 @@
 // The fleet: each taxi's form, the switch that takes it out of service, and its drivers' links.
 
+import { confirm } from "../../shared/confirm.js";
 import { button, element, notice } from "../../shared/elements.js";
 import { say } from "../../shared/wording.js";
-import { announce, confirm, report } from "../feedback.js";
+import { announce, report } from "../feedback.js";
 import { driverLinks, keysOf, revoke } from "./driver-links.js";
 import { reopen } from "./editor.js";
 import { count, moment, more, sideBySide, text } from "./fields.js";
