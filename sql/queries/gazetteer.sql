@@ -53,7 +53,8 @@ LEFT JOIN (
 ) AS named USING (id);
 
 CREATE TEMP TABLE settlements AS
-SELECT name, geom, taxi_internal.box_around(geom, radius_m) AS box
+SELECT name, geom, taxi_internal.box_around(geom, radius_m) AS box, replace(kind, 'village', 'town') AS level,
+    kind IN ('city', 'town', 'village') AND name IN (SELECT town FROM new_places WHERE town IS NOT NULL) AS is_postal
 FROM new_places, ST_Point(lon, lat, 4326) AS geom WHERE radius_m > 0;
 CREATE INDEX ON settlements USING gist (box);
 ANALYZE merged_places (id), settlements (box);
@@ -61,12 +62,15 @@ ANALYZE merged_places (id), settlements (box);
 -- name: replace
 -- A place can be found by the name of any settlement around it. Only if it has namesakes does its label give the
 -- nearest one, which is not always the one that it lies in. With no settlement, the label gives the nearest street.
+-- It is taken to lie in the nearest settlement of each level, such as a city and a suburb. But addresses know better:
+-- its own, or else most of those in the same square of about 300 m, rule out the towns that other addresses give.
+-- The words of the towns that it lies in get the label A, and those of all the towns around it get B.
 DELETE FROM taxi_internal.gazetteer WHERE place_id IS NULL;
 DELETE FROM taxi_internal.vocabulary WHERE place_id IS NULL;
 
 INSERT INTO taxi_internal.gazetteer (label, kind, prominence, name_words, all_words, geom, lines)
 SELECT label, kind, CASE WHEN n > 1 OR is_named_after_a_street THEN prominence / 2 ELSE prominence END, name_words,
-    array_to_tsvector(name_words || other_words || kind_words), geom, lines
+    array_to_tsvector(name_words || other_words || kind_words) || town_words, geom, lines
 FROM (
     SELECT *, count(*) OVER (PARTITION BY name, address, town, kind) > 1 AS has_namesakes,
         kind IN ('station', 'halt') AND bool_or(kind = 'street') OVER (PARTITION BY name) AS is_named_after_a_street
@@ -74,10 +78,19 @@ FROM (
 ) AS place
 LEFT JOIN (
     SELECT kind, array_agg(word) AS kind_words FROM taxi_internal.kind_names, unnest(words) AS word GROUP BY kind
-) AS called USING (kind),
+) AS called USING (kind)
+LEFT JOIN (
+    SELECT ST_SnapToGrid(geom, 0.003) AS square, mode() WITHIN GROUP (ORDER BY town) AS usual_town
+    FROM merged_places WHERE town IS NOT NULL GROUP BY square
+) AS addressed ON square = ST_SnapToGrid(geom, 0.003),
 LATERAL (
-    SELECT array_agg(name ORDER BY geom <-> place.geom) AS towns FROM settlements
-    WHERE box && place.geom AND name <> place.name
+    SELECT array_agg(name ORDER BY distance) AS towns,
+        string_agg(name, ' ') FILTER (WHERE rank = 1 AND (NOT is_postal OR coalesce(town, usual_town) IS NULL)) AS homes
+    FROM (
+        SELECT name, is_postal, distance, rank() OVER (PARTITION BY level ORDER BY distance)
+        FROM settlements, LATERAL (SELECT geom <-> place.geom) AS apart (distance) WHERE box && place.geom
+    ) AS ranked
+    WHERE name <> place.name
 ) AS around,
 LATERAL (
     SELECT CASE WHEN has_namesakes THEN coalesce((array_remove(towns, town))[1], (
@@ -88,11 +101,15 @@ LATERAL (
 ) AS nearest,
 LATERAL (
     SELECT left(concat(concat_ws(', ', name, address, town), ' (' || landmark || ')'), 300) AS label,
-        taxi_internal.words_of(concat_ws(
-            ' ', address, town, postcode, array_to_string(towns, ' '), nullif(nullif(kind, 'street'), 'address')
-        )) AS other_words
+        taxi_internal.words_of(concat_ws(' ', address, postcode, nullif(nullif(kind, 'street'), 'address')))
+            AS other_words
     OFFSET 0
 ) AS described,
+LATERAL (
+    SELECT taxi_internal.labelled_words(concat_ws(' ', coalesce(town, usual_town), homes), 'A')
+        || ts_delete(taxi_internal.labelled_words(array_to_string(towns, ' '), 'B'), other_words)
+    OFFSET 0
+) AS marked (town_words),
 unnest(name::text COLLATE "default" || other_names) WITH ORDINALITY AS names (each_name, n),
 taxi_internal.words_of(each_name) AS name_words;
 

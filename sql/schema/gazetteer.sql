@@ -1,5 +1,10 @@
 -- These functions fill the gazetteer, which taxi.find_place searches, from the map and from taxi.places.
 
+-- The words of a text, each with one of the labels A to D of text search. A word needs a position to have a label.
+CREATE OR REPLACE FUNCTION taxi_internal.labelled_words(phrase text, label text) RETURNS tsvector
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN array_to_string(taxi_internal.words_of(phrase) || ''::text, ':1' || label || ' ')::tsvector;
+
 CREATE OR REPLACE FUNCTION taxi_internal.index_own_place() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN

@@ -163,6 +163,53 @@ def test_the_nearer_of_two_namesakes_comes_first_but_a_better_match_beats_both(m
     assert labels(mapped, "church lane upton", near=(0, 3000))[0] == "Church Lane (Upton)"
 
 
+@pytest.fixture(scope="module")
+def valley(make_module_world, tmp_path_factory):
+    """Two neighbouring towns, and a distant one, have the same addresses and shops."""
+    osm = Osm({1: (0, 0), 2: (30_000, 0)}).way(1, [1, 2], {"name": "Talweg"})
+    for k, (name, x) in enumerate([("Tresen", 0), ("Tresenberg", 1500), ("Fernau", 30_000)], start=1):
+        city = {"addr:city": name}
+        osm.node(10 * k, (x, 0), {"place": "town", "name": name})
+        osm.node(10 * k + 1, (x, 50), house("19", "Landstrasse") | city)
+        osm.node(10 * k + 2, (x, 60), house("3", "Pfarrer Anton Maria Frommelt Gasse") | city)
+        osm.node(10 * k + 3, (x, 400), {"shop": "kiosk", "name": "Kiosk"})
+        osm.node(10 * k + 4, (x, 70), {"amenity": "townhall", "name": "Verwaltung" if k == 1 else "Rathaus"} | city)
+    # These two are nearer to the middle of Tresenberg.
+    osm.node(50, (1000, 50), house("7", "Grenzweg") | {"addr:city": "Tresen"})
+    osm.node(51, (1000, 50), {"shop": "florist", "name": "Flora"})
+    osm.node(52, (1500, 800), {"shop": "florist", "name": "Flora"})
+    osm.node(53, (1500, 90), {"shop": "bakery", "name": "Backstube"})
+    osm.node(54, (0, 900), {"amenity": "pub", "name": "Alter Gasthof Post"})
+    osm.node(55, (30_000, 900), {"amenity": "pub", "name": "Alter Gasthof Postillion"})
+    for k in range(40):
+        osm.node(100 + k, (1500, -100 - 10 * k), {"amenity": "pharmacy", "name": f"Nummer {k}"})
+    osm.node(56, (0, -600), {"amenity": "pharmacy", "name": "Zum Goldenen Engel am Alten Tor"})
+    world = make_module_world()
+    osm.load(world, tmp_path_factory.mktemp("valley"))
+    return world
+
+
+@pytest.mark.parametrize(
+    ("text", "point"),
+    [
+        ("Landstrasse 19, Tresen", (0, 50)),
+        ("landstrasse 19 tresenberg", (1500, 50)),
+        ("tresne landstr 19", (0, 50)),
+        ("pfarrer anton maria frommelt gasse 3 fernau", (30_000, 60)),
+        ("rathaus tresen", (0, 70)),
+        ("kiosk tresen", (0, 400)),
+        ("kiosk tresenberg", (1500, 400)),
+        ("flora tresen", (1000, 50)),
+        ("apotheke tresen", (0, -600)),
+        ("backstube tresen", (1500, 90)),  # Tresen has none.
+        ("gasthof post", (0, 900)),
+    ],
+)
+def test_a_named_town_and_a_whole_word_beat_nearness(valley, text, point):
+    for near in (0, 0), (1500, 0), (30_000, 900):
+        assert valley.metres("SELECT geom FROM taxi.find_place(%s, %s) LIMIT 1", text, valley.point(near)) == [point]
+
+
 def test_a_kind_finds_its_places_after_an_exact_name_and_before_a_translated_one(mapped):
     assert labels(mapped, "hopital", near=(200, 650)) == ["Hôpital", "Santo António"]
     assert labels(mapped, "hospital", near=(10, 1510)) == ["Santo António", "Hôpital"]
