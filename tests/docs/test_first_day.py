@@ -94,6 +94,7 @@ def test_the_guide_leads_from_a_map_file_to_a_rider_who_has_arrived(make_world, 
         assert (ride.pickup_label, ride.dropoff_label, ride.tier) == ("Market Hall", "General Hospital", "Shared")
         assert ride.fare > 2
         assert world.row("SELECT time_zone, confirm_stops FROM taxi.settings") == ("Europe/Berlin", True)
+        assert world.row("SELECT booking_phone, wheelchairs FROM taxi.settings, taxi.taxis") == ("+441632960123", 1)
 
         follow(windows.enter_context(phone(browser, console, **DESK)), steps_under("Set your hours"))
         assert world.rows("TABLE taxi.services")
