@@ -52,7 +52,7 @@ def _begin_round(cycle: Cycle, number: int) -> Round:
 
 def _continue_round(cycle: Cycle) -> Round:
     number, riders, cycles_left, _ = cycle.caches.round
-    settled = settled_riders(cycle)
+    settled = settled_riders(cycle, reoptimisation.MAX_MOVES_TO_IMPROVE)
     if not (cycle.state.reoptimise and (riders := [ride for ride in riders if ride.id not in settled])):
         return Round(number)
     batch = cycle.batch()

@@ -13,7 +13,7 @@ from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.rides import Insertable, Request, Ride
 from dispatcher.optimise.proposals import Moves
-from dispatcher.optimise.reoptimisation import make_room
+from dispatcher.optimise.reoptimisation import MAX_MOVES_TO_MAKE_ROOM, make_room
 from dispatcher.store import queue
 
 # Larger batches share the loading of the graph among more requests, but keep the first request waiting longer.
@@ -28,7 +28,7 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool
     batch, max_detour = cycle.batch(), cycle.state.max_detour
     decided: dict[int, Decision] = {each.request_id: each for each in outcomes if isinstance(each, Rejection)}
     moves: Moves = {}
-    settled = cache(partial(settled_riders, cycle))
+    settled = cache(partial(settled_riders, cycle, MAX_MOVES_TO_MAKE_ROOM))
     # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
     for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
         alike = list(group)

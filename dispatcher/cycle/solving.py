@@ -2,7 +2,6 @@
 
 from dispatcher.cycle.context import Cycle
 from dispatcher.model.plan import NEAR_FUTURE
-from dispatcher.optimise.reoptimisation import MAX_MOVES
 from dispatcher.optimise.solver import compiled, search
 from dispatcher.optimise.solver.problem import Problem, Solution
 from dispatcher.postgres.sqlfiles import run
@@ -26,6 +25,6 @@ def solve(cycle: Cycle, problem: Problem, tries: int) -> Solution:
     return search.solve(problem, tries, seed=cycle.now)
 
 
-def settled_riders(cycle: Cycle) -> set[int]:
+def settled_riders(cycle: Cycle, max_moves: int) -> set[int]:
     period = {"since": cycle.now - NEAR_FUTURE, "until": cycle.now + NEAR_FUTURE}
-    return set(run(cycle.db, "cycle.often_moved", moves=MAX_MOVES, **period).scalars())
+    return set(run(cycle.db, "cycle.often_moved", moves=max_moves, **period).scalars())

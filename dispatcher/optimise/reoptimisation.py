@@ -18,7 +18,8 @@ from dispatcher.optimise.translation import Translation
 
 # A change must save this much driving to be worth telling the drivers, and this much for each rider who changes taxi.
 MIN_SAVING, MOVE_COST = 15_000, 5_000
-MAX_MOVES = 2  # A rider who has changed taxi this often in the last hour is settled, and is not moved again.
+# A rider who has changed taxi this often in the last hour is settled. Serving one more rider is worth one more move.
+MAX_MOVES_TO_IMPROVE, MAX_MOVES_TO_MAKE_ROOM = 2, 3
 TRIES_PER_RIDER = 20
 RIDERS_TO_IMPROVE, RIDERS_TO_MAKE_ROOM = 24, 12  # the most in a neighbourhood
 # Room is sought for one refused request in a batch, and for one more for each this many of its requests.

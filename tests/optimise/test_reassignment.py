@@ -55,7 +55,7 @@ def test_a_rider_is_left_alone(town, first_at, second_at, setting):
     assert town.ride(ride.id).taxi_id == taxi
 
 
-def test_a_rider_changes_taxi_twice_at_most(town):
+def test_a_rider_changes_taxi_twice_at_most_to_save_driving(town):
     town.taxi(at(0))
     ride = town.book(at(5000), at(6000))
     taxis = []
