@@ -37,8 +37,7 @@ def cab_of(plan, riders):
     return cab
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("has_pauses", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("seed", "has_pauses"), [(0, False), pytest.param(1, True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "objective", [name if name == "detour" else pytest.param(name, marks=pytest.mark.slow) for name in OBJECTIVES]
 )

@@ -177,7 +177,8 @@ def test_a_link_shows_only_its_own_ride_and_expires(api):
     shown = api.public.get(link).json()
     own = desk.get(f"/v1/rides/{ride['id']}").json()
     assert shown["pickup_eta"] and all(shown[name] == own[name] for name in shown.keys() & own.keys())
-    assert shown.keys() - own.keys() == {"pickup_street", "dropoff_street", "taxi", "taxi_geom", "time_zone"}
+    streets = {f"{point}_street" for point in ("pickup", "dropoff", "boarding", "alighting")}
+    assert shown.keys() - own.keys() == streets | {"taxi", "taxi_geom", "time_zone"}
     for wrong in (link.replace(f"/{ride['id']}-", f"/{other['id']}-"), link[:-1], f"/track/{'9' * 30}-a", "/track/é"):
         problem(api.public.get(wrong), 404)
         problem(api.public.post(f"{wrong}/cancel"), 404)
