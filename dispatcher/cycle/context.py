@@ -31,6 +31,7 @@ class Caches:
     def __init__(self) -> None:
         self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
         self.doubts_checked_at = 0
+        self.optimiser_rests_until = 0
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """The step that rebalances and reoptimises, in rounds of short cycles. Each follows one that emptied the queue."""
 
 import logging
+import time
 from functools import partial
 
 from dispatcher.cycle.context import Cycle, Round
@@ -17,12 +18,16 @@ log = logging.getLogger(__name__)
 
 ROUND_EVERY = 30_000
 MAX_REOPTIMISING_CYCLES = 10  # in one round
+# While requests keep coming, a daemon lets this many times the length of an optimising cycle pass before the next.
+REST_FACTOR = 10
 MAX_RECENT_REQUESTS = 1000
 
 
-def schedule(cycle: Cycle, is_queue_empty: bool) -> None:
+def schedule(cycle: Cycle, *, is_queue_empty: bool, had_requests: bool) -> None:
     """Give the next cycle to optimisation, if a round is due or unfinished and nothing else is waiting."""
     prepare_solver(cycle)
+    if had_requests and cycle.now < cycle.caches.optimiser_rests_until:
+        return
     current = cycle.caches.round
     is_due = cycle.now // ROUND_EVERY != current.number or (current.riders and current.cycles_left)
     if is_due and (cycle.state.rebalance or cycle.state.reoptimise) and is_queue_empty and not cycle.has_more:
@@ -32,7 +37,7 @@ def schedule(cycle: Cycle, is_queue_empty: bool) -> None:
 def optimise(cycle: Cycle) -> None:
     """Optimisation is optional, so a fault in it must not stop live dispatching."""
     caches, number = cycle.caches, cycle.now // ROUND_EVERY
-    cycle.has_more = True
+    cycle.has_more, began = True, time.monotonic()
     try:
         with caches.attempt(), cycle.db.begin_nested():
             caches.round = _begin_round(cycle, number) if number != caches.round.number else _continue_round(cycle)
@@ -41,6 +46,8 @@ def optimise(cycle: Cycle) -> None:
             raise
         log.error("rebalancing or reassigning failed, and is left until the next round: %s", cause_of(error))
         caches.round = Round(number)
+    if not cycle.state.is_simulation:
+        caches.optimiser_rests_until = cycle.now + round(1000 * (1 + REST_FACTOR) * (time.monotonic() - began))
 
 
 def _begin_round(cycle: Cycle, number: int) -> Round:

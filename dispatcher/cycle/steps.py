@@ -35,5 +35,5 @@ def run_steps(cycle: Cycle, limit: int, quarantine: Quarantine) -> list[Decision
     may_move = cycle.state.reoptimise and is_queue_empty
     decisions = decide_requests(cycle, requests, may_move=may_move, may_reject=not quarantine.is_brief)
     decisions += expire_backlog(cycle, decisions, quarantine.requests)
-    optimiser.schedule(cycle, is_queue_empty)
+    optimiser.schedule(cycle, is_queue_empty=is_queue_empty, had_requests=bool(requests))
     return [*assigned, *decisions]

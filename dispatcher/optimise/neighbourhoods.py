@@ -13,8 +13,8 @@ from dispatcher.model.rides import Ride
 from dispatcher.optimise.stretches import Stretch, may_change, movable_pickups, stretch_of
 from dispatcher.routing.landmarks import lower_bound_matrix
 
-# Each rider needs a few searches, which take longer on a large map. So there are fewer riders there.
-MIN_RIDERS, SMALL_MAP_NODES = 2, 6_000
+# A rider's searches take longer on a large map, and bring in more plans from a large fleet. So there are fewer riders.
+MIN_RIDERS, SMALL_MAP_NODES, SMALL_FLEET_PLANS = 2, 6_000, 500
 # The riders are taken from this many of the nearest plans, and each rider is offered this many.
 MAX_PLANS_ASKED, PLANS_PER_RIDER = 80, 20
 
@@ -32,7 +32,8 @@ def movable(plan: Plan, now: int) -> list[Ride]:
 
 def neighbourhood_of(batch: Batch, ride: Ride, max_riders: int, may_move: Callable[[Ride], bool]) -> Neighbourhood:
     now, plans = batch.router.now, batch.plans
-    count = max(MIN_RIDERS, min(max_riders, max_riders * SMALL_MAP_NODES // batch.router.node_count))
+    share = min(1, SMALL_MAP_NODES / batch.router.node_count, SMALL_FLEET_PLANS / max(1, len(plans)))
+    count = max(MIN_RIDERS, int(max_riders * share))
     nearby = (
         (k, rider) for k in next(_plans_near(batch, [ride]))[:MAX_PLANS_ASKED] for rider in movable(plans[k], now)
     )

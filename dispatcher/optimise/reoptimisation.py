@@ -1,6 +1,6 @@
 """The setting `reoptimise`: the solver improves the plans around a few waiting riders at a time.
 
-No promise is changed or broken. The work is limited by counts and not by the clock, so a simulation repeats exactly.
+No promise is changed or broken. The work is limited by counts, so that a simulation repeats exactly.
 """
 
 from collections.abc import Callable, Iterable, Sequence, Set

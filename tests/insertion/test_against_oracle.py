@@ -91,8 +91,7 @@ def test_the_dispatcher_agrees_with_the_oracle_on_a_short_day(world, tmp_path, k
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "kind"),  # The default objective meets every kind of city, and each of the others meets one.
-    [("detour", kind) for kind in KINDS]
-    + list(zip(OBJECTIVES[1:], KINDS, strict=True)),
+    [("detour", kind) for kind in KINDS] + list(zip(OBJECTIVES[1:], KINDS, strict=True)),
 )
 def test_the_dispatcher_finds_the_best_insertion(world, tmp_path, objective, kind):
     outcomes = compare(
