@@ -24,6 +24,7 @@ STAGES = {
     "search": "search",
     "search.paths": "paths",
     "python": "insertion and other Python",
+    "fleet": "reading and writing plans",
     "plans": "reading and writing plans",
     "queue": "writing decisions",
     "database": "begin and commit",

@@ -85,12 +85,12 @@ class Fleet:
         self.mark_stale()
 
     def _refresh(self, db: Connection) -> None:
-        summary = run(db, "plans.summary", newer_than=self._newest_version, quarantined=self.quarantined).one()
+        summary = run(db, "fleet.summary", newer_than=self._newest_version, quarantined=self.quarantined).one()
         self._read_changed(db, dict(summary.newer))
         # Versions only rise, so the count or the sum differs if a plan was deleted or a version was committed late.
         total = sum(stored.version for stored in self._cached.values())
         if (len(self._cached), total) != (summary.plans, summary.total):
-            versions = {row.id: row.version for row in run(db, "plans.versions", quarantined=self.quarantined)}
+            versions = {row.id: row.version for row in run(db, "fleet.versions", quarantined=self.quarantined)}
             self._cached = {plan_id: stored for plan_id, stored in self._cached.items() if plan_id in versions}
             self._read_changed(db, versions)
         self._newest_version = summary.newest
@@ -104,5 +104,5 @@ class Fleet:
         known = self._cached
         held = {plan_id: known[plan_id].version if plan_id in known else 0 for plan_id in versions}
         if changed := [{"id": k, "version": version} for k, version in held.items() if version != versions[k]]:
-            for row in run(db, "plans.read", known=json.dumps(changed)):
+            for row in run(db, "fleet.read", known=json.dumps(changed)):
                 known[row.id] = from_row(row, known[row.id].stops if row.id in known else (), self.timing)
