@@ -9,9 +9,9 @@ from sqlalchemy import Connection, RootTransaction
 
 from dispatcher.model.plan import Doubt, Plan
 from dispatcher.model.timing import STEADY
-from dispatcher.postgres.failures import ConflictError
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.plan_rows import PlanChange, StoredPlan, after_stops, from_row
+from dispatcher.store.plan_writes import write_plans
 
 
 class Fleet:
@@ -61,22 +61,8 @@ class Fleet:
         return bool(is_overdue)
 
     def write(self, db: Connection, plans: Collection[Plan], graph_version: str) -> None:
-        if not plans:
-            return
-        changes = {plan.id: PlanChange(self._cached[plan.id], plan) for plan in plans}
-        plan_rows = json.dumps([change.plan_row() for change in changes.values()])
-        rows = run(db, "plans.update_if_unchanged", plans=plan_rows, graph_version=graph_version)
-        versions = {row.id: row.version for row in rows}
-        if len(versions) < len(changes):
-            raise ConflictError
-        if corrections := [row for change in changes.values() for row in change.correction_rows()]:
-            run(db, "plans.record_corrections", corrections=json.dumps(corrections))
-        new_legs = {}
-        if stops := [row for plan_id, change in changes.items() for row in change.stop_rows(versions[plan_id])]:
-            rows = run(db, "plans.write_stops", stops=json.dumps(stops))
-            new_legs = {(plan_id, after): leg_id for plan_id, after, leg_id in rows}
-        for plan_id, change in changes.items():
-            self._cached[plan_id] = change.as_stored(versions[plan_id], new_legs)
+        if changes := {plan.id: PlanChange(self._cached[plan.id], plan) for plan in plans}:
+            self._cached.update(write_plans(db, changes, graph_version))
 
     def forget(self, plan_ids: Collection[int]) -> None:
         """Drop plans from the cache, because they were written with other limits than their riders were promised."""
