@@ -42,7 +42,7 @@ def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[Pen
     changes = {taxi_id: PendingChange(taxi_id) for taxi_id in matched_taxis}
     if cycle.has_changes:
         given = {"graph_version": cycle.state.graph_version, "now": cycle.now, "quarantined": cycle.fleet.quarantined}
-        for row in run(cycle.db, "cycle.take_pending_changes", **given).all():
+        for row in run(cycle.db, "changes.take_pending_changes", **given).all():
             confirmed = Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms) if row.place else None
             roster = row.needs_review, row.is_roster_edit
             changes[row.id] = PendingChange(row.id, row.is_stale, row.is_retry, confirmed, *roster)

@@ -64,7 +64,7 @@ def _stop(row: dict[str, Any]) -> Stop:
 
 
 def after_stops(old: StoredPlan, count: int, version: int) -> StoredPlan:
-    """The plan as the query `cycle.record_stops_made` leaves it, once its first `count` stops are made."""
+    """The plan as the query `changes.record_stops_made` leaves it, once its first `count` stops are made."""
     left, made = old.stops[:-count], old.stops[-count:]
     boarded = {stop.ride.id: stop.eta for stop in made if stop.is_pickup and stop.ride.picked_up_at is None}
     if boarded:

@@ -26,7 +26,7 @@ class TimingReader:
             self._stamp = stamp
 
     def _read(self, now: int) -> None:
-        row = run(self._db, "cycle.timing", now=now).one()
+        row = run(self._db, "changes.timing", now=now).one()
         changes: list[int] = []
         traffic: list[str] = []
         for start, version in row.periods:
@@ -44,4 +44,4 @@ class TimingReader:
             self.timing = Timing(version, speeds, changes, traffic, lightest, self.searches, row.closings)
 
     def _periods_between(self, since: int, until: int) -> list[Period]:
-        return list(map(Period._make, run(self._db, "cycle.speed_periods", since=since, until=until)))
+        return list(map(Period._make, run(self._db, "changes.speed_periods", since=since, until=until)))
