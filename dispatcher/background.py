@@ -38,12 +38,15 @@ def worker_thread(work: Callable[[Event], None], name: str) -> Iterator[None]:
         thread.join()
 
 
-def start_module(name: str, *arguments: str, stdin: int = subprocess.DEVNULL, **env: str) -> subprocess.Popen[bytes]:
+def start_module(
+    name: str, *arguments: str, stdin: int = subprocess.DEVNULL, stderr: int | None = None, **env: str
+) -> subprocess.Popen[bytes]:
     """Run a module of this program in a child process, which has no stdout and which Ctrl-C does not reach."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", name, *arguments],
         env=os.environ | env | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stdin=stdin,
         stdout=subprocess.DEVNULL,
+        stderr=stderr,
         start_new_session=True,
     )

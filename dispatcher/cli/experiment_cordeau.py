@@ -11,7 +11,7 @@ from dispatcher.cli.common import Json, Seed, print_rows, progress_bar
 from dispatcher.errors import UserError
 from dispatcher.optimise.bookings.search import Found, search
 from dispatcher.optimise.exact.proof import Proof
-from dispatcher.optimise.solver.compiled import wait_until_compiled
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.problem import Problem
 from dispatcher.simulation.experiments import cordeau, cordeau_check
 
@@ -54,7 +54,7 @@ def run_cordeau(
 def _search(problem: Problem, seconds: float, exact: bool, seed: int) -> Found:
     with progress_bar() as progress:
         progress("Compiling the solver", 0, None)
-        wait_until_compiled()
+        KERNEL.wait()
         began = time.monotonic()
 
         def goes_on() -> bool:

@@ -2,7 +2,8 @@
 
 from dispatcher.cycle.context import Cycle
 from dispatcher.model.plan import NEAR_FUTURE
-from dispatcher.optimise.solver import compiled, search
+from dispatcher.optimise.solver import search
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.problem import Problem, Solution
 from dispatcher.postgres.sqlfiles import run
 
@@ -12,15 +13,15 @@ MAX_INTERPRETED_WORK = 200
 
 def prepare_solver(cycle: Cycle) -> None:
     if cycle.state.reoptimise and not cycle.state.is_simulation:
-        compiled.start_compiling()
+        KERNEL.start_compiling()
 
 
 def solve(cycle: Cycle, problem: Problem, tries: int) -> Solution:
     """A daemon makes fewer tries until its solver is compiled. A simulation waits, so that it repeats exactly."""
     if tries > (affordable := MAX_INTERPRETED_WORK // len(problem.rides)):
         if cycle.state.is_simulation:
-            compiled.wait_until_compiled()
-        elif not compiled.is_compiled():
+            KERNEL.wait()
+        elif not KERNEL.is_compiled():
             tries = affordable
     return search.solve(problem, tries, seed=cycle.now)
 

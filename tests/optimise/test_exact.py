@@ -11,7 +11,7 @@ import pytest
 
 from dispatcher.optimise.exact import highs, programme, proof
 from dispatcher.optimise.exact.proof import prove
-from dispatcher.optimise.solver.compiled import wait_until_compiled
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.problem import ANYWHERE, NO_ROAD, Problem, Ride, Stop, Vehicle
 from dispatcher.optimise.solver.search import evaluate, solve
 
@@ -24,7 +24,7 @@ PLACES, RIDES, SEEDS = 5, 3, 30
 def in_process(monkeypatch):
     """A child process for each problem would take far longer than the proofs do."""
     monkeypatch.setattr(proof, "running_highs", lambda goes_on: nullcontext(highs))
-    wait_until_compiled()
+    KERNEL.wait()
 
 
 def random_problem(seed, may_wait):

@@ -8,7 +8,7 @@ import pytest
 from dispatcher.insertion.objectives import discounted_driving
 from dispatcher.model.places import NEVER
 from dispatcher.optimise.proposals import proposals_of
-from dispatcher.optimise.solver.compiled import wait_until_compiled
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.problem import Objective
 from dispatcher.optimise.solver.search import evaluate, solve
 from dispatcher.optimise.stretches import may_change, movable_pickups, stretch_of
@@ -60,7 +60,7 @@ def test_the_capacity_objective_has_one_value_in_the_solver_and_in_insertion():
 def improve_all_day(town, has_pauses):
     """Counts the routes that the solver accepts at the start, and the proposals that the model accepts."""
     seen = Counter()
-    wait_until_compiled()
+    KERNEL.wait()
     for number in range(1, 61):
         town.wait_a_while()
         if has_pauses and number % 6 == 0:
@@ -90,7 +90,7 @@ def test_at_steady_speeds_the_model_admits_whatever_the_solver_proposes(seed):
 def test_the_matrix_leaves_out_only_legs_that_no_plan_can_have(seed):
     """Random costs send the solver to all kinds of routes. It is given every leg, but must need no other."""
     town, costs, changed = RandomTown(seed), np.random.default_rng(seed), 0
-    wait_until_compiled()
+    KERNEL.wait()
     for number in range(1, 41):
         town.wait_a_while()
         if number % 6 == 0:

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from dispatcher.optimise.exact.proof import Proof, prove
-from dispatcher.optimise.solver.compiled import is_compiled, start_compiling
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.problem import Objective, Problem, Solution
 from dispatcher.optimise.solver.search import Search, evaluate
 
@@ -25,8 +25,8 @@ class Found(NamedTuple):
 
 
 def wait_for_the_solver(goes_on: Callable[[], bool]) -> None:
-    start_compiling()
-    while not is_compiled() and goes_on():
+    KERNEL.start_compiling()
+    while not KERNEL.is_compiled() and goes_on():
         time.sleep(POLL_S)
 
 

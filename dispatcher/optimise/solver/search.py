@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dispatcher.optimise.solver.compiled import ready_kernel, wait_until_compiled
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.kernel.arrays import NONE, Floats, Model, Score, Work
 from dispatcher.optimise.solver.packing import pack_model, pack_work, unpack_routes
 from dispatcher.optimise.solver.problem import Problem, Route, Solution
@@ -55,7 +55,7 @@ class Search:
 
     def run_for(self, seconds: float) -> Iterator[float]:
         """Search in short slices, and yield the share of the time that is gone. Compiling comes first and is free."""
-        wait_until_compiled()
+        KERNEL.wait()
         ends_at = time.monotonic() + seconds
         while self._movable and (left := ends_at - time.monotonic()) > 0:
             for _ in self._round(left):
@@ -86,7 +86,7 @@ class Search:
 
     def _anneal(self, tries: int, heat: float) -> None:
         if tries and self._movable:
-            anneal = ready_kernel().anneal
+            anneal = KERNEL.entries.anneal
             unserved, cost = anneal(self._model, self._work, self._kept, self._best, self._score, tries, heat)
             self._score = Score(int(unserved), float(cost))
 
@@ -94,7 +94,7 @@ class Search:
 def _review(model: Model, work: Work) -> Floats:
     """The time of each stop, or NaN if its route breaks a rule."""
     times = np.full(len(model.stops.kind), np.nan)
-    ready_kernel().review_all(model, work.routes, work.sheet, times)
+    KERNEL.entries.review_all(model, work.routes, work.sheet, times)
     return times
 
 

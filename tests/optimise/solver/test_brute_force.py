@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from dispatcher.optimise.solver.compiled import wait_until_compiled
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.search import evaluate, solve
 from tests.support.small_problems import cost, insertions, optimum, random_problem, time_and_cost
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def compiled():
-    wait_until_compiled()
+    KERNEL.wait()
 
 
 def feasible_problems(count, **terms):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from dispatcher.optimise.solver import compiled, search
+from dispatcher.optimise.solver.compiled import KERNEL
 from dispatcher.optimise.solver.search import Search, evaluate, solve
 from tests.support.small_problems import random_problem
 
@@ -15,23 +15,23 @@ pytestmark = pytest.mark.slow
 
 LOAD = """
 import sys
-from dispatcher.optimise.solver import compiled, search
+from dispatcher.optimise.solver.compiled import KERNEL
 assert "numba" not in sys.modules
-compiled.start_compiling()
-assert compiled.ready_kernel() is compiled.INTERPRETED
-compiled.wait_until_compiled()
-print([(len(entry.stats.cache_hits), len(entry.stats.cache_misses)) for entry in compiled.ready_kernel()])
+KERNEL.start_compiling()
+assert KERNEL.entries is KERNEL.interpreted
+KERNEL.wait()
+print([(len(entry.stats.cache_hits), len(entry.stats.cache_misses)) for entry in KERNEL.entries])
 """
 
 
 def test_the_compiled_kernel_repeats_the_interpreted_one_exactly(monkeypatch):
     problems = [random_problem(seed, rides=8) for seed in range(12)]
     problems = [problem._replace(costs=problem.costs / 7) for problem in problems]
-    compiled.wait_until_compiled()
-    assert compiled.ready_kernel() is not compiled.INTERPRETED
+    KERNEL.wait()
+    assert KERNEL.entries is not KERNEL.interpreted
     expected = [solve(problem, tries=20, seed=5) for problem in problems]
     assert expected != [solve(problem, tries=20, seed=6) for problem in problems]
-    monkeypatch.setattr(search, "ready_kernel", lambda: compiled.INTERPRETED)
+    monkeypatch.setattr(KERNEL, "entries", KERNEL.interpreted)
     assert [solve(problem, tries=20, seed=5) for problem in problems] == expected
 
 
@@ -41,17 +41,18 @@ def test_the_process_that_wants_the_kernel_only_loads_it():
 
 
 def test_if_compiling_fails_the_interpreted_kernel_goes_on(monkeypatch):
-    monkeypatch.setattr(compiled, "_loading", [])
+    monkeypatch.setattr(KERNEL, "_loading", None)
+    monkeypatch.setattr(KERNEL, "entries", KERNEL.interpreted)
     monkeypatch.setattr(sys, "executable", "/no/such/python")
     with pytest.raises(FileNotFoundError):
-        compiled.wait_until_compiled()
-    assert compiled.ready_kernel() is compiled.INTERPRETED
+        KERNEL.wait()
+    assert KERNEL.entries is KERNEL.interpreted
 
 
 def test_a_temporary_folder_stands_in_for_a_cache_that_cannot_be_written(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    with compiled._cache_folder() as folder:
+    with KERNEL._cache_folder() as folder:
         assert os.access(folder, os.W_OK)
     assert not folder.exists()
 
