@@ -13,7 +13,7 @@ from dispatcher.insertion.decisions import Decision
 from dispatcher.postgres.failures import retry_on_conflict
 from dispatcher.postgres.replicas import Replica, SearchDatabases
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.routing.pgrouting.graph import Graph
+from dispatcher.routing.graph import Graph
 from dispatcher.routing.pgrouting.router import PgRouter
 from dispatcher.store.state import read_state
 from dispatcher.store.timing import TimingReader

@@ -53,7 +53,9 @@ class Fleet:
 
     def record_stops_made(self, db: Connection, now: int, *, confirm_stops: bool) -> bool:
         """Record the stops whose time has passed. Returns whether any overdue stop is left."""
-        result = run(db, "changes.record_stops_made", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined)
+        result = run(
+            db, "changes.record_stops_made", now=now, confirm_stops=confirm_stops, quarantined=self.quarantined
+        )
         changes, is_overdue = result.one()
         for plan_id, old_version, version, count in changes:
             if (old := self._cached.get(plan_id)) and old.version == old_version:

@@ -12,9 +12,9 @@ from dispatcher.importers.import_osm import import_osm
 from dispatcher.model.places import NEVER, Place
 from dispatcher.model.timing import STEADY
 from dispatcher.postgres.replicas import SearchDatabases
+from dispatcher.routing.graph import Graph
 from dispatcher.routing.landmarks import lower_bound
 from dispatcher.routing.pgrouting import queries
-from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.pgrouting.router import PgRouter
 from tests.support.osm import DEFAULT
 from tests.support.world import START, at

@@ -9,8 +9,8 @@ from dispatcher.model.paths import Path, Paths
 from dispatcher.model.places import NEVER, Leg, Place, as_json
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.postgres.sqlfiles import Rows, array_literal
+from dispatcher.routing.graph import Graph
 from dispatcher.routing.landmarks import MAX_CELL_SHARE, Flags, Integers
-from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.pgrouting.grouping import group_starts
 
 Pair = tuple[Place, Place]  # where a search starts, and one of its targets

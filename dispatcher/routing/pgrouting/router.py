@@ -4,30 +4,30 @@ pgRouting builds its graph anew for each call, and that is most of the call's co
 and the call gets only the cells that the landmarks cannot rule out.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.kerb import Kerb, KerbEdge
 from dispatcher.model.paths import Path, Paths
 from dispatcher.model.places import NEVER, Leg, Place, Times, as_json
 from dispatcher.model.timing import Timing
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.postgres.sqlfiles import run
-from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
-from dispatcher.routing.pgrouting.graph import Graph
+from dispatcher.routing.graph import ArcOffset, Graph
+from dispatcher.routing.graph_router import GraphRouter
+from dispatcher.routing.landmarks import Flags, Integers, lower_bound
 from dispatcher.routing.pgrouting.queries import Pair, Queries
-from dispatcher.routing.pgrouting.reach import NodeReach, locations_of
+from dispatcher.routing.reach import NodeReach
 from dispatcher.routing.router import Reach, Router, Targets
 
 # Where a search finds no path, the next one multiplies its time limit by this factor.
 WIDENING = 3
 
 
-class PgRouter(Router):
+class PgRouter(GraphRouter):
     def __init__(
         self,
         db: Connection,
@@ -37,11 +37,8 @@ class PgRouter(Router):
         graph: Graph,
         databases: SearchDatabases,
     ) -> None:
-        """`moments` has a time at which each traffic is in force, and the graph's version says which is searched."""
-        self.now, self.timing, self.estimator = now, timing, graph.estimator
-        self.node_count = len(graph.landmarks.nodes)
-        self._db, self._moments, self._graph, self._databases = db, moments, graph, databases
-        self._load = partial(graph.load, db, moments[graph.version])
+        super().__init__(db, now, timing, moments, graph)
+        self._databases = databases
         self._queries = Queries(databases, moments[graph.version], graph)
 
     def under(self, traffic: str) -> Router:
@@ -72,27 +69,12 @@ class PgRouter(Router):
         self._search_until_exact(search, [(a, b) for a, b in dict.fromkeys(legs) if a != b], False, times or {})
         return paths
 
-    def open_places(self, places: Collection[Place]) -> set[Place]:
-        self._load(places)
-        return set(filter(self._graph.is_open, places))
-
-    def kerbs(self, places: Collection[Place]) -> Mapping[Place, Kerb]:
-        on_edges = [place for place in places if place.edge_id is not None and place.fraction not in (0, 1)]
-        rows = run(self._db, "search.kerbs", places=as_json(on_edges)) if on_edges else ()
-        return {on_edges[row.number - 1]: Kerb(list(map(KerbEdge._make, row.edges)), row.kerb_m) for row in rows}
-
-    def pulled_over(self, places: Sequence[Place]) -> Mapping[Place, Place]:
-        nodes = [place.node for place in places if place.node is not None]
-        rows = run(self._db, "search.pulled_over", nodes=nodes) if nodes else ()
-        return {Place(node=node): Place(edge_id, fraction) for node, edge_id, fraction in rows}
-
-    def landmark_times(self, places: Sequence[Place]) -> LandmarkTimes:
-        self._load(places)
-        return self._graph.landmark_times(places)
-
-    def locations(self, places: Sequence[Place]) -> Integers:
-        self._load(places)
-        return locations_of(self._graph, places)
+    def _arc_offsets(self, places: Sequence[Place]) -> list[list[ArcOffset]]:
+        offsets: list[list[ArcOffset]] = [[] for _ in places]
+        moment = self._moments[self._graph.version]
+        for number, *offset in run(self._db, "search.arc_offsets", places=as_json(places), moment=moment).all():
+            offsets[number - 1].append(ArcOffset(*offset))
+        return offsets
 
     def _search_until_exact(
         self,

@@ -1,12 +1,12 @@
-"""The result of `pgr_drivingDistance`, which gives times by node, read by place."""
+"""The result of a bounded reverse search, which gives times by node, read by place."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dispatcher.model.places import NEVER, Place
+from dispatcher.routing.graph import Graph
 from dispatcher.routing.landmarks import Integers
-from dispatcher.routing.pgrouting.graph import Graph
 from dispatcher.routing.router import Reach
 
 NO_EDGE = -(2**62)

@@ -1,13 +1,13 @@
 """What a dispatcher caches of the routing graph: its landmarks, and where places lie on its arcs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.places import NEVER, Place, as_json
-from dispatcher.postgres.sqlfiles import binary_rows, run
+from dispatcher.model.places import NEVER, Place
+from dispatcher.postgres.sqlfiles import binary_rows
 from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.landmarks import Landmarks, LandmarkTimes
 
@@ -32,7 +32,7 @@ class Graph:
         self.version = version
         self.landmarks = landmarks
         self.estimator = estimator
-        self.is_quadratic = is_quadratic  # whether this server's pgr_drivingDistance is; see grouping.py
+        self.is_quadratic = is_quadratic  # whether this server's pgr_drivingDistance is; see pgrouting/grouping.py
         self._offsets: dict[Place, list[ArcOffset]] = {}
         self._in_other_traffic: dict[str, Graph] = {}
 
@@ -55,12 +55,9 @@ class Graph:
             self._in_other_traffic[version] = Graph(version, self.landmarks, self.estimator, self.is_quadratic)
         return self._in_other_traffic.get(version, self)
 
-    def load(self, db: Connection, moment: int | None, places: Iterable[Place]) -> None:
+    def load(self, places: Iterable[Place], read: Callable[[list[Place]], list[list[ArcOffset]]]) -> None:
         if unknown := list({place for place in places if place.node is None and place not in self._offsets}):
-            offsets: list[list[ArcOffset]] = [[] for _ in unknown]
-            for number, *offset in run(db, "search.arc_offsets", places=as_json(unknown), moment=moment).all():
-                offsets[number - 1].append(ArcOffset(*offset))
-            self._offsets.update(zip(unknown, offsets, strict=True))
+            self._offsets.update(zip(unknown, read(unknown), strict=True))
 
     def is_open(self, place: Place) -> bool:
         return place.node is not None or bool(self._offsets[place])
