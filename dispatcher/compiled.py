@@ -28,6 +28,9 @@ log = logging.getLogger(__name__)
 # A kernel creates no array, so it needs no reference counting. Inlining spares each call its many arguments.
 OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 
+# So many steps take the interpreter about as long as loading the compiled code takes.
+MAX_INTERPRETED_STEPS = 100_000
+
 Entries = TypeVar("Entries", bound=NamedTuple)
 
 # Numba has one setting for the cache's folder, and its first import is not safe in two threads at once.
@@ -48,11 +51,19 @@ class Kernel(Generic[Entries]):
         self.entries = interpreted  # The compiled ones take their place once they are loaded.
         self._sources, self._settle_types = sources, settle_types
         self._loading: Future[None] | None = None
+        self._steps = 0
 
     def start_compiling(self) -> Future[None]:
         if not self._loading:
             self._loading = in_background(self._compile_in_child_and_load, f"compile {self.name}")
         return self._loading
+
+    def entries_for(self, steps: int) -> Entries:
+        """The entries for a call of about this many steps. Compiling starts once it is likely to pay."""
+        self._steps += steps
+        if self._steps > MAX_INTERPRETED_STEPS:
+            self.start_compiling()
+        return self.entries
 
     def is_compiled(self) -> bool:
         """Whether `wait` would end at once."""

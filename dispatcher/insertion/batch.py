@@ -19,7 +19,7 @@ class Batch:
     """A series of changes to the plans, each of which sees those before it. Paths are searched only at the end."""
 
     def __init__(self, plans: Mapping[int, Plan], index: PositionIndex, router: Router, objective: Objective) -> None:
-        index.synchronise(router, {plan_id: plan for plan_id, plan in plans.items() if plan.taxi.in_service})
+        index.synchronise(router, plans)
         self.index, self.router, self.objective = index, router, objective
         self.plans = index.plans  # of the taxis in service, with every change so far
         self.at_the_kerb: dict[int, Insertable] = {}  # each request that was searched, at its shared stops

@@ -1,23 +1,24 @@
-"""Candidate insertions: Algorithm 3 in arrays, for a whole fleet, with lower bounds for times not yet searched.
+"""Candidate insertions: Algorithm 3 for a whole fleet, with lower bounds for the times that are not yet searched.
 
 Among the taxis that may take a party, it keeps every insertion that `model.admissibility` might accept, and bounds its
 cost from below. Only a few plans then have to be tried exactly, and only a few stops have to be searched.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dispatcher.compiled import Kernel
+from dispatcher.insertion import scan
 from dispatcher.insertion.objectives import LowerBounds
-from dispatcher.insertion.position_index import FixedColumns, PositionIndex
-from dispatcher.model.places import NEVER, Place, Times, TravelTimes
+from dispatcher.insertion.position_index import RECORD, PositionIndex
+from dispatcher.insertion.scan import LONGEST_ONWARD, UNKNOWN, PickupTerms, RideTerms, Seating
+from dispatcher.model.places import Place, TravelTimes
 from dispatcher.model.plan import NEAR_FUTURE
 from dispatcher.model.rides import Party, Ride
-from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
+from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes
 from dispatcher.routing.router import Reach
-
-UNKNOWN = -1
 
 
 class Pickups(NamedTuple):
@@ -27,15 +28,15 @@ class Pickups(NamedTuple):
     plan_id: Integers
     drive: Integers
     at: Integers
-    has_room: Flags
+    positions: Integers  # how many positions from there on may take the drop-off; 0 if there is no room to board
 
 
 class DetourTargets(NamedTuple):
     """The places that one request's detour searches must reach."""
 
     from_pickup: set[Place]
-    from_dropoff: set[Place]
     to_dropoff: set[Place]
+    from_dropoff: set[Place]
 
 
 class Candidates(NamedTuple):
@@ -43,112 +44,72 @@ class Candidates(NamedTuple):
 
     i: Integers
     j: Integers
-    onward: Integers  # how many rows after `j` the taxi drives to from the drop-off; 0 if it drives no further
-    is_searched: Flags  # whether all its driving times are exact
+    after: Integers  # the row that the taxi drives to from the drop-off; `j` if it drives no further
+    plan_id: Integers
+    is_searched: Integers  # 1 if all its driving times are exact
     bounds: LowerBounds
 
     def targets(self, places: Sequence[Place], chosen: Flags) -> DetourTargets:
-        i, j, onward = self.i[chosen], self.j[chosen], self.onward[chosen]
-        rows = (i[i < j] + 1, (j + onward)[onward > 0], j[i < j])
-        return DetourTargets(*({places[row] for row in set(each.tolist())} for each in rows))
+        return DetourTargets(*({places[row] for row in rows} for rows in self.target_rows(chosen)))
+
+    def target_rows(self, chosen: Flags | slice) -> tuple[set[int], set[int], set[int]]:
+        """The rows of the `DetourTargets`."""
+        triples = list(zip(self.i[chosen].tolist(), self.j[chosen].tolist(), self.after[chosen].tolist(), strict=True))
+        return (
+            {i + 1 for i, j, _ in triples if i < j},
+            {j for i, j, _ in triples if i < j},
+            {after for _, j, after in triples if j < after},
+        )
 
 
 def find_pickups(index: PositionIndex, party: Party, reach: Reach, now: int, among: Integers | None = None) -> Pickups:
-    if among is None:
-        in_time = np.flatnonzero(index.moving(slice(len(index))).at <= party.pickup_by)
-        among = in_time if 2 * len(in_time) < len(index) else None  # Bookings for later need no bounds.
-    chosen = slice(len(index)) if among is None else among
-    free_at, drive = np.maximum(index.moving(chosen).at, now), reach.lower_bounds(index.locations[:, chosen])
-    took = _at_speed(drive, index.speeds.fastest(now, party.pickup_by))
-    near = np.flatnonzero(free_at + took <= party.pickup_by)
-    rows, drive, took = near if among is None else among[near], drive[near], took[near]
-
-    visit = index.fixed(rows)
-    at = np.maximum(np.maximum(free_at[near], visit.earliest) + _gap(visit.duration, took), party.earliest_pickup)
-    timely = (at <= np.minimum(visit.finish_by, party.pickup_by)) & (visit.positions_left > 0)
-    if party.earliest_pickup < now + NEAR_FUTURE:
-        timely &= now <= visit.reliable_until
-    return Pickups(rows[timely], visit.plan_id[timely], drive[timely], at[timely], _has_room(visit, party)[timely])
+    latest, is_near = party.pickup_by, party.earliest_pickup < now + NEAR_FUTURE
+    rows = index.rows_until(latest) if among is None else among
+    terms = PickupTerms(now, party.earliest_pickup, latest, is_near, float(index.speeds.fastest(now, latest)))
+    drives = np.ascontiguousarray(reach.lower_bounds(index.locations.take(rows, axis=1)))
+    found = np.empty((len(Pickups._fields), len(rows)), np.int64)
+    count = KERNEL.entries_for(len(rows)).scan_pickups(index.records, rows, drives, terms, _seating(party), found)
+    return Pickups(*found[:, :count])
 
 
 def find_candidates(
     index: PositionIndex, pickups: Pickups, ride: Ride, direct: int, ends: LandmarkTimes, times: TravelTimes
 ) -> Candidates:
     """`ends` has the landmark times of the pick-up and the drop-off. `direct` bounds its usual time from below."""
-    (s, t), dwell, of_row = ends, ride.stop_duration, index.landmark_times
-    first, drive, pickup_at = (column[pickups.has_room] for column in (pickups.rows, pickups.drive, pickups.at))
+    since, until, dwell = ride.earliest_pickup, ride.dropoff_by, ride.stop_duration
+    fastest, onward = (float(index.speeds.fastest(since, end)) for end in (until, until + dwell + LONGEST_ONWARD))
+    terms = RideTerms(dwell, direct, until, ride.max_planned_ride, fastest, onward)
+    searched = np.full((len(DetourTargets._fields), len(index) + 1), UNKNOWN)
+    given = index.records, index.landmark_times, np.array(pickups), ends.copy(), searched, terms, _seating(ride)
 
-    # Take the visits from each possible pick-up to the first that is booked for after the ride.
-    # Below, i and j count among these rows.
-    too_late = np.append(index.rows_booked_after(ride.dropoff_by), len(index))
-    counts = np.minimum(index.fixed(first).positions_left, too_late[np.searchsorted(too_late, first, "right")] - first)
-    starts_a_run = np.diff(first + counts, prepend=0) > 0
-    rows = _ranges(first[starts_a_run], counts[starts_a_run])
-    i = np.searchsorted(rows, first)
-    visit, replaced = index.fixed(rows), index.moving(rows).next_drive
-    is_last, after = visit.onward == 0, rows + visit.onward
+    def run_scan() -> Candidates:
+        found = np.empty((len(Candidates._fields) - 1 + len(LowerBounds._fields), pickups.positions.sum()), np.int64)
+        count = KERNEL.entries_for(found.size).scan_dropoffs(*given, found)
+        i, j, after, plan_id, is_searched, *bounds = found[:, :count]
+        return Candidates(i, j, after, plan_id, is_searched, LowerBounds(*bounds))
 
-    from_pickup, exact_from_s = _drives(index, first + 1, lower_bound(s, of_row[first + 1]), times.from_pickup)
-    to_dropoff, exact_to_t = _drives(index, rows, lower_bound(of_row[rows], t), times.to_dropoff)
-    from_dropoff, exact_from_t = _drives(index, after, lower_bound(t, of_row[after]), times.from_dropoff)
-    from_dropoff[is_last], exact_from_t[is_last] = 0, True
-
-    # No drive is quicker than at the highest speed between the earliest pick-up and the end of the last new leg.
-    speeds, since = index.speeds, ride.earliest_pickup
-    fastest = speeds.fastest(since, ride.dropoff_by)
-    fastest_on = speeds.fastest(since, speeds.arrival(ride.dropoff_by + dwell, int(from_dropoff.max(initial=0))))
-    elapsed = np.cumsum(visit.dwell_before + _at_speed(visit.least_drive, fastest))
-    dropoff_by = np.minimum(visit.next_deadline - _gap(dwell, _at_speed(from_dropoff, fastest_on)), ride.dropoff_by)
-    dropoff_by = np.minimum(dropoff_by, visit.empty_by - dwell)
-
-    # Pair each pick-up p with each later visit j, up to the first visit that the rider cannot stay on board through.
-    p, j = np.repeat(np.arange(len(i)), counts - 1), _ranges(i + 1, counts - 1)
-    at_next = pickup_at + _gap(dwell, _at_speed(from_pickup, fastest))
-    at_visit = (at_next - elapsed.take(i + 1, mode="clip"))[p] + elapsed[j]
-    fails = at_visit > np.where(_has_room(visit, ride), np.minimum(visit.latest, ride.dropoff_by), -1)[j]
-    failures = np.cumsum(fails)  # A pair is kept if this count has not risen since its pick-up's first pair.
-    kept: Flags = failures == (failures - fails)[(np.cumsum(counts - 1) - counts + 1)[p]]
-    p, j, at_visit = p[kept], j[kept], at_visit[kept]
-
-    # Prepend the candidates with i = j, whose drop-off directly follows the pick-up.
-    by_way_of_visit = at_visit + _gap(visit.duration, _at_speed(to_dropoff, fastest))[j]
-    dropoff_at = np.append(pickup_at + dwell + min(NEVER, int(direct / fastest)), by_way_of_visit)
-    driven = np.append(drive + direct, (drive + from_pickup - replaced[i])[p] + to_dropoff[j])
-    is_searched = np.append(np.ones(len(i), np.bool_), exact_from_s[p] & exact_to_t[j])
-    p, j = np.append(np.arange(len(i)), p), np.append(i, j)
-
-    kept = (dropoff_at <= dropoff_by[j]) & (dropoff_at - pickup_at[p] <= dwell + ride.max_planned_ride)
-    p, j = p[kept], j[kept]
-    bounds = LowerBounds(driven[kept] + (from_dropoff - replaced)[j], pickup_at[p], dropoff_at[kept], visit.is_idle[j])
-    return Candidates(first[p], rows[j], visit.onward[j], is_searched[kept] & exact_from_t[j], bounds)
+    # The bounds alone leave few rows, and only those are looked up among the times that have been searched.
+    if times.from_pickup:
+        known_times = times.from_pickup, times.to_dropoff, times.from_dropoff
+        for column, rows, known in zip(searched, run_scan().target_rows(slice(None)), known_times, strict=True):
+            column[list(rows)] = [known.get(index.places[row], UNKNOWN) for row in rows]
+    return run_scan()
 
 
-def _drives(index: PositionIndex, rows: Integers, bounds: Integers, known: Times) -> tuple[Integers, Flags]:
-    """The driving times between a new stop and these rows, and which of them are exact rather than bounds."""
-    if not known:
-        return bounds, np.zeros(len(rows), np.bool_)
-    found = np.array([known.get(place, UNKNOWN) for place in index.places_at(rows)], np.int64)
-    return np.maximum(found, bounds), found != UNKNOWN
+def _seating(party: Party) -> Seating:
+    return Seating(party.passengers, party.wheelchairs, party.exclusive)
 
 
-def _ranges(starts: Integers, counts: Integers) -> Integers:
-    """The ranges with these starts and lengths, joined end to end."""
-    ends = np.cumsum(counts)
-    offsets: Integers = np.repeat(starts + counts - ends, counts)
-    return offsets + np.arange(len(offsets))
+class Entries(NamedTuple):
+    scan_pickups: Callable[..., int]
+    scan_dropoffs: Callable[..., int]
 
 
-def _at_speed(drives: Integers, factor: float) -> Integers:
-    """The time on the clock, rounded down, that drives with these usual times take at one speed."""
-    return drives if factor == 1 else np.minimum(drives / factor, NEVER).astype(np.int64)
+def _scan_an_empty_index(entries: Entries) -> None:
+    index, row, table = np.zeros(0, RECORD), np.zeros(0, np.int64), np.zeros((1, 0), np.int64)
+    times, seating = np.zeros((2, 1), np.int16), Seating(1, 0, False)
+    entries.scan_pickups(index, row, row, PickupTerms(0, 0, 0, False, 1.0), seating, table)
+    entries.scan_dropoffs(index, times, table, times, table, RideTerms(0, 0, 0, 0, 1.0, 1.0), seating, table)
 
 
-def _gap(duration: Integers | int, drive: Integers) -> Integers:
-    """The least time from one visit to the next. Two visits to one place can overlap."""
-    return np.where(drive, duration + drive, 0)
-
-
-def _has_room(visit: FixedColumns[Integers], party: Party) -> Flags:
-    seats = np.maximum(visit.seats, party.passengers) if party.exclusive else party.passengers
-    has_seats: Flags = visit.seats_taken + seats <= visit.seats
-    return has_seats & (visit.wheelchairs_free >= party.wheelchairs) if party.wheelchairs else has_seats
+KERNEL = Kernel("scan", Entries(scan.scan_pickups, scan.scan_dropoffs), [scan], _scan_an_empty_index)

@@ -7,7 +7,7 @@ from enum import StrEnum, auto
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.model.admissibility import fits
 from dispatcher.model.places import OFF_NETWORK
-from dispatcher.model.plan import Taxi
+from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Insertable
 
 
@@ -51,11 +51,11 @@ def screen_places(request: Insertable) -> Rejection | None:
     return None
 
 
-def screen(request: Insertable, taxis: Collection[Taxi], now: int) -> Rejection | None:
+def screen(request: Insertable, plans: Collection[Plan], now: int) -> Rejection | None:
     """Reject a request for any reason that needs no search."""
     if rejection := screen_places(request):
         return rejection
-    if taxis and not any(fits(taxi, request) for taxi in taxis):
+    if plans and not any(fits(plan.taxi, request) for plan in plans):
         return Rejection(request.id, Reason.PARTY_TOO_LARGE)
     if now > request.latest_pickup:
         return Rejection(request.id, Reason.EXPIRED)

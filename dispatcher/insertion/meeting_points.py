@@ -90,10 +90,10 @@ def _least_costs(router: Router, index: PositionIndex, door: Ride, walks: Walks)
     speed = router.timing.speeds.fastest(door.earliest_pickup, door.dropoff_by)
 
     # The pick-up follows row i. The nearest of the boarding points rules out most rows at once.
-    at = np.maximum(index.moving(slice(len(index))).at, now)
+    at = np.maximum(index.columns(slice(len(index))).at, now)
     i = np.flatnonzero(at <= door.pickup_by)
     i = i[at[i] + lower_bound(of_row[i], s.min(axis=0)) / speed <= door.pickup_by]
-    visit, to_pickup = index.fixed(i), lower_bound_matrix(of_row[i], s)
+    visit, to_pickup = index.columns(i), lower_bound_matrix(of_row[i], s)
     arrival = (np.maximum(at[i], visit.earliest) + visit.duration)[:, None] + to_pickup / speed
     pickup_at = np.maximum(arrival, ready)
     may_board = pickup_at <= np.minimum(visit.finish_by, door.pickup_by)[:, None]
@@ -104,13 +104,13 @@ def _least_costs(router: Router, index: PositionIndex, door: Ride, walks: Walks)
 
     # The drop-off follows row j, and there must be room for the party from i to j.
     later = np.minimum(i[:, None] + np.arange(MAX_STOPS_ON_BOARD + 1), max(0, len(index) - 1))
-    onward = index.fixed(later)
+    onward = index.columns(later)
     may_stay = (np.arange(later.shape[1]) < visit.positions_left[:, None]) & (at[later] <= door.dropoff_by)
     may_stay &= (onward.seats_taken + door.passengers <= onward.seats) & (onward.wheelchairs_free >= door.wheelchairs)
     may_stay &= (onward.seats_taken == 0) | (not door.exclusive)
     k, stops = np.nonzero(np.logical_and.accumulate(may_stay, axis=1) & may_board.any(axis=1)[:, None])
     i, j, is_apart = i[k], i[k] + stops, (stops > 0)[:, None]
-    last = index.fixed(j)
+    last = index.columns(j)
 
     from_pickup = lower_bound_matrix(s, of_row[i + 1]).T
     at_next = pickup_at[k] + dwell + from_pickup / speed
@@ -123,7 +123,7 @@ def _least_costs(router: Router, index: PositionIndex, door: Ride, walks: Walks)
     fits = may_board[:, :, None] & (leaves_at[:, :, None] + to_dropoff / speed <= due[:, None])
 
     # The legs that are replaced count by their bounds too, so that the bounds' errors cancel.
-    replaced_i, replaced_j = (lower_bound(of_row[r], of_row[r + index.fixed(r).onward])[:, None] for r in (i, j))
+    replaced_i, replaced_j = (lower_bound(of_row[r], of_row[r + index.columns(r).onward])[:, None] for r in (i, j))
     boards = to_pickup[k] + is_apart * (from_pickup - replaced_i) + price(first_walk)
     alights = from_dropoff - replaced_j + price(last_walk)
     costs = (boards[:, :, None] + to_dropoff + alights[:, None]).min(axis=0, where=fits, initial=NEVER)

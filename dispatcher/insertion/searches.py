@@ -6,7 +6,6 @@ searches again for as long as any other candidate might still win, so the result
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ from dispatcher.insertion.position_index import PositionIndex
 from dispatcher.model.admissibility import has_room
 from dispatcher.model.places import NEVER, Place, Times, TravelTimes
 from dispatcher.model.plan import Plan
-from dispatcher.model.rides import Insertable, direct_time
-from dispatcher.routing.landmarks import Integers, LandmarkTimes, lower_bound
+from dispatcher.model.rides import Insertable, Ride, direct_time
+from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_bound
 from dispatcher.routing.router import Reach, Router
 
 # At least this many candidates are searched at first. A longer list is slower, but a second search is rarer.
@@ -41,7 +40,7 @@ class Search(NamedTuple):
     reach: Reach
     times: TravelTimes
     direct_bound: int
-    direct_estimate: int
+    estimate: Ride  # the ride with a direct time that the true one seldom exceeds
     pickups: Pickups
     candidates: Candidates
     first_new_row: int  # the rows of the index from this one on were added after the candidates were found
@@ -83,39 +82,40 @@ class Searches:
             return None
         ride = request.as_ride(direct)
         index.build(self._router)
-        # Look at the rows that were candidates before, and at those of the plans that have changed since.
-        rows = np.unique(search.candidates.i) if direct <= search.direct_estimate else search.pickups.rows
-        rows = np.append(rows, np.arange(search.first_new_row, len(index)))
-        pickups = find_pickups(index, ride, search.reach, self._router.now, rows)
-        plan_of = cache(self._plan)
+        pickups = search.pickups
+        plans: dict[int, Plan] = {}
+        if len(index) > search.first_new_row:
+            # Look at the rows that were near before, and at those of the plans that have changed since.
+            rows = np.append(pickups.rows, np.arange(search.first_new_row, len(index)))
+            pickups = find_pickups(index, ride, search.reach, self._router.now, rows)
+
+        def positions(found: Candidates, costs: Integers, chosen: Flags) -> Iterator[tuple[Cost, Plan, int]]:
+            for cost, row in _cheapest_first(costs[chosen], found.bounds.detour[chosen], found.i[chosen]):
+                plan_id, i = index.position(row)
+                if is_allowed(plan_id):
+                    yield cost, plans.get(plan_id) or plans.setdefault(plan_id, self._plan(plan_id)), i
+
         while True:
             found = find_candidates(index, pickups, ride, self._least_direct(request), search.ends, search.times)
             costs, detours = objective.lower_bound(found.bounds, ride), found.bounds.detour
             may_win = detours <= max_detour
-            searched = may_win & found.is_searched
-            positions = (
-                (cost, plan_of(plan_id), i)
-                for cost, row in _cheapest_first(costs[searched], detours[searched], found.i[searched])
-                for plan_id, i in [index.position(row)]
-                if is_allowed(plan_id)
-            )
-            may_win &= ~searched
-            if best := best_insertion(ride, positions, search.times, objective.cost, max_detour):
+            searched = may_win & (found.is_searched > 0)
+            may_win ^= searched
+            if best := best_insertion(
+                ride, positions(found, costs, searched), search.times, objective.cost, max_detour
+            ):
                 cost = objective.cost(best)
-                may_win &= (costs < cost) | ((costs == cost) & (detours <= best.detour))
-            if may_win.any():
-                plan_ids = index.fixed(found.i).plan_id
-                may_win &= np.isin(plan_ids, list(filter(is_allowed, set(plan_ids[may_win].tolist()))))
-            if not may_win.any():
+                may_win &= np.where(costs == cost, detours <= best.detour, costs < cost)
+            if not (rivals := list(filter(is_allowed, set(found.plan_id[may_win].tolist())))):
                 return best
-            self._detour_searches([(search, found.targets(index.places, may_win))])
+            self._detour_searches([(search, found.targets(index.places, may_win & np.isin(found.plan_id, rivals)))])
 
     def rejection_reason(self, request: Insertable, is_allowed: PlanFilter) -> Reason:
         """Why no insertion is admissible. Positions with room are tried first, so `no_seat` means that none has any."""
         reach = self._searches[_key(request)].reach
         near, ride = self._pickups(request, reach), request.as_ride(direct=0)
         self._expect_drives_to(request, near.rows)
-        rows = np.append(near.rows[near.has_room], near.rows[~near.has_room]).tolist()
+        rows = near.rows[np.argsort(near.positions == 0, kind="stable")].tolist()
         for plan_id, i in map(self._index.position, rows):
             if is_allowed(plan_id) and can_come(plan := self._plan(plan_id), i, ride, reach):
                 return Reason.WOULD_BREAK_PROMISE if has_room(plan, request, i) else Reason.NO_SEAT
@@ -125,9 +125,9 @@ class Searches:
         """Find a request's candidates before its direct time is known."""
         bound = int(lower_bound(*ends))
         t0, times = request.earliest_pickup, TravelTimes(to_pickup=reach)
-        estimate = self._router.timing.speeds.arrival(t0, self._router.estimator.estimate(bound)) - t0
+        estimate = request.as_ride(self._router.timing.speeds.arrival(t0, self._router.estimator.estimate(bound)) - t0)
         pickups = self._pickups(request, reach)
-        candidates = find_candidates(self._index, pickups, request.as_ride(estimate), bound, ends, times)
+        candidates = find_candidates(self._index, pickups, estimate, bound, ends, times)
         self._expect_drives_to(request, candidates.i)
         return Search(request, ends, reach, times, bound, estimate, pickups, candidates, len(self._index))
 
@@ -135,7 +135,7 @@ class Searches:
         likely_taxis: list[tuple[Insertable, set[int]]] = []
         for search in searches:
             request, found = search.request, search.candidates
-            costs = self._objective.lower_bound(found.bounds, request.as_ride(search.direct_estimate))
+            costs = self._objective.lower_bound(found.bounds, search.estimate)
             cutoff = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
             targets = found.targets(self._index.places, costs <= max(cutoff, _kth_least(costs, SHORTLIST)))
             targets.from_pickup.add(request.dropoff)
@@ -144,8 +144,7 @@ class Searches:
             earlier = [other for other, likely in likely_taxis if not likely.isdisjoint(plan_ids)]
             for places in targets:
                 places.update(place for other in earlier for place in (other.pickup, other.dropoff))
-            likely_rows = found.i[costs <= _kth_least(costs, LIKELY_WINNERS)]
-            likely_taxis.append((request, set(self._index.fixed(likely_rows).plan_id.tolist())))
+            likely_taxis.append((request, set(found.plan_id[costs <= _kth_least(costs, LIKELY_WINNERS)].tolist())))
             yield search, targets
 
     def _detour_searches(self, wanted: Sequence[tuple[Search, DetourTargets]]) -> None:
@@ -184,7 +183,7 @@ class Searches:
 
     def _expect_drives_to(self, request: Insertable, rows: Integers) -> None:
         if (timing := self._router.timing).changes:
-            timing.searches.expect({request.pickup: set(self._index.places_at(rows))}, reverse=True)
+            timing.searches.expect({request.pickup: {self._index.places[row] for row in rows.tolist()}}, reverse=True)
 
     def _pickups(self, request: Insertable, reach: Reach) -> Pickups:
         self._index.build(self._router)
@@ -203,10 +202,9 @@ def _kth_least(costs: Integers, k: int) -> int:
 
 
 def _cheapest_first(costs: Integers, detours: Integers, rows: Integers) -> Iterator[tuple[Cost, int]]:
-    """Yield each row once. As a rule only the first few are read, so the rest are sorted only when needed."""
-    seen, is_early = set(), costs <= _kth_least(costs, 64)
-    for part in map(np.flatnonzero, (is_early, ~is_early)):
-        for k in part[np.lexsort((detours[part], costs[part]))].tolist():
-            if (row := int(rows[k])) not in seen:
-                seen.add(row)
-                yield (int(costs[k]), int(detours[k])), row
+    """Yield each row once, with the least bound of its candidates."""
+    seen = set()
+    for k in np.lexsort((detours, costs)):
+        if (row := int(rows[k])) not in seen:
+            seen.add(row)
+            yield (int(costs[k]), int(detours[k])), row

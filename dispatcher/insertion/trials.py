@@ -31,8 +31,7 @@ class Trials:
     ) -> None:
         """`are_inserted` says whether a request may find the stops of those before it in the plans."""
         self._cost, self._max_detour = objective.cost, max_detour
-        taxis = [plan.taxi for plan in index.plans.values()]
-        self._rejections = {request.id: screen(request, taxis, router.now) for request in requests}
+        self._rejections = {request.id: screen(request, index.plans.values(), router.now) for request in requests}
         screened = [request for request in requests if not self._rejections[request.id]]
         self._shared_stops = SharedStops(router, index, screened)
         self._meeting_points = MeetingPoints(router, index, screened)

@@ -1,6 +1,6 @@
 """A request, and the ride with promised times that it becomes once its direct time is known."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -122,8 +122,9 @@ class Request(Party):
         latest_pickup = self.latest_pickup - max(0, longest - left)
         ride_limits = [self.max_ride, longest if self.limit_ride_time else None]
         return Ride(
-            **{each.name: getattr(self, each.name) for each in fields(Party) if each.name != "latest_pickup"},
-            latest_pickup=latest_pickup,
+            *(self.id, self.pickup, self.dropoff, self.passengers, self.wheelchairs, self.exclusive),
+            *(self.earliest_pickup, latest_pickup, self.stop_duration, self.reserve),
+            walks=self.walks,
             direct=direct,
             latest_dropoff=latest_pickup + self.stop_duration + longest,
             max_ride=min((limit for limit in ride_limits if limit is not None), default=None),

@@ -49,9 +49,9 @@ def _plans_near(batch: Batch, rides: Sequence[Ride]) -> Iterator[list[int]]:
     """For each ride, the plans whose taxis may reach its pick-up in time, with those first that pass nearest to it."""
     router, index = batch.router, batch.index
     index.build(router)
-    at = index.moving(slice(len(index))).at
+    at = index.columns(slice(len(index))).at
     rows = np.flatnonzero(at <= max(ride.latest_pickup for ride in rides))
-    plan_ids, fastest = index.fixed(rows).plan_id, router.timing.speeds.fastest(router.now, NEVER)
+    plan_ids, fastest = index.columns(rows).plan_id, router.timing.speeds.fastest(router.now, NEVER)
     drives = lower_bound_matrix(index.landmark_times[rows], router.landmark_times([ride.pickup for ride in rides]))
     for ride, drive in zip(rides, drives.T // fastest, strict=True):
         in_time = np.flatnonzero(np.maximum(at[rows], router.now) + drive <= ride.latest_pickup)

@@ -77,7 +77,7 @@ def _place_in(
 ) -> Placement | Reason | Unavailable:
     if unavailable := _unavailability(plan, request, router.now, force=force):
         return unavailable
-    rejection = screen(request, [plan.taxi], router.now)
+    rejection = screen(request, [plan], router.now)
     if rejection and not (force and rejection.reason is Reason.EXPIRED):
         return rejection.reason
     offered, request, plan = request.walks, _at_the_kerb(router, request, plan), plan.open_at(router.now)
