@@ -138,3 +138,42 @@ WHERE plans.id = plan.id
 RETURNING plans.id, is_stale, is_retry, is_roster_edit,
     is_due OR is_roster_edit OR taxi_has_changed AND EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = plans.taxi_id) AS needs_review,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
+
+-- name: slowdowns
+SELECT taxi_internal.graph_version(0), array_agg(edge_id), array_agg(speed_factor), array_agg(since), array_agg(until)
+FROM (
+    SELECT edge_id, speed_factor,
+        CASE WHEN isfinite(lower(during)) THEN ceil(date_part('epoch', lower(during)) * 1000) ELSE 0 END::bigint AS since,
+        CASE WHEN isfinite(upper(during)) THEN ceil(date_part('epoch', upper(during)) * 1000) ELSE %(never)s END::bigint AS until
+    FROM taxi_internal.slowdowns WHERE during && (SELECT tstzrange(taxi_internal.from_ms(%(now)s), NULL))
+    ORDER BY speed_factor DESC
+) AS slowdown;
+
+-- name: arcs_of_edges
+SELECT arc.* FROM unnest(%(edge_ids)s::bigint[]) AS wanted,
+    LATERAL (SELECT id, edge_id, source FROM taxi_internal.arcs WHERE edge_id = wanted OFFSET 0) AS arc;
+
+-- name: longest_times
+-- An arc that is closed now or later is left out.
+SELECT array_agg(id), array_agg(taxi_internal.duration_in_traffic(duration_ms, speed_factor))
+FROM unnest(%(arc_ids)s::bigint[]) AS wanted,
+    LATERAL (SELECT id, edge_id, duration_ms FROM taxi_internal.arcs WHERE id = wanted OFFSET 0) AS arc,
+    LATERAL (
+        SELECT min(speed_factor) AS speed_factor FROM taxi_internal.slowdowns
+        WHERE edge_id = arc.edge_id AND (upper(during) <= (SELECT taxi_internal.from_ms(%(now)s))) IS NOT TRUE
+    ) AS slowest
+WHERE (speed_factor > 0) IS NOT FALSE;
+
+-- name: waiting
+SELECT id, taxi_id, graph_version, taxi_internal.to_ms(retime_by), taxi_internal.to_ms(blocked_at)
+FROM taxi_internal.plans
+WHERE is_busy AND graph_version IS DISTINCT FROM %(graph_version)s AND taxi_id <> ALL (%(quarantined)s::bigint[])
+ORDER BY retime_by, id;
+
+-- name: save_waiting
+-- A daemon caches none of these columns, so the plan's version stays as it is.
+UPDATE taxi_internal.plans
+SET graph_version = new.graph_version,
+    retime_by = taxi_internal.from_ms(new.retime_by), blocked_at = taxi_internal.from_ms(new.blocked_at)
+FROM json_to_recordset(%(plans)s::json) AS new (plan_id bigint, graph_version text, retime_by bigint, blocked_at bigint)
+WHERE id = plan_id;
