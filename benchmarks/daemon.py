@@ -15,6 +15,7 @@ from benchmarks.usage import cpu_s, memory_mb, server_cpu_s
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
+from dispatcher.routing.router import RouterName
 
 APPLICATION = "measured-daemon"
 TIMEOUT_S = 120  # A daemon has this long to start, and to stop.
@@ -72,8 +73,8 @@ def wait_for_heartbeats(url: str, daemons: int, require_running: Callable[[], No
 
 
 @contextmanager
-def running_daemon(server: PrivateServer, url: str) -> Iterator[Daemon]:
-    command = [*PGTAXI, "run", "--database", make_conninfo(url, application_name=APPLICATION)]
+def running_daemon(server: PrivateServer, url: str, router: RouterName = RouterName.PGROUTING) -> Iterator[Daemon]:
+    command = [*PGTAXI, "run", "--router", router, "--database", make_conninfo(url, application_name=APPLICATION)]
     with TemporaryFile("w+") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
         try:
             daemon = Daemon(server, url, process, log)

@@ -15,8 +15,9 @@ from benchmarks.stopwatch import TimedDispatcher
 from benchmarks.traffic import FEED
 from benchmarks.usage import memory_mb
 from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
-from dispatcher.cli.common import Tick, note
+from dispatcher.cli.common import RouterFlag, Tick, note
 from dispatcher.errors import UserError
+from dispatcher.routing.router import RouterName
 
 MINUTE = 60_000
 JAMMED_SHARE = 0.1  # This share of the ways is slow, and is drawn afresh each minute.
@@ -49,6 +50,7 @@ def dispatch(
     options: WorkloadOptions,
     roads: Roads,
     tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
     alone: Annotated[bool, typer.Option("--alone", help="In place of --tick: a cycle for each request.")] = False,
     conditions: Annotated[
         list[Condition] | None, typer.Option("--condition", help="May be repeated. Else cold, warm and traffic.")
@@ -68,18 +70,27 @@ def dispatch(
         chosen.add(Condition.COLD)
     with server_with_roads(roads) as (_, url):
         workload = options.generate(url).one_at_a_time() if alone else options.generate(url)
-        comparison = _Comparison(url, workload, workload.cycles(0.001 if alone else tick), sample, Random(options.seed))
+        cycles = workload.cycles(0.001 if alone else tick)
+        comparison = _Comparison(url, router, workload, cycles, sample, Random(options.seed))
         size = f"{count_edges(url):,} edges, {len(workload.taxis):,} taxis, {len(workload.trips):,} requests"
-        print(f"{size}, {len(comparison.cycles):,} cycles")
+        print(f"{size}, {len(cycles):,} cycles")
         print_columns({str(each): comparison.run(each, with_queries=queries) for each in Condition if each in chosen})
 
 
 class _Comparison:
-    def __init__(self, url: str, workload: Workload, cycles: dict[int, list[int]], sample: int, random: Random) -> None:
-        self._url, self._workload, self.cycles = url, workload, cycles
+    def __init__(
+        self,
+        url: str,
+        router: RouterName,
+        workload: Workload,
+        cycles: dict[int, list[int]],
+        sample: int,
+        random: Random,
+    ) -> None:
+        self._url, self._router, self._workload, self._cycles = url, router, workload, cycles
         self._sample = set(random.sample(range(1, len(workload.trips) + 1), min(sample, len(workload.trips))))
         self._roads = PlainRoads(url)
-        self._ours = TimedDispatcher(url)
+        self._ours = TimedDispatcher(url, router)
         self._cold_answers: list[Answer] = []
 
     def run(self, condition: Condition, *, with_queries: bool) -> dict[str, str]:
@@ -93,7 +104,7 @@ class _Comparison:
             self._ours.reset()
         else:
             self._ours.close()
-            self._ours = TimedDispatcher(self._url)
+            self._ours = TimedDispatcher(self._url, self._router)
         ours, baseline = self._ours, Baseline(self._roads)
         megabytes = self._replay(condition, baseline)
         peak_mb, backend_mb = ours.peaks_mb()
@@ -122,15 +133,15 @@ class _Comparison:
 
     def _replay(self, condition: Condition, baseline: Baseline) -> list[float]:
         """Alternate dispatcher and baseline, so that both meet the same load. Returns the MB used after each cycle."""
-        first, last = min(self.cycles), max(self.cycles)
+        first, last = min(self._cycles), max(self._cycles)
         feeds = range(first, last + 1, MINUTE) if condition in ROW_LIFETIMES else range(0)
         megabytes = []
-        for now in sorted({*self.cycles, *feeds}):
+        for now in sorted({*self._cycles, *feeds}):
             if now in feeds:
                 self._change_traffic(now, ROW_LIFETIMES[condition], seed=feeds.index(now) / len(feeds))
             if condition == Condition.RESTARTED:
                 self._ours.restart()
-            sampled = [request_id for request_id in self.cycles.get(now, ()) if request_id in self._sample]
+            sampled = [request_id for request_id in self._cycles.get(now, ()) if request_id in self._sample]
             fleet = baseline.fleet_at(now) if sampled else []
             self._ours.drain(now)
             for request_id in sampled:

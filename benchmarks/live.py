@@ -17,10 +17,11 @@ from benchmarks.results import answers, by_quarter, print_columns, require_no_vi
 from benchmarks.roads import Roads, server_with_roads
 from benchmarks.server import fresh_database
 from benchmarks.workload import FleetFile, Taxis, TripFile, Workload, WorkloadOptions
-from dispatcher.cli.common import Seed, Settings, note
+from dispatcher.cli.common import RouterFlag, Seed, Settings, note
 from dispatcher.errors import UserError
 from dispatcher.postgres.connections import connect
 from dispatcher.postgres.private_server import PrivateServer
+from dispatcher.routing.router import RouterName
 
 Seconds = Annotated[int, typer.Option(min=1, max=3600, help="The length of each run.")]
 FixPeriod = Annotated[float, typer.Option(min=0, max=300, help="Seconds between a taxi's fixes; 0 for none.")]
@@ -49,6 +50,7 @@ def live(
     ] = 0,
     settings: Settings = None,
     seed: Seed = 0,
+    router: RouterFlag = RouterName.PGROUTING,
 ) -> None:
     """Insert requests at a fixed rate while `pgtaxi run` works, and time each until its decision is announced.
 
@@ -61,7 +63,7 @@ def live(
         workload = options.generate(url)
         workload.add_fleet(url)
         gps = Gps(fix_period, slow_drivers)
-        print_columns({f"{rate:g} a second": _run(server, workload, gps, rate, seconds) for rate in rates})
+        print_columns({f"{rate:g} a second": _run(server, router, workload, gps, rate, seconds) for rate in rates})
 
 
 def idle(
@@ -95,11 +97,13 @@ def _drivers(url: str, gps: Gps) -> Iterator[dict[str, str]]:
         sent["Fixes a second"] = f"{sending.result() if sending else 0:.0f}"
 
 
-def _run(server: PrivateServer, workload: Workload, gps: Gps, per_second: float, seconds: int) -> dict[str, str]:
+def _run(
+    server: PrivateServer, router: RouterName, workload: Workload, gps: Gps, per_second: float, seconds: int
+) -> dict[str, str]:
     note(f"Running {per_second:g} a second...")
     count = math.ceil(per_second * seconds)
     with fresh_database(server) as url:
-        with running_daemon(server, url) as daemon, _drivers(url, gps) as sent:
+        with running_daemon(server, url, router) as daemon, _drivers(url, gps) as sent:
             riders = Riders(url)
             with riders.asking(workload.trips, per_second, count):
                 costs = _watch(daemon, seconds)

@@ -21,10 +21,11 @@ from benchmarks.roads import Roads, server_with_roads
 from benchmarks.server import transaction
 from benchmarks.usage import cpu_s
 from benchmarks.workload import WorkloadOptions, with_workload_options
-from dispatcher.cli.common import note
+from dispatcher.cli.common import RouterFlag, note
 from dispatcher.errors import UserError
 from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.postgres import keys
+from dispatcher.routing.router import RouterName
 
 # The shared tier has the limits of the settings.
 TIERS = """INSERT INTO taxi.tiers (name, detour_factor, exclusive, base_fare, fare_per_km, fare_per_min)
@@ -44,6 +45,7 @@ def quotes(
     options: WorkloadOptions,
     per_second: Annotated[float, typer.Option(min=0.1, max=1000, help="Quotes, at random moments.")] = 20,
     seconds: Annotated[int, typer.Option(min=1, max=3600, help="How long the quotes go on.")] = 120,
+    router: RouterFlag = RouterName.PGROUTING,
 ) -> None:
     """Ask `pgtaxi serve` for quotes with two tiers, while `pgtaxi run` dispatches real requests.
 
@@ -58,7 +60,11 @@ def quotes(
             key = keys.create(db, "bench", keys.Role.BOOKER, None)
         trips, random = workload.trips, Random(options.seed)
         riders = partial(time_requests, url, trips, len(trips) / (60 * options.minutes), random)
-        with serving(url, per_second) as api, running_daemon(server, url) as daemon, ThreadPoolExecutor() as pool:
+        with (
+            serving(url, per_second) as api,
+            running_daemon(server, url, router) as daemon,
+            ThreadPoolExecutor() as pool,
+        ):
             note("Running...")
             without = riders(seconds / 2)
             before, api_before_s = daemon.reading(), cpu_s(api.pid)

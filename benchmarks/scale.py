@@ -18,10 +18,11 @@ from benchmarks.roads import Roads, adopt_copies, count_edges, load_roads, serve
 from benchmarks.server import fresh_database, private_server, query_value
 from benchmarks.stopwatch import TimedDispatcher
 from benchmarks.workload import Workload, WorkloadOptions, with_workload_options
-from dispatcher.cli.common import Tick, note
+from dispatcher.cli.common import RouterFlag, Tick, note
 from dispatcher.errors import UserError
 from dispatcher.importers.osm.osm_file import Box
 from dispatcher.postgres.connections import connect
+from dispatcher.routing.router import RouterName
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -52,11 +53,17 @@ MIDDLE = """WITH middle AS (
 
 @app.command()
 @with_workload_options
-def fleet(options: WorkloadOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+def fleet(
+    options: WorkloadOptions,
+    roads: Roads,
+    growth: Growth = 10,
+    tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
+) -> None:
     """The given taxis and requests, against every tenth of each."""
     with _two_databases(roads, options) as (first, second, workload):
         few = replace(workload, trips=workload.trips[::growth], taxis=workload.taxis[::growth])
-        _compare({"few": _Run(first, few, tick), "many": _Run(second, workload, tick)})
+        _compare({"few": _Run(first, few, tick, router), "many": _Run(second, workload, tick, router)})
 
 
 @app.command("map")
@@ -69,6 +76,7 @@ def larger_map(
     edges: Annotated[int, typer.Option(min=100, help="Of the whole grid.")] = 80_000,
     growth: Growth = 10,
     tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
 ) -> None:
     """The same trips on a whole map, and on the tenth in its middle. Trips and taxis outside that are left out."""
     with private_server() as server, fresh_database(server, "part") as part, fresh_database(server, "whole") as whole:
@@ -79,17 +87,23 @@ def larger_map(
             (box,) = map(Box._make, db.execute(MIDDLE, [1 / growth]))
         load_roads(part, map_file, box)
         workload = _inside(box, options.generate(part))
-        _compare({"part": _Run(part, workload, tick), "whole": _Run(whole, workload, tick)})
+        _compare({"part": _Run(part, workload, tick, router), "whole": _Run(whole, workload, tick, router)})
 
 
 @app.command()
 @with_workload_options
-def copies(options: WorkloadOptions, roads: Roads, growth: Growth = 10, tick: Tick = 30) -> None:
+def copies(
+    options: WorkloadOptions,
+    roads: Roads,
+    growth: Growth = 10,
+    tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
+) -> None:
     """The same trips on a map, and in the middle of a row of its copies that roads join."""
     with _two_databases(roads, options) as (first, second, workload):
         for url, count in ((first, 1), (second, growth)):
             adopt_copies(url, count)
-        _compare({"one": _Run(first, workload, tick), "many": _Run(second, workload, tick)})
+        _compare({"one": _Run(first, workload, tick, router), "many": _Run(second, workload, tick, router)})
 
 
 @app.command()
@@ -99,6 +113,7 @@ def buses(
     roads: Roads,
     stops: Annotated[int, typer.Option(min=2, help="The mean number of stops in a bus's plan.")] = 60,
     tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
 ) -> None:
     """The same requests for the given taxis, and for a few 50-seat buses with loose limits."""
     with _two_databases(roads, options) as (first, second, workload):
@@ -106,7 +121,7 @@ def buses(
         count = max(1, round(2 * 2 / 3 * len(workload.trips) / stops))
         vehicles = [taxi._replace(seats=50) for taxi in workload.taxis[:count]]
         by_bus = Workload(workload.trips, vehicles, {**workload.settings, **BUS_SETTINGS})
-        _compare({"taxis": _Run(first, workload, tick), "buses": _Run(second, by_bus, tick)})
+        _compare({"taxis": _Run(first, workload, tick, router), "buses": _Run(second, by_bus, tick, router)})
 
 
 @app.command()
@@ -119,11 +134,15 @@ def past(
     ] = 1_000_000,
     fixes: Annotated[int, typer.Option(min=0, max=100_000_000)] = 10_000_000,
     tick: Tick = 30,
+    router: RouterFlag = RouterName.PGROUTING,
 ) -> None:
     """The same day in a new database, and in one with a long past."""
     with _two_databases(roads, options) as (first, second, workload):
         # The made-up history would not pass an audit, so the check is that both databases give the same answers.
-        runs = {"new": _Run(first, workload, tick), "old": _Run(second, workload, tick, is_audited=False)}
+        runs = {
+            "new": _Run(first, workload, tick, router),
+            "old": _Run(second, workload, tick, router, is_audited=False),
+        }
         note("Writing the past...")
         write_history(second, workload.trips[0].at, rides, fixes)
         _compare(runs)
@@ -144,7 +163,7 @@ def versions(options: WorkloadOptions, roads: Roads, programs: Programs, tick: T
             print(f"The {name} server, with {query_value(url, VERSIONS)}, imports in {seconds[-1]:.1f} s.")
         print(f"The other import takes {seconds[1] / seconds[0]:.2f} times as long.")
         workload = options.generate(usual.url())
-        _compare({name: _Run(url, workload, tick) for name, url in urls.items()})
+        _compare({name: _Run(url, workload, tick, RouterName.PGROUTING) for name, url in urls.items()})
 
 
 @contextmanager
@@ -198,10 +217,12 @@ def _compare(runs: Mapping[str, "_Run"]) -> None:
 
 
 class _Run:
-    def __init__(self, url: str, workload: Workload, tick_s: float, *, is_audited: bool = True) -> None:
+    def __init__(
+        self, url: str, workload: Workload, tick_s: float, router: RouterName, *, is_audited: bool = True
+    ) -> None:
         workload.load(url)
         self.url, self.workload, self._is_audited = url, workload, is_audited
-        self.cycles, self.ours = workload.cycles(tick_s), TimedDispatcher(url)
+        self.cycles, self.ours = workload.cycles(tick_s), TimedDispatcher(url, router)
         self._db = connect(url, autocommit=True)
         self._stops: list[tuple[float, int]] = []
 

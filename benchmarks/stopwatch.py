@@ -13,8 +13,11 @@ from sqlalchemy import event
 
 from benchmarks.usage import cpu_s, memory_mb
 from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.cycle.kernels import wait_for_kernels
+from dispatcher.insertion.candidates import KERNEL as SCAN
 from dispatcher.postgres.connections import open_database
 from dispatcher.postgres.sqlfiles import SQL, text_of
+from dispatcher.routing.router import RouterName
 
 # A query's stage is looked up by its full name, or else by its topic. The stages are printed in this order.
 STAGES = {
@@ -34,10 +37,12 @@ STAGES = {
 
 
 class TimedDispatcher:
-    """A new dispatcher on new connections. Everything that it does is timed, including its construction."""
+    """A new dispatcher on new connections. All that it does is timed, but not the loading of compiled code."""
 
-    def __init__(self, url: str) -> None:
-        self._engine = open_database(url)
+    def __init__(self, url: str, router: RouterName) -> None:
+        SCAN.wait()
+        wait_for_kernels(router)
+        self._engine, self._router = open_database(url), router
         self._dispatcher: Dispatcher | None = None
         self._backends: list[int] = []
         self._names = _query_names()
@@ -63,7 +68,7 @@ class TimedDispatcher:
     def drain(self, now: int) -> None:
         cpu_before_s = self._cpu_s()
         self._current, self._since = "python", time.perf_counter()
-        self._dispatcher = self._dispatcher or Dispatcher(self._engine, simulated=True)
+        self._dispatcher = self._dispatcher or Dispatcher(self._engine, simulated=True, router=self._router)
         self.decided += len(self._dispatcher.drain(now))
         self._switch_to("python")
         self.cpu_s += self._cpu_s() - cpu_before_s

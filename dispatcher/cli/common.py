@@ -18,6 +18,7 @@ from dispatcher.postgres import schema
 from dispatcher.postgres.connections import open_database
 from dispatcher.postgres.private_server import PrivateServer
 from dispatcher.progress import Progress
+from dispatcher.routing.router import RouterName
 
 Database = Annotated[
     str | None,
@@ -27,6 +28,7 @@ Database = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+RouterFlag = Annotated[RouterName, typer.Option(help="Who searches the roads: the database, or this process.")]
 Seed = Annotated[int, typer.Option(help="The seed for everything that is drawn at random.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A column of taxi.settings, for this command.")

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dispatcher.cli.common import Database, Json, open_engine, print_rows, progress_bar, resolve_conninfo
+from dispatcher.cli.common import Database, Json, RouterFlag, open_engine, print_rows, progress_bar, resolve_conninfo
 from dispatcher.cli.logs import LogFormat, log_as_json
 from dispatcher.daemon import loop
 from dispatcher.daemon.metrics import Metrics
@@ -19,6 +19,7 @@ from dispatcher.insertion.decisions import Rejection
 from dispatcher.postgres.replicas import replicas_at
 from dispatcher.reporting import figures
 from dispatcher.reporting.audit import audit
+from dispatcher.routing.router import RouterName
 
 LOOPBACK = "127.0.0.1"
 MAX_SHOWN_PER_KIND = 20
@@ -27,6 +28,7 @@ SILENT_AFTER_S = 10
 
 def run(
     once: Annotated[bool, typer.Option("--once", help="Decide what is waiting, and exit.")] = False,
+    router: RouterFlag = RouterName.PGROUTING,
     search_database: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="A streaming replica to search the roads on. Repeatable.")
     ] = None,
@@ -46,20 +48,22 @@ def run(
         raise UserError("--metrics-host needs a port: give --metrics-port too")
     if metrics_port is not None and once:
         raise UserError("--once exits before any scrape: leave out --metrics-port")
+    if search_database and router is RouterName.MEMORY:
+        raise UserError("--router memory sends no search to a database: leave out --search-database")
     stop = Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
     conninfo, replicas = resolve_conninfo(database), replicas_at(search_database or ())
     if once:
-        decisions = loop.run_once(conninfo, stop, replicas)
+        decisions = loop.run_once(conninfo, stop, replicas, router)
         rejected = sum(isinstance(decision, Rejection) for decision in decisions)
         print(f"{len(decisions) - rejected} assigned, {rejected} rejected")
     elif metrics_port is None:
-        loop.serve(conninfo, stop, replicas=replicas)
+        loop.serve(conninfo, stop, replicas=replicas, router=router)
     else:
         metrics = Metrics()
         with serving_metrics(metrics, conninfo, metrics_host or LOOPBACK, metrics_port):
-            loop.serve(conninfo, stop, replicas=replicas, metrics=metrics)
+            loop.serve(conninfo, stop, replicas=replicas, router=router, metrics=metrics)
 
 
 def check(database: Database = None) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from sqlalchemy import Connection, Engine
 
-from dispatcher.cli.common import Database, Seed, Tick, note, open_engine, parse_pairs, progress_bar
+from dispatcher.cli.common import Database, RouterFlag, Seed, Tick, note, open_engine, parse_pairs, progress_bar
 from dispatcher.cli.files import load_fleet, load_trips, with_file_options, zone_of
 from dispatcher.cli.simulate_output import charted, print_results
 from dispatcher.errors import UserError
@@ -16,6 +16,7 @@ from dispatcher.importers.trips.fleet_files import FleetTaxi
 from dispatcher.importers.trips.trip_files import FileOptions, TripLog, parse_period
 from dispatcher.reporting import figures
 from dispatcher.reporting.comparison import SERVED, Result, label
+from dispatcher.routing.router import RouterName
 from dispatcher.simulation import demand, replay
 from dispatcher.simulation.demand import Period
 from dispatcher.simulation.disturbances import PERFECT, Disturbances
@@ -49,6 +50,7 @@ def simulate(
         ),
     ] = None,
     tick: Tick = 1,
+    router: RouterFlag = RouterName.PGROUTING,
     gps_period: Annotated[
         float | None, typer.Option(metavar="S", help="A rough day: seconds between a taxi's fixes (15).")
     ] = None,
@@ -110,7 +112,9 @@ def simulate(
         return log, cabs, period
 
     with charted(chart) as results:
-        results += _run_each(open_engine(database), variants, read_input, tick, disturbances, is_rough=bool(rough))
+        results += _run_each(
+            open_engine(database), variants, read_input, tick, disturbances, router, is_rough=bool(rough)
+        )
         print_results(results, as_json=as_json)
 
 
@@ -125,6 +129,7 @@ def _run_each(
     read_input: Callable[[Connection], tuple[TripLog, list[FleetTaxi], Period]],
     tick_s: float,
     disturbances: Disturbances,
+    router: RouterName,
     *,
     is_rough: bool,
 ) -> Iterator[Result]:
@@ -138,7 +143,7 @@ def _run_each(
                     log, cabs, period = read_input(db)
                 replay.load(db, log.trips, cabs[: variant.taxis], period)
                 varied = variant.varied_values(read_settings(db))
-            result = run_loaded(engine, log, tick_s, disturbances)
+            result = run_loaded(engine, log, tick_s, disturbances, router)
             if varied:
                 result = {"varied": varied} | result
                 note(f"Run {number} of {len(variants)} ({label(varied)}): {SERVED.text(result)}% served")
@@ -151,9 +156,15 @@ def _start(db: Connection, settings: dict[str, str], *, is_rough: bool) -> None:
         raise UserError("on a rough day drivers confirm their stops: leave out --set confirm_stops")
 
 
-def run_loaded(engine: Engine, log: TripLog, tick_s: float, disturbances: Disturbances = PERFECT) -> dict[str, Any]:
+def run_loaded(
+    engine: Engine,
+    log: TripLog,
+    tick_s: float,
+    disturbances: Disturbances = PERFECT,
+    router: RouterName = RouterName.PGROUTING,
+) -> dict[str, Any]:
     with progress_bar() as progress:
-        worked_s = replay.replay(engine, tick_s, progress, disturbances)
+        worked_s = replay.replay(engine, tick_s, progress, disturbances, router)
     with engine.begin() as db:
         summary = figures.summary(db)
         return summary | {

@@ -14,7 +14,10 @@ from dispatcher.postgres.failures import retry_on_conflict
 from dispatcher.postgres.replicas import Replica, SearchDatabases
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.routing.graph import Graph
+from dispatcher.routing.memory.roads import Roads
+from dispatcher.routing.memory.router import MemoryRouter
 from dispatcher.routing.pgrouting.router import PgRouter
+from dispatcher.routing.router import Router, RouterName
 from dispatcher.store.state import read_state
 from dispatcher.store.timing import TimingReader
 
@@ -23,13 +26,21 @@ class Dispatcher:
     """A dispatcher holds nothing but caches, so it can be killed at any moment."""
 
     def __init__(
-        self, engine: Engine, *, simulated: bool = False, max_batch: int = MAX_BATCH, replicas: Sequence[Replica] = ()
+        self,
+        engine: Engine,
+        *,
+        simulated: bool = False,
+        max_batch: int = MAX_BATCH,
+        replicas: Sequence[Replica] = (),
+        router: RouterName = RouterName.PGROUTING,
     ) -> None:
         # A cycle has one snapshot, so that every search sees the same map and the same traffic.
         self._engine = engine.execution_options(isolation_level="REPEATABLE READ")
         self._simulated, self._max_batch, self._replicas = simulated, max_batch, list(replicas)
         self._timings, self._caches = TimingReader(), Caches()
+        self._router_name = router
         self._graph: Graph | None = None
+        self._roads: Roads | None = None
         self._last: tuple[int, str, Quarantine] | None = None  # the last cycle's time, graph version and quarantine
         self.attempt = self._caches.attempt
         self.has_more = False  # whether the last cycle left fixes or optimisation for the next
@@ -75,7 +86,13 @@ class Dispatcher:
             raise UserError("this database holds a simulation: remove it with `pgtaxi simulate --clear`")
         timing = self._timings.timing
         self._caches.fleet.quarantined, self._caches.fleet.timing = list(quarantine.taxis), timing
-        self._graph = Graph.current(db, timing.lightest, self._graph)
-        router = PgRouter(db, now, timing, self._timings.moments, self._graph, SearchDatabases(db, self._replicas))
-        self._timings.searches.use(router)
+        self._timings.searches.use(router := self._router(db, now))
         return Cycle(db, now, state, router, self._caches, state.has_changes)
+
+    def _router(self, db: Connection, now: int) -> Router:
+        timing, moments = self._timings.timing, self._timings.moments
+        self._graph = Graph.current(db, timing.lightest, self._graph)
+        if self._router_name is RouterName.PGROUTING:
+            return PgRouter(db, now, timing, moments, self._graph, SearchDatabases(db, self._replicas))
+        self._roads = Roads.current(db, self._graph.landmarks, self._roads)
+        return MemoryRouter(db, now, timing, moments, self._graph, self._roads)

@@ -17,6 +17,7 @@ from dispatcher.insertion.decisions import Decision
 from dispatcher.postgres import roles, schema
 from dispatcher.postgres.failures import cause_of, retry_on_conflict
 from dispatcher.postgres.replicas import Replica
+from dispatcher.routing.router import RouterName
 from dispatcher.store.quotes import Answered
 
 log = logging.getLogger(__name__)
@@ -27,9 +28,15 @@ QUARANTINE_S = 60
 class CycleRunner:
     """A runner is dropped with its connections, since after an outage the last cycle may or may not have committed."""
 
-    def __init__(self, primary: PrimaryConnections, replicas: Sequence[Replica], metrics: Metrics) -> None:
+    def __init__(
+        self,
+        primary: PrimaryConnections,
+        replicas: Sequence[Replica],
+        metrics: Metrics,
+        router: RouterName = RouterName.PGROUTING,
+    ) -> None:
         self._primary, self._metrics = primary, metrics
-        self._new_dispatcher = partial(Dispatcher, primary.engine, replicas=replicas)
+        self._new_dispatcher = partial(Dispatcher, primary.engine, replicas=replicas, router=router)
         self._dispatcher = self._new_dispatcher()
         self._epoch: str | None = None
         self._quarantine, self._quarantined_until = Quarantine(), 0.0

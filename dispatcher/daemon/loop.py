@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from threading import Event
 
+from dispatcher.cycle.kernels import start_compiling, wait_for_kernels
 from dispatcher.daemon.connections import PrimaryConnections
 from dispatcher.daemon.cycle_runner import CycleRunner
 from dispatcher.daemon.lock import short_transaction
@@ -20,6 +21,7 @@ from dispatcher.insertion.decisions import Decision, Rejection
 from dispatcher.postgres.connections import is_pooled
 from dispatcher.postgres.replicas import Replica
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.routing.router import RouterName
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +31,14 @@ POOLED_POLL_S = 0.2  # No notification comes through a pooler.
 LOCK_BUSY_PAUSE_S = 0.25
 
 
-def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> list[Decision]:
+def run_once(
+    conninfo: str, stop: Event, replicas: Sequence[Replica] = (), router: RouterName = RouterName.PGROUTING
+) -> list[Decision]:
     """Decide everything that is waiting, and then prune. An outage is raised as an error."""
     decisions: list[Decision] = []
 
     def drain(primary: PrimaryConnections) -> None:
-        runner = CycleRunner(primary, replicas, Metrics())
+        runner = CycleRunner(primary, replicas, Metrics(), router)
         while not stop.is_set():
             decisions.extend(runner.run_cycle())
             runner.answer_quotes()
@@ -46,21 +50,36 @@ def run_once(conninfo: str, stop: Event, replicas: Sequence[Replica] = ()) -> li
         while not stop.is_set() and pruner.prune_batch(now):
             primary.note_progress()
 
+    wait_for_kernels(router, stop)
     run_with_watchdog(drain, PrimaryConnections(conninfo), stop)
     return decisions
 
 
 def serve(
-    conninfo: str, stop: Event, poll_s: float = 0.75, replicas: Sequence[Replica] = (), metrics: Metrics | None = None
+    conninfo: str,
+    stop: Event,
+    poll_s: float = 0.75,
+    replicas: Sequence[Replica] = (),
+    metrics: Metrics | None = None,
+    router: RouterName = RouterName.PGROUTING,
 ) -> None:
     """Dispatch until `stop` is set, through any outage."""
     metrics = metrics or Metrics()
-    retry_through_outages(lambda primary: _dispatch(primary, stop, poll_s, replicas, metrics), conninfo, stop, metrics)
+    start_compiling()
+    wait_for_kernels(router, stop)
+    retry_through_outages(
+        lambda primary: _dispatch(primary, stop, poll_s, replicas, metrics, router), conninfo, stop, metrics
+    )
     log.info("stopped", extra={"event": "stopped"})
 
 
 def _dispatch(
-    primary: PrimaryConnections, stop: Event, poll_s: float, replicas: Sequence[Replica], metrics: Metrics
+    primary: PrimaryConnections,
+    stop: Event,
+    poll_s: float,
+    replicas: Sequence[Replica],
+    metrics: Metrics,
+    router: RouterName,
 ) -> None:
     """Polling finds all work; a notification only finds it sooner."""
     name, next_heartbeat = f"{socket.gethostname()}:{os.getpid()}", 0.0
@@ -68,8 +87,8 @@ def _dispatch(
         poll_s = min(poll_s, POOLED_POLL_S)
     else:
         primary.listener.execute("LISTEN taxi_internal_work")
-    runner = CycleRunner(primary, replicas, metrics)
-    with pruning_thread(primary.engine), closing(Jobs(primary.conninfo, name)) as optimisations:
+    runner = CycleRunner(primary, replicas, metrics, router)
+    with pruning_thread(primary.engine), closing(Jobs(primary.conninfo, name, router)) as optimisations:
         while not stop.is_set():
             started = time.monotonic()
             decisions = runner.run_cycle()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from enum import StrEnum, auto
 from typing import Protocol
 
 from dispatcher.model.kerb import Kerb
@@ -12,6 +13,11 @@ from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.landmarks import Integers, LandmarkTimes
 
 Targets = Mapping[Place, Collection[Place]]
+
+
+class RouterName(StrEnum):
+    PGROUTING = auto()
+    MEMORY = auto()
 
 
 class Reach(Times, ABC):

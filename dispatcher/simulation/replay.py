@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, Engine
 
 from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.cycle.kernels import wait_for_kernels
 from dispatcher.cycle.optimiser import ROUND_EVERY
 from dispatcher.errors import UserError
 from dispatcher.importers.rosters.install import write_shifts
@@ -17,6 +18,7 @@ from dispatcher.importers.trips.trip_files import Trip
 from dispatcher.optimise.rebalancing import LOOK_BACK
 from dispatcher.postgres.sqlfiles import driver, run, text_of
 from dispatcher.progress import Progress, silent
+from dispatcher.routing.router import RouterName
 from dispatcher.simulation.demand import Period
 from dispatcher.simulation.disturbances import PERFECT, Disturbances
 from dispatcher.simulation.rough_day import RoughDay
@@ -90,13 +92,18 @@ def _moment(seconds: float | None) -> datetime | None:
 
 
 def replay(
-    engine: Engine, tick_s: float = 1, progress: Progress = silent, disturbances: Disturbances = PERFECT
+    engine: Engine,
+    tick_s: float = 1,
+    progress: Progress = silent,
+    disturbances: Disturbances = PERFECT,
+    router: RouterName = RouterName.PGROUTING,
 ) -> float:
     """Run until every rider has arrived, and return the seconds that the dispatcher worked.
 
     With `confirm_stops`, drivers are simulated too, to confirm the stops. Only then does `disturbances` have an effect.
     """
-    dispatcher = Dispatcher(engine, simulated=True)
+    wait_for_kernels(router)
+    dispatcher = Dispatcher(engine, simulated=True, router=router)
     tick, worked, decided = round(tick_s * 1000), 0.0, 0
     with engine.connect() as db:
         total = run(db, "simulation.count_pending").scalar_one()

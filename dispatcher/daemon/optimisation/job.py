@@ -12,6 +12,7 @@ from dispatcher.daemon.optimisation.replanning import Replanning, Result, Task, 
 from dispatcher.postgres.connections import open_database
 from dispatcher.postgres.failures import cause_of
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.routing.router import RouterName
 
 PROGRESS_EVERY_S = 0.5
 
@@ -21,15 +22,16 @@ class WithdrawnError(Exception):
 
 
 class Job:
-    def __init__(self, engine: Engine, optimisation_id: str, started_at: str) -> None:
+    def __init__(self, engine: Engine, router: RouterName, optimisation_id: str, started_at: str) -> None:
         self._engine, self._claim = engine, {"id": optimisation_id, "started_at": started_at}
-        self._share, self._written_at = 0.0, 0.0
+        self._router, self._share, self._written_at = router, 0.0, 0.0
 
     def do(self) -> None:
         try:
             with suppress(WithdrawnError):
                 task = self._task()
-                result = Replanning(self._engine, task, self._show_progress, lambda: False).run(self._finish)
+                replanning = Replanning(self._engine, task, self._show_progress, lambda: False, self._router)
+                result = replanning.run(self._finish)
                 if task.dry_run:
                     with short_transaction(self._engine) as db:
                         self._finish(db, result)
@@ -59,4 +61,4 @@ class Job:
 
 
 if __name__ == "__main__":
-    Job(open_database(os.environ["PGTAXI_DATABASE_URL"]), *sys.argv[1:]).do()
+    Job(open_database(os.environ["PGTAXI_DATABASE_URL"]), RouterName(sys.argv[1]), *sys.argv[2:]).do()

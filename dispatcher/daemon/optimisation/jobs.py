@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from dispatcher.background import start_module
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.routing.router import RouterName
 
 log = logging.getLogger(__name__)
 
@@ -14,8 +15,8 @@ ABANDONED_AFTER_S = 30  # without a heartbeat from the row's daemon
 
 
 class Jobs:
-    def __init__(self, conninfo: str, daemon: str) -> None:
-        self._conninfo, self._daemon = conninfo, daemon
+    def __init__(self, conninfo: str, daemon: str, router: RouterName) -> None:
+        self._conninfo, self._daemon, self._router = conninfo, daemon, router
         self._process: subprocess.Popen[bytes] | None = None
         self._claim = {"id": "", "started_at": ""}
 
@@ -31,7 +32,7 @@ class Jobs:
             log.info("optimisation %d: started", row.id, extra={"event": "optimising", "optimisation_id": row.id})
             self._claim = {"id": str(row.id), "started_at": row.started_at.isoformat()}
             self._process = start_module(
-                f"{__package__}.job", *self._claim.values(), PGTAXI_DATABASE_URL=self._conninfo
+                f"{__package__}.job", self._router, *self._claim.values(), PGTAXI_DATABASE_URL=self._conninfo
             )
 
     def close(self) -> None:

@@ -27,6 +27,7 @@ from dispatcher.optimise.proposals import Proposal
 from dispatcher.optimise.translation import Translation
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.progress import Progress
+from dispatcher.routing.router import RouterName
 from dispatcher.store import queue
 
 MAX_SECONDS = 86_400
@@ -63,11 +64,18 @@ def period_of(db: Connection, since: datetime | None, until: datetime | None) ->
 
 
 class Replanning:
-    def __init__(self, engine: Engine, task: Task, progress: Progress, is_stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        task: Task,
+        progress: Progress,
+        is_stopped: Callable[[], bool],
+        router: RouterName = RouterName.PGROUTING,
+    ) -> None:
         """Once `is_stopped`, the best result so far is saved."""
         self._task, self._progress, self._is_stopped = task, progress, is_stopped
         self._period = Period(*(round(1000 * end.timestamp()) for end in (task.from_time, task.until_time)))
-        self._turns = Turns(engine, is_dry_run=task.dry_run)
+        self._turns = Turns(engine, router, is_dry_run=task.dry_run)
         self._orders = orders_of([])
         self._parts, self._usual_s = 0, 0.0
         self._found: list[Found] = []  # for each part that the latest search has reached

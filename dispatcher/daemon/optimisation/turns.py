@@ -8,12 +8,14 @@ from sqlalchemy import Engine
 
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.dispatcher import Dispatcher, Quarantine
+from dispatcher.cycle.kernels import wait_for_kernels
 from dispatcher.daemon.held_taxis import HeldTaxis
 from dispatcher.daemon.lock import DispatchLock
 from dispatcher.daemon.pruning import database_time
 from dispatcher.model.plan import Plan
 from dispatcher.postgres import roles, schema
 from dispatcher.postgres.failures import ConflictError, retry_on_conflict
+from dispatcher.routing.router import RouterName
 
 T = TypeVar("T")
 
@@ -23,9 +25,11 @@ class _DryRunError(Exception):
 
 
 class Turns:
-    def __init__(self, engine: Engine, *, is_dry_run: bool) -> None:
+    def __init__(self, engine: Engine, router: RouterName, *, is_dry_run: bool) -> None:
         self._engine, self._is_dry_run = engine.execution_options(isolation_level="REPEATABLE READ"), is_dry_run
-        self._lock, self._dispatcher, self._held = DispatchLock(engine, waits=True), Dispatcher(engine), HeldTaxis()
+        self._lock, self._held = DispatchLock(engine, waits=True), HeldTaxis()
+        self._dispatcher = Dispatcher(engine, router=router)
+        wait_for_kernels(router)
         now = database_time(engine)
         with self._engine.begin() as db:
             roles.require_dispatcher(db)

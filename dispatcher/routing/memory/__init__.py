@@ -1,0 +1,1 @@
+"""The `Router` that searches a copy of the graph in the dispatcher's own memory."""

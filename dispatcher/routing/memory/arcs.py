@@ -1,0 +1,70 @@
+"""A copy of `taxi_internal.arcs`, in arrays."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from dispatcher.postgres.sqlfiles import binary_rows
+from dispatcher.routing.graph import ArcOffset
+from dispatcher.routing.landmarks import Flags, Integers, Landmarks
+from dispatcher.routing.memory.kernel.arrays import CLOSED, Durations, Links
+
+# The ids of copies start at these numbers; see importers/graph/arcs.py.
+ENTERING, BARRED = 2**58, 2**59
+
+
+class Arcs(NamedTuple):
+    """The arcs are in the order of their edges, and then of their ids, so that every copy chooses the same paths."""
+
+    id: Integers
+    edge_id: Integers
+    source: Integers
+    target: Integers
+    duration: Durations
+    is_forward: Flags
+    is_copy: Flags
+
+    @classmethod
+    def read(cls, db: Connection) -> Self:
+        ids, edge_ids, *_ = columns = packed_columns(db, "memory.arcs", "i8 i8 i8 i8 i4 ? ?")
+        order = np.argsort(ids)
+        order = order[np.argsort(edge_ids[order], kind="stable")]
+        return cls._make(column[order] for column in columns)
+
+    def links(self, landmarks: Landmarks) -> tuple[Links, Links]:
+        """The graph forwards and in reverse. It leaves out the arcs into barred copies, which lead nowhere."""
+        arcs = np.flatnonzero(self.target < BARRED)
+        sources, targets = (landmarks.rows(ends)[arcs] for ends in (self.source, self.target))
+        times = np.require(landmarks.times, requirements=["C", "W"])  # Any other kind would be compiled anew.
+
+        def linked(tails: Integers, heads: Integers, sign: int) -> Links:
+            # This is a stable sort by the tails, and is much quicker than argsort's.
+            order = np.sort(tails.astype(np.int64) << 32 | np.arange(len(tails))) & (2**32 - 1)
+            first = np.append(0, np.bincount(tails, minlength=len(times)).cumsum())
+            return Links(
+                first.astype(np.int32), arcs[order].astype(np.int32), heads[order].astype(np.int32), times, sign
+            )
+
+        return linked(sources, targets, 1), linked(targets, sources, -1)
+
+    def offsets(self, edge_id: int, fraction: float, durations: Durations) -> list[ArcOffset]:
+        """This gives what `taxi_internal.arc_offsets` does."""
+        offsets = []
+        for k in range(*self.edge_id.searchsorted((edge_id, edge_id + 1)).tolist()):
+            if (duration := durations.item(k)) != CLOSED:
+                along = fraction if self.is_forward[k] else 1 - fraction
+                before, target = round(duration * along), None if self.is_copy[k] else self.target.item(k) % ENTERING
+                offsets.append(
+                    ArcOffset(self.id.item(k), along, self.source.item(k), before, target, duration - before)
+                )
+        return offsets
+
+
+def packed_columns(db: Connection, query: str, types: str, **parameters: object) -> list[NDArray[Any]]:
+    """The columns of a query that packs each into one value. `types` has NumPy's name for the type of each."""
+    (row,) = binary_rows(db, query, **parameters)
+    return [
+        np.frombuffer(packed or b"", f">{each}").astype(each) for packed, each in zip(row, types.split(), strict=True)
+    ]

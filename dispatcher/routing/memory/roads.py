@@ -1,0 +1,78 @@
+"""The graph in memory, for one version of the map and its speeds, and the searches on it from node to node."""
+
+from collections.abc import Sequence
+from itertools import accumulate, chain
+from typing import NamedTuple, Self
+
+import numpy as np
+from sqlalchemy import Connection
+
+from dispatcher.model.places import NEVER
+from dispatcher.routing.landmarks import Integers, Landmarks
+from dispatcher.routing.memory.arcs import ENTERING, Arcs
+from dispatcher.routing.memory.compiled import KERNEL
+from dispatcher.routing.memory.kernel.arrays import NONE, Connectors, Durations, empty_tree
+from dispatcher.routing.memory.traffic import TrafficDurations
+
+Joins = Sequence[tuple[int, int]]  # the connectors of one place, each as a node's id and a driving time
+
+
+class Trail(NamedTuple):
+    """The whole arcs of a path, between two connectors. `nodes` and `times` begin with the first connector's."""
+
+    last_connector: int
+    arcs: list[int]
+    nodes: list[int]
+    times: list[int]
+
+
+class Roads:
+    """All searches work in the same arrays, so only one thread may search."""
+
+    def __init__(self, arcs: Arcs, landmarks: Landmarks) -> None:
+        self.arcs, self.landmarks, self.traffic = arcs, landmarks, TrafficDurations(arcs)
+        self._forwards, self._backwards = arcs.links(landmarks)
+        self._tree, self._trail = empty_tree(landmarks.times), np.zeros(len(landmarks.nodes), np.int32)
+
+    @classmethod
+    def current(cls, db: Connection, landmarks: Landmarks, cached: Self | None) -> Self:
+        """The landmarks are read again whenever the map or its speeds change, and so are the arcs."""
+        return cached if cached and cached.landmarks is landmarks else cls(Arcs.read(db), landmarks)
+
+    def within(self, durations: Durations, destination: Joins, limit: int) -> tuple[Integers, Integers]:
+        """The rows of the nodes from which the destination is reached within the limit, and their times."""
+        places = self._connectors([destination])
+        count = KERNEL.entries.search_within(self._backwards, durations, self._tree, places, 0, limit)
+        rows = self._tree.seen[:count].astype(np.int64)
+        return rows, self._tree.time[rows]
+
+    def times(
+        self,
+        durations: Durations,
+        places: Sequence[Joins],
+        starts: Sequence[int],
+        to_beat: Sequence[int],
+        reverse: bool,
+    ) -> list[int]:
+        """The time of each place, for the search from the last of `starts` before it."""
+        links, times = self._backwards if reverse else self._forwards, np.array(to_beat, np.int64)
+        groups = np.array([*starts, len(places)], np.int64)
+        KERNEL.entries.search_times(links, durations, self._tree, self._connectors(places), groups, times)
+        found: list[int] = times.tolist()
+        return found
+
+    def trail(self, durations: Durations, origin: Joins, destination: Joins, to_beat: int) -> Trail | None:
+        tree, places = self._tree, self._connectors([origin, destination])
+        last, count = KERNEL.entries.search_path(self._forwards, durations, tree, places, to_beat, self._trail)
+        if last == NONE:
+            return None
+        rows = self._trail[:count][::-1].astype(np.int64)
+        arcs, nodes = self.arcs.id[tree.arc[rows[1:]]], self.landmarks.nodes[rows] % ENTERING
+        return Trail(last - len(origin), arcs.tolist(), nodes.tolist(), tree.time[rows].tolist())
+
+    def _connectors(self, places: Sequence[Joins]) -> Connectors:
+        """A connector to a node that is not on the graph takes for ever."""
+        first = np.array([0, *accumulate(map(len, places))], np.int64)
+        flat = np.fromiter(chain.from_iterable(chain.from_iterable(places)), np.int64)
+        rows = self.landmarks.rows(ids := flat[::2])
+        return Connectors(first, rows, np.where(self.landmarks.nodes[rows] == ids, flat[1::2], NEVER))
