@@ -46,10 +46,15 @@ def cpu_s(pid: int) -> float:
 
 def server_cpu_s(server: PrivateServer) -> float:
     """The CPU time of all the server's processes, whether running or ended."""
-    postmaster = _postmaster(server)
-    stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in (postmaster, *_children(postmaster))]
+    stats = [_read(pid, "stat").rpartition(")")[2].split() for pid in server_processes(server)]
     ticks = sum(int(field) for stat in stats for field in stat[11:15])  # utime, stime, cutime, cstime
     return ticks / os.sysconf("SC_CLK_TCK")
+
+
+def server_processes(server: PrivateServer) -> list[int]:
+    """The postmaster comes first."""
+    postmaster = _postmaster(server)
+    return [postmaster, *_children(postmaster)]
 
 
 def _total_cpu_s(server: PrivateServer) -> float:

@@ -1,115 +1,166 @@
-"""`scripts/bench faults`: several daemons serve requests while they, the primary and a replica are made to fail."""
+"""`scripts/bench faults`: the whole service takes bookings while each of its parts is made to fail."""
 
 import time
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice
 from random import Random
 from statistics import median
+from threading import Event
 from typing import Annotated
 
 import typer
 
-from benchmarks.faults.clients import Clients
-from benchmarks.faults.cluster import Cluster, running_cluster
+from benchmarks.faults.http_clients import HttpClients
+from benchmarks.faults.ledger import RIDES_PER_ORDER, Ledger, discrepancies
+from benchmarks.faults.service import Service, running_service
+from benchmarks.faults.sql_clients import SqlClients
 from benchmarks.live import FixPeriod
+from benchmarks.quotes import TIERS
 from benchmarks.results import print_columns, require_no_violation
 from benchmarks.roads import Roads, server_with_roads
 from benchmarks.server import transaction
 from benchmarks.workload import Taxis, WorkloadOptions
 from dispatcher.cli.common import Seed, Settings, note
 from dispatcher.errors import UserError
+from dispatcher.importers.trips.trip_files import Trip
+from dispatcher.postgres import keys
+from dispatcher.postgres.connections import connect
 
-MAX_WAIT_S = 300  # This bounds the searches. A cycle that outlasted the time between faults would never finish.
-MAX_DRAIN_S = 120  # The last decisions are awaited for this long.
-OUTCOMES = """SELECT reference, id, status, reason, taxi_id, decided_at, latest_pickup, latest_dropoff,
-        coalesce(decisions, 0) AS decisions, coalesce(moves, 0) AS moves,
-        (SELECT count(*) FROM taxi_internal.stops WHERE request_id = id AND stops.taxi_id = requests.taxi_id) AS stops
-    FROM taxi.requests LEFT JOIN (
-        SELECT request_id AS id, count(*) FILTER (WHERE kind IN ('assigned', 'rejected')) AS decisions,
-            count(*) FILTER (WHERE kind = 'reassigned') AS moves
-        FROM taxi.events GROUP BY request_id
-    ) AS log USING (id)"""
-STOPS_LEFT = {"assigned": 2, "onboard": 1, "completed": 0}
+# The wait limit bounds the searches, and an offer must outlast any outage.
+SETTINGS = "max_wait_s=300", "offer_s=3600", "reoptimise=true", "rebalance=true"
+TRIPS = 2000
+APPS, APP_PAUSE_S = 6, 0.5
+MAX_SETTLE_S = 30
 
 
 def faults(
     roads: Roads,
-    requests: Annotated[int, typer.Option(min=1, max=100_000)] = 5000,
-    per_second: Annotated[float, typer.Option(min=1, max=1000, help="Requests.")] = 25,
-    count: Annotated[int, typer.Option("--faults", min=0, max=1000, help="Spread evenly over the run.")] = 50,
-    daemons: Annotated[int, typer.Option(min=1, max=10)] = 3,
+    count: Annotated[int, typer.Option("--faults", min=0, max=1000, help="Of ten kinds, in equal numbers.")] = 200,
+    per_second: Annotated[float, typer.Option(min=1, max=1000, help="Requests in SQL, beside those over HTTP.")] = 8,
+    synchronous: Annotated[bool, typer.Option(help="Without this, a failover loses commits and the run fails.")] = True,
+    longest_freeze: Annotated[float, typer.Option(min=0, max=60, help="In seconds. Most are much shorter.")] = 10,
     taxis: Taxis = 500,
     fix_period: FixPeriod = 20,
     settings: Settings = None,
     seed: Seed = 0,
 ) -> None:
-    """Fail unless every acknowledged request is decided exactly once, no assignment is lost, and the audit is clean.
+    """Fail if a request, an answer, a quote, an accepted offer, a standing order's ride or an event is lost or doubled.
 
-    The seed fixes the demand and the order of the faults, but not the instant at which each strikes.
+    Each fault strikes as soon as the service has decided a request that was made after the last fault. The seed fixes
+    the trips and the order of the faults, but not the instant at which each strikes.
     """
     with server_with_roads(roads) as (server, url):
-        settings = [f"max_wait_s={MAX_WAIT_S}", *(settings or ())]
-        options = WorkloadOptions(taxis=taxis, rate=max(requests, 100), minutes=1, settings=settings, seed=seed)
+        options = WorkloadOptions(
+            taxis=taxis, rate=TRIPS, minutes=1, settings=[*SETTINGS, *(settings or ())], seed=seed
+        )
         workload = options.generate(url)
         workload.add_fleet(url)
-        with running_cluster(server, daemons, Random(seed)) as cluster, ThreadPoolExecutor(4) as pool:
-            kinds = list(islice(cycle(cluster.faults), count))
+        with transaction(url) as db:
+            db.exec_driver_sql(TIERS)
+            key = keys.create(db, "bench", keys.Role.OPERATOR, None)
+        # The service stops first, since a client may be waiting for a part of it that is frozen.
+        with (
+            ThreadPoolExecutor(16) as pool,
+            running_service(server, Random(seed), longest_freeze, is_synchronous=synchronous) as service,
+        ):
+            kinds = list(islice(cycle(service.faults), count))
             Random(seed).shuffle(kinds)
-            clients = Clients(url)
-            tasks = [pool.submit(clients.retry, clients.ask, workload.trips, requests, per_second)]
-            tasks += [pool.submit(clients.retry, client) for client in (clients.read_answers, clients.cancel)]
-            tasks += [pool.submit(clients.retry, clients.drive, fix_period)] if fix_period else []
+            trial = _Trial(service, key, workload.trips, Random(seed))
             try:
-                _inject_faults(cluster, kinds, requests / per_second)
-                deadline = time.monotonic() + MAX_DRAIN_S
-                while len(clients.answers) < requests and time.monotonic() < deadline:
-                    cluster.run_for(0.1)
+                trial.start_clients(pool, per_second, fix_period)
+                recoveries_s = trial.inject(kinds)
+                trial.require_nothing_lost()
             finally:
-                clients.stop.set()
-                cluster.kill_daemons()  # Otherwise a client could be left waiting for a frozen daemon.
-            for task in tasks:
+                trial.stop_clients()
+            require_no_violation(service.url)
+    print_columns({f"seed {seed}": trial.figures()})
+    print_columns(_recovery_figures(recoveries_s))
+
+
+class _Trial:
+    def __init__(self, service: Service, key: str, trips: Sequence[Trip], random: Random) -> None:
+        self._service, self._trips, self._ledger = service, trips, Ledger()
+        self._closing, self._stop = Event(), Event()
+        self._sql = SqlClients(service.url, self._ledger, trips, self._closing, self._stop)
+        self._http = HttpClients(service.ports, key, self._ledger, random, self._stop)
+
+    def start_clients(self, pool: ThreadPoolExecutor, per_second: float, fix_period_s: float) -> None:
+        sql, http = self._sql, self._http
+        self._writers = [
+            pool.submit(sql.retry, sql.ask, per_second),
+            pool.submit(sql.retry, sql.place_orders),
+            *([pool.submit(sql.retry, sql.drive, fix_period_s)] if fix_period_s else []),
+            *(pool.submit(http.book, f"app {n}", self._trips, APP_PAUSE_S, self._closing) for n in range(APPS)),
+        ]
+        self._readers = [pool.submit(sql.retry, sql.read_answers), pool.submit(http.follow_events)]
+
+    def stop_clients(self) -> None:
+        self._closing.set()
+        self._stop.set()
+
+    def inject(self, kinds: Sequence[str]) -> dict[str, list[float]]:
+        """Returns, for each kind of fault, the seconds from each one until the service had decided a new request."""
+        recoveries_s = defaultdict(list)
+        self._await_decision()
+        for number, kind in enumerate(kinds, 1):
+            note(f"Fault {number} of {len(kinds)}: {kind}")
+            struck_at = time.monotonic()
+            self._service.faults[kind]()
+            self._await_decision()
+            recoveries_s[kind].append(time.monotonic() - struck_at)
+        return recoveries_s
+
+    def require_nothing_lost(self) -> None:
+        """The ledger may lag behind the database for a moment, since taxis go on making stops."""
+        self._run_until(self._service.is_whole, "the service did not recover")
+        self._closing.set()
+        self._run_until(lambda: all(task.done() for task in self._writers), "a client's last call was not answered")
+        deadline = time.monotonic() + MAX_SETTLE_S
+        with connect(self._service.url, autocommit=True) as db:
+            while found := discrepancies(db, self._ledger):
+                if time.monotonic() > deadline:
+                    raise UserError(f"{len(found):,} checks failed. The first says: {found[0]}")
+                time.sleep(0.3)
+                self._raise_clients_errors()
+
+    def figures(self) -> dict[str, str]:
+        ledger = self._ledger
+        counts = {
+            "Requests, each decided once": len(ledger.requests),
+            "  given a taxi, which none lost": sum(answer.taxi_id is not None for answer in ledger.answers.values()),
+            "  cancelled": len(ledger.cancelled),
+            "  accepted offers": len(ledger.accepted),
+            "Quotes": len(ledger.quotes),
+            "HTTP calls that had to be repeated": len(self._http.repeated),
+            "Rides of standing orders": RIDES_PER_ORDER * len(ledger.orders),
+            "Events, each streamed once": len(ledger.events),
+            "  riders moved to another taxi": sum(kind == "reassigned" for _, kind, _ in ledger.events),
+        }
+        return {label: f"{count:,}" for label, count in counts.items()}
+
+    def _await_decision(self) -> None:
+        since = time.monotonic()
+        self._run_until(lambda: self._sql.answered_up_to > since, "no new request was decided")
+
+    def _run_until(self, condition: Callable[[], bool], failure: str) -> None:
+        def is_met() -> bool:
+            self._raise_clients_errors()
+            return condition()
+
+        self._service.run_until(is_met, failure)
+
+    def _raise_clients_errors(self) -> None:
+        for task in (*self._writers, *self._readers):
+            if task.done():
                 task.result()
-        served = _require_nothing_lost(url, clients, requests)
-        require_no_violation(url)
-    figures = {
-        "Requests, each decided once": f"{requests:,}",
-        "  given a taxi, which none lost": f"{served:,}",
-        "  median wait, s": f"{median(clients.waits_s):.2f}",
-        "  longest wait, s": f"{max(clients.waits_s):.2f}",
-        "Cancellations": f"{len(clients.cancelled):,}",
-        "  the slowest, s": f"{max(clients.cancel_waits_s):.2f}",
-        "Faults": f"{len(kinds):,}",
+
+
+def _recovery_figures(recoveries_s: Mapping[str, list[float]]) -> dict[str, dict[str, str]]:
+    rows = sorted(recoveries_s.items())
+    return {
+        "faults": {kind: str(len(times_s)) for kind, times_s in rows},
+        "median s to the next decision": {kind: f"{median(times_s):.1f}" for kind, times_s in rows},
+        "longest": {kind: f"{max(times_s):.1f}" for kind, times_s in rows},
     }
-    print_columns({f"seed {seed}": figures | {f"  {kind}": str(n) for kind, n in sorted(Counter(kinds).items())}})
-
-
-def _inject_faults(cluster: Cluster, kinds: list[str], seconds: float) -> None:
-    started = time.monotonic()
-    for number, kind in enumerate(kinds, 1):
-        cluster.run_for(started + seconds * number / (len(kinds) + 1) - time.monotonic())
-        note(f"Fault {number} of {len(kinds)}: {kind}")
-        cluster.faults[kind]()
-    cluster.run_for(started + seconds - time.monotonic())
-    cluster.recover()
-
-
-def _require_nothing_lost(url: str, clients: Clients, requests: int) -> int:
-    """Returns how many requests were given a taxi."""
-    with transaction(url) as db:
-        rows = {row.reference: row for row in db.exec_driver_sql(OUTCOMES)}
-    if not len(clients.acknowledged) == len(clients.answers) == len(rows) == requests:
-        raise UserError(
-            f"of {requests:,} requests, {len(clients.acknowledged):,} were acknowledged, "
-            f"{len(rows):,} stored and {len(clients.answers):,} answered"
-        )
-    for reference, seen in clients.answers.items():
-        row = rows[reference]
-        if row.decisions != 1 or row.reason == "error":
-            raise UserError(f"a request was not decided once, and soundly: {row}")
-        is_cancelled = row.status == "cancelled" and row.id in clients.cancelled
-        is_kept = seen.taxi_id is None or is_cancelled or STOPS_LEFT.get(row.status) == row.stops
-        taxi_id = seen.taxi_id if row.moves else row.taxi_id
-        if not is_kept or seen != (row.id, taxi_id, row.decided_at, row.latest_pickup, row.latest_dropoff):
-            raise UserError(f"an answer was lost: a client saw {seen}, but the database has {row}")
-    return sum(seen.taxi_id is not None for seen in clients.answers.values())

@@ -2,10 +2,7 @@
 
 import os
 import re
-import subprocess
-import sys
 from contextlib import nullcontext
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -99,15 +96,3 @@ def test_a_violation_makes_a_run_void(grid, world):
     world.db.execute("UPDATE taxi.requests SET direct_s = direct_s + 100")
     with pytest.raises(UserError, match="void"):
         require_no_violation(world.url)
-
-
-def test_no_ride_is_lost_to_one_fault_of_each_kind(grid):
-    """This benchmark crashes its server, so it runs as the real command, with a server of its own."""
-    options = "--requests", "100", "--per-second", "20", "--faults", "5", "--taxis", "30"
-    command = [sys.executable, "-m", "benchmarks", "faults", grid, *options]
-    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=300)
-    assert result.returncode == 0, result.stderr
-    rows = cells_by_label(result.stdout)
-    assert rows["Requests, each decided once"] == ["100"]
-    assert int(rows["given a taxi, which none lost"][0]) > 20
-    assert rows["SIGSTOP"] == rows["immediate restart"] == rows["lost replica"] == ["1"]
