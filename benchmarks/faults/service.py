@@ -115,7 +115,7 @@ def running_service(
         daemons = [
             start(Program, "daemon 1", direct, "run", *search_databases),
             start(Program, "daemon 2", pooled, "run"),
-            start(Program, "daemon 3", direct, "run"),
+            start(Program, "daemon 3", direct, "run", "--router=memory"),
         ]
         serve = "serve", "--port=0", "--key-rate=1000"
         servers = [start(HttpServer, "server 1", direct, *serve), start(HttpServer, "server 2", pooled, *serve)]
