@@ -15,6 +15,7 @@ from benchmarks import (
     places,
     prediction,
     quotes,
+    replicas,
     road_import,
     route,
     scale,
@@ -29,6 +30,7 @@ app.command()(live.live)
 app.command()(live.idle)
 app.command()(quotes.quotes)
 app.command()(console.console)
+app.command()(replicas.replicas)
 app.command()(faults.faults)
 app.command()(burst.burst)
 app.add_typer(scale.app, name="scale")
