@@ -85,7 +85,7 @@ class Dispatcher:
         if state.is_simulation and not self._simulated:
             raise UserError("this database holds a simulation: remove it with `pgtaxi simulate --clear`")
         timing = self._timings.timing
-        self._caches.fleet.quarantined, self._caches.fleet.timing = list(quarantine.taxis), timing
+        self._caches.fleet.begin(db, timing, quarantine.taxis, state.fingerprint)
         self._timings.searches.use(router := self._router(db, now))
         return Cycle(db, now, state, router, self._caches, state.has_changes)
 

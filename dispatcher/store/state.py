@@ -1,5 +1,6 @@
 """The state that a cycle reads first: the settings, the graph's version, and which steps have any work."""
 
+import time
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -7,7 +8,10 @@ from sqlalchemy import Connection
 from dispatcher.insertion.objectives import Objective, objective_named
 from dispatcher.model.places import NEVER
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.store.fleet import Fingerprint
 from dispatcher.store.timing import TimingReader
+
+CHECK_SIZES_EVERY_S = 0.25
 
 
 class CycleState(NamedTuple):
@@ -25,28 +29,39 @@ class CycleState(NamedTuple):
     has_unplaced: bool
     has_changes: bool
     has_assignments: bool
+    is_stale: bool  # whether some busy plan was timed on another version of the graph
+    fingerprint: Fingerprint
     awaiting_retry: list[int]  # the plans with a rider at risk for whom no other place was found
     changing_shifts: list[int]  # the taxis with a later plan whose shift has begun
 
 
 def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
-    row = run(db, "cycle.state", now=now).one()
+    _replan_for_grown_tables(db)
+    row = run(db, "cycle.state", now=now, graph_version=(version := timings.timing.version)).one()
     if row.map_version is not None:
         timings.refresh(db, now, row.graph_stamp)
-    sizes_before = db.info.get("table_sizes", ())  # Each connection has query plans of its own.
-    if any(size > before for size, before in zip(row.table_sizes, sizes_before, strict=False)):
-        run(db, "cycle.discard_query_plans")
-    db.info["table_sizes"] = row.table_sizes
-    version, objective = timings.timing.version, objective_named(row.objective, row.max_wait)
-    is_stale = any(timed_on not in (None, version) for timed_on in row.timed_on)
+    if timings.timing.version != version:
+        row = run(db, "cycle.state", now=now, graph_version=(version := timings.timing.version)).one()
+    objective = objective_named(row.objective, row.max_wait)
     return CycleState(
         *(row.map_version, version, row.is_simulation, objective, row.confirm_stops, row.max_wait),
         *(NEVER if row.max_detour is None else row.max_detour, row.rebalance, row.reoptimise),
         has_due_stops=(row.first_stop_at or NEVER) < now,
         has_fixes=(row.first_fix_at or NEVER) <= now,
         has_unplaced=row.has_unplaced,
-        has_changes=row.has_pending_changes or is_stale or (row.first_revision_at or NEVER) <= now,
+        has_changes=row.has_pending_changes or row.is_stale or (row.first_revision_at or NEVER) <= now,
         has_assignments=row.has_assignments,
+        is_stale=row.is_stale,
+        fingerprint=Fingerprint(row.plans, row.sum_of_versions, row.has_doubts),
         awaiting_retry=row.awaiting_retry,
         changing_shifts=row.changing_shifts,
     )
+
+
+def _replan_for_grown_tables(db: Connection) -> None:
+    """Each connection has query plans of its own, so it remembers the sizes for which they were made."""
+    if time.monotonic() >= db.info.get("check_sizes_at", 0):
+        sizes = run(db, "cycle.table_sizes").scalars().all()
+        if any(size > before for size, before in zip(sizes, db.info.get("table_sizes", ()), strict=False)):
+            run(db, "cycle.discard_query_plans")
+        db.info.update(table_sizes=sizes, check_sizes_at=time.monotonic() + CHECK_SIZES_EVERY_S)

@@ -9,16 +9,11 @@ SELECT network.map_version,
     taxi_internal.to_ms((SELECT min(eta) FROM taxi_internal.stops)) AS first_stop_at,
     taxi_internal.to_ms((SELECT min(recorded_at) FROM taxi_internal.new_fixes)) AS first_fix_at,
     taxi_internal.to_ms(revise_at) AS first_revision_at,
-    has_unplaced OR plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
+    has_unplaced OR plans - later_plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     EXISTS (SELECT FROM taxi_internal.assignments) AS has_assignments,
-    awaiting_retry, changing_shifts, timed_on,
-    -- Each size is a number that rises whenever the table has grown fourfold.
-    ARRAY(
-        SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
-        FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
-            taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name
-    ) AS table_sizes,
+    EXISTS (SELECT FROM taxi_internal.doubts) AS has_doubts,
+    awaiting_retry, changing_shifts, is_stale, plans, sum_of_versions,
     set_config('pgtaxi.is_dispatching', 'on', true) AS is_dispatching,  -- See the trigger forbid_manual_decision.
     -- These hold for the cycle. Its queries take longer to plan than to run, and what they read is in memory.
     set_config('plan_cache_mode', 'force_generic_plan', true) AS plan_cache_mode,
@@ -26,17 +21,26 @@ SELECT network.map_version,
     set_config('work_mem', '64MB', true) AS work_mem  -- With less, pgRouting's rows spill to disk.
 FROM (SELECT * FROM taxi.settings LIMIT 1) AS settings
 LEFT JOIN (SELECT * FROM taxi_internal.network LIMIT 1) AS network ON true
+CROSS JOIN (SELECT count(*) AS plans, coalesce(sum(version), 0) AS sum_of_versions FROM taxi_internal.plans) AS fleet
 CROSS JOIN LATERAL (
-    SELECT count(*) FILTER (WHERE id = taxi_id) AS plans, least(min(retry_at), min(review_at)) AS revise_at,
+    SELECT count(*) FILTER (WHERE id <> taxi_id) AS later_plans, least(min(retry_at), min(review_at)) AS revise_at,
         coalesce(array_agg(id) FILTER (WHERE retry_at IS NOT NULL), '{}') AS awaiting_retry,
         coalesce(array_agg(taxi_id) FILTER (
             WHERE id <> taxi_id AND shift_start <= (SELECT taxi_internal.from_ms(%(now)s))
         ), '{}') AS changing_shifts,
-        -- The least and the greatest graph version are equal only if every busy plan was timed on that version.
-        ARRAY[min(graph) FILTER (WHERE is_busy), max(graph) FILTER (WHERE is_busy)] AS timed_on,
-        bool_or(map_version IS DISTINCT FROM network.map_version OR id = taxi_id AND origin IS NULL) IS TRUE AS has_unplaced
-    FROM taxi_internal.plans, LATERAL (SELECT coalesce(graph_version, '') COLLATE "C" AS graph) AS timing
-) AS fleet;
+        bool_or(is_stale) IS TRUE AS is_stale, bool_or(is_unplaced) IS TRUE AS has_unplaced
+    FROM taxi_internal.plans, LATERAL (
+        SELECT is_busy AND graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
+            map_version IS DISTINCT FROM network.map_version OR id = taxi_id AND origin IS NULL AS is_unplaced
+    ) AS state
+    WHERE id <> taxi_id OR retry_at IS NOT NULL OR review_at IS NOT NULL OR is_stale OR is_unplaced
+) AS unusual;
+
+-- name: table_sizes
+-- Each size is a number that rises whenever the table has grown fourfold.
+SELECT floor(ln(greatest(pg_relation_size(name), 65536)) / ln(4))::integer
+FROM unnest('{taxi.taxis, taxi.requests, taxi.events, taxi_internal.plans, taxi_internal.stops, taxi_internal.legs,
+    taxi_internal.promises, taxi_internal.tracks, taxi_internal.new_fixes, taxi_internal.slowdowns}'::regclass[]) AS name;
 
 -- name: discard_query_plans
 -- A query planned on a small table scans it, and would go on doing so until the table is next analysed.

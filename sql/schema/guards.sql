@@ -3,9 +3,6 @@
 CREATE OR REPLACE FUNCTION taxi_internal.refuse() RETURNS trigger
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
-    IF TG_NARGS > 1 THEN
-        RAISE restrict_violation USING MESSAGE = TG_ARGV[0], HINT = TG_ARGV[1];
-    END IF;
     RAISE restrict_violation USING MESSAGE = TG_ARGV[0];
 END $$;
 
@@ -37,28 +34,36 @@ EXECUTE FUNCTION taxi_internal.refuse(
     'a party that has boarded cannot be called off: end its ride with taxi.confirm_dropoff'
 );
 
--- The daemon may run as the owner, so a setting tells its writes from those by hand. This only guards against accidents.
 -- A status that needs no stops may still be set, and the times of a ride that is over may be corrected.
+-- This is not in the trigger's condition, since PostgreSQL prepares that anew for each of the daemon's statements.
+CREATE OR REPLACE FUNCTION taxi_internal.forbid_manual_decision() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF OLD.taxi_id IS DISTINCT FROM NEW.taxi_id
+        OR OLD.status <> NEW.status AND NEW.status NOT IN ('cancelled', 'no_show')
+            AND (OLD.status, NEW.status) <> ('pending', 'rejected')
+        OR OLD.status IN ('assigned', 'onboard') AND (
+            OLD.reason, OLD.decided_at, OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff, OLD.picked_up_at,
+            OLD.dropped_off_at, OLD.boarding_point::text, OLD.alighting_point::text, OLD.walk_s, OLD.last_walk_s
+        ) IS DISTINCT FROM (
+            NEW.reason, NEW.decided_at, NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff, NEW.picked_up_at,
+            NEW.dropped_off_at, NEW.boarding_point::text, NEW.alighting_point::text, NEW.walk_s, NEW.last_walk_s
+        )
+    THEN
+        RAISE restrict_violation USING
+            MESSAGE = 'a decision cannot be changed by hand, since the taxis'' stops would not follow: use taxi.assign',
+            HINT = 'taxi.assign(request_id, taxi_id) chooses the taxi. taxi.cancel and the driver''s functions change the status.';
+    END IF;
+    RETURN NEW;
+END $$;
+
+-- The daemon may run as the owner, so a setting tells its writes from those by hand. This only guards against accidents.
 CREATE OR REPLACE TRIGGER forbid_manual_decision
 BEFORE UPDATE OF status, reason, taxi_id, decided_at, direct_s, latest_pickup, latest_dropoff, picked_up_at, dropped_off_at,
     boarding_point, alighting_point, walk_s, last_walk_s
 ON taxi.requests
-FOR EACH ROW WHEN (current_setting('pgtaxi.is_dispatching', true) IS DISTINCT FROM 'on' AND (
-    OLD.taxi_id IS DISTINCT FROM NEW.taxi_id
-    OR OLD.status <> NEW.status AND NEW.status NOT IN ('cancelled', 'no_show')
-        AND (OLD.status, NEW.status) <> ('pending', 'rejected')
-    OR OLD.status IN ('assigned', 'onboard') AND (
-        OLD.reason, OLD.decided_at, OLD.direct_s, OLD.latest_pickup, OLD.latest_dropoff, OLD.picked_up_at,
-        OLD.dropped_off_at, OLD.boarding_point::text, OLD.alighting_point::text, OLD.walk_s, OLD.last_walk_s
-    ) IS DISTINCT FROM (
-        NEW.reason, NEW.decided_at, NEW.direct_s, NEW.latest_pickup, NEW.latest_dropoff, NEW.picked_up_at,
-        NEW.dropped_off_at, NEW.boarding_point::text, NEW.alighting_point::text, NEW.walk_s, NEW.last_walk_s
-    )
-))
-EXECUTE FUNCTION taxi_internal.refuse(
-    'a decision cannot be changed by hand, since the taxis'' stops would not follow: use taxi.assign',
-    'taxi.assign(request_id, taxi_id) chooses the taxi. taxi.cancel and the driver''s functions change the status.'
-);
+FOR EACH ROW WHEN (current_setting('pgtaxi.is_dispatching', true) IS DISTINCT FROM 'on')
+EXECUTE FUNCTION taxi_internal.forbid_manual_decision();
 
 -- The points are compared as text, since a dump cannot say in which schema IS DISTINCT FROM finds PostGIS's operator.
 CREATE OR REPLACE TRIGGER forbid_trip_change
