@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -16,6 +17,7 @@ from dispatcher.routing.router import Router
 from dispatcher.store.fleet import Fleet
 from dispatcher.store.road_cache import RoadCache
 from dispatcher.store.state import CycleState
+from dispatcher.store.waiting import TrafficCache, Waiting, read_waiting
 
 
 class Round(NamedTuple):
@@ -30,6 +32,7 @@ class Round(NamedTuple):
 class Caches:
     def __init__(self) -> None:
         self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
+        self.traffic, self.stops_per_turn = TrafficCache(), 0.0
         self.doubts_checked_at = 0
         self.optimiser_rests_until = 0
 
@@ -61,8 +64,18 @@ class Cycle:
     def fleet(self) -> Fleet:
         return self.caches.fleet
 
+    @cached_property
+    def waiting(self) -> dict[int, Waiting]:
+        """The plans that have yet to be re-timed, the most urgent first. No rider may be put into one."""
+        return read_waiting(self.db, self.state.graph_version, self.fleet.quarantined) if self.state.is_stale else {}
+
+    def timed_plans(self) -> dict[int, Plan]:
+        """The plans whose times hold in the present traffic."""
+        plans = self.fleet.read(self.db)
+        return {k: plan for k, plan in plans.items() if k not in self.waiting} if self.waiting else plans
+
     def batch(self) -> Batch:
-        return Batch(self.fleet.read(self.db), self.caches.index, self.router, self.state.objective)
+        return Batch(self.timed_plans(), self.caches.index, self.router, self.state.objective)
 
     def write(self, plans: Collection[Plan]) -> None:
         self.fleet.write(self.db, plans, self.state.graph_version)
