@@ -5,7 +5,7 @@ for each landmark. These *landmark times* ignore traffic and turn restrictions, 
 """
 
 import io
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
@@ -19,8 +19,6 @@ LandmarkTimes = NDArray[np.int16]  # in seconds, along the last axis; the first 
 FARTHEST_S = 16_000
 # Landmark times are rounded down to seconds, and again for a point between two nodes.
 ROUNDING_S = 3
-# Beyond this share of the cells, working out which to leave out costs more than it saves.
-MAX_CELL_SHARE = 0.75
 
 
 def lower_bound(origins: LandmarkTimes, destinations: LandmarkTimes) -> Integers:
@@ -45,53 +43,19 @@ class Landmarks:
     times: LandmarkTimes  # a row for each node
     low: LandmarkTimes  # a column for each cell
     high: LandmarkTimes
+    # For each node, the number of its dead end, or 0; see importers/graph/pockets.py. An old import has none.
+    pockets: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
 
     def rows(self, nodes: Integers) -> Integers:
         return np.minimum(np.searchsorted(self.nodes, nodes), len(self.nodes) - 1)
 
-    def cells_to(self, destinations: LandmarkTimes, limits: Integers) -> Flags:
-        """A row for each destination, with the cells from which a taxi may get there within its limit."""
-        pairs = zip(destinations, _seconds(limits).tolist(), strict=True)
-        return np.array([(destination[:, None] - self.high).max(axis=0) <= limit for destination, limit in pairs])
-
-    def cells_between(
-        self,
-        origins: LandmarkTimes,
-        destinations: LandmarkTimes,
-        limits: Integers,
-        group_starts: Integers,
-        reverse: bool,
-    ) -> Flags:
-        """The cells that a way from any origin to its destination may pass, within its limit.
-
-        The pairs come in groups that share an origin, or with `reverse` a destination. Each group is tested as one.
-        """
-        if (seconds := _seconds(limits)).max() > FARTHEST_S:
-            return np.ones(self.low.shape[1], np.bool_)
-        spare = seconds.astype(np.int16)[:, None]
-        if reverse:
-            origins, destinations = np.maximum.reduceat(origins + spare, group_starts), destinations[group_starts]
-        else:
-            origins, destinations = origins[group_starts], np.minimum.reduceat(destinations - spare, group_starts)
-        cells = np.zeros(self.low.shape[1], np.bool_)
-        for origin, destination in zip(origins[:, :, None], destinations[:, :, None], strict=True):
-            cells |= (self.low - origin).max(axis=0) <= (self.high - destination).min(axis=0)
-            if np.count_nonzero(cells) > MAX_CELL_SHARE * len(cells):
-                return np.ones_like(cells)
-        return cells
-
     def to_bytes(self) -> bytes:
         packed = io.BytesIO()
-        for field in fields(self):
-            np.save(packed, getattr(self, field.name))
+        for each in fields(self):
+            np.save(packed, getattr(self, each.name))
         return packed.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         packed = io.BytesIO(data)
-        return cls(*(np.load(packed) for _ in fields(cls)))
-
-
-def _seconds(limits: Integers) -> Integers:
-    """The limits in seconds, widened for the rounding on either side of a cell."""
-    return limits // 1000 + 2 * ROUNDING_S
+        return cls(*(np.load(packed) for _ in fields(cls) if packed.tell() < len(data)))

@@ -25,23 +25,20 @@ def locations_of(graph: Graph, places: Sequence[Place]) -> Integers:
 
 
 class NodeReach(Reach):
-    """The time from a place is worked out when it is first asked for."""
+    """The nodes are given by their rows in the landmark table. A place's time is worked out when it is asked for."""
 
     def __init__(
-        self, graph: Graph, load: Callable[[list[Place]], None], destination: Place, nodes: Integers, times: Integers
+        self, graph: Graph, load: Callable[[list[Place]], None], destination: Place, rows: Integers, times: Integers
     ) -> None:
-        order = np.argsort(nodes)
-        self._graph, self._load, self._destination = graph, load, destination
-        self._nodes = np.append(nodes[order], np.iinfo(np.int64).max)
-        self._times = times[order]
-        self._rows = graph.landmarks.rows(self._nodes[:-1])
+        self._graph, self._load, self._destination, self._rows, self._times = graph, load, destination, rows, times
 
     def __missing__(self, place: Place) -> int:
         self._load([place])
-        time = self._graph.along_edge(place, self._destination)
+        time, nodes = self._graph.along_edge(place, self._destination), self._graph.landmarks.nodes
         for node, to_node in self._graph.connectors(place, reverse=False):
-            if self._nodes[k := self._nodes.searchsorted(node)] == node:
-                time = min(time, to_node + int(self._times[k]))
+            row = nodes.searchsorted(node)
+            if (found := self._times[self._rows == row]).size and nodes[row] == node:
+                time = min(time, to_node + int(found[0]))
         self[place] = time
         return time
 

@@ -1,55 +1,45 @@
--- The dispatcher's searches, each on a set of cells. Each start joins the graph as an extra node, by its connectors.
+-- The dispatcher's searches, each in one area. Places join the graph as extra nodes, by extra arcs.
 -- They meet the traffic that is in force at `moment`, and none if that is NULL.
 
 -- name: landmarks
-SELECT packed, taxi_internal.is_driving_distance_quadratic() FROM taxi_internal.landmarks;
+SELECT packed FROM taxi_internal.landmarks;
+
+-- name: cells
+SELECT string_agg(int8send(vertex), ''), string_agg(int8send(id), ''), taxi_internal.is_driving_distance_quadratic()
+FROM taxi_internal.cells, unnest(vertices) AS vertex;
 
 -- name: driving_distance
 -- For each start, this finds on reversed edges the nodes within the limit, and their times.
-SELECT start - taxi_internal.first_extra_node(), string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
-FROM (SELECT array_agg(taxi_internal.first_extra_node() + n) FROM unnest(%(connector_starts)s::bigint[]) AS n)
-    AS connector (starts),
--- This has a query of its own, since from PostgreSQL 16 on a DISTINCT aggregate reorders the input of its neighbours.
-LATERAL (SELECT array_agg(DISTINCT start) FROM unnest(starts) AS start) AS distinct_starts (each_start),
-taxi_internal.driving_distance(
+SELECT start, string_agg(int8send(node), ''), string_agg(int8send(time_ms), '')
+FROM taxi_internal.driving_distance(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(moment)s::bigint), %(cells)s::integer[], true, starts, %(connector_nodes)s, %(connector_times)s
+        taxi_internal.from_ms(%(moment)s::bigint), %(cells)s, true, %(sources)s, %(targets)s, %(costs)s, %(area)s
     ),
-    each_start,
-    %(limit)s
+    %(starts)s, %(limit)s
 )
 WHERE node <> start
 GROUP BY start;
 
 -- name: a_star
--- For each start, this finds the times to its own target nodes. Entrances lead to the targets that are extra nodes.
-SELECT start_vid - taxi_internal.first_extra_node(), array_agg(end_vid), array_agg(agg_cost::bigint)
-FROM (
-    SELECT array_agg(taxi_internal.first_extra_node() + n) AS starts
-    FROM unnest(%(connector_starts)s::bigint[]) AS n
-) AS connector,
-pgr_aStarCost(
+-- This finds the time from each start to the end that has the same index.
+SELECT string_agg(int8send(start_vid), ''), string_agg(int8send(end_vid), ''), string_agg(int8send(agg_cost::bigint), '')
+FROM pgr_aStarCost(
     taxi_internal.edge_query(
-        taxi_internal.from_ms(%(moment)s::bigint), %(cells)s::integer[], %(reverse)s,
-        starts || %(entrance_nodes)s::bigint[],
-        %(connector_nodes)s::bigint[] || %(entrance_ends)s::bigint[],
-        %(connector_times)s::bigint[] || %(entrance_times)s::bigint[]
+        taxi_internal.from_ms(%(moment)s::bigint), %(cells)s, %(reverse)s, %(sources)s, %(targets)s, %(costs)s, %(area)s
     ),
-    format(
-        'SELECT taxi_internal.first_extra_node() + n AS source, target '
-        'FROM unnest(%%L::bigint[], %%L::bigint[]) AS pair (n, target)',
-        %(numbers)s::text, %(nodes)s::text
-    ),
+    format('SELECT unnest(%%L::bigint[]) AS source, unnest(%%L::bigint[]) AS target', %(starts)s::text, %(ends)s::text),
     directed => true, heuristic => 0
-)
-GROUP BY start_vid;
+);
 
 -- name: paths
-SELECT * FROM taxi_internal.quickest_paths(
-    ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(origins)s::json) AS place),
-    ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %(destinations)s::json) AS place),
-    taxi_internal.from_ms(%(moment)s::bigint),
-    %(cells)s::integer[]
+-- The same with the steps of the paths, one path after another. The last step of each has the edge -1.
+SELECT string_agg(int8send(node), ''), string_agg(int8send(edge), ''), string_agg(int8send(agg_cost::bigint), '')
+FROM pgr_aStar(
+    taxi_internal.edge_query(
+        taxi_internal.from_ms(%(moment)s::bigint), %(cells)s, %(reverse)s, %(sources)s, %(targets)s, %(costs)s, %(area)s
+    ),
+    format('SELECT unnest(%%L::bigint[]) AS source, unnest(%%L::bigint[]) AS target', %(starts)s::text, %(ends)s::text),
+    directed => true, heuristic => 0
 );
 
 -- name: arc_offsets

@@ -99,33 +99,50 @@ CREATE OR REPLACE FUNCTION taxi_internal.first_extra_node() RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 1::bigint << 60;
 
--- The edge query for pgRouting: the open arcs of `cells`, reversed on request, and extra arcs exactly as given.
--- It leaves out the arcs into barred copies, which lead nowhere. Only numbers go into its text. Extra arcs are numbered
--- like extra nodes, since pgr_aStar drives both of two arcs that share an id. With several targets for one start,
--- pgr_aStar is exact only under `heuristic => 0`. That heuristic reads no coordinates, so the coordinate columns that
--- pgr_aStar requires are zeros.
+-- Whether a node is in an area, which is a Bloom filter: the bit at a node's id, modulo the length, is set for each
+-- member. The few other nodes that it lets through add only real arcs to a search, so they change no answer.
+CREATE OR REPLACE FUNCTION taxi_internal.is_in_area(node bigint, area bytea) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN get_bit(area, abs(node % (8 * length(area) - 1))) = 1;
+
+-- The edge query for pgRouting: the open arcs of `cells` that have both ends in `area`, reversed on request, and extra
+-- arcs exactly as given. NULL stands for all cells, and for all nodes but the barred copies, which lead nowhere.
+-- Only numbers go into its text. Extra arcs are numbered like extra nodes, since pgr_aStar drives both of two arcs that
+-- share an id. With several targets for one start, pgr_aStar is exact only under `heuristic => 0`. That heuristic reads
+-- no coordinates, so the coordinate columns that pgr_aStar requires are zeros.
 CREATE OR REPLACE FUNCTION taxi_internal.edge_query(
-    moment timestamptz, cells integer[], reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[]
+    moment timestamptz, cells integer[], reverse boolean, sources bigint[], targets bigint[], costs_ms bigint[],
+    area bytea DEFAULT NULL
 ) RETURNS text
-LANGUAGE sql STABLE PARALLEL SAFE
-RETURN format(
-    $$SELECT id, %s, %s AND target < 1::bigint << 59
-    UNION ALL
-    SELECT %s + n, source, target, cost, 0, 0, 0, 0
-    FROM unnest(%L::bigint[], %L::bigint[], %L::float8[]) WITH ORDINALITY AS extra (source, target, cost, n)$$,
-    CASE WHEN reverse THEN 'target AS source, source AS target' ELSE 'source, target' END,
-    format(
-        -- Without traffic, leaving out the join to it saves a quarter of the call.
-        CASE WHEN EXISTS (SELECT FROM taxi_internal.slowdowns WHERE during @> moment)
-            THEN $$cost_ms::float8 AS cost, %s
-                FROM taxi_internal.open_arcs(timestamptz 'epoch' + %3$s * interval '1 us', %2$L) WHERE true$$
-            ELSE $$duration_ms::float8 AS cost, %s
-                FROM taxi_internal.arcs WHERE (%L::integer[] IS NULL OR cell = ANY (%2$L::integer[]))$$
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    arcs text;
+BEGIN
+    IF EXISTS (SELECT FROM taxi_internal.slowdowns WHERE during @> moment) THEN
+        arcs := format(
+            $arcs$cost_ms::float8 AS cost, 0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2
+            FROM taxi_internal.open_arcs(timestamptz 'epoch' + %s * interval '1 us', %L) WHERE$arcs$,
+            (extract(epoch FROM moment) * 1000000)::bigint, cells
+        );
+    ELSE
+        -- Without traffic, leaving out the join to it saves a quarter of the call. The subquery keeps the planner from
+        -- weighing each cell.
+        arcs := 'duration_ms::float8 AS cost, 0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2 FROM taxi_internal.arcs WHERE'
+            || CASE WHEN cells IS NULL THEN '' ELSE format(' cell = ANY ((SELECT %L::integer[])::integer[]) AND', cells) END;
+    END IF;
+    RETURN format(
+        $query$SELECT id, %s, %s %s
+        UNION ALL
+        SELECT %s + n, source, target, cost, 0, 0, 0, 0
+        FROM unnest(%L::bigint[], %L::bigint[], %L::float8[]) WITH ORDINALITY AS extra (source, target, cost, n)$query$,
+        CASE WHEN reverse THEN 'target AS source, source AS target' ELSE 'source, target' END,
+        arcs,
+        CASE WHEN area IS NULL THEN 'target < 1::bigint << 59' ELSE
+            format('taxi_internal.is_in_area(source, %1$L) AND taxi_internal.is_in_area(target, %1$L)', area)
         END,
-        '0 AS x1, 0 AS y1, 0 AS x2, 0 AS y2', cells, (extract(epoch FROM moment) * 1000000)::bigint
-    ),
-    taxi_internal.first_extra_node(), sources, targets, costs_ms
-);
+        taxi_internal.first_extra_node(), sources, targets, costs_ms
+    );
+END $$;
 
 -- From pgRouting 3.6 on, pgr_drivingDistance scans every node of its graph once for each node that it reaches.
 CREATE OR REPLACE FUNCTION taxi_internal.is_driving_distance_quadratic() RETURNS boolean

@@ -1,7 +1,7 @@
-"""The router searches only some cells, and finds the same times as a search of the whole graph."""
+"""The router searches only an area, and finds the same times as a search of the whole graph."""
 
 import json
-from itertools import product
+from itertools import permutations, product
 from random import Random
 
 import numpy as np
@@ -9,9 +9,11 @@ import pytest
 
 from benchmarks.grid_map import write_grid
 from dispatcher.importers.import_osm import import_osm
-from dispatcher.model.places import NEVER, Place
+from dispatcher.model.paths import Path
+from dispatcher.model.places import NEVER, Place, as_json
 from dispatcher.model.timing import STEADY
 from dispatcher.postgres.replicas import SearchDatabases
+from dispatcher.routing.areas import Trips
 from dispatcher.routing.graph import Graph
 from dispatcher.routing.landmarks import lower_bound
 from dispatcher.routing.pgrouting import queries
@@ -21,7 +23,7 @@ from tests.support.world import START, at
 
 NOW = round(START.timestamp() * 1000)
 WHOLE_GRAPH = """
-    SELECT number, elapsed_ms[cardinality(elapsed_ms)] FROM taxi_internal.quickest_paths(
+    SELECT * FROM taxi_internal.quickest_paths(
         ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %s) AS place),
         ARRAY(SELECT place FROM json_populate_recordset(NULL::taxi_internal.place, %s) AS place),
         now()
@@ -50,10 +52,9 @@ class City:
         self.points = {Place(**world.value("SELECT to_json(taxi_internal.place_of(%s))", p)): p for p in points}
         self.places = list(self.points)
         legs = [(a, b) for a, b in product(self.places, repeat=2) if a != b]
-        found = dict(
-            world.rows(WHOLE_GRAPH, *(json.dumps([p._asdict() for p in end]) for end in zip(*legs, strict=True)))
-        )
-        self.times = {leg: found.get(number, NEVER) for number, leg in enumerate(legs, 1)}
+        rows = world.rows(WHOLE_GRAPH, *map(as_json, zip(*legs, strict=True)))
+        self.paths = {legs[number - 1]: Path(*path) for number, *path in rows}
+        self.times = {leg: self.paths[leg].drive if leg in self.paths else NEVER for leg in legs}
 
 
 @pytest.fixture(scope="module", params=MAPS)
@@ -96,15 +97,31 @@ def test_a_lone_search_is_exact(city, router):
     for (a, b), time in Random(3).sample(list(city.times.items()), 25):
         assert router.times({a: [b]})[a][b] == time
         assert router.times({b: [a]}, reverse=True)[b][a] == time
-        path = router.paths([(a, b)], {(a, b): time}).get((a, b))
-        assert (path.drive if path else NEVER) == time
+        router._steps.clear()
+        assert router.paths([(a, b)], {(a, b): time}).get((a, b)) == city.paths.get((a, b))
+
+
+def test_a_path_is_known_from_the_search_that_gave_its_time(city, router):
+    legs = Random(5).sample(list(city.paths), 5)
+    for a, b in legs:
+        router.times({a: [b]})
+    router._queries = None
+    assert router.paths(legs) == {leg: city.paths[leg] for leg in legs}
+
+
+def test_places_on_one_edge_are_joined_along_it(city, router):
+    edges = city.world.column("SELECT id FROM taxi_internal.edges ORDER BY hashint8(id) LIMIT 4")
+    legs = [leg for edge in edges for leg in permutations([Place(edge, share) for share in (0.0, 0.3, 0.8)], 2)]
+    rows = city.world.rows(WHOLE_GRAPH, *map(as_json, zip(*legs, strict=True)))
+    assert router.paths(legs) == {legs[number - 1]: Path(*path) for number, *path in rows} != {}
 
 
 def test_searches_that_share_a_call_are_exact(city, router):
+    """They are too many for their paths to be fetched with their times."""
     near = city.places[:8]
-    legs = [(a, b) for a, b in product(near[:3], near) if a != b]
-    onward = router.times(dict.fromkeys(near[:3], near))
-    inward = router.times(dict.fromkeys(near[:3], near), reverse=True)
+    legs = [(a, b) for a, b in product(near[:6], near) if a != b]
+    onward = router.times(dict.fromkeys(near[:6], near))
+    inward = router.times(dict.fromkeys(near[:6], near), reverse=True)
     paths = router.paths(legs)
     for a, b in legs:
         assert (onward[a][b], inward[a][b]) == (city.times[a, b], city.times[b, a])
@@ -114,7 +131,7 @@ def test_searches_that_share_a_call_are_exact(city, router):
 @pytest.mark.parametrize("calls", ["one", "grouped", "out of order"])
 def test_the_reverse_search_finds_all_within_each_limit(city, router, monkeypatch, calls):
     """Each limit is just the time from the fourth nearest place."""
-    router._graph.is_quadratic = calls != "one"
+    router._graph.atlas.is_quadratic = calls != "one"
     if calls == "out of order":
         monkeypatch.setattr(queries, "group_starts", lambda cells, _: [np.arange(len(cells))[::-1]])
     times_to = {b: {a: city.times[a, b] for a in city.places if a != b} for b in city.places}
@@ -129,8 +146,10 @@ def test_the_reverse_search_finds_all_within_each_limit(city, router, monkeypatc
 def test_a_short_search_leaves_out_most_cells(city, router):
     (a, b), time = min(city.times.items(), key=lambda item: item[1])
     ends = router.landmark_times([a]), router.landmark_times([b])
-    cells = router._graph.landmarks.cells_between(*ends, np.array([time]), np.array([0]), reverse=False)
-    assert 0 < cells.mean() < 0.3
+    graph, trips = router._graph, Trips.merged(*ends, np.array([time]), np.array([0]), reverse=False)
+    cells = trips.may_pass(graph.landmarks.low, graph.landmarks.high)
+    area = graph.atlas.area_between(trips, graph.nodes_beside([a, b]))
+    assert 0 < len(area.rows) < len(graph.atlas._rows_in(cells)) < 0.3 * router.node_count
     place = "json_populate_record(NULL::taxi_internal.place, %s)"
     query = f"SELECT cardinality(taxi_internal.cells_between({place}, {place}, %s))"
     assert 0 < city.world.value(query, json.dumps(a._asdict()), json.dumps(b._asdict()), time / 1000) < 0.4 * len(cells)

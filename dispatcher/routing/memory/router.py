@@ -32,7 +32,7 @@ class MemoryRouter(GraphRouter):
         reaches = {}
         for place, limit in limits.items():
             rows, times = self._roads.within(self._durations, self._graph.connectors(place, reverse=True), limit)
-            reaches[place] = NodeReach(self._graph, self._load, place, self._graph.landmarks.nodes[rows], times)
+            reaches[place] = NodeReach(self._graph, self._load, place, rows, times)
         return reaches
 
     def times(self, targets: Targets, *, reverse: bool = False) -> Mapping[Place, Times]:

@@ -5,113 +5,103 @@ from itertools import pairwise
 
 import numpy as np
 
-from dispatcher.model.paths import Path, Paths
-from dispatcher.model.places import NEVER, Leg, Place, as_json
+from dispatcher.model.places import NEVER, Leg, Place
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.postgres.sqlfiles import Rows, array_literal
+from dispatcher.routing.areas import Area
 from dispatcher.routing.graph import Graph
-from dispatcher.routing.landmarks import MAX_CELL_SHARE, Flags, Integers
+from dispatcher.routing.landmarks import Integers, LandmarkTimes
+from dispatcher.routing.pgrouting.extra_arcs import FIRST_EXTRA_NODE, ExtraArcs, Pair, Steps
 from dispatcher.routing.pgrouting.grouping import group_starts
 
-Pair = tuple[Place, Place]  # where a search starts, and one of its targets
-
-FIRST_EXTRA_NODE = 1 << 60  # the same as taxi_internal.first_extra_node()
-# Each database has to load the cells, which is not worth it for fewer starts than this.
+# Each database has to load the area, which is not worth it for fewer starts than this.
 MIN_STARTS_PER_DATABASE = 12
+# An area's Bloom filter has this many bytes for each node, so it lets through one in sixteen of the others at most.
+FILTER_BYTES_PER_NODE = 2
 
 
 class Queries:
-    """Each query searches only the given cells. Its places must have been loaded into the graph."""
+    """The places of each query must have been loaded into the graph."""
 
     def __init__(self, databases: SearchDatabases, moment: int | None, graph: Graph) -> None:
         self._databases, self._moment, self._graph = databases, moment, graph
 
-    def driving_distance(self, limits: Mapping[Place, int], cells: Flags) -> dict[Place, tuple[Integers, Integers]]:
+    def driving_distance(
+        self, limits: Mapping[Place, int], times: LandmarkTimes
+    ) -> dict[Place, tuple[Integers, Integers]]:
         """For each place, the nodes from which it is reached within its limit, and their times.
 
-        `cells` has a row for each place.
+        `times` has a row for each place.
         """
-        # A call has only one limit, so a start with a shorter limit is given a delay.
-        longest = max(limits.values())
-        starts = [(start, longest - limit) for start, limit in limits.items()]
-        groups = [np.array(share) for share in self._shares(len(starts))]
-        if self._graph.is_quadratic:
+        places, within, atlas = list(limits), np.array(list(limits.values())), self._graph.atlas
+        cells = atlas.cells_to(times, within)
+        groups = [np.array(share) for share in self._shares(len(places))]
+        if atlas.is_quadratic and len(places) > 1:
             nodes_per_cell = len(self._graph.landmarks.nodes) / cells.shape[1]
             groups = [share[group] for share in groups for group in group_starts(cells[share], nodes_per_cell)]
-        calls = [
-            self._connect(starts, group.tolist(), reverse=True) | _only(cells[group].max(axis=0)) | {"limit": longest}
-            for group in groups
-        ]
-        found = {number: packed for rows in self._run("driving_distance", calls) for number, *packed in rows}
+        # A call has only one limit, so a start with a shorter limit is given a delay.
+        longest, calls = max(limits.values()), []
+        for group in groups:
+            extra, starts = ExtraArcs(self._graph, reverse=True), (FIRST_EXTRA_NODE + group).tolist()
+            for node, number in zip(starts, group.tolist(), strict=True):
+                extra.leave(node, places[number], delay=longest - limits[places[number]])
+            area = atlas.area_to(times[group], within[group], cells[group].any(axis=0))
+            calls.append(extra.columns() | self._only(area) | {"starts": array_literal(starts), "limit": longest})
+        found = {start: packed for rows in self._run("driving_distance", calls) for start, *packed in rows}
         reached = {}
-        for number, (start, delay) in enumerate(starts):
-            nodes, times = (np.frombuffer(packed, ">i8").astype(np.int64) for packed in found.get(number, (b"", b"")))
-            reached[start] = nodes, times - delay
+        for start, (place, limit) in enumerate(limits.items(), FIRST_EXTRA_NODE):
+            nodes, delayed = _unpacked(found.get(start, (None, None)))
+            reached[place] = nodes, delayed - (longest - limit)
         return reached
 
-    def a_star(self, pairs: Sequence[Pair], cells: Flags, reverse: bool) -> list[int]:
-        """The driving time of each pair, or NEVER.
+    def a_star(self, pairs: Sequence[Pair], area: Area, reverse: bool) -> list[int]:
+        """The driving time of each pair, or NEVER."""
+        times: dict[Pair, int] = {}
+        for extra, columns in self._between("a_star", pairs, area, reverse):
+            starts, ends, found = (column.tolist() for column in columns)
+            times.update(zip(map(extra.pairs.__getitem__, zip(starts, ends, strict=True)), found, strict=True))
+        return [times.get(pair, NEVER) for pair in pairs]
 
-        A search runs until it has reached all its targets. So a target on an edge joins the graph as a node of its own,
-        or else the search would go on to every copy of the edge's ends, and some of those are out of reach.
-        """
-        graph = self._graph
-        number_of = {start: number for number, start in enumerate(dict.fromkeys(start for start, _ in pairs))}
-        node_of = {
-            end: FIRST_EXTRA_NODE + number if end.node is None else end.node
-            for number, end in enumerate(dict.fromkeys(end for _, end in pairs), len(number_of))
-        }
-        on_edges = [end for end in node_of if end.node is None]
-        entrances = (
-            (node, node_of[end], time) for end in on_edges for node, time in graph.connectors(end, not reverse)
-        )
-        wanted = [(number_of[start], node_of[end]) for start, end in pairs]
-        starts = [(start, 0) for start in number_of]
-        calls = [
-            self._connect(starts, share, reverse) | _columns("numbers nodes", (w for w in wanted if w[0] in share))
-            for share in self._shares(len(starts))
-        ]
-        common = _only(cells) | _columns("entrance_nodes entrance_ends entrance_times", entrances)
-        at_node: list[dict[int, int]] = [{} for _ in starts]
-        for rows in self._run("a_star", calls, **common):
-            for number, nodes, times in rows:
-                at_node[number].update(zip(nodes, times, strict=True))
-        return [
-            min(at_node[number].get(node, NEVER), graph.along_edge(*pair[:: -1 if reverse else 1]))
-            for pair, (number, node) in zip(pairs, wanted, strict=True)
-        ]
+    def paths(self, legs: Sequence[Leg], area: Area) -> dict[Leg, Steps]:
+        found = {}
+        for extra, (nodes, edges, times) in self._between("paths", legs, area, reverse=False):
+            for first, end in pairwise([0, *(np.flatnonzero(edges == -1) + 1).tolist()]):
+                leg = extra.pairs[int(nodes[first]), int(nodes[end - 1])]
+                found[leg] = Steps(extra, leg, edges[first : end - 1], nodes[first + 1 : end], times[first + 1 : end])
+        return found
 
-    def paths(self, legs: Sequence[Leg], cells: Flags) -> Paths:
-        shares = [legs[share.start : share.stop] for share in self._shares(len(legs))]
-        calls = [{"origins": as_json(a for a, _ in s), "destinations": as_json(b for _, b in s)} for s in shares]
-        results = zip(shares, self._run("paths", calls, **_only(cells)), strict=True)
-        return {
-            share[number - 1]: Path(arcs, nodes, usual, start_along, end_along, self._graph.version)
-            for share, rows in results
-            for number, arcs, nodes, usual, start_along, end_along in rows
-        }
+    def _between(
+        self, query: str, pairs: Sequence[Pair], area: Area, reverse: bool
+    ) -> Iterator[tuple[ExtraArcs, list[Integers]]]:
+        ends_of: dict[Place, list[Place]] = {}
+        for start, end in pairs:
+            ends_of.setdefault(start, []).append(end)
+        targets, only = list(ends_of.items()), self._only(area) | {"reverse": reverse}
+        extras, calls = [], []
+        for share in self._shares(len(targets)):
+            extras.append(extra := ExtraArcs(self._graph, reverse))
+            extra.join(targets[share.start : share.stop])
+            starts, ends = map(array_literal, zip(*extra.pairs, strict=True))
+            calls.append(extra.columns() | only | {"starts": starts, "ends": ends})
+        return ((extra, _unpacked(row)) for extra, (row,) in zip(extras, self._run(query, calls), strict=True))
 
     def _shares(self, starts: int) -> list[range]:
         count = max(1, min(self._databases.count(), starts // MIN_STARTS_PER_DATABASE))
         return [range(*ends) for ends in pairwise(starts * k // count for k in range(count + 1))]
 
-    def _connect(self, starts: Sequence[tuple[Place, int]], share: Iterable[int], reverse: bool) -> dict[str, object]:
-        """The connectors by which each start joins the graph as a node of its own. They include its delay."""
-        connectors = (
-            (number, node, starts[number][1] + time)
-            for number in share
-            for node, time in self._graph.connectors(starts[number][0], reverse)
-        )
-        return _columns("connector_starts connector_nodes connector_times", connectors) | {"reverse": reverse}
+    def _only(self, area: Area) -> dict[str, object]:
+        """The area in the form that `taxi_internal.edge_query` takes."""
+        nodes = self._graph.landmarks.nodes
+        cells = None if area.cells is None else array_literal(area.cells.tolist())
+        if len(area.rows) == len(nodes):
+            return {"cells": cells, "area": None}
+        bits = np.zeros(8 * (1 + FILTER_BYTES_PER_NODE * len(area.rows)), np.bool_)
+        bits[np.abs(nodes[area.rows]) % (len(bits) - 1)] = True
+        return {"cells": cells, "area": np.packbits(bits, bitorder="little").tobytes()}
 
-    def _run(self, query: str, calls: Sequence[Mapping[str, object]], **common: object) -> Iterator[Rows]:
-        return self._databases.run(f"search.{query}", [{**call, **common, "moment": self._moment} for call in calls])
-
-
-def _only(cells: Flags) -> dict[str, object]:
-    return {"cells": None if cells.mean() > MAX_CELL_SHARE else array_literal(np.flatnonzero(cells).tolist())}
+    def _run(self, query: str, calls: Sequence[Mapping[str, object]]) -> Iterator[Rows]:
+        return self._databases.run(f"search.{query}", [{**call, "moment": self._moment} for call in calls])
 
 
-def _columns(names: str, rows: Iterable[tuple[int, ...]]) -> dict[str, object]:
-    table = list(rows)
-    return {name: array_literal(row[k] for row in table) for k, name in enumerate(names.split())}
+def _unpacked(columns: Iterable[bytes | None]) -> list[Integers]:
+    return [np.frombuffer(packed or b"", ">i8").astype(np.int64) for packed in columns]

@@ -1,9 +1,10 @@
 """The `Router` on pgRouting.
 
 pgRouting builds its graph anew for each call, and that is most of the call's cost. So many starts go into one call,
-and the call gets only the cells that the landmarks cannot rule out.
+and the call gets only the area that the landmarks cannot rule out.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -11,20 +12,24 @@ from itertools import chain
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.paths import Path, Paths
+from dispatcher.model.paths import Paths
 from dispatcher.model.places import NEVER, Leg, Place, Times, as_json
 from dispatcher.model.timing import Timing
 from dispatcher.postgres.replicas import SearchDatabases
 from dispatcher.postgres.sqlfiles import run
+from dispatcher.routing.areas import Area, Trips
 from dispatcher.routing.graph import ArcOffset, Graph
 from dispatcher.routing.graph_router import GraphRouter
-from dispatcher.routing.landmarks import Flags, Integers, lower_bound
-from dispatcher.routing.pgrouting.queries import Pair, Queries
+from dispatcher.routing.landmarks import Integers, lower_bound
+from dispatcher.routing.pgrouting.extra_arcs import Pair, Steps
+from dispatcher.routing.pgrouting.queries import Queries
 from dispatcher.routing.reach import NodeReach
 from dispatcher.routing.router import Reach, Router, Targets
 
-# Where a search finds no path, the next one multiplies its time limit by this factor.
-WIDENING = 3
+# Where a search finds no path, the next one multiplies its time limit by this factor. The factor then doubles.
+WIDENING = 1.5
+# Up to this many pairs, fetching all their paths costs less than searching again for the few that will be driven.
+MAX_PAIRS_WITH_PATHS = 40
 
 
 class PgRouter(GraphRouter):
@@ -38,36 +43,50 @@ class PgRouter(GraphRouter):
         databases: SearchDatabases,
     ) -> None:
         super().__init__(db, now, timing, moments, graph)
+        graph.atlas.load(db)
         self._databases = databases
         self._queries = Queries(databases, moments[graph.version], graph)
+        self._steps: dict[str, dict[Leg, Steps]] = defaultdict(dict)  # the paths that this cycle found in each traffic
 
     def under(self, traffic: str) -> Router:
-        return PgRouter(self._db, self.now, self.timing, self._moments, self._graph.under(traffic), self._databases)
+        router = PgRouter(self._db, self.now, self.timing, self._moments, self._graph.under(traffic), self._databases)
+        router._steps = self._steps
+        return router
 
     def reach(self, limits: Mapping[Place, int]) -> Mapping[Place, Reach]:
         """This is `pgr_drivingDistance` on reversed edges."""
-        cells = self._graph.landmarks.cells_to(self.landmark_times(list(limits)), np.array(list(limits.values())))
-        reached = self._queries.driving_distance(limits, cells)
-        return {place: NodeReach(self._graph, self._load, place, *found) for place, found in reached.items()}
+        graph, reached = self._graph, self._queries.driving_distance(limits, self.landmark_times(list(limits)))
+        return {
+            place: NodeReach(graph, self._load, place, graph.landmarks.rows(nodes), times)
+            for place, (nodes, times) in reached.items()
+        }
 
     def times(self, targets: Targets, *, reverse: bool = False) -> Mapping[Place, Times]:
-        """This is `pgr_aStarCost`."""
+        """This is `pgr_aStarCost`, or for a few pairs `pgr_aStar`."""
         pairs = [(start, end) for start, ends in targets.items() for end in ends if end != start]
+        if reverse or len(pairs) > MAX_PAIRS_WITH_PATHS:
+            times = self._search_until_exact(partial(self._queries.a_star, reverse=reverse), pairs, reverse, {})
+        else:
+            times = {leg: int(steps.times[-1]) for leg, steps in self._steps_of(pairs, {}).items()}
         found = {start: Times({start: 0}) for start in targets}
-        search = partial(self._queries.a_star, reverse=reverse)
-        for (start, end), time in self._search_until_exact(search, pairs, reverse, {}).items():
+        for (start, end), time in times.items():
             found[start][end] = time
         return found
 
     def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
-        paths: dict[Leg, Path] = {}
+        found = self._steps_of([(a, b) for a, b in dict.fromkeys(legs) if a != b], times or {})
+        return {leg: steps.path() for leg, steps in found.items()}
 
-        def search(wanted: Sequence[Leg], cells: Flags) -> list[int]:
-            paths.update(self._queries.paths(wanted, cells))
-            return [paths[leg].drive if leg in paths else NEVER for leg in wanted]
+    def _steps_of(self, legs: Sequence[Leg], times: Mapping[Leg, int]) -> dict[Leg, Steps]:
+        known, found = self._steps[self._graph.version], dict[Leg, Steps]()
 
-        self._search_until_exact(search, [(a, b) for a, b in dict.fromkeys(legs) if a != b], False, times or {})
-        return paths
+        def search(wanted: Sequence[Leg], area: Area) -> list[int]:
+            found.update(self._queries.paths(wanted, area))
+            return [int(found[leg].times[-1]) if leg in found else NEVER for leg in wanted]
+
+        self._search_until_exact(search, [leg for leg in legs if leg not in known], False, times)
+        known |= found
+        return {leg: known[leg] for leg in legs if leg in known}
 
     def _arc_offsets(self, places: Sequence[Place]) -> list[list[ArcOffset]]:
         offsets: list[list[ArcOffset]] = [[] for _ in places]
@@ -78,36 +97,40 @@ class PgRouter(GraphRouter):
 
     def _search_until_exact(
         self,
-        search: Callable[[Sequence[Pair], Flags], list[int]],
+        search: Callable[[Sequence[Pair], Area], list[int]],
         pairs: Sequence[Pair],
         reverse: bool,
         known: Mapping[Pair, int],
     ) -> dict[Pair, int]:
-        """Search the cells that are likely to matter, and more while another cell might hold a quicker path."""
+        """Search the area that is likely to matter, and more while another node might lie on a quicker path."""
+        if not pairs:
+            return {}
         places = {place: k for k, place in enumerate(dict.fromkeys(chain.from_iterable(pairs)))}
         if closed := places.keys() - self.open_places(places):
             pairs = [pair for pair in pairs if closed.isdisjoint(pair)]
         if not pairs:
             return {}
         numbers = np.array([places[place] for place in chain.from_iterable(pairs)]).reshape(-1, 2).T
-        landmarks, (starts, ends) = self._graph.landmarks, self.landmark_times(list(places))[numbers]
+        graph, (starts, ends) = self._graph, self.landmark_times(list(places))[numbers]
         origins, destinations = (ends, starts) if reverse else (starts, ends)
         estimates = self.estimator.estimate(lower_bound(origins, destinations)).tolist()
         limits = np.array([known.get(pair, estimate) for pair, estimate in zip(pairs, estimates, strict=True)])
+        end_nodes = graph.nodes_beside(places)
 
-        def cells_for(chosen: Integers) -> Flags:
-            group_starts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
-            return landmarks.cells_between(origins[chosen], destinations[chosen], limits[chosen], group_starts, reverse)
+        def area_for(chosen: Integers) -> Area:
+            firsts = np.flatnonzero(np.diff(numbers[0, chosen], prepend=-1))
+            trips = Trips.merged(origins[chosen], destinations[chosen], limits[chosen], firsts, reverse)
+            return graph.atlas.area_between(trips, end_nodes)
 
         found, unproven = np.full(len(pairs), NEVER), np.arange(len(pairs))
-        cells = cells_for(unproven)
+        area, widening = area_for(unproven), WIDENING
         while True:
-            found[unproven] = search([pairs[k] for k in unproven.tolist()], cells)
+            found[unproven] = search([pairs[k] for k in unproven.tolist()], area)
             unproven = np.flatnonzero(found > limits)
-            if cells.all() or not unproven.size:
+            if area.cells is None or not unproven.size:
                 break
-            limits[unproven] = np.where(found < NEVER, found, WIDENING * limits)[unproven]
-            searched, cells = cells, cells_for(unproven)
-            if found.max() < NEVER and not (cells > searched).any():
+            limits[unproven] = np.where(found < NEVER, found, widening * limits)[unproven]
+            searched, area, widening = area, area_for(unproven), 2 * widening
+            if found.max() < NEVER and np.isin(area.rows, searched.rows, kind="table").all():
                 break
         return {pair: time for pair, time in zip(pairs, found.tolist(), strict=True) if time < NEVER}
