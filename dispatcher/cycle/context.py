@@ -29,10 +29,20 @@ class Round(NamedTuple):
     takes_next_cycle: bool = False  # whether the next cycle optimises instead of deciding requests
 
 
+@dataclass
+class Turns:
+    """The last turn between requests, and how much the next one should take."""
+
+    last_at: int = 0
+    has_rescued: bool = False
+    stops: float = 0
+    retries: float = 0
+
+
 class Caches:
     def __init__(self) -> None:
         self.fleet, self.index, self.roads, self.round = Fleet(), PositionIndex(), RoadCache(), Round()
-        self.traffic, self.stops_per_turn = TrafficCache(), 0.0
+        self.traffic, self.turns = TrafficCache(), Turns()
         self.doubts_checked_at = 0
         self.optimiser_rests_until = 0
 

@@ -39,14 +39,14 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool
         decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
     decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]
     cycle.has_more |= len(decisions) < len(requests)
-    record_decisions(cycle, decisions)
-    cycle.write(batch.changed_plans().values())
+    record_decisions(cycle, decisions, meanwhile=lambda: cycle.write(batch.changed_plans().values()))
     queue.record_moves(cycle.db, moves, cycle.now)
     return decisions
 
 
-def record_decisions(cycle: Cycle, decisions: Sequence[Decision]) -> None:
-    unpriced = queue.record_decisions(cycle.db, decisions, cycle.now)
+def record_decisions(cycle: Cycle, decisions: Sequence[Decision], meanwhile: Callable[[], None] = lambda: None) -> None:
+    with queue.recording(cycle.db, decisions, cycle.now) as unpriced:
+        meanwhile()
     record_fares(cycle, [each.ride for each in decisions if isinstance(each, Insertion) and each.ride.id in unpriced])
 
 

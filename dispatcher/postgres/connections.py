@@ -71,6 +71,7 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
         ((backend_pid,),) = read_catalogue(connection, text_of("database.backend"))
         if backend_pid == connection.info.backend_pid:
             connection.execute(pin(connection, "SESSION").encode())
+            connection.prepare_threshold = 1  # Most queries take longer to plan than to run.
         else:  # A pooler greets its client with a made-up process id.
             connection.prepare_threshold = None
     except psycopg.OperationalError as error:

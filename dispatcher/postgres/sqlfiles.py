@@ -1,13 +1,15 @@
 """Finds `sql/` and `migrations/`, and runs the named queries in `sql/queries/`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 import psycopg
 from sqlalchemy import Connection, CursorResult, Row
+from sqlalchemy.exc import DBAPIError
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries both folders inside the package; a checkout has them beside it.
@@ -20,11 +22,47 @@ Rows = Sequence[Row[*tuple[Any, ...]]]
 
 def run(db: Connection, query: str, /, **parameters: object) -> CursorResult[*tuple[Any, ...]]:
     """Run `topic.name`: the text under `-- name: name` in `sql/queries/topic.sql`."""
+    _await_query_in_flight(db)
     return db.exec_driver_sql(text_of(query), parameters)
+
+
+@contextmanager
+def run_meanwhile(db: Connection, query: str, /, **parameters: object) -> Iterator[list[tuple[Any, ...]]]:
+    """Have the server run a query while a short block computes. The list holds its rows once the block has ended.
+
+    If the block calls `run`, that waits for this query first.
+    """
+    _await_query_in_flight(db)
+    rows: list[tuple[Any, ...]] = []
+    cursor = driver(db).cursor()
+    with ExitStack() as in_flight:
+        db.info["in_flight"] = in_flight
+        with _as_in_sqlalchemy():
+            in_flight.enter_context(driver(db).pipeline())
+            cursor.execute(text_of(query).encode(), parameters)
+        yield rows
+        _await_query_in_flight(db)
+    with _as_in_sqlalchemy():
+        rows += cursor.fetchall()
+
+
+def _await_query_in_flight(db: Connection) -> None:
+    if in_flight := db.info.pop("in_flight", None):
+        with _as_in_sqlalchemy():
+            in_flight.close()
+
+
+@contextmanager
+def _as_in_sqlalchemy() -> Iterator[None]:
+    try:
+        yield
+    except psycopg.Error as error:
+        raise DBAPIError.instance(None, None, error, psycopg.Error) from error
 
 
 def binary_rows(db: Connection, query: str, /, **parameters: object) -> list[tuple[Any, ...]]:
     """Run a named query with binary results, so that megabytes of `bytea` do not travel as hexadecimal text."""
+    _await_query_in_flight(db)
     return driver(db).execute(text_of(query).encode(), parameters, binary=True).fetchall()
 
 

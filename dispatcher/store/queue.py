@@ -1,7 +1,8 @@
 """Claiming pending requests, and recording decisions, moves and events."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from dispatcher.insertion.decisions import Decision, Reason, Rejection
 from dispatcher.model.events import Event
 from dispatcher.model.places import Place
 from dispatcher.model.rides import Request, Ride
-from dispatcher.postgres.sqlfiles import run
+from dispatcher.postgres.sqlfiles import run, run_meanwhile
 from dispatcher.store.walks import read_walks, stop_fields
 
 MAX_EXPIRED = 2_000  # in one cycle
@@ -43,15 +44,18 @@ def expire(db: Connection, now: int, quarantined: Collection[int]) -> list[Decis
 
 def reject(db: Connection, request_ids: Iterable[int], reason: Reason, now: int) -> list[Decision]:
     rejections: list[Decision] = [Rejection(request_id, reason) for request_id in request_ids]
-    record_decisions(db, rejections, now)
-    return rejections
+    with recording(db, rejections, now):
+        return rejections
 
 
-def record_decisions(db: Connection, decisions: Iterable[Decision], now: int) -> set[int]:
-    """Returns the ids of the rides that still need a fare."""
+@contextmanager
+def recording(db: Connection, decisions: Iterable[Decision], now: int) -> Iterator[set[int]]:
+    """Record the decisions while the block runs. After it, the set holds the rides that still need a fare."""
     rows = [{"number": number, **_row(decision, now)} for number, decision in enumerate(decisions)]
-    unpriced = run(db, "queue.record_decisions", decisions=json.dumps(rows), now=now)
-    return set(unpriced.scalars())
+    unpriced: set[int] = set()
+    with run_meanwhile(db, "queue.record_decisions", decisions=json.dumps(rows), now=now) as result:
+        yield unpriced
+    unpriced.update(request_id for (request_id,) in result)
 
 
 def record_moves(db: Connection, moves: Mapping[int, int | Reason], now: int) -> None:
