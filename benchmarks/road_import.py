@@ -1,6 +1,7 @@
 """`scripts/bench import`: `pgtaxi import-osm` beside osm2pgrouting, and how it grows with the map."""
 
 import shutil
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -26,7 +27,9 @@ class Run(NamedTuple):
 
 def road_import(
     map_file: MapFile,
-    growth: Annotated[int, typer.Option(min=1, help="How many times larger the second generated map is.")] = 10,
+    growth: Annotated[
+        int, typer.Option(min=1, help="How many times larger the second generated map is; 1 for none.")
+    ] = 10,
 ) -> None:
     """Import a map with pgTaxi and with osm2pgrouting, then generated maps of its size and larger."""
     if not (shutil.which("osm2pgrouting") and CARS.exists()):
@@ -40,6 +43,9 @@ def road_import(
         theirs = _report("osm2pgrouting, from XML", _osm2pgrouting(server, xml))
         _compare("pgtaxi / osm2pgrouting", ours, theirs)
         _compare("pgtaxi / osm2pgrouting", _report("pgtaxi import-osm, from XML", _pgtaxi(server, xml)), theirs)
+        _compare("load-osm / osm2pgrouting", _report("scripts/load-osm, from XML", _load_osm(server, xml)), theirs)
+        if growth == 1:
+            return
 
         grid = server.home / "grid.osm.pbf"
         write_grid(grid, ours.edges)
@@ -55,10 +61,19 @@ def _pgtaxi(server: PrivateServer, path: Path) -> Run:
         return Run(count_edges(url), usage)
 
 
+def _load_osm(server: PrivateServer, xml: Path) -> Run:
+    """It writes the same three tables as osm2pgrouting, with no routing graph and no places."""
+    return _write_tables([sys.executable, "-m", "dispatcher.cli.load_osm"], server, xml)
+
+
 def _osm2pgrouting(server: PrivateServer, xml: Path) -> Run:
+    return _write_tables(["osm2pgrouting"], server, xml)
+
+
+def _write_tables(program: Sequence[str], server: PrivateServer, xml: Path) -> Run:
     with fresh_database(server) as url:
         connection = [f"{CONNECTION_FLAGS[key]}={value}" for key, value in conninfo_to_dict(url).items()]
-        usage = measure(["osm2pgrouting", "--file", xml, "--conf", CARS, "--schema", "public", *connection], server)
+        usage = measure([*program, "--file", xml, "--conf", CARS, "--schema", "public", *connection], server)
         return Run(count_edges(url, "public"), usage)
 
 

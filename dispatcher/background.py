@@ -1,11 +1,13 @@
 """Runs work on daemon threads or in a child. The threads of a ThreadPoolExecutor would keep the process from ending."""
 
 import os
+import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from itertools import takewhile
 from threading import Event, Thread
 from typing import TypeVar
 
@@ -23,6 +25,24 @@ def in_background(work: Callable[[], T], name: str) -> Future[T]:
 
     Thread(target=finish, name=name, daemon=True).start()
     return future
+
+
+@contextmanager
+def read_ahead(items: Iterable[T], name: str) -> Iterator[Iterator[T]]:
+    """Make the items in the background, for use in the block. They wait as pickles, which take far less memory."""
+    done = Event()
+    pickles = in_background(
+        lambda: [pickle.dumps(item) for item in takewhile(lambda _: not done.is_set(), items)], name
+    )
+
+    def unpickled() -> Iterator[T]:
+        yield from map(pickle.loads, pickles.result())
+
+    try:
+        yield unpickled()
+    finally:
+        done.set()
+        wait([pickles])
 
 
 @contextmanager

@@ -7,12 +7,18 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine
 
-from dispatcher.background import in_background
+from dispatcher.background import in_background, read_ahead
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.access_only import bar_through_traffic
 from dispatcher.importers.graph.arcs import Arcs
 from dispatcher.importers.graph.install import GraphSize, changing_the_graph, install_graph, set_timing, write_roads
-from dispatcher.importers.graph.staging import RoadTables, stage_network, write_user_tables
+from dispatcher.importers.graph.staging import (
+    RoadTables,
+    edge_attributes,
+    stage_edge_attributes,
+    stage_network,
+    write_user_tables,
+)
 from dispatcher.importers.osm.directed_edges import DirectedEdges
 from dispatcher.importers.osm.edges import Network, split_ways
 from dispatcher.importers.osm.extract import Extract
@@ -42,15 +48,19 @@ def import_osm(
     network, ways = _edges(path, extract, box, progress)
     with changing_the_graph(engine) as db:
         stage_network(db, network, profile, progress)
-        # Python works out the legal arcs while PostgreSQL writes the roads.
+        # Python works out the junctions and the legal arcs while PostgreSQL writes the roads.
+        attributes = in_background(partial(edge_attributes, network.edges), "junctions")
         legal_arcs = in_background(partial(_legal_arcs, network, extract, profile), "legal arcs")
         known_streets = {edge.way_id for edge in network.edges if edge.road.name} - extract.aliased_ways
         del network, extract  # PostgreSQL needs the memory soon.
         write_roads(db)
         progress("Building the routing graph", 0, None)
+        stage_edge_attributes(db, attributes.result())
+        run(db, "staging.stage_arcs")
         arcs, turns = legal_arcs.result()
         set_timing(db, profile.timing(), is_fitted=False, adopted=False)
-        return ways, turns, install_graph(db, path.name, arcs, places_in(path, box, known_streets), adopted=False)
+        with read_ahead(places_in(path, box, known_streets), "places") as places:
+            return ways, turns, install_graph(db, path.name, arcs, places, adopted=False)
 
 
 def load_osm(

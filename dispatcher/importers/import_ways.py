@@ -41,6 +41,7 @@ def import_ways(engine: Engine, tables: RoadTables, profile: Profile) -> tuple[C
         run(db, "staging.create_vertices")
         dropped = Counter({row.dropped: row.edges for row in run(db, "staging.count_dropped")})
         write_roads(db)
+        run(db, "staging.stage_arcs")
         return dropped, install_graph(db, source, None, adopted=True)
 
 

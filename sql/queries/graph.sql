@@ -92,24 +92,13 @@ FROM new_arcs JOIN taxi_internal.edge_timing USING (edge_id);
 
 CREATE TEMP TABLE new_cells (id integer, vertices bigint[], low smallint[], high smallint[]);
 
--- name: plain_arcs
--- Returns the graph without its turn restrictions, as the quickest arc for each pair of vertices.
-SELECT string_agg(int8send(tail), ''), string_agg(int8send(head), ''), string_agg(int8send(duration_ms), '')
-FROM (
-    SELECT CASE WHEN forward THEN first_vertex ELSE last_vertex END,
-        CASE WHEN forward THEN last_vertex ELSE first_vertex END, min(duration_ms)
-    FROM timed_arcs GROUP BY 1, 2
-) AS arc (tail, head, duration_ms);
-
--- name: nodes
--- Returns every node, and the vertex that it is or is a copy of.
-SELECT string_agg(int8send(node), ''), string_agg(int8send(vertex), '')
-FROM (
-    SELECT source, CASE WHEN forward THEN first_vertex ELSE last_vertex END FROM timed_arcs
-    UNION
-    SELECT target, CASE WHEN forward THEN last_vertex ELSE first_vertex END FROM timed_arcs
-    ORDER BY 1
-) AS ends (node, vertex);
+-- name: timed_arcs
+-- Returns the nodes that each arc joins, the vertices that they are or are copies of, and its time.
+SELECT string_agg(int8send(source), ''), string_agg(int8send(target), ''),
+    string_agg(int8send(CASE WHEN forward THEN first_vertex ELSE last_vertex END), ''),
+    string_agg(int8send(CASE WHEN forward THEN last_vertex ELSE first_vertex END), ''),
+    string_agg(int8send(duration_ms), '')
+FROM timed_arcs;
 
 -- name: copy_cells
 COPY new_cells FROM STDIN
@@ -125,6 +114,7 @@ INSERT INTO taxi_internal.landmarks VALUES (%(packed)s);
 -- name: store_arcs
 -- Arcs are stored in the order of their cells, so that a search reads few pages.
 DELETE FROM taxi_internal.arcs;
+ANALYZE timed_arcs (first_vertex);
 
 INSERT INTO taxi_internal.arcs (
     id, edge_id, source, target, junctions, signals, u_turns, forward, is_copy, duration_ms, cell

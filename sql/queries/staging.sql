@@ -15,18 +15,18 @@ CREATE TEMP TABLE osm_edges (
     gid bigint, osm_id bigint, tag_id integer, name text, source bigint, target bigint,
     source_osm bigint, target_osm bigint, one_way integer, oneway text,
     maxspeed_forward float8, maxspeed_backward float8, priority float8,
-    may_stop boolean, is_off_ground boolean, bars_walkers boolean,
     surface_kmh float8, wait_forward_s float8, wait_backward_s float8,
-    junctions_forward integer, signals_forward integer, junctions_backward integer, signals_backward integer,
     the_geom geometry(LineString, 4326)
+);
+
+-- name: create_edge_attributes
+CREATE TEMP TABLE new_edge_attributes (
+    gid bigint, may_stop boolean, is_off_ground boolean, bars_walkers boolean,
+    junctions_forward integer, signals_forward integer, junctions_backward integer, signals_backward integer
 );
 
 -- name: stage_osm_edges
 ANALYZE osm_edges (gid, source, target, one_way);
-
-CREATE TEMP VIEW new_edge_attributes AS
-SELECT gid, may_stop, is_off_ground, bars_walkers, junctions_forward, junctions_backward, signals_forward, signals_backward
-FROM osm_edges;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, length, length_m, name, source, target, source_osm, target_osm,
@@ -118,7 +118,6 @@ SELECT gid, may_stop, false AS is_off_ground, false AS bars_walkers,
     0 AS signals_forward, 0 AS signals_backward
 FROM classified LEFT JOIN junction AS a ON a.vertex = source LEFT JOIN junction AS b ON b.vertex = target
 WHERE dropped IS NULL;
-ANALYZE new_edge_attributes;
 
 CREATE TEMP VIEW new_ways AS
 SELECT gid, osm_id, tag_id, ST_Length(line) AS length, ST_Length(line::geography) AS length_m, name,
@@ -177,7 +176,7 @@ INSERT INTO target_ways OVERRIDING SYSTEM VALUE SELECT * FROM added_ways;
 
 -- name: stage_arcs
 -- Makes an arc for each direction that can be driven, numbered as importers/graph/arcs.py expects.
-ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration;
+ANALYZE roads.ways, roads.ways_vertices_pgr, roads.configuration, new_edge_attributes;
 
 CREATE TEMP TABLE new_arcs AS
 WITH edge AS (

@@ -3,15 +3,18 @@
 import json
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
+from dispatcher.background import in_background
 from dispatcher.errors import UserError
 from dispatcher.importers.graph.arcs import COPY, Arcs
-from dispatcher.importers.graph.cells import store_cells
+from dispatcher.importers.graph.cells import Cells, cut_into_cells, read_arcs, store_cells
 from dispatcher.importers.graph.staging import RoadTables, write_tables
 from dispatcher.postgres.failures import cause_of, is_outage, is_timeout
 from dispatcher.postgres.gazetteer import index_places
@@ -51,10 +54,9 @@ def _vacuum(engine: Engine) -> None:
 
 
 def write_roads(db: Connection) -> None:
-    """Replace the roads by the staged ways, and stage a plain arc for each direction that can be driven."""
+    """Replace the roads by the staged ways."""
     run(db, "graph.delete_classes")
     write_tables(db, RoadTables("roads"), replace=True)
-    run(db, "staging.stage_arcs")
 
 
 def install_graph(
@@ -70,8 +72,9 @@ def install_graph(
     run(db, "graph.keep_main_component")
     if not run(db, "graph.has_stoppable_edge").scalar_one():
         raise UserError(f"no road in {source} can be both reached and left by a taxi: import a larger area")
+    cells = _time_arcs(db)
     index_places(db, places)
-    _store_arcs(db)
+    _store_arcs(db, cells.result())
     return GraphSize(*run(db, "graph.size").one())
 
 
@@ -83,7 +86,7 @@ def set_timing(db: Connection, terms: Mapping[str, float], *, is_fitted: bool, a
 def retime_arcs(db: Connection) -> None:
     """Apply the current timing to the arcs that are stored."""
     run(db, "graph.restage_arcs")
-    _store_arcs(db)
+    _store_arcs(db, _time_arcs(db).result())
 
 
 def _stage_changed_arcs(db: Connection, arcs: Arcs) -> None:
@@ -93,8 +96,13 @@ def _stage_changed_arcs(db: Connection, arcs: Arcs) -> None:
     run(db, "graph.stage_changed_arcs", **columns)
 
 
-def _store_arcs(db: Connection) -> None:
+def _time_arcs(db: Connection) -> Future[Cells]:
+    """Python cuts the graph into cells in the background, so PostgreSQL is free for other work."""
     run(db, "graph.time_arcs")
-    store_cells(db)
+    return in_background(partial(cut_into_cells, read_arcs(db)), "cells")
+
+
+def _store_arcs(db: Connection, cells: Cells) -> None:
+    store_cells(db, cells)
     run(db, "graph.store_arcs")
     run(db, "graph.match_traffic")

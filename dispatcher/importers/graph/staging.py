@@ -1,6 +1,7 @@
 """Stages roads in temporary tables that have osm2pgrouting's layout, and copies them to the real tables."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from psycopg import sql
 from sqlalchemy import Connection
 
 from dispatcher.errors import UserError
-from dispatcher.importers.osm.edges import Network
+from dispatcher.importers.osm.edges import Edge, Network
 from dispatcher.importers.osm.junctions import Junctions
 from dispatcher.importers.osm.profile import Profile
 from dispatcher.postgres.sqlfiles import driver, run
@@ -36,8 +37,7 @@ class RoadTables(NamedTuple):
 
 
 def stage_network(db: Connection, network: Network, profile: Profile, progress: Progress) -> None:
-    """Fill `new_ways`, `new_vertices`, `new_configuration` and `new_edge_attributes`."""
-    junctions = Junctions(network.edges)
+    """Fill `new_ways`, `new_vertices` and `new_configuration`."""
     run(db, "staging.create_osm_edges")
     with driver(db).cursor().copy("COPY pg_temp.osm_edges FROM STDIN") as copy:
         for edge in network.edges:
@@ -49,11 +49,9 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
                     *(edge.id, edge.way_id, road.road_class.id, road.name),
                     *(edge.source, edge.target, edge.source_osm, edge.target_osm),
                     *(road.one_way.value, road.one_way.name, road.maxspeed_forward, road.maxspeed_backward),
-                    *(road.road_class.priority, road.may_stop, road.is_off_ground, road.bars_walkers, road.surface_kmh),
+                    *(road.road_class.priority, road.surface_kmh),
                     road.wait_s * (edge.source_osm in network.landings),
                     road.wait_s * (edge.target_osm in network.landings),
-                    *junctions.delays(edge, is_forward=True),
-                    *junctions.delays(edge, is_forward=False),
                     edge.line.hex(),
                 )
             )
@@ -61,6 +59,26 @@ def stage_network(db: Connection, network: Network, profile: Profile, progress: 
     run(db, "staging.stage_osm_edges")
     run(db, "staging.create_vertices")
     run(db, "staging.create_configuration", classes=json.dumps([asdict(c) for c in profile.classes.values()]))
+
+
+def edge_attributes(edges: Sequence[Edge]) -> str:
+    """The rows of `new_edge_attributes`, as text for COPY."""
+    junctions = Junctions(edges)
+    rows = (
+        (
+            *(edge.id, edge.road.may_stop, edge.road.is_off_ground, edge.road.bars_walkers),
+            *junctions.delays(edge, is_forward=True),
+            *junctions.delays(edge, is_forward=False),
+        )
+        for edge in edges
+    )
+    return "".join("\t".join(map(str, row)) + "\n" for row in rows)
+
+
+def stage_edge_attributes(db: Connection, rows: str) -> None:
+    run(db, "staging.create_edge_attributes")
+    with driver(db).cursor().copy("COPY pg_temp.new_edge_attributes FROM STDIN") as copy:
+        copy.write(rows)
 
 
 def write_user_tables(db: Connection, tables: RoadTables, *, clean: bool) -> None:

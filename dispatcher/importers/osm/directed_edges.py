@@ -1,7 +1,7 @@
 """The edges of an OpenStreetMap network in each direction that can be driven, for the rules about turns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from dispatcher.importers.graph.arcs import Arcs
 from dispatcher.importers.osm.edges import Edge
-from dispatcher.importers.osm.tags import OneWay
+from dispatcher.importers.osm.tags import OneWay, Road
+from dispatcher.routing.landmarks import Integers
 
 METRES_PER_DEGREE = 111_200
 
@@ -30,7 +31,7 @@ class DirectedEdges:
 
     def __init__(self, edges: Sequence[Edge]) -> None:
         self.edges = edges
-        ends = np.array([(edge.source, edge.target) for edge in edges], np.int64).ravel()
+        self._ends = ends = np.array([(edge.source, edge.target) for edge in edges], np.int64).ravel()
         self._ids = np.argsort(ends, kind="stable") + 2
         self._starts = np.searchsorted(ends[self._ids - 2], np.arange(ends.max() + 2))
 
@@ -44,8 +45,10 @@ class DirectedEdges:
     def leaving(self, vertex: int) -> list[DirectedEdge]:
         return list(filter(self.is_drivable, self.arms(vertex)))
 
-    def vertices(self) -> range:
-        return range(1, len(self._starts) - 1)
+    def count_arms(self, counts: Callable[[Road], bool]) -> Integers:
+        """How many edges at each vertex have a road that counts."""
+        is_counted = np.array([counts(edge.road) for edge in self.edges])
+        return np.bincount(self._ends[is_counted.repeat(2)], minlength=self._ends.max() + 1)
 
     def of_edge(self, edge: Edge) -> Iterator[DirectedEdge]:
         return filter(self.is_drivable, map(self._directed, (2 * edge.id, 2 * edge.id + 1)))

@@ -19,7 +19,7 @@ Point = tuple[float, float]
 
 
 def places_in(path: Path, box: Box | None, known_streets: Container[int]) -> Iterator[tuple[object, ...]]:
-    """Yield each Place's fields, followed by its longitude and latitude. Few are held in memory at once.
+    """Yield each Place's fields, followed by its longitude and latitude.
 
     The gazetteer takes streets from the roads themselves, so the ways in `known_streets` are passed over.
     """

@@ -5,7 +5,10 @@ import math
 from collections.abc import Collection, Iterator
 from itertools import accumulate
 
+import numpy as np
+
 from dispatcher.importers.osm.directed_edges import DirectedEdge, DirectedEdges
+from dispatcher.importers.osm.tags import OneWay
 
 # Two one-way arms are the carriageways of one road if they point the same way at their vertex, or this far from it.
 CARRIAGEWAY_M = 50
@@ -18,7 +21,9 @@ class UTurns:
         self.splits: list[DirectedEdge] = []  # the arcs after which a two-way through street merely goes on
         self.onto_other_carriageway: dict[DirectedEdge, set[DirectedEdge]] = {}
         self._forks: set[int] = set()  # the vertices where a two-way road divides into two carriageways
-        for vertex in roads.vertices():
+        arms = roads.count_arms(lambda _: True)
+        one_way_arms = roads.count_arms(lambda road: road.one_way in (OneWay.YES, OneWay.REVERSED))
+        for vertex in np.flatnonzero((arms == 2) | (one_way_arms >= 2)).tolist():
             self._survey(vertex, roads.arms(vertex))
 
     def is_u_turn(self, arc: DirectedEdge, onward: DirectedEdge) -> bool:
