@@ -7,13 +7,17 @@ SELECT (weekday - 1) * 86400000 + floor(extract(epoch FROM starts_at) * 1000)::b
     (greatest(speed_factor, 0.001) * 1e9)::bigint AS speed
 FROM taxi.speed_profile;
 
--- This is part of the graph's version. It is empty while the profile is.
+-- This is part of the graph's version. It is empty while the profile is. Every cycle calls it, and PL/pgSQL keeps its plan.
 CREATE OR REPLACE FUNCTION taxi_internal.profile_version() RETURNS text
-LANGUAGE sql STABLE PARALLEL SAFE
-RETURN (
-    SELECT coalesce('/' || sum(hashint8extended(speed, ms_of_week)) || taxi_internal.time_zone(), '')
-    FROM taxi_internal.weekly_speeds
-);
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT AS $$
+DECLARE
+    digest CONSTANT numeric := sum(hashint8extended(speed, ms_of_week)) FROM taxi_internal.weekly_speeds;
+BEGIN
+    IF digest IS NULL THEN
+        RETURN '';
+    END IF;
+    RETURN '/' || digest || taxi_internal.time_zone();
+END $$;
 
 -- The periods of one speed from one time to another. The speed at a moment is the one for what the local clock shows,
 -- so when the clocks go back, an hour of the profile is repeated. They change only on a quarter of an hour.
