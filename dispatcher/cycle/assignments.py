@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Row
 
+from dispatcher.cycle import repairs, waiting
 from dispatcher.cycle.arrivals import as_rides
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.requests import record_decisions
@@ -42,6 +43,7 @@ def answer_assignments(cycle: Cycle) -> list[Insertion]:
     for _ in range(MAX_ASSIGNMENTS):
         if not (row := run(cycle.db, "assignments.take_next", quarantined=cycle.fleet.quarantined).first()):
             break
+        repairs.retime(cycle, waiting.of_taxis(cycle, (row.taxi_id, row.from_taxi_id)))
         if (insertion := _answer(cycle, _from_row(row))) and row.status == "pending":
             decisions.append(insertion)
         run(cycle.db, "assignments.notify", request_id=row.party["id"])

@@ -18,6 +18,7 @@ class PendingChange(NamedTuple):
     confirmation: Confirmation | None = None
     needs_review: bool = False  # the taxi's plans must be compared with its roster
     is_roster_edit: bool = False  # a user has written the taxi's shifts or breaks
+    blocked_at: int | None = None  # when its legs come to a closed road
 
 
 def record_stops_made(cycle: Cycle) -> None:
@@ -38,13 +39,19 @@ def place_taxis(cycle: Cycle) -> None:
         cycle.has_changes = True
 
 
-def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int]) -> list[PendingChange]:
+def take_pending_changes(cycle: Cycle, matched_taxis: Iterable[int], *, with_retries: bool) -> list[PendingChange]:
     changes = {taxi_id: PendingChange(taxi_id) for taxi_id in matched_taxis}
     if cycle.has_changes:
         given = {"graph_version": cycle.state.graph_version, "now": cycle.now, "quarantined": cycle.fleet.quarantined}
-        for row in run(cycle.db, "changes.take_pending_changes", **given).all():
+        for row in run(cycle.db, "changes.take_pending_changes", with_retries=with_retries, **given).all():
             confirmed = Confirmation(row.first_at, row.last_at, Place(**row.place), row.stop_ms) if row.place else None
             roster = row.needs_review, row.is_roster_edit
             changes[row.id] = PendingChange(row.id, row.is_stale, row.is_retry, confirmed, *roster)
             cycle.fleet.mark_stale()
     return [changes[plan_id] for plan_id in sorted(changes)]
+
+
+def take_retries(cycle: Cycle, due_by: int, limit: int) -> list[PendingChange]:
+    """The plans whose riders at risk have waited longest for another try."""
+    rows = run(cycle.db, "changes.take_retries", due_by=due_by, limit=limit, quarantined=cycle.fleet.quarantined)
+    return [PendingChange(plan_id, is_retry=True) for plan_id in sorted(rows.scalars())]

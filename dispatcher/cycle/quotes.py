@@ -1,18 +1,22 @@
 """Answering quotes. Each tier is decided as a request would be, but no plan is changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, islice
 
+from dispatcher.cycle.contests import decide_with_contenders
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.fares import direct_routes
 from dispatcher.cycle.requests import admitted
 from dispatcher.insertion.algorithms import Insertion
 from dispatcher.insertion.decisions import Decision, Reason, Rejection, nearest_miss
+from dispatcher.model.plan import Plan
 from dispatcher.model.quotes import Quote, Tier
 from dispatcher.model.rides import Insertable, Request, Ride
 from dispatcher.model.walks import NO_WALK, Walk
+from dispatcher.repair.rerouting import reroute
+from dispatcher.repair.revision import up_to_date
 from dispatcher.store import quotes as store
 from dispatcher.store.quotes import Answer, Answered, Offer
 
@@ -141,5 +145,22 @@ def _fitting(cycle: Cycle, trials: Sequence[Insertable]) -> dict[int, Insertion]
 
 
 def _consider(cycle: Cycle, trials: Sequence[Insertable]) -> dict[int, Decision]:
-    decisions = cycle.batch().consider(trials, cycle.state.max_detour) if trials else []
+    """A turn for quotes writes no plan, so the waiting plans that it needs are re-timed only in memory."""
+    retimed: dict[int, Plan] = {}
+
+    def retime(plan_ids: Collection[int]) -> None:
+        plans = cycle.fleet.read(cycle.db)
+        revised = (
+            up_to_date(plans[k], None, cycle.now, cycle.waiting[k].blocked_at)
+            for k in plan_ids
+            if plans[k].taxi.in_service
+        )
+        retimed.update(reroute(cycle.router, revised, stale=plan_ids))
+
+    def consider(trials: Sequence[Insertable]) -> list[Decision]:
+        batch = cycle.batch()
+        batch.change(*retimed.values())
+        return batch.consider(trials, cycle.state.max_detour)
+
+    decisions = decide_with_contenders(cycle, trials, consider, retime) if trials else []
     return {trial.id: decision for trial, decision in zip(trials, decisions, strict=True)}

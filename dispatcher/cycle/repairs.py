@@ -1,20 +1,24 @@
 """The step that revises the plans that have changed, rescues the riders who need it, and logs who is late."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
+from dispatcher.cycle import waiting
 from dispatcher.cycle.changes import PendingChange
+from dispatcher.cycle.contests import decide_with_contenders
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.rosters import follow_rosters
 from dispatcher.cycle.tracking import retime_at_observed_pace, store_tracks
+from dispatcher.insertion.decisions import Rejection
 from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.postgres.sqlfiles import run
 from dispatcher.repair import revision
 from dispatcher.repair.lateness import lateness_events, riders_at_risk
 from dispatcher.repair.rerouting import postponed_riders, reroute
-from dispatcher.repair.rescue import Rescue
+from dispatcher.repair.rescue import Rescue, ever_looser_terms
 from dispatcher.store import queue
 from dispatcher.tracking import prediction, strays
 from dispatcher.tracking.prediction import MatchedFix
@@ -24,7 +28,17 @@ RETRY_AFTER = 15_000
 
 
 def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix]) -> None:
-    changes = [*changes, *_in_doubt_and_at_risk(cycle, changes)]
+    _repair(cycle, waiting.take(cycle, (), [*changes, *_in_doubt_and_at_risk(cycle, changes)]), matched_fixes)
+
+
+def retime(cycle: Cycle, plan_ids: Collection[int]) -> None:
+    """Re-time those of these plans that are waiting. Their riders at risk are left to a later turn."""
+    _repair(cycle, waiting.take(cycle, plan_ids), {}, is_hurried=True)
+
+
+def _repair(
+    cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: Mapping[int, MatchedFix], *, is_hurried: bool = False
+) -> None:
     if not changes:
         return
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
@@ -37,7 +51,7 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
 
     not_due = set(cycle.state.awaiting_retry) - {change.plan_id for change in changes if change.is_retry}
     at_risk = {}
-    for plan_id, plan in revised.items():
+    for plan_id, plan in () if is_hurried else revised.items():
         tried_in_vain = {ride.id for ride in riders_at_risk(stored[plan_id], now)} if plan_id in not_due else ()
         if rides := [ride for ride in riders_at_risk(plan, now) if ride.id not in tried_in_vain]:
             at_risk[plan_id] = rides
@@ -46,7 +60,8 @@ def repair_plans(cycle: Cycle, changes: Sequence[PendingChange], matched_fixes: 
 
     queue.record_events(db, lateness_events([stored[k] for k in revised if k in stored], revised.values()), now)
     if plan_ids := [plan_id for plan_id, plan in revised.items() if riders_at_risk(plan, now)]:
-        run(db, "cycle.retry_later", plan_ids=plan_ids, at=now + RETRY_AFTER)
+        run(db, "cycle.retry_later", plan_ids=plan_ids, at=now if is_hurried else now + RETRY_AFTER)
+        cycle.has_more |= is_hurried
 
 
 def _in_doubt_and_at_risk(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:
@@ -64,8 +79,8 @@ def _revise(
 ) -> tuple[dict[int, Plan], list[Ride]]:
     """Returns the plans as they now stand, and the riders who had to leave them."""
     now, plans, displaced = cycle.now, [], []
-    for plan_id, _, _, confirmation, *_ in changes:
-        plan, matched = revision.up_to_date(stored[plan_id], confirmation, now), matched_fixes.get(plan_id)
+    for plan_id, _, _, confirmation, *_, blocked_at in changes:
+        plan, matched = revision.up_to_date(stored[plan_id], confirmation, now, blocked_at), matched_fixes.get(plan_id)
         if matched and confirmation and confirmation.last_at > matched.track.last.at:
             matched = None
         if matched and plan.stops + plan.cut_off and not plan.taxi.in_service:
@@ -115,12 +130,24 @@ def _strand(cycle: Cycle, displaced: list[Ride]) -> list[Ride]:
     return rides
 
 
+def _retime_for(cycle: Cycle, homeless: Sequence[Ride]) -> None:
+    """Re-time the waiting plans that these riders need, since a rider who finds no place is rejected."""
+    for terms in ever_looser_terms(cycle.now, cycle.state.max_wait):
+        if not (cycle.waiting and (rides := [replace(terms(ride), reserve=0) for ride in homeless])):
+            return
+        decisions = decide_with_contenders(
+            cycle, rides, lambda each: cycle.batch().decide(each), partial(retime, cycle)
+        )
+        homeless = [ride for ride, each in zip(homeless, decisions, strict=True) if isinstance(each, Rejection)]
+
+
 def _rescue(
     cycle: Cycle, displaced: Sequence[Ride], evicted: Mapping[Ride, int], at_risk: Mapping[int, Sequence[Ride]]
 ) -> dict[int, Plan]:
     """Returns the plans that changed. They are read back, so that they carry each rider's real promise."""
     db, fleet = cycle.db, cycle.fleet
-    plans = fleet.read(db)
+    _retime_for(cycle, [*displaced, *evicted])
+    plans = cycle.timed_plans()
     plans |= {plan_id: plans[plan_id].open_at(cycle.now) for plan_id in at_risk}
     rescue = Rescue(plans, cycle.caches.index, cycle.router, cycle.state.objective, cycle.state.max_wait)
     rescue.place_displaced([*displaced, *rescue.keep_with_their_taxis(evicted)])

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 
+from dispatcher.cycle import repairs
 from dispatcher.cycle.arrivals import as_rides
+from dispatcher.cycle.contests import decide_with_contenders
 from dispatcher.cycle.context import Cycle
 from dispatcher.cycle.fares import record_fares
 from dispatcher.cycle.solving import settled_riders, solve
@@ -20,27 +22,41 @@ from dispatcher.store import queue
 MAX_BATCH = 96
 
 
+class Attempt:
+    """The latest attempt at a cycle's requests, of which nothing is written yet."""
+
+    def __init__(self, cycle: Cycle, *, may_move: bool) -> None:
+        self._cycle, self._may_move = cycle, may_move
+
+    def decide(self, requests: Sequence[Insertable]) -> list[Decision]:
+        cycle, max_detour, decisions = self._cycle, self._cycle.state.max_detour, []
+        self.batch, self.moves = cycle.batch(), Moves()
+        settled = cache(partial(settled_riders, cycle, MAX_MOVES_TO_MAKE_ROOM))
+        # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
+        for _, group in groupby(requests, key=type):
+            alike = list(group)
+            decided = self.batch.decide(alike, max_detour=max_detour)
+            if self._may_move:
+                decided, moved = make_room(self.batch, partial(solve, cycle), alike, decided, max_detour, settled)
+                self.moves |= moved
+            decisions += decided
+        return decisions
+
+
 def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool, may_reject: bool) -> list[Decision]:
     """Insert the requests in order, and write the decisions and the changed plans."""
     if not requests:
         return []
     outcomes = admitted(cycle, requests, partial(queue.refusals, cycle.db))
-    batch, max_detour = cycle.batch(), cycle.state.max_detour
+    insertable = [each for each in outcomes if not isinstance(each, Rejection)]
+    attempt = Attempt(cycle, may_move=may_move)
+    tried = decide_with_contenders(cycle, insertable, attempt.decide, partial(repairs.retime, cycle))
     decided: dict[int, Decision] = {each.request_id: each for each in outcomes if isinstance(each, Rejection)}
-    moves: Moves = {}
-    settled = cache(partial(settled_riders, cycle, MAX_MOVES_TO_MAKE_ROOM))
-    # Rides and requests are searched apart, or a ride would follow a request for the same place along the kerb.
-    for _, group in groupby((each for each in outcomes if not isinstance(each, Rejection)), key=type):
-        alike = list(group)
-        decisions = batch.decide(alike, max_detour=max_detour)
-        if may_move:
-            decisions, moved = make_room(batch, partial(solve, cycle), alike, decisions, max_detour, settled)
-            moves |= moved
-        decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(alike, decisions, strict=True)}
+    decided |= {each.id: _with_pickup_time(decision, each) for each, decision in zip(insertable, tried, strict=True)}
     decisions = [decided[each.id] for each in requests if may_reject or isinstance(decided[each.id], Insertion)]
     cycle.has_more |= len(decisions) < len(requests)
-    record_decisions(cycle, decisions, meanwhile=lambda: cycle.write(batch.changed_plans().values()))
-    queue.record_moves(cycle.db, moves, cycle.now)
+    record_decisions(cycle, decisions, meanwhile=lambda: cycle.write(attempt.batch.changed_plans().values()))
+    queue.record_moves(cycle.db, attempt.moves, cycle.now)
     return decisions
 
 

@@ -46,6 +46,7 @@ class Timing:
     lightest: str = ""
     searches: TrafficSearches = field(default_factory=TrafficSearches)
     closings: Sequence[int] = ()  # the changes at which a road closes
+    free_roads: str = ""  # the traffic that has no rows, whose name changes only with the map and the speeds
 
     def traffic_at(self, moment: int) -> str:
         return self.traffic[bisect_right(self.changes, moment)]

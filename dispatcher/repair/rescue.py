@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from dispatcher.insertion.batch import Batch
 from dispatcher.insertion.decisions import Reason, Rejection
@@ -15,6 +16,12 @@ from dispatcher.routing.router import Router
 
 # A rider who has lost their taxi would rather wait this many times the usual limit than be rejected.
 LONGEST_WAIT_FACTOR = 3
+
+
+def ever_looser_terms(now: int, max_wait: int) -> list[Callable[[Ride], Ride]]:
+    """A rider who has lost their taxi is tried with their promise, a new request's limits, and then a long wait."""
+    waits = max_wait, LONGEST_WAIT_FACTOR * max_wait
+    return [Ride.remainder, *(partial(Ride.as_if_requested_at, now=now, wait=wait) for wait in waits)]
 
 
 @dataclass
@@ -37,10 +44,11 @@ class Rescue:
         return [ride for ride in rides if ride.id in left]
 
     def place_displaced(self, rides: Sequence[Ride]) -> None:
-        """Insert riders who are in no plan. Try their promise, then a new request's limits, and then a long wait."""
-        left = self._insert([ride.remainder() for ride in rides])
-        for wait in (self.max_wait, LONGEST_WAIT_FACTOR * self.max_wait):
-            left = self._insert([ride.as_if_requested_at(self.router.now, wait) for ride in rides if ride.id in left])
+        """Insert riders who are in no plan."""
+        left: dict[int, Reason] = {}
+        for terms in ever_looser_terms(self.router.now, self.max_wait):
+            left = self._insert(list(map(terms, rides)))
+            rides = [ride for ride in rides if ride.id in left]
         self.moves.update(left)
 
     def move_riders_at_risk(self, at_risk: Mapping[int, Sequence[Ride]]) -> None:

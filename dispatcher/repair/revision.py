@@ -23,7 +23,7 @@ class Confirmation(NamedTuple):
     duration: int
 
 
-def up_to_date(plan: Plan, confirmation: Confirmation | None, now: int) -> Plan:
+def up_to_date(plan: Plan, confirmation: Confirmation | None, now: int, blocked_at: int | None = None) -> Plan:
     """The plan from where the taxi really is, without the stops that are done or cancelled. It must be rerouted."""
     first = plan.stops[0] if plan.stops else None
     to_make = [stop for stop in plan.stops if (stop.is_for_a_rider or stop.is_pause) and not stop.is_obsolete]
@@ -32,6 +32,9 @@ def up_to_date(plan: Plan, confirmation: Confirmation | None, now: int) -> Plan:
         leaves_at = confirmation.last_at + (0 if shares_the_stop else confirmation.duration)
         plan = plan.restarted_from(confirmation.last_at, confirmation.place, left_at=confirmation.first_at)
         plan = replace(plan, starts_at=max(now, leaves_at))
+    elif first and blocked_at and blocked_at < min(now, first.eta):
+        closed_road, at, _ = plan.diversion_point(blocked_at)  # The taxi has stood there since.
+        plan = replace(plan.restarted_from(at, closed_road), starts_at=max(at, now))
     elif first and first.eta < now:
         delay = 0 if first.is_obsolete else OVERDUE_DELAY
         plan = replace(plan.restarted_from(first.eta, first.place), starts_at=now + delay)

@@ -25,17 +25,30 @@ MAX_PERIODS = 8
 LONGEST_WAIT = 60_000
 
 
+class Slowdowns(NamedTuple):
+    """The speed factors that some edges have for one period. An edge may have several."""
+
+    since: int
+    until: int
+    edge_ids: Sequence[int]
+    factors: Sequence[float]
+
+
 class Traffic(NamedTuple):
     """The slowdowns that gave a timing, as they were read at one time."""
 
     timing: Timing
     read_at: int
-    roads: str  # the version of the map and the speeds
-    slowdowns: Sequence[tuple[int, float, int, int]]  # the edge, its speed factor, since and until; the slowest last
+    slowdowns: Sequence[Slowdowns]
 
     def factors_at(self, moment: int) -> dict[int, float]:
-        moment = max(moment, self.read_at)
-        return {edge_id: factor for edge_id, factor, since, until in self.slowdowns if since <= moment < until}
+        slowest: dict[int, float] = {}
+        for each in self.slowdowns:
+            if each.since <= max(moment, self.read_at) < each.until:
+                for edge_id, factor in zip(each.edge_ids, each.factors, strict=True):
+                    if factor < slowest.get(edge_id, 1):
+                        slowest[edge_id] = factor
+        return slowest
 
 
 class Arc(NamedTuple):
@@ -53,7 +66,9 @@ def touched_plans(router: Router, plans: Iterable[Plan], old: Traffic, new: Traf
     touched = set()
     by_period: dict[tuple[str, str], list[tuple[int, Leg, Stop]]] = defaultdict(list)
     for plan in plans:
-        if old.roads != new.roads or _depends_on_more_than_its_paths(plan, old.timing, new.timing):
+        if old.timing.free_roads != new.timing.free_roads or _depends_on_more_than_its_paths(
+            plan, old.timing, new.timing
+        ):
             touched.add(plan.id)
             continue
         for leg, stop in plan.advanced_to(router.now).legs():
@@ -90,7 +105,7 @@ def _touched_by(
     new: Mapping[int, float],
     arcs_of: ArcsOf,
 ) -> Iterator[int]:
-    changed = {edge_id for edge_id, _ in old.items() ^ new.items()}
+    changed = {edge_id for edge_id in old.keys() | new.keys() if old.get(edge_id) != new.get(edge_id)}
     if len(changed) > MAX_CHANGED_EDGES:
         yield from (plan_id for plan_id, *_ in legs)
         return

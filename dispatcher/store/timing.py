@@ -41,7 +41,9 @@ class TimingReader:
         if (version := traffic[0] + ahead) != self.timing.version:
             speeds = SpeedProfile(self._periods_between, row.top_speed) if row.top_speed else USUAL_SPEEDS
             lightest = (row.lightest or row.free_roads) if changes else traffic[0]
-            self.timing = Timing(version, speeds, changes, traffic, lightest, self.searches, row.closings)
+            self.timing = Timing(
+                version, speeds, changes, traffic, lightest, self.searches, row.closings, row.free_roads
+            )
 
     def _periods_between(self, since: int, until: int) -> list[Period]:
         return list(map(Period._make, run(self._db, "changes.speed_periods", since=since, until=until)))

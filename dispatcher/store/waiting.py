@@ -12,7 +12,7 @@ from dispatcher.model.paths import Path
 from dispatcher.model.places import NEVER
 from dispatcher.model.timing import Timing
 from dispatcher.postgres.sqlfiles import array_literal, binary_rows, run
-from dispatcher.repair.traffic_changes import Arc, Closures, Traffic
+from dispatcher.repair.traffic_changes import Arc, Closures, Slowdowns, Traffic
 
 
 class Waiting(NamedTuple):
@@ -45,15 +45,15 @@ class TrafficCache:
 
     def use_timing(self, db: Connection, timing: Timing, now: int) -> None:
         if not self.present or self.present.timing.version != timing.version:
-            ((roads, *columns),) = binary_rows(db, "changes.slowdowns", now=now, never=NEVER)
-            slowdowns = list(zip(*(column or () for column in columns), strict=True))
-            self.before, self.present, self._longest = self.present, Traffic(timing, now, roads, slowdowns), {}
+            slowdowns = list(map(Slowdowns._make, binary_rows(db, "changes.slowdowns", now=now, never=NEVER)))
+            self.before, self.present, self._longest = self.present, Traffic(timing, now, slowdowns), {}
 
     def closures(self, db: Connection) -> Closures:
         periods = defaultdict(list)
-        for edge_id, factor, since, until in self.present.slowdowns if self.present else ():
-            if factor == 0:
-                periods[edge_id].append((since, until))
+        for since, until, edge_ids, factors in self.present.slowdowns if self.present else ():
+            for edge_id, factor in zip(edge_ids, factors, strict=True):
+                if factor == 0:
+                    periods[edge_id].append((since, until))
         return {arc.id: periods[arc.edge_id] for arc in arcs_of(db, periods)}
 
     def longest_times(self, db: Connection, now: int, paths: Sequence[Path]) -> list[int]:

@@ -23,7 +23,8 @@ SELECT * FROM taxi_internal.speed_periods(%(since)s, %(until)s);
 
 -- name: record_stops_made
 -- Unless drivers confirm them, a stop whose time has passed has been made, at that time.
--- No stop is made beyond an obsolete one, or after a confirmation, since the taxi will not have gone that way.
+-- No stop is made beyond an obsolete one or a closed road, or after a confirmation, since the taxi will not have gone
+-- that way.
 -- store.plan_rows.after_stops makes the same change to the cached plan.
 WITH due AS MATERIALIZED (
     SELECT stops.ctid AS stop, taxi_id, plan_id, after, kind, request_id, roster_id, eta, due AS latest,
@@ -41,6 +42,7 @@ WITH due AS MATERIALIZED (
 ), made AS MATERIALIZED (
     SELECT * FROM due
     WHERE NOT is_held AND NOT EXISTS (SELECT FROM taxi_internal.pending_changes WHERE taxi_id = due.taxi_id AND at < eta)
+        AND (eta > (SELECT blocked_at FROM taxi_internal.plans WHERE id = plan_id)) IS NOT TRUE
 ), removed AS (
     DELETE FROM taxi_internal.stops WHERE ctid = ANY (ARRAY(SELECT stop FROM made))
 ), served AS (
@@ -68,7 +70,9 @@ WITH due AS MATERIALIZED (
         starts_at = eta + stop_ms * interval '1 millisecond',
         stopped_at = coalesce(last_stop_at, stopped_at),
         break_until = coalesce(paused_until, break_until),
-        is_busy = after > 0
+        is_busy = after > 0,
+        retime_by = CASE WHEN after > 0 THEN retime_by END,
+        blocked_at = CASE WHEN after > 0 THEN blocked_at END
     FROM (
         SELECT DISTINCT ON (plan_id) *, count(*) OVER own AS stops_made,
             max(eta + stop_ms * interval '1 millisecond') FILTER (WHERE roster_id IS NOT NULL) OVER own AS paused_until,
@@ -83,9 +87,9 @@ SELECT coalesce(json_agg(change), '[]') AS changes, (SELECT count(*) FROM made) 
 FROM moved;
 
 -- name: take_pending_changes
--- A plan must be revised if it has a pending change, an overdue stop, times from another graph, or a retry or a review
--- that is due. Its version rises, so that it is read again. A pending change with no request is a change to the taxi
--- itself, which concerns all its plans, or else to its roster.
+-- A plan must be revised if it has a pending change, an overdue stop, or a retry or a review that is due. Its version
+-- rises, so that it is read again. A pending change with no request is a change to the taxi itself, which concerns all
+-- its plans, or else to its roster.
 WITH taken AS (
     DELETE FROM taxi_internal.pending_changes WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) RETURNING *
 ), changes AS MATERIALIZED (
@@ -109,13 +113,13 @@ WITH taken AS (
         id IN (SELECT taxi_id FROM changes WHERE is_roster_edit) AS is_roster_edit
     FROM taxi_internal.plans LEFT JOIN confirmed USING (id), LATERAL (
         SELECT graph_version IS DISTINCT FROM %(graph_version)s AS is_stale,
-            retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
+            %(with_retries)s AND retry_at <= (SELECT taxi_internal.from_ms(%(now)s))
                 OR (retry_at IS NOT NULL AND EXISTS (SELECT FROM changes WHERE request_id IS NULL)) AS is_retry,
             review_at <= (SELECT taxi_internal.from_ms(%(now)s)) IS TRUE AS is_due,
             taxi_id IN (SELECT taxi_id FROM changes WHERE request_id IS NULL) AS taxi_has_changed
     ) AS state
     WHERE taxi_id <> ALL (%(quarantined)s::bigint[]) AND (
-        is_retry OR is_due OR taxi_has_changed OR (is_busy AND is_stale) OR id IN (
+        is_retry OR is_due OR taxi_has_changed OR id IN (
             SELECT unnest(ARRAY[taxi_id, plan_id]) FROM changes
             UNION ALL
             SELECT plan_id FROM taxi_internal.stops WHERE eta > '-infinity' AND eta < taxi_internal.from_ms(%(now)s)
@@ -139,15 +143,22 @@ RETURNING plans.id, is_stale, is_retry, is_roster_edit,
     is_due OR is_roster_edit OR taxi_has_changed AND EXISTS (SELECT FROM taxi.shifts WHERE taxi_id = plans.taxi_id) AS needs_review,
     taxi_internal.to_ms(first_at) AS first_at, taxi_internal.to_ms(last_at) AS last_at, to_json(place) AS place, stop_ms;
 
+-- name: take_retries
+UPDATE taxi_internal.plans SET retry_at = NULL
+WHERE id = ANY (ARRAY(
+    SELECT id FROM taxi_internal.plans
+    WHERE retry_at <= (SELECT taxi_internal.from_ms(%(due_by)s)) AND taxi_id <> ALL (%(quarantined)s::bigint[])
+    ORDER BY retry_at, id LIMIT %(limit)s
+))
+RETURNING id;
+
 -- name: slowdowns
-SELECT taxi_internal.graph_version(0), array_agg(edge_id), array_agg(speed_factor), array_agg(since), array_agg(until)
-FROM (
-    SELECT edge_id, speed_factor,
-        CASE WHEN isfinite(lower(during)) THEN ceil(date_part('epoch', lower(during)) * 1000) ELSE 0 END::bigint AS since,
-        CASE WHEN isfinite(upper(during)) THEN ceil(date_part('epoch', upper(during)) * 1000) ELSE %(never)s END::bigint AS until
-    FROM taxi_internal.slowdowns WHERE during && (SELECT tstzrange(taxi_internal.from_ms(%(now)s), NULL))
-    ORDER BY speed_factor DESC
-) AS slowdown;
+-- The slowdowns that share a period make one row. Its ends are rounded as in the query `timing`.
+SELECT greatest(ceil(extract(epoch FROM lower(during)) * 1000), 0)::bigint,
+    least(ceil(extract(epoch FROM upper(during)) * 1000), %(never)s)::bigint,
+    array_agg(edge_id), array_agg(speed_factor)
+FROM taxi_internal.slowdowns WHERE during && (SELECT tstzrange(taxi_internal.from_ms(%(now)s), NULL))
+GROUP BY during;
 
 -- name: arcs_of_edges
 SELECT arc.* FROM unnest(%(edge_ids)s::bigint[]) AS wanted,
@@ -169,6 +180,9 @@ SELECT id, taxi_id, graph_version, taxi_internal.to_ms(retime_by), taxi_internal
 FROM taxi_internal.plans
 WHERE is_busy AND graph_version IS DISTINCT FROM %(graph_version)s AND taxi_id <> ALL (%(quarantined)s::bigint[])
 ORDER BY retime_by, id;
+
+-- name: count_waiting
+SELECT count(retime_by) FROM taxi_internal.plans;
 
 -- name: save_waiting
 -- A daemon caches none of these columns, so the plan's version stays as it is.
