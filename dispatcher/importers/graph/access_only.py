@@ -16,7 +16,7 @@ UNCONNECTED = -2
 
 
 def bar_through_traffic(arcs: Arcs) -> Arcs:
-    graph = Connections(arcs)
+    graph = Connections(arcs.source, arcs.target)
     tails, heads = graph.tails, graph.heads
     main = graph.largest_component(np.ones(len(tails), np.bool_))
     core = graph.largest_component(main[tails] & ~arcs.is_access_only)

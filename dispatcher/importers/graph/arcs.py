@@ -35,8 +35,8 @@ class Arcs(NamedTuple):
 class Connections:
     """Which nodes lead to which. Nodes are numbered from 0 here, in the order of their ids."""
 
-    def __init__(self, arcs: Arcs) -> None:
-        self.nodes, numbers = np.unique([arcs.source, arcs.target], return_inverse=True)
+    def __init__(self, sources: Integers, targets: Integers) -> None:
+        self.nodes, numbers = np.unique([sources, targets], return_inverse=True)
         self.tails, self.heads = numbers.reshape(2, -1)
 
     def components(self, usable: Flags, connection: Literal["weak", "strong"]) -> Integers:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
+from dispatcher.importers.graph.arcs import Connections
+from dispatcher.importers.graph.pockets import find_pockets
 from dispatcher.postgres.sqlfiles import array_literal, binary_rows, driver, run, text_of
 from dispatcher.routing.landmarks import FARTHEST_S, Integers, Landmarks, LandmarkTimes
 
@@ -36,7 +38,7 @@ def cut_into_cells(arcs: Integers) -> Cells:
     columns = ((vertices[cell], low[number], high[number]) for number, cell in enumerate(cells))
     return Cells(
         [(number, *(array_literal(each.tolist()) for each in arrays)) for number, arrays in enumerate(columns)],
-        Landmarks(nodes, times[ends[first_uses]], low.T.copy(), high.T.copy()),
+        Landmarks(nodes, times[ends[first_uses]], low.T.copy(), high.T.copy(), find_pockets(Connections(*arcs[:2]))),
     )
 
 

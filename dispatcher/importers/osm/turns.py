@@ -83,7 +83,7 @@ def _evasions(
 
 def _traps(arcs: Arcs) -> list[int]:
     """The nodes from which no way leads back to the main network. There a taxi has to turn round wherever it can."""
-    graph, every_arc = Connections(arcs), np.ones(len(arcs.source), np.bool_)
+    graph, every_arc = Connections(arcs.source, arcs.target), np.ones(len(arcs.source), np.bool_)
     return list(graph.nodes[~graph.reachable(graph.largest_component(every_arc), every_arc, reverse=True)])
 
 
