@@ -1,4 +1,4 @@
-"""Deletes the fixes, events and quotes that are older than the settings keep, and blanks riders' details likewise."""
+"""Packs past legs, deletes the rows that are older than the settings keep, and blanks riders' details likewise."""
 
 import logging
 from contextlib import AbstractContextManager
@@ -15,7 +15,10 @@ from dispatcher.postgres.sqlfiles import run
 
 log = logging.getLogger(__name__)
 
-KINDS = "positions", "events", "rider_details", "order_details", "quotes"
+QUERIES = (
+    *("pruning.positions", "pruning.events", "pruning.rider_details", "pruning.order_details", "pruning.quotes"),
+    *("packing.legs", "packing.packs", "packing.old_maps"),
+)
 MAX_BATCH_ROWS = 2_000
 BATCH_PAUSE_S, IDLE_PAUSE_S = 0.1, 10.0
 RESCAN_EVERY_MS = 3_600_000
@@ -37,15 +40,15 @@ class Pruner:
         """Prune a batch of rows of each kind. Returns whether more may be left."""
         if now >= self._rescan_at:
             self._pruned_until, self._rescan_at = {}, now + RESCAN_EVERY_MS
-        return max(self._prune(kind, now) for kind in KINDS) == self._batch_rows
+        return max(self._prune(query, now) for query in QUERIES) >= self._batch_rows
 
-    def _prune(self, kind: str, now: int) -> int:
+    def _prune(self, query: str, now: int) -> int:
         with short_transaction(self._engine) as db:
             run(db, "pruning.prepare")
-            since = self._pruned_until.get(kind, 0)
-            count, last = run(db, f"pruning.{kind}", since=since, now=now, limit=self._batch_rows).one()
+            since = self._pruned_until.get(query, 0)
+            count, last = run(db, query, since=since, now=now, limit=self._batch_rows).one()
         if count:
-            self._pruned_until[kind] = last
+            self._pruned_until[query] = last
         return int(count)
 
 

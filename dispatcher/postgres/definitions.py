@@ -17,7 +17,7 @@ from dispatcher.postgres.sqlfiles import SQL, driver, run
 
 # Each file builds on those before it.
 FILES = """
-    clock speeds keys access geometry graph lower_bounds snapping places walking tracks stops rides positions
+    clock speeds keys access geometry graph lower_bounds snapping places walking tracks legs stops rides positions
     gps_matching ride_status traffic routing views notifications assignments guards user_writes input_limits
     vehicle_figures ride_figures service_figures
     shifts services standing_orders fares quotes place_words gazetteer place_search event_stream trackers

@@ -1,6 +1,6 @@
 """Converting between plans and the rows of `sql/queries/plans.sql`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -102,21 +102,19 @@ class PlanChange:
             "legs_hold_until": plan.correction.legs_hold_until if plan.correction else plan.starts_at,
         }
 
-    def correction_rows(self) -> Iterator[Fields]:
-        if seen := self.plan.correction:
-            row = {
-                "taxi_id": self.plan.taxi.id,
-                "plan_id": self.plan.id,
-                "at": seen.seen_at,
-                "place": seen.place._asdict(),
-            }
-            yield row | self._load(0) | (_path_fields(seen.lead_in) if seen.lead_in else {})
+    def sighting_rows(self) -> Iterator[Fields]:
+        if (seen := self.plan.correction) and seen.place != OFF_NETWORK:
+            row: Fields = {"taxi_id": self.plan.taxi.id, "plan_id": self.plan.id, "was_seen": True} | self._load(0)
+            if path := seen.lead_in:
+                yield row | {"departs": seen.seen_at, "arrives": seen.seen_at + path.elapsed[0]} | _path_fields(path)
+            else:
+                yield row | {"departs": seen.seen_at, "arrives": seen.seen_at, "place": seen.place._asdict()}
 
-    def stop_rows(self, version: int) -> Iterator[Fields]:
+    def stop_rows(self) -> Iterator[Fields]:
         plan, last = self.plan, len(self._stops) - 1
         for k, after in enumerate(range(last, self._unchanged - 1, -1)):
             stop = self._stops[after]
-            row: Fields = {"taxi_id": plan.taxi.id, "plan_id": plan.id, "version": version, "after": after}
+            row: Fields = {"taxi_id": plan.taxi.id, "plan_id": plan.id, "after": after}
             if (was_after := self._was_after.get(stop.identity)) is not None:
                 row["was_after"] = was_after
             elif stop.is_for_a_rider:
@@ -133,13 +131,13 @@ class PlanChange:
                 row |= {"kept_leg_id": path.leg_id} if path.leg_id else _path_fields(path)
             yield row
 
-    def as_stored(self, version: int, new_legs: Mapping[tuple[int, int], int]) -> StoredPlan:
-        """The plan as it would be read back. `new_legs` has the ids of the legs, by plan and stop."""
+    def as_stored(self, version: int, leg_ids: Iterator[int]) -> StoredPlan:
+        """The plan as it would be read back. Its new legs take their ids in the order of `stop_rows`."""
         plan, stops = self.plan, list(self._stops)
-        for after, stop in enumerate(stops):
+        for after, stop in reversed(list(enumerate(stops))):
             path = stop.path
             if path and not path.leg_id:
-                path = replace(path, leg_id=new_legs[plan.id, after])
+                path = replace(path, leg_id=next(leg_ids))
             drive = path.drive if path else 0
             if path is not stop.path or drive != stop.drive:
                 stops[after] = replace(stop, path=path, drive=drive)

@@ -1,7 +1,8 @@
-"""Writing changed plans."""
+"""Writing changed plans, with one statement."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -11,16 +12,20 @@ from dispatcher.store.plan_rows import PlanChange, StoredPlan
 
 
 def write_plans(db: Connection, changes: Mapping[int, PlanChange], graph_version: str) -> dict[int, StoredPlan]:
-    """Returns the plans as they would be read back. Raises `ConflictError` if another transaction has changed one."""
-    plan_rows = json.dumps([change.plan_row() for change in changes.values()])
-    rows = run(db, "plans.update_if_unchanged", plans=plan_rows, graph_version=graph_version)
-    versions = {row.id: row.version for row in rows}
-    if len(versions) < len(changes):
+    return written_plans(changes, run(db, "plans.write", **write_parameters(changes, graph_version)).first())
+
+
+def write_parameters(changes: Mapping[int, PlanChange], graph_version: str) -> dict[str, str]:
+    """Sightings come first, so that each has a lower id than a leg that leaves at the same moment."""
+    plans = [change.plan_row() for change in changes.values()]
+    sightings = [row for change in changes.values() for row in change.sighting_rows()]
+    stops = [row for change in changes.values() for row in change.stop_rows()]
+    return {"plans": json.dumps(plans), "stops": json.dumps(sightings + stops), "graph_version": graph_version}
+
+
+def written_plans(changes: Mapping[int, PlanChange], result: Sequence[Any] | None) -> dict[int, StoredPlan]:
+    """The plans as they would be read back. Raises `ConflictError` if another transaction had changed one."""
+    if result is None:
         raise ConflictError
-    if corrections := [row for change in changes.values() for row in change.correction_rows()]:
-        run(db, "plans.record_corrections", corrections=json.dumps(corrections))
-    new_legs = {}
-    if stops := [row for plan_id, change in changes.items() for row in change.stop_rows(versions[plan_id])]:
-        rows = run(db, "plans.write_stops", stops=json.dumps(stops))
-        new_legs = {(plan_id, after): leg_id for plan_id, after, leg_id in rows}
-    return {plan_id: change.as_stored(versions[plan_id], new_legs) for plan_id, change in changes.items()}
+    version, leg_ids = result[0], iter(result[1])
+    return {plan_id: change.as_stored(version, leg_ids) for plan_id, change in changes.items()}

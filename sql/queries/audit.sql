@@ -125,6 +125,7 @@ WITH break AS (
 SELECT kind, NULL::bigint, taxi_id, format('break %%s %%s', id, fault)
 FROM break,
 taxi_internal.seconds_between(latest, starts_at) AS late_s,
+LATERAL (SELECT starts_at - interval '15 minutes' AS watched_from) AS gps,
 LATERAL (VALUES
     ('break_missing', 'is in no plan', is_missing),
     ('early_break', 'starts before its time', starts_at < earliest),
@@ -133,12 +134,12 @@ LATERAL (VALUES
         format('starts %%s s late', round(late_s::numeric, 3)), late_s > 0
     ),
     ('break_cut_short', 'has the taxi driving', EXISTS (
-        SELECT FROM taxi_internal.legs
-        WHERE taxi_id = break.taxi_id AND NOT was_seen AND arrives_at > departs_at
+        SELECT FROM taxi_internal.legs_around(break.taxi_id, starts_at, ends_at)
+        WHERE NOT was_seen AND arrives_at > departs_at
             AND departs_at < ends_at - interval '1 millisecond' AND arrives_at > starts_at
     ) AND NOT EXISTS (
-        SELECT FROM taxi_internal.legs WHERE taxi_id = break.taxi_id AND was_seen AND departs_at BETWEEN starts_at - interval '15 minutes' AND ends_at
-    )),
+        SELECT FROM taxi_internal.legs_around(break.taxi_id, watched_from, ends_at) WHERE was_seen AND departs_at >= watched_from
+    ) AND watched_from >= taxi_internal.legs_known_from(taxi_id)),
     ('break_not_empty', 'has a rider on board', EXISTS (
         SELECT FROM taxi_internal.timed_rides JOIN taxi_internal.promises ON request_id = timed_rides.id
         WHERE taxi_id = break.taxi_id AND NOT pickup_confirmed AND stranded_at IS NULL
@@ -153,7 +154,8 @@ WHERE is_found;
 -- name: stops_made
 -- The taxi is at each stop or along the kerb from it, and stays for its duration. On an older map, it need only be near
 -- the requested point. A stranded rider is fetched wherever the taxi broke down, even where no stop is allowed.
--- A stop that GPS or the driver has reported on is a record of fact and not a plan, so it is not checked.
+-- A stop that GPS or the driver has reported on is a record of fact and not a plan, so it is not checked. Nor is one
+-- for which such a report may have been pruned.
 SELECT CASE WHEN is_there THEN 'stop_cut_short' ELSE 'not_at_stop' END, request_id, taxi_id,
     format(CASE WHEN is_there THEN 'the taxi drives off during its %%s' ELSE 'the taxi is elsewhere at its %%s' END, kind)
 FROM taxi_internal.visits AS visit
@@ -168,15 +170,16 @@ LATERAL (
     END AS is_there
     OFFSET 0
 ) AS place
-WHERE asked_for IS NOT NULL AND NOT is_confirmed AND NOT EXISTS (
-    SELECT FROM taxi_internal.legs
-    WHERE taxi_id = visit.taxi_id AND was_seen
-        AND departs_at BETWEEN decided_at AND at + stop_ms * interval '1 millisecond' + interval '1 minute'
-) AND (is_there IS NOT TRUE OR EXISTS (
-    SELECT FROM taxi_internal.legs
-    WHERE taxi_id = visit.taxi_id AND departs_at >= at AND departs_at < at + stop_ms * interval '1 millisecond'
-        AND arrives_at > departs_at
-));
+WHERE asked_for IS NOT NULL AND NOT is_confirmed AND CASE
+    WHEN is_there AND NOT EXISTS (
+        SELECT FROM taxi_internal.legs_around(visit.taxi_id, at, at + stop_ms * interval '1 millisecond')
+        WHERE departs_at >= at AND departs_at < at + stop_ms * interval '1 millisecond' AND arrives_at > departs_at
+    ) THEN false
+    ELSE least(decided_at, at) >= taxi_internal.legs_known_from(taxi_id) AND NOT EXISTS (
+        SELECT FROM taxi_internal.legs_around(visit.taxi_id, decided_at, at + stop_ms * interval '1 millisecond' + interval '1 minute')
+        WHERE was_seen AND departs_at >= decided_at
+    )
+END;
 
 -- name: walk_limits
 -- A party sets out at t0, or when it is first told of its meeting point. time_limits covers the last walk.
@@ -254,12 +257,12 @@ SELECT CASE WHEN departs_at < free_at THEN 'two_places_at_once' ELSE 'jump' END,
     CASE WHEN departs_at < free_at THEN 'leg %%s starts before the last one ends' ELSE 'leg %%s does not start where the last one ends' END, id
 )
 FROM (
-    SELECT id, taxi_id, departs_at, arcs, was_seen, ST_StartPoint(track) AS start,
-        lag(arrives_at) OVER in_order AS free_at, lag(ST_EndPoint(track)) OVER in_order AS left_at
-    FROM taxi_internal.legs
+    SELECT id, taxi_id, departs_at, is_driven, was_seen, start,
+        lag(arrives_at) OVER in_order AS free_at, lag(finish) OVER in_order AS left_at
+    FROM (SELECT *, ST_StartPoint(track) AS start, ST_EndPoint(track) AS finish FROM taxi_internal.all_legs OFFSET 0) AS leg
     WINDOW in_order AS (PARTITION BY taxi_id, later_plan_id ORDER BY departs_at, arrives_at, id)
 ) AS leg
-WHERE departs_at < free_at OR (arcs IS NOT NULL AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
+WHERE departs_at < free_at OR (is_driven AND NOT was_seen AND NOT ST_DWithin(start::geography, left_at::geography, 1));
 
 -- name: leg_loads
 -- A deleted ride leaves only its events, so its taxi's loads cannot be checked up to the end of that ride.
@@ -269,7 +272,7 @@ FROM (
     FROM (
         SELECT taxi_id, at, NULL::bigint, NULL::integer, boarding * passengers FROM taxi_internal.visits
         UNION ALL
-        SELECT taxi_id, departs_at, id, passengers, 0 FROM taxi_internal.legs WHERE arrives_at > departs_at
+        SELECT taxi_id, departs_at, id, passengers, 0 FROM taxi_internal.all_legs WHERE arrives_at > departs_at
     ) AS step (taxi_id, at, leg_id, stated, change)
 ) AS load
 LEFT JOIN (
@@ -281,34 +284,39 @@ WHERE stated <> on_board AND (at < deleted_until) IS NOT TRUE AND at < taxi_inte
 
 -- name: leg_routes
 -- A leg that was planned on the graph as it is at its departure follows a connected chain of open arcs, and takes as
--- long as they do at the speeds of that time.
-WITH step AS (
-    SELECT legs.id,
-        open.id IS NOT NULL AND (
-            taxi_internal.diversion_node(source) <> taxi_internal.diversion_node(lag(target) OVER (PARTITION BY legs.id ORDER BY n))
-        ) IS NOT TRUE AS joins,
-        cost_ms * (CASE n WHEN cardinality(arcs) THEN end_along ELSE 1 END - CASE n WHEN 1 THEN start_along ELSE 0 END) AS ms
-    FROM taxi_internal.legs
+-- long as they do at the speeds of that time. Each point of a packed track may be off by half a centimetre.
+WITH leg AS MATERIALIZED (
+    SELECT id, taxi_id, departs_at, arrives_at, arcs, start_along, end_along, track
+    FROM taxi_internal.all_legs
     JOIN taxi_internal.traffic_periods('-infinity') AS period ON version = graph_version AND period.during @> departs_at
-    CROSS JOIN unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
-    LEFT JOIN LATERAL (
-        SELECT id, source, target, taxi_internal.duration_in_traffic(duration_ms, speed_factor) AS cost_ms
-        FROM taxi_internal.arcs AS arc,
-        LATERAL (
-            SELECT min(speed_factor) AS speed_factor FROM taxi_internal.slowdowns
-            WHERE edge_id = arc.edge_id AND during @> departs_at
-        ) AS slowest
-        WHERE id = arc_id AND (speed_factor > 0) IS NOT FALSE
-    ) AS open ON true
+    WHERE graph_version IS NOT NULL
 ), compared AS MATERIALIZED (
     SELECT id, taxi_id, taxi_internal.driving_s(departs_at, usual - 2) AS least_s, taxi_internal.driving_s(departs_at, usual + 2) AS most_s,
         taxi_internal.seconds_between(departs_at, arrives_at) AS took_s,
         joins AND ST_DWithin(ST_StartPoint(track), ST_StartPoint(road), 1e-6)
             AND ST_DWithin(ST_EndPoint(track), ST_EndPoint(road), 1e-6)
-            AND abs(ST_Length(track) - ST_Length(road)) < 1e-6 AS is_on_road
-    FROM (SELECT id, bool_and(joins) AS joins, sum(ms)::bigint AS usual FROM step GROUP BY id) AS by_leg
-    JOIN taxi_internal.legs USING (id),
-    taxi_internal.track(arcs, elapsed_ms, start_along, end_along) AS road
+            AND abs(ST_Length(track) - ST_Length(road)) < 1e-6 + 1e-7 * ST_NPoints(road) AS is_on_road
+    FROM leg,
+    LATERAL (
+        SELECT bool_and(joins) AS joins, sum(ms)::bigint AS usual
+        FROM (
+            SELECT open.id IS NOT NULL AND (
+                    taxi_internal.diversion_node(source) <> taxi_internal.diversion_node(lag(target) OVER (ORDER BY n))
+                ) IS NOT TRUE AS joins,
+                cost_ms * (CASE n WHEN cardinality(arcs) THEN end_along ELSE 1 END - CASE n WHEN 1 THEN start_along ELSE 0 END) AS ms
+            FROM unnest(arcs) WITH ORDINALITY AS step (arc_id, n)
+            LEFT JOIN LATERAL (
+                SELECT id, source, target, taxi_internal.duration_in_traffic(duration_ms, speed_factor) AS cost_ms
+                FROM taxi_internal.arcs AS arc,
+                LATERAL (
+                    SELECT min(speed_factor) AS speed_factor FROM taxi_internal.slowdowns
+                    WHERE edge_id = arc.edge_id AND during @> departs_at
+                ) AS slowest
+                WHERE id = arc_id AND (speed_factor > 0) IS NOT FALSE
+            ) AS open ON true
+        ) AS step
+    ) AS steps,
+    taxi_internal.track(arcs, array_fill(0::bigint, ARRAY[cardinality(arcs)]), start_along, end_along) AS road
 )
 SELECT CASE WHEN is_on_road THEN 'wrong_leg_time' ELSE 'off_road' END, NULL::bigint, taxi_id,
     CASE WHEN is_on_road THEN format('leg %%s takes %%s s, on roads that take %%s s', id, took_s, round((least_s + most_s)::numeric / 2, 3))

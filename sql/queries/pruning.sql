@@ -3,8 +3,8 @@
 
 -- name: prepare
 -- Lifts the log's append-only rule for this transaction. Sorting is off so that, whatever the statistics say,
--- the oldest rows come from the index.
-SELECT set_config('pgtaxi.is_pruning', 'on', true), set_config('enable_sort', 'off', true);
+-- the oldest rows come from the index. A query that has to sort then looks costly, which must not start JIT compilation.
+SELECT set_config('pgtaxi.is_pruning', 'on', true), set_config('enable_sort', 'off', true), set_config('jit', 'off', true);
 
 -- name: positions
 WITH pruned AS (

@@ -8,7 +8,9 @@ WITH asked AS (
 ), activity AS (
     SELECT requested_at AS began, requested_at + interval '1 microsecond' AS ended FROM taxi.requests
     UNION ALL
-    SELECT departs_at, arrives_at FROM taxi.legs
+    SELECT departs_at, arrives_at FROM asked, taxi_internal.legs_during(since, until) WHERE is_driven
+    UNION ALL
+    SELECT starts_at, ends_at FROM taxi_internal.pruned_distances WHERE with_riders_km + empty_km > 0
     UNION ALL
     -- A slow driver confirms a drop-off after its leg has ended.
     SELECT picked_up_at, dropped_off_at FROM taxi.requests WHERE dropped_off_at IS NOT NULL
@@ -97,7 +99,8 @@ WITH change AS (
     ) AS load
     WHERE on_board > 0
     UNION ALL
-    SELECT departs_at, arrives_at, 0 FROM taxi.legs WHERE passengers + wheelchairs = 0
+    SELECT departs_at, arrives_at, 0 FROM taxi_internal.legs_during(%(start)s, %(end)s)
+    WHERE is_driven AND passengers + wheelchairs = 0
 ), clipped AS (
     SELECT least(on_board, %(max_load)s)::integer AS load,
         taxi_internal.seconds_between(%(first_step)s, greatest(began, %(start)s)) / %(step_s)s AS began,
@@ -140,7 +143,7 @@ WITH ride AS MATERIALIZED (
     LATERAL (SELECT map_version = (SELECT map_version FROM taxi_internal.network) AS is_current) AS map
     WHERE id = ANY (%(request_ids)s::bigint[])
 )
-SELECT id, ST_Length(ST_Force2D(taxi_internal.track(arcs, elapsed_ms, start_along, end_along))::geography) AS length_m
+SELECT id, taxi_internal.metres_along(taxi_internal.track(arcs, elapsed_ms, start_along, end_along)) AS length_m
 FROM taxi_internal.quickest_paths(
     ARRAY(SELECT origin FROM ride ORDER BY number), ARRAY(SELECT destination FROM ride ORDER BY number), NULL
 )
@@ -152,7 +155,7 @@ JOIN ride USING (number);
 SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
 FROM taxi_internal.box_around(coalesce(
     (SELECT ST_Extent(geom) FROM (
-        SELECT track FROM taxi_internal.legs WHERE arcs IS NOT NULL AND departs_at < %(end)s AND arrives_at > %(start)s
+        SELECT track FROM taxi_internal.legs_during(%(start)s, %(end)s) WHERE is_driven AND departs_at < %(end)s
         UNION ALL
         SELECT pickup FROM taxi.requests WHERE requested_at >= %(start)s AND requested_at < %(end)s AND direct_s IS NOT NULL
         UNION ALL
@@ -210,7 +213,7 @@ ORDER BY rejected DESC, requests DESC, lon, lat;
 SELECT min(at) FROM (
     SELECT at, sum(points) OVER (ORDER BY at) AS points
     FROM (
-        SELECT departs_at, ST_NPoints(track) FROM taxi_internal.legs
+        SELECT departs_at, ST_NPoints(track) FROM taxi_internal.legs_during(%(start)s::timestamptz - interval '1 microsecond', %(end)s)
         UNION ALL
         SELECT requested_at, %(points_per_request)s FROM taxi.requests
     ) AS item (at, points)
@@ -221,15 +224,17 @@ WHERE points > %(max_points)s;
 -- name: taxis
 -- Lists the taxis that are in service, and those that are not but drove in the period.
 SELECT id, name, ST_X(position) AS lon, ST_Y(position) AS lat
-FROM taxi.taxis, taxi.position_at(id, %(start)s) AS position
-WHERE in_service OR EXISTS (SELECT FROM taxi.legs WHERE taxi_id = taxis.id AND departs_at < %(end)s AND arrives_at > %(start)s)
+FROM taxi.taxis, taxi.position_at(id, greatest(%(start)s, taxi_internal.legs_known_from(id))) AS position
+WHERE in_service OR EXISTS (
+    SELECT FROM taxi_internal.legs_around(taxis.id, %(start)s, %(end)s)
+    WHERE is_driven AND departs_at < %(end)s AND arrives_at > %(start)s
+)
 ORDER BY id;
 
 -- name: tracks
 -- Legs come in the order that taxi_internal.leg_at uses. A leg that only puts a taxi on the road is included too.
 SELECT taxi_id, taxi_internal.seconds_between(%(start)s, departs_at) * 1000 AS departs_ms, ST_AsBinary(track, 'NDR') AS track
-FROM taxi_internal.legs
-WHERE departs_at <= %(end)s AND arrives_at > %(start)s
+FROM taxi_internal.legs_during(%(start)s, %(end)s)
 ORDER BY taxi_id, departs_at, arrives_at, id;
 
 -- name: riders

@@ -59,11 +59,16 @@ SELECT taxi_internal.to_ms(clock) AS clock, settings_before FROM taxi_internal.s
 -- No daemon runs beside a simulation, so all plans and events are the simulation's. Taxis and requests that users
 -- added later are kept, except for requests that the simulation dispatched.
 TRUNCATE taxi.events, taxi_internal.stops, taxi_internal.promises, taxi_internal.legs, taxi_internal.plans,
-    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.breaks_taken
+    taxi_internal.pending_changes, taxi_internal.new_fixes, taxi_internal.tracks, taxi_internal.breaks_taken,
+    taxi_internal.packs, taxi_internal.pruned_distances
 RESTART IDENTITY;
 DELETE FROM taxi.requests WHERE id <= (SELECT last_request_id FROM taxi_internal.simulation) OR taxi_id IS NOT NULL;
 DELETE FROM taxi.taxis WHERE id <= (SELECT last_taxi_id FROM taxi_internal.simulation);
 DELETE FROM taxi_internal.simulation;
+
+-- name: draw_tracks
+-- No daemon packs a simulation's legs, and a replay reads them many times.
+UPDATE taxi_internal.legs SET track = taxi_internal.track_of(legs) WHERE track IS NULL;
 
 -- name: restart_ids
 ALTER TABLE taxi.taxis ALTER id RESTART;
@@ -110,8 +115,8 @@ SELECT EXISTS (SELECT FROM taxi.requests WHERE earliest_pickup IS NOT NULL OR ar
 -- name: awaited_bookings
 -- Returns each taxi's next stop if it is the pick-up of a booking or after a walk, and when the plan sets off for it.
 SELECT stops.taxi_id, taxi_internal.to_ms(ready_at) AS earliest, taxi_internal.to_ms(least(ready_at, (
-    SELECT max(departs_at) FROM taxi.legs
-    WHERE legs.taxi_id = stops.taxi_id AND arrives_at > taxi_internal.now() AND arrives_at <= eta
+    SELECT max(departs_at) FROM taxi_internal.legs
+    WHERE legs.taxi_id = stops.taxi_id AND arcs IS NOT NULL AND arrives_at > taxi_internal.now() AND arrives_at <= eta
 ))) AS sets_off_at
 FROM taxi.stops JOIN taxi.requests ON requests.id = request_id,
     LATERAL (

@@ -46,7 +46,7 @@ BEGIN
     )
     FROM jsonb_to_record(route)
         AS path (direct bigint, arcs bigint[], elapsed bigint[], start_along float8, end_along float8),
-    taxi_internal.path_track(arcs, elapsed, start_along, end_along);
+    taxi_internal.path_track(NULL, arcs, elapsed, start_along, end_along);
 END $$;
 
 CREATE OR REPLACE FUNCTION taxi_internal.tier_named(tier_name text) RETURNS taxi.tiers

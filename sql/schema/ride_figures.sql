@@ -41,7 +41,7 @@ LANGUAGE sql STABLE STRICT ROWS 10
 BEGIN ATOMIC
     SELECT first_day + generate_series(0, last_day - first_day)
     FROM (SELECT min(wanted_at), max(wanted_at) FROM taxi_internal.requests_made) AS rides (first_ride, last_ride),
-        (SELECT min((SELECT min(departs_at) FROM taxi.legs WHERE taxi_id = taxis.id)) FROM taxi.taxis) AS legs (first_leg),
+        (SELECT min(taxi_internal.first_drive(id)) FROM taxi.taxis) AS legs (first_leg),
         taxi_internal.time_zone() AS zone,
     LATERAL (
         SELECT (least(first_ride, first_leg) AT TIME ZONE zone)::date AS first_day,

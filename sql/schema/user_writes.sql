@@ -40,6 +40,8 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     DELETE FROM taxi_internal.plans;
     DELETE FROM taxi_internal.legs;
+    DELETE FROM taxi_internal.packs;
+    DELETE FROM taxi_internal.pruned_distances;
     DELETE FROM taxi_internal.tracks;
     DELETE FROM taxi_internal.pending_changes;
     DELETE FROM taxi_internal.new_fixes;

@@ -1,27 +1,50 @@
 -- How far the taxis drove in a period, and when they were in revenue service.
 
--- A leg that crosses an end of the period counts in part. Legs do not overlap, so the search can start at the last leg
--- that had begun when the period did.
+-- A leg that crosses an end of the period counts in part, and so does a distance whose legs were pruned.
 CREATE OR REPLACE FUNCTION taxi_internal.distance_driven(taxi bigint, since timestamptz, until timestamptz)
 RETURNS TABLE (with_riders_km float8, empty_km float8)
 LANGUAGE sql STABLE STRICT ROWS 1
 BEGIN ATOMIC
-    SELECT coalesce(sum(metres) FILTER (WHERE passengers + wheelchairs > 0), 0) / 1000,
-        coalesce(sum(metres) FILTER (WHERE passengers + wheelchairs = 0), 0) / 1000
-    FROM taxi_internal.legs,
-    LATERAL (SELECT ST_Length(ST_Force2D(CASE
-        WHEN departs_at >= since AND arrives_at <= until THEN track
-        ELSE taxi_internal.track_between(
-            track,
-            taxi_internal.seconds_between(departs_at, greatest(since, departs_at)) * 1000,
-            taxi_internal.seconds_between(departs_at, until) * 1000
+    SELECT coalesce(sum(with_riders_km), 0), coalesce(sum(empty_km), 0)
+    FROM (
+        SELECT sum(metres) FILTER (WHERE passengers + wheelchairs > 0) / 1000,
+            sum(metres) FILTER (WHERE passengers + wheelchairs = 0) / 1000
+        FROM taxi_internal.legs_around(taxi, since, until),
+        LATERAL (SELECT CASE
+            WHEN departs_at >= since AND arrives_at <= until THEN coalesce(length_m, taxi_internal.metres_along(track))
+            ELSE taxi_internal.metres_along(taxi_internal.track_between(
+                track,
+                taxi_internal.seconds_between(departs_at, greatest(since, departs_at)) * 1000,
+                taxi_internal.seconds_between(departs_at, until) * 1000
+            )) * coalesce(length_m / nullif(taxi_internal.metres_along(track), 0), 1)  -- The parts add up to length_m.
+        END AS metres) AS part
+        WHERE is_driven AND departs_at < until AND arrives_at > since
+        UNION ALL
+        SELECT with_riders_km * share, empty_km * share
+        FROM taxi_internal.pruned_distances,
+        LATERAL (
+            SELECT taxi_internal.seconds_between(greatest(starts_at, since), least(ends_at, until))
+                / nullif(taxi_internal.seconds_between(starts_at, ends_at), 0) AS share
+        ) AS part
+        WHERE taxi_id = taxi AND starts_at < until AND ends_at > since AND starts_at >= (
+            SELECT coalesce(max(starts_at), since) FROM taxi_internal.pruned_distances WHERE taxi_id = taxi AND starts_at <= since
         )
-    END)::geography) AS metres) AS part
-    WHERE taxi_id = taxi AND arcs IS NOT NULL AND since < until AND departs_at < until AND arrives_at > since
-        AND departs_at >= (
-            SELECT coalesce(max(departs_at), since) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= since
-        );
+    ) AS distance (with_riders_km, empty_km)
+    WHERE since < until;
 END;
+
+-- When a taxi first drove, whether or not that leg has been pruned.
+CREATE OR REPLACE FUNCTION taxi_internal.first_drive(taxi bigint) RETURNS timestamptz
+LANGUAGE sql STABLE STRICT
+RETURN coalesce(
+    (SELECT min(starts_at) FROM taxi_internal.pruned_distances WHERE taxi_id = taxi AND with_riders_km + empty_km > 0),
+    (
+        SELECT departs_at
+        FROM taxi_internal.packs, LATERAL (SELECT min(departs_at) AS departs_at FROM unnest(legs) WHERE length_m IS NOT NULL) AS drive
+        WHERE taxi_id = taxi AND departs_at IS NOT NULL ORDER BY starts_at LIMIT 1
+    ),
+    (SELECT min(departs_at) FROM taxi_internal.legs WHERE taxi_id = taxi AND arcs IS NOT NULL)
+);
 
 -- Revenue time runs from a shift's first pick-up to its last drop-off, less breaks. It therefore consists of the time
 -- with riders on board, and of the gaps between riders that lie within one shift. Where no roster says when a shift

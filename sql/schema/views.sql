@@ -101,10 +101,17 @@ RETURNS TABLE (ends_at timestamptz, line geometry)
 LANGUAGE sql STABLE STRICT ROWS 1 SECURITY DEFINER SET search_path FROM CURRENT
 BEGIN ATOMIC
     SELECT max(arrives_at), ST_Force2D(ST_MakeLine(CASE
-        WHEN departs_at >= now THEN track
-        ELSE taxi_internal.track_between(track, taxi_internal.seconds_between(departs_at, now) * 1000, 'infinity')
+        WHEN departs_at >= now THEN line ELSE taxi_internal.track_between(line, driven_ms, 'infinity')
     END ORDER BY departs_at, arrives_at, id))
-    FROM taxi_internal.legs
+    FROM taxi_internal.legs,
+    LATERAL (SELECT taxi_internal.seconds_between(departs_at, now) * 1000 AS driven_ms) AS so_far,
+    -- This is taxi_internal.track_of, at less cost for many legs.
+    LATERAL (
+        SELECT coalesce(legs.track, (SELECT track FROM taxi_internal.path_track(
+            map_version, arcs, elapsed_ms, start_along, end_along, width_bucket(driven_ms::bigint - 1, elapsed_ms) + 1
+        ))) AS line
+        OFFSET 0
+    ) AS drawn
     WHERE taxi_id = taxi AND arrives_at > now AND arcs IS NOT NULL AND later_plan_id IS NULL
         AND departs_at >= (
             SELECT coalesce(max(departs_at), now) FROM taxi_internal.legs WHERE taxi_id = taxi AND departs_at <= now
@@ -191,10 +198,31 @@ COMMENT ON COLUMN taxi.stops.pickup_label IS 'The request''s, for an operator, i
 COMMENT ON COLUMN taxi.stops.dropoff_label IS 'The request''s, for an operator, its booker and its driver';
 
 CREATE OR REPLACE VIEW taxi.legs AS
-SELECT id, taxi_id, departs_at, arrives_at, passengers, ST_Length(ST_Force2D(track)::geography) AS length_m,
+SELECT id, taxi_id, departs_at, arrives_at, passengers, coalesce(length_m, taxi_internal.metres_along(track)) AS length_m,
     ST_Force2D(track)::geometry(LineString, 4326) AS geom, wheelchairs
-FROM taxi_internal.legs
-WHERE arcs IS NOT NULL;
+FROM taxi_internal.all_legs
+WHERE is_driven;
+
+-- The schema's owner can write through the view, as through a view of one table, until a leg is packed.
+CREATE OR REPLACE FUNCTION taxi_internal.write_leg() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    IF TG_OP = 'DELETE' THEN
+        DELETE FROM taxi_internal.legs WHERE id = OLD.id;
+    ELSE
+        UPDATE taxi_internal.legs SET (taxi_id, departs_at, arrives_at, passengers, wheelchairs)
+            = (NEW.taxi_id, NEW.departs_at, NEW.arrives_at, NEW.passengers, NEW.wheelchairs)
+        WHERE id = OLD.id;
+    END IF;
+    IF NOT FOUND THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('leg %s is packed, and cannot be changed: to have old legs deleted, set keep_legs_days', OLD.id);
+    END IF;
+    RETURN CASE TG_OP WHEN 'DELETE' THEN OLD ELSE NEW END;
+END $$;
+
+CREATE OR REPLACE TRIGGER write_leg INSTEAD OF UPDATE OR DELETE ON taxi.legs
+FOR EACH ROW EXECUTE FUNCTION taxi_internal.write_leg();
 
 COMMENT ON VIEW taxi.legs IS 'Each stretch driven or planned, up to a stop or a change of course';
 COMMENT ON COLUMN taxi.legs.id IS 'Generated';

@@ -23,10 +23,10 @@ def ms(seconds):
     return round(after(seconds).timestamp() * 1000)
 
 
-def prune(world, now):
+def prune(world, now, batch_rows=2):
     """Prune as in a live database. Setting the test's clock afterwards makes the database a simulation again."""
     world.rows("DELETE FROM taxi_internal.simulation")
-    pruner = Pruner(world.engine, batch_rows=2)
+    pruner = Pruner(world.engine, batch_rows)
     while pruner.prune_batch(ms(now)):
         pass
     world.set_clock(world.now)
@@ -46,7 +46,8 @@ def everything_known(world):
         read = [sorted(run(db, f"qgis.{name}"), key=str) for name in ("live_requests", "replayed_requests")]
         read.append(sorted(run(db, "report.riders", start=after(0), end=after(DAY)), key=str))
         read.append(figures.summary(db))
-    tables = [world.rows(f"SELECT * FROM taxi.{name} ORDER BY id") for name in ("requests", "rides", "legs", "fleet")]
+    tables = [world.rows(f"SELECT * FROM taxi.{name} ORDER BY id") for name in ("requests", "rides", "fleet")]
+    tables.append(world.rows("SELECT id, departs_at, arrives_at, length_m FROM taxi.legs ORDER BY id"))
     return read, tables, sorted(map(str, audit(world.engine)))
 
 
@@ -170,7 +171,7 @@ def test_the_daemon_decides_while_pruning_waits_for_a_lock(street):
 
 @pytest.mark.parametrize("days", [0, -1, "NaN", "infinity"])
 def test_a_senseless_number_of_days_is_refused(world, days):
-    for name in ("keep_positions_days", "keep_events_days"):
+    for name in ("keep_positions_days", "keep_events_days", "keep_legs_days"):
         with pytest.raises(psycopg.errors.CheckViolation, match=name):
             world.set(**{name: days})
 

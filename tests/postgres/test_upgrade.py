@@ -5,6 +5,8 @@ import subprocess
 
 import pytest
 
+from tests.daemon.test_packing import CENTIMETRE, legs, whereabouts
+from tests.daemon.test_pruning import prune
 from tests.support.live import PATIENCE_S, wait_until
 from tests.support.release import (
     CANCELLED,
@@ -83,6 +85,17 @@ def test_the_rides_in_flight_finish_under_the_same_logins(old):
     assert old.events(CANCELLED) == ["assigned", "cancelled"]
     assert old.rows(promises)[: len(promised)] == promised
     assert old.pgtaxi("check").stdout == "No violations.\n"
+
+
+def test_the_legs_of_the_release_are_packed_and_none_is_deleted(old):
+    before, places = legs(old), whereabouts(old, 0, LEFT_AT - 300)
+    old.pgtaxi("init")
+    prune(old, 900 * 86_400)
+    assert old.value("SELECT count(*) FROM taxi_internal.packs") > 0
+    assert legs(old) == before
+    assert whereabouts(old, 0, LEFT_AT - 300) == pytest.approx(places, abs=CENTIMETRE)
+    old.run(2 * 86_400)
+    assert old.violations() == []
 
 
 def test_a_database_whose_tables_are_all_published_is_upgraded_and_dispatches(old):

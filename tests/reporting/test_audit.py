@@ -25,11 +25,11 @@ TAMPERING = {
     "not_at_stop": "UPDATE taxi.requests SET dropoff = ST_Translate(dropoff, 0.0002, 0) WHERE id = 2",
     "stop_cut_short": "UPDATE taxi_internal.promises SET stop_ms = 31000",
     "two_places_at_once": f"UPDATE taxi_internal.legs SET departs_at = departs_at - interval '31 s' WHERE id = {LEG}",
-    "jump": f"DELETE FROM taxi_internal.legs WHERE id = {LEG}",
-    "wrong_load": f"UPDATE taxi_internal.legs SET passengers = 1 WHERE id = {LEG}",
+    "jump": f"DELETE FROM taxi.legs WHERE id = {LEG}",
+    "wrong_load": f"UPDATE taxi.legs SET passengers = 1 WHERE id = {LEG}",
     "wrong_leg_time": f"UPDATE taxi_internal.legs SET arrives_at = arrives_at - interval '1 s' WHERE id = {LEG}",
-    "off_road": "UPDATE taxi_internal.legs SET track = ST_AddPoint(track, ST_MakePointM(20.02, 0.01, 1), 1)"
-    f" WHERE id = {LEG}",
+    "off_road": "UPDATE taxi_internal.legs SET track ="
+    f" ST_AddPoint(taxi_internal.track_of(legs), ST_MakePointM(20.02, 0.01, 1), 1) WHERE id = {LEG}",
     "stale_graph": "UPDATE roads.ways SET cost_s = 500 WHERE gid = 2",
     "wrong_direct_time": "UPDATE taxi.requests SET direct_s = direct_s + 1 WHERE id = 2",
 }

@@ -277,7 +277,8 @@ def long_history(make_module_world):
         SELECT (jsonb_populate_record(promises, jsonb_build_object('request_id', request_id + n))).*
         FROM taxi_internal.promises, copy;
         INSERT INTO taxi_internal.legs (taxi_id, departs_at, arrives_at, passengers, arcs, track)
-        SELECT taxi_id, departs_at + later, arrives_at + later, passengers, arcs, track FROM taxi_internal.legs, copy;
+        SELECT taxi_id, departs_at + later, arrives_at + later, passengers, arcs, taxi_internal.track_of(legs)
+        FROM taxi_internal.legs, copy;
         ANALYZE
     """)
     return world
