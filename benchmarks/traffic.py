@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from enum import StrEnum, auto
 from statistics import median
 from typing import Annotated
@@ -37,9 +38,11 @@ FEED = """DELETE FROM taxi.traffic;
     SELECT {value}, 0.5 + random() / 2
     FROM (SELECT * FROM roads.ways, generate_series(1, 2) ORDER BY random() LIMIT {rows}) AS drawn"""
 BUSY = "SELECT count(*) FROM taxi_internal.plans WHERE is_busy"
+DECIDED = "SELECT count(decided_at) FROM taxi.requests"
 PRESENT_TRAFFIC = "SELECT version FROM taxi_internal.traffic_periods(now()) LIMIT 1"
 WAITING = BUSY + " AND graph_version IS DISTINCT FROM %s"
 RIDES_PER_TAXI = 2  # This many rides are asked for at the start, which makes nearly every taxi busy.
+WARM_UP_S = 3
 TIMEOUT_S = 300
 SAMPLE_EVERY_S = 0.25
 
@@ -71,13 +74,15 @@ def _compare(
     server: PrivateServer, router: RouterName, workload: Workload, feeds: list[str], per_second: float, period: int
 ) -> dict[str, dict[str, str]]:
     with fresh_database(server) as url:
-        with running_daemon(server, url, router) as daemon:
+        note("Making the fleet busy...")
+        with running_daemon(server, url, RouterName.MEMORY) as daemon:  # This router gets there soonest.
             daemon.db.execute(feeds[0])
+            _Run(daemon, url, workload).ask(1000, RIDES_PER_TAXI * len(workload.taxis) / 1000)
+        note("Measuring...")
+        with running_daemon(server, url, router) as daemon:
             run = _Run(daemon, url, workload)
-            note("Making the fleet busy...")
-            run.ask(1000, RIDES_PER_TAXI * len(workload.taxis) / 1000, [])
-            note("Measuring...")
-            steady = run.ask(per_second, period / 2, [])
+            run.ask(1, WARM_UP_S)
+            steady = run.ask(per_second, period / 2)
             changing = run.ask(per_second, period * len(feeds[1:]), feeds[1:])
         require_no_violation(url)
     return {"steady": steady, "changing": changing}
@@ -86,20 +91,20 @@ def _compare(
 class _Run:
     def __init__(self, daemon: Daemon, url: str, workload: Workload) -> None:
         self._daemon, self._url, self._trips = daemon, url, workload.trips
-        self._asked = 0
 
-    def ask(self, per_second: float, seconds: float, feeds: list[str]) -> dict[str, str]:
+    def ask(self, per_second: float, seconds: float, feeds: Sequence[str] = ()) -> dict[str, str]:
         """Send requests for so long, with the feeds spread over that time, and wait for all the decisions."""
-        riders, count, first = Riders(self._url), math.ceil(per_second * seconds), self._asked % len(self._trips)
+        riders, count, asked = Riders(self._url), math.ceil(per_second * seconds), self._count(DECIDED)
+        first = asked % len(self._trips)
         began, busy, costs = time.monotonic(), self._count(BUSY), []
         with riders.asking(self._trips[first:] + self._trips[:first], per_second, count):
             for number, feed in enumerate(feeds):
                 time.sleep(max(0, began + number * seconds / len(feeds) - time.monotonic()))
                 costs.append(self._change(feed))
-            while riders.answered() < count:
+            while self._count(DECIDED) < asked + count:
                 self._pause(began + seconds)
-        waits_s, decided = riders.waits_s(), answers(self._url)[self._asked :]
-        self._asked += count
+            time.sleep(SAMPLE_EVERY_S)  # The last notification is on its way.
+        waits_s, decided = riders.waits_s(), answers(self._url)[asked:]
         figures = {
             "Busy taxis, at the start and the end": f"{busy}, {self._count(BUSY)}",
             "Requests": f"{count:,}",
