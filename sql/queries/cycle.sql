@@ -77,17 +77,21 @@ WITH placement AS MATERIALIZED (
         ON next.taxi_id = id AND in_service AND map_version IS NOT NULL,
     coalesce(diverts_at, taxi_internal.from_ms(%(now)s)) AS at
     WHERE id = ANY (%(taxi_ids)s::bigint[])
+), spot AS MATERIALIZED (
+    -- The taxis of one depot are snapped together.
+    SELECT taxi_ids, at, origin, coalesce(taxi_internal.point_of(origin), point) AS geom
+    FROM (SELECT point, is_known, at, array_agg(taxi_id) AS taxi_ids FROM placement GROUP BY point, is_known, at) AS alike,
+        taxi.settings,
+        LATERAL (SELECT taxi_internal.snap(point, max_snap_m, to_stop => NOT is_known) AS origin OFFSET 0) AS snapped
 ), placed AS (
     INSERT INTO taxi_internal.plans (id, taxi_id, version, map_version, origin, starts_at)
-    SELECT taxi_id, taxi_id, nextval('taxi_internal.versions'), %(map_version)s,
-        taxi_internal.snap(point, max_snap_m, to_stop => NOT is_known), at
-    FROM placement, taxi.settings
+    SELECT taxi_id, taxi_id, nextval('taxi_internal.versions'), %(map_version)s, origin, at
+    FROM (SELECT * FROM spot, unnest(taxi_ids) AS taxi_id ORDER BY taxi_id) AS taxi
     ON CONFLICT (id) DO UPDATE
     SET (version, map_version, graph_version, origin, starts_at)
         = (excluded.version, excluded.map_version, NULL, excluded.origin, excluded.starts_at)
-    RETURNING taxi_id, origin
 )
-SELECT taxi_internal.set_position(taxi_id, at, coalesce(taxi_internal.point_of(origin), point)) FROM placed JOIN placement USING (taxi_id);
+SELECT taxi_internal.set_position(taxi_id, at, geom) FROM spot, unnest(taxi_ids) AS taxi_id ORDER BY taxi_id;
 
 -- name: place_stops
 -- The stops of those taxis lose their legs, and so are rerouted. Those from an older map are snapped again.
