@@ -22,6 +22,7 @@ from dispatcher.routing.router import RouterName
 # A query's stage is looked up by its full name, or else by its topic. The stages are printed in this order.
 STAGES = {
     "cycle": "catching up",
+    "changes": "catching up",
     "tracking": "catching up",
     "queue.claim": "claim",
     "search": "search",

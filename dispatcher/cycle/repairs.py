@@ -42,6 +42,7 @@ def _repair(
     if not changes:
         return
     db, now, stored = cycle.db, cycle.now, cycle.fleet.read(cycle.db)
+    changes = [each for each in changes if each.plan_id in matched_fixes or _may_alter(stored[each.plan_id], each)]
     revised, displaced = _revise(cycle, stored, changes, matched_fixes)
     revised |= _without_stray_fixes(cycle, stored, changes, matched_fixes, revised)
     displaced = _strand(cycle, displaced)
@@ -62,6 +63,11 @@ def _repair(
     if plan_ids := [plan_id for plan_id, plan in revised.items() if riders_at_risk(plan, now)]:
         run(db, "cycle.retry_later", plan_ids=plan_ids, at=now if is_hurried else now + RETRY_AFTER)
         cycle.has_more |= is_hurried
+
+
+def _may_alter(plan: Plan, change: PendingChange) -> bool:
+    """A taxi with nowhere to go, such as a new one, has nothing to revise."""
+    return bool(plan.stops or plan.cut_off or plan.taxi.end_place or change.confirmation or change.needs_review)
 
 
 def _in_doubt_and_at_risk(cycle: Cycle, changes: Sequence[PendingChange]) -> list[PendingChange]:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 from dispatcher.model.admissibility import deadlines, has_room, is_admissible, latest_arrival
 from dispatcher.model.places import Place, Times, TravelTimes
@@ -17,6 +18,15 @@ from dispatcher.model.stops import Visit, dropoff_of, pickup_of
 from dispatcher.routing.router import Reach, Router
 
 Cost = tuple[int, int]  # the objective's value, and then the detour
+
+
+class Position(NamedTuple):
+    """A position for a pick-up, with lower bounds on the cost and the time of any pick-up there."""
+
+    plan: Plan
+    i: int
+    least_cost: Cost
+    earliest: int
 
 
 @dataclass(eq=False)
@@ -126,7 +136,7 @@ def update_best(best: Insertion | None, option: Insertion, cost: Callable[[Inser
 
 def best_insertion(
     ride: Ride,
-    positions: Iterable[tuple[Cost, Plan, int]],
+    positions: Iterable[Position],
     times: TravelTimes,
     objective: Callable[[Insertion], int],
     max_detour: int,
@@ -134,9 +144,11 @@ def best_insertion(
     """Run Algorithms 3 and 4 over pick-up positions, which come in the order of a lower bound on their cost."""
     cost = cache(lambda option: (objective(option), option.detour))
     best: Insertion | None = None
-    for bound, plan, i in positions:
-        if best and bound > cost(best):
+    for plan, i, least_cost, earliest in positions:
+        if best and least_cost > cost(best):
             break
+        if best and (least_cost, earliest, plan.taxi.id) > (cost(best), *_tie_break(best)[:2]):
+            continue  # It could only tie, as the taxis of one depot do, and would then lose.
         options = (option for option in insert_new_customer(plan, i, ride, times) if option.detour <= max_detour)
         for option in sorted(options, key=cost):  # With the cheapest first, few options need the full check.
             best = update_best(best, option, cost)

@@ -88,9 +88,9 @@ class PositionIndex:
 
     def visits_on(self, edges: Iterable[KerbEdge]) -> Iterator[tuple[int, int, Place]]:
         """The plan, the position and the place of each visit on these edges or at their ends, and of a few others."""
-        ids, rows = [k for edge in edges for k in (edge.edge_id, edge.source, edge.target)], self.rows_until(NEVER - 1)
-        rows = rows[np.isin(self._columns.edge_or_node[rows], ids, kind="sort")]
-        return ((*self.position(row), self.places[row]) for row in rows.tolist())
+        ids = np.array([k for edge in edges for k in (edge.edge_id, edge.source, edge.target)], np.int64)
+        rows = np.flatnonzero((ids[:, None] == self._columns.edge_or_node[: len(self)].copy()).any(axis=0)).tolist()
+        return ((*self.position(row), self.places[row]) for row in rows if self._columns.at[row] < NEVER)
 
     def synchronise(self, router: Router, plans: Mapping[int, Plan]) -> None:
         """Hold just the plans in service, as they are at the router's time. The same object is the same plan."""

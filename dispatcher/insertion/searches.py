@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.insertion.algorithms import Cost, Insertion, best_insertion, can_come, reverse_bounded_dijkstra
+from dispatcher.insertion.algorithms import Insertion, Position, best_insertion, can_come, reverse_bounded_dijkstra
 from dispatcher.insertion.candidates import Candidates, DetourTargets, Pickups, find_candidates, find_pickups
 from dispatcher.insertion.decisions import Reason
 from dispatcher.insertion.objectives import NO_BOUND, Objective
@@ -83,17 +83,10 @@ class Searches:
         ride = request.as_ride(direct)
         index.build(self._router)
         pickups = search.pickups
-        plans: dict[int, Plan] = {}
         if len(index) > search.first_new_row:
             # Look at the rows that were near before, and at those of the plans that have changed since.
             rows = np.append(pickups.rows, np.arange(search.first_new_row, len(index)))
             pickups = find_pickups(index, ride, search.reach, self._router.now, rows)
-
-        def positions(found: Candidates, costs: Integers, chosen: Flags) -> Iterator[tuple[Cost, Plan, int]]:
-            for cost, row in _cheapest_first(costs[chosen], found.bounds.detour[chosen], found.i[chosen]):
-                plan_id, i = index.position(row)
-                if is_allowed(plan_id):
-                    yield cost, plans.get(plan_id) or plans.setdefault(plan_id, self._plan(plan_id)), i
 
         while True:
             found = find_candidates(index, pickups, ride, self._least_direct(request), search.ends, search.times)
@@ -101,9 +94,8 @@ class Searches:
             may_win = detours <= max_detour
             searched = may_win & (found.is_searched > 0)
             may_win ^= searched
-            if best := best_insertion(
-                ride, positions(found, costs, searched), search.times, objective.cost, max_detour
-            ):
+            positions = self._cheapest_first(found, costs, searched, is_allowed)
+            if best := best_insertion(ride, positions, search.times, objective.cost, max_detour):
                 cost = objective.cost(best)
                 may_win &= np.where(costs == cost, detours <= best.detour, costs < cost)
             if not (rivals := list(filter(is_allowed, set(found.plan_id[may_win].tolist())))):
@@ -178,6 +170,20 @@ class Searches:
         for search, _ in wanted:
             search.times.to_dropoff[search.request.pickup] = self._least_direct(search.request)
 
+    def _cheapest_first(
+        self, found: Candidates, costs: Integers, chosen: Flags, is_allowed: PlanFilter
+    ) -> Iterator[Position]:
+        """Yield each position for the pick-up once, with the least bound of its chosen candidates."""
+        order, seen, plans = np.lexsort((found.bounds.detour, costs)), set(), {}
+        for k in order[chosen[order]]:
+            plan_id, i = position = self._index.position(int(found.i[k]))
+            if position not in seen and is_allowed(plan_id):
+                seen.add(position)
+                if plan_id not in plans:
+                    plans[plan_id] = self._plan(plan_id)
+                cost = int(costs[k]), int(found.bounds.detour[k])
+                yield Position(plans[plan_id], i, cost, int(found.bounds.pickup_at[k]))
+
     def _least_direct(self, request: Insertable) -> int:
         return self._searches[_key(request)].times.from_pickup[request.dropoff]
 
@@ -199,12 +205,3 @@ def _key(request: Insertable) -> tuple[int, Place, Place]:
 
 def _kth_least(costs: Integers, k: int) -> int:
     return int(np.partition(costs, k - 1)[k - 1]) if len(costs) > k else np.iinfo(np.int64).max
-
-
-def _cheapest_first(costs: Integers, detours: Integers, rows: Integers) -> Iterator[tuple[Cost, int]]:
-    """Yield each row once, with the least bound of its candidates."""
-    seen = set()
-    for k in np.lexsort((detours, costs)):
-        if (row := int(rows[k])) not in seen:
-            seen.add(row)
-            yield (int(costs[k]), int(detours[k])), row

@@ -5,7 +5,7 @@ from dataclasses import replace
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from dispatcher.insertion.algorithms import Insertion, best_insertion, can_come, insert_new_customer
+from dispatcher.insertion.algorithms import Insertion, Position, best_insertion, can_come, insert_new_customer
 from dispatcher.insertion.decisions import Reason, screen
 from dispatcher.insertion.objectives import NO_BOUND, Objective
 from dispatcher.insertion.position_index import PositionIndex
@@ -90,7 +90,7 @@ def _place_in(
             return Reason.UNREACHABLE
         ride = ride.with_walks(offered.first[0], offered.last[0], router.now)
         times = _travel_times(router, ride, plan)
-    positions = (((NO_BOUND, 0), plan, i) for i in plan.open_positions)
+    positions = (Position(plan, i, (NO_BOUND, 0), 0) for i in plan.open_positions)
     insertion = best_insertion(ride, positions, times, objective.cost, NEVER)
     if force and not insertion:
         insertion = _least_late(plan, ride, times)
