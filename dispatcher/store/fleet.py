@@ -40,6 +40,11 @@ class Fleet:
         """The plans whose taxis were in service and not in doubt when the plans were last read."""
         return {k for k, plan in self._plans.items() if plan.taxi.in_service and not plan.taxi.doubt}
 
+    def is_available(self, plan_id: int) -> bool:
+        """Whether the plan's taxi was in service and not in doubt when the plans were last read."""
+        plan = self._plans.get(plan_id)
+        return plan is not None and plan.taxi.in_service and not plan.taxi.doubt
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Forget what a transaction has read or written if it fails, since none of that may have been committed."""
