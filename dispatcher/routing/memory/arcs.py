@@ -9,10 +9,7 @@ from sqlalchemy import Connection
 from dispatcher.postgres.sqlfiles import binary_rows
 from dispatcher.routing.graph import ArcOffset
 from dispatcher.routing.landmarks import Flags, Integers, Landmarks
-from dispatcher.routing.memory.kernel.arrays import CLOSED, Durations, Links
-
-# The ids of copies start at these numbers; see importers/graph/arcs.py.
-ENTERING, BARRED = 2**58, 2**59
+from dispatcher.routing.memory.kernel.arrays import BARRED, CLOSED, ENTERING, Durations, Links
 
 
 class Arcs(NamedTuple):
@@ -37,15 +34,15 @@ class Arcs(NamedTuple):
         """The graph forwards and in reverse. It leaves out the arcs into barred copies, which lead nowhere."""
         arcs = np.flatnonzero(self.target < BARRED)
         sources, targets = (landmarks.rows(ends)[arcs] for ends in (self.source, self.target))
-        times = np.require(landmarks.times, requirements=["C", "W"])  # Any other kind would be compiled anew.
+        # For any other kind of array, the searches would be compiled anew.
+        node_ids, times = (np.require(each, requirements=["C", "W"]) for each in (landmarks.nodes, landmarks.times))
 
         def linked(tails: Integers, heads: Integers, sign: int) -> Links:
             # This is a stable sort by the tails, and is much quicker than argsort's.
             order = np.sort(tails.astype(np.int64) << 32 | np.arange(len(tails))) & (2**32 - 1)
             first = np.append(0, np.bincount(tails, minlength=len(times)).cumsum())
-            return Links(
-                first.astype(np.int32), arcs[order].astype(np.int32), heads[order].astype(np.int32), times, sign
-            )
+            columns = (column.astype(np.int32) for column in (first, arcs[order], heads[order]))
+            return Links._make((*columns, node_ids, times, sign))
 
         return linked(sources, targets, 1), linked(targets, sources, -1)
 

@@ -15,17 +15,18 @@ from dispatcher.routing.memory.kernel.searches import search_path, search_times,
 
 
 class Entries(NamedTuple):
-    search_within: Callable[[Links, Durations, Tree, Connectors, int, int], int]
+    search_within: Callable[[Links, Durations, Tree, Connectors, int, Integers], int]
     search_times: Callable[[Links, Durations, Tree, Connectors, Integers, Integers], None]
-    search_path: Callable[[Links, Durations, Tree, Connectors, int, Rows], tuple[int, int]]
+    search_path: Callable[[Links, Durations, Tree, Connectors, int, Integers, Integers], tuple[int, int]]
 
 
 def _search_an_empty_graph(entries: Entries) -> None:
-    rows, numbers, times = np.zeros(0, np.int32), np.zeros(3, np.int64), np.zeros((0, 0), np.int16)
-    given = Links(rows, rows, rows, times, 1), rows, empty_tree(times), Connectors(numbers, numbers, numbers)
-    entries.search_within(*given, 0, 0)
-    entries.search_times(*given, numbers, numbers)
-    entries.search_path(*given, 0, rows)
+    rows, none, times = np.zeros(0, np.int32), np.zeros(0, np.int64), np.zeros((0, 0), np.int16)
+    table = np.zeros((3, 0), np.int64)
+    given = Links(rows, rows, rows, none, times, 1), rows, empty_tree(times), Connectors(np.zeros(3, np.int64), none, none)
+    entries.search_within(*given, 0, table)
+    entries.search_times(*given, none, none)
+    entries.search_path(*given, 0, none, table)
 
 
 ENTRIES = Entries(search_within, search_times, search_path)

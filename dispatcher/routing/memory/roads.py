@@ -32,7 +32,7 @@ class Roads:
     def __init__(self, arcs: Arcs, landmarks: Landmarks) -> None:
         self.arcs, self.landmarks, self.traffic = arcs, landmarks, TrafficDurations(arcs)
         self._forwards, self._backwards = arcs.links(landmarks)
-        self._tree, self._trail = empty_tree(landmarks.times), np.zeros(len(landmarks.nodes), np.int32)
+        self._tree, self._found = empty_tree(landmarks.times), np.zeros((3, len(landmarks.nodes)), np.int64)
 
     @classmethod
     def current(cls, db: Connection, landmarks: Landmarks, cached: Self | None) -> Self:
@@ -41,38 +41,30 @@ class Roads:
 
     def within(self, durations: Durations, destination: Joins, limit: int) -> tuple[Integers, Integers]:
         """The rows of the nodes from which the destination is reached within the limit, and their times."""
-        places = self._connectors([destination])
-        count = KERNEL.entries.search_within(self._backwards, durations, self._tree, places, 0, limit)
-        rows = self._tree.seen[:count].astype(np.int64)
-        return rows, self._tree.time[rows]
+        places = _connectors([destination])
+        count = KERNEL.entries.search_within(self._backwards, durations, self._tree, places, limit, self._found)
+        return self._found[0, :count].copy(), self._found[1, :count].copy()
 
     def times(
-        self,
-        durations: Durations,
-        places: Sequence[Joins],
-        starts: Sequence[int],
-        to_beat: Sequence[int],
-        reverse: bool,
+        self, durations: Durations, places: Sequence[Joins], starts: Sequence[int], to_beat: Sequence[int], reverse: bool
     ) -> list[int]:
         """The time of each place, for the search from the last of `starts` before it."""
         links, times = self._backwards if reverse else self._forwards, np.array(to_beat, np.int64)
         groups = np.array([*starts, len(places)], np.int64)
-        KERNEL.entries.search_times(links, durations, self._tree, self._connectors(places), groups, times)
+        KERNEL.entries.search_times(links, durations, self._tree, _connectors(places), groups, times)
         found: list[int] = times.tolist()
         return found
 
     def trail(self, durations: Durations, origin: Joins, destination: Joins, to_beat: int) -> Trail | None:
-        tree, places = self._tree, self._connectors([origin, destination])
-        last, count = KERNEL.entries.search_path(self._forwards, durations, tree, places, to_beat, self._trail)
-        if last == NONE:
+        given = self._forwards, durations, self._tree, _connectors([origin, destination]), to_beat
+        first, connector = KERNEL.entries.search_path(*given, self.arcs.id, self._found)
+        if connector == NONE:
             return None
-        rows = self._trail[:count][::-1].astype(np.int64)
-        arcs, nodes = self.arcs.id[tree.arc[rows[1:]]], self.landmarks.nodes[rows] % ENTERING
-        return Trail(last - len(origin), arcs.tolist(), nodes.tolist(), tree.time[rows].tolist())
+        arcs, nodes, times = self._found[:, first:].tolist()
+        return Trail(connector - len(origin), arcs[1:], nodes, times)
 
-    def _connectors(self, places: Sequence[Joins]) -> Connectors:
-        """A connector to a node that is not on the graph takes for ever."""
-        first = np.array([0, *accumulate(map(len, places))], np.int64)
-        flat = np.fromiter(chain.from_iterable(chain.from_iterable(places)), np.int64)
-        rows = self.landmarks.rows(ids := flat[::2])
-        return Connectors(first, rows, np.where(self.landmarks.nodes[rows] == ids, flat[1::2], NEVER))
+
+def _connectors(places: Sequence[Joins]) -> Connectors:
+    first, joins = [0, *accumulate(map(len, places))], list(chain.from_iterable(places))
+    nodes, times = [node for node, _ in joins], [time for _, time in joins]
+    return Connectors(np.array(first, np.int64), np.array(nodes, np.int64), np.array(times, np.int64))

@@ -15,6 +15,7 @@ Rows = NDArray[np.int32]
 Durations = NDArray[np.int32]  # by arc, in one traffic
 
 NONE = -1
+ENTERING, BARRED = 2**58, 2**59  # The ids of copies start at these; see importers/graph/arcs.py.
 CLOSED = 2**31 - 1  # the duration of an arc that is closed
 
 
@@ -24,6 +25,7 @@ class Links(NamedTuple):
     first: Rows
     arc: Rows
     head: Rows  # the node that the link leads to
+    node_ids: Integers
     landmark_times: LandmarkTimes
     sign: int  # -1 if the links run against the arcs, and otherwise 1
 
@@ -32,7 +34,7 @@ class Connectors(NamedTuple):
     """How some places join the graph. A place's connectors run from its own entry in `first` to that of the next."""
 
     first: Integers
-    node: Integers
+    node: Integers  # It comes as an id, which the search replaces by the row.
     time: Integers
 
 

@@ -8,24 +8,22 @@ import numpy as np
 
 from dispatcher.model.places import NEVER
 from dispatcher.routing.landmarks import FARTHEST_S, Integers
-from dispatcher.routing.memory.kernel.arrays import CLOSED, NONE, Connectors, Durations, Links, Rows, Tree
+from dispatcher.routing.memory.kernel.arrays import CLOSED, ENTERING, NONE, Connectors, Durations, Links, Rows, Tree
 from dispatcher.routing.memory.kernel.queue import lower, pop, reorder
 
 # Guiding the search to one more target costs about as much as visiting this many nodes.
 NODES_PER_TARGET = 100
 
 
-def search_within(links: Links, durations: Durations, tree: Tree, places: Connectors, start: int, limit: int) -> int:
-    """Find the nodes within the limit of a place. They come first in `tree.seen`, and their count is returned."""
-    _begin(tree, places, start)
-    while tree.queue.size[0] and tree.queue.key[0] <= limit:
-        _visit_next(links, durations, tree, False)
+def search_within(links: Links, durations: Durations, tree: Tree, places: Connectors, limit: int, found: Integers) -> int:
+    """Find the nodes within the limit of a place, and count them. `found` gets a column for each: its row and time."""
+    _find_rows(links, places)
+    _begin(tree, places, 0)
     count = 0
-    for k in range(tree.seen_count[0]):
-        node = tree.seen[k]
-        if tree.time[node] <= limit:
-            tree.seen[k], tree.seen[count] = tree.seen[count], node
-            count += 1
+    while tree.queue.size[0] and tree.queue.key[0] <= limit:
+        found[0, count], found[1, count] = tree.queue.node[0], tree.queue.key[0]
+        count += 1
+        _visit_next(links, durations, tree, False)
     return count
 
 
@@ -33,6 +31,7 @@ def search_times(
     links: Links, durations: Durations, tree: Tree, places: Connectors, starts: Integers, times: Integers
 ) -> None:
     """The places after each of `starts`, up to the next, are its targets. Their `times` fall to the quickest."""
+    _find_rows(links, places)
     for k in range(len(starts) - 1):
         _begin(tree, places, starts[k])
         is_guided = (starts[k + 1] - starts[k]) * NODES_PER_TARGET < len(tree.time)
@@ -41,19 +40,34 @@ def search_times(
 
 
 def search_path(
-    links: Links, durations: Durations, tree: Tree, places: Connectors, to_beat: int, trail: Rows
+    links: Links, durations: Durations, tree: Tree, places: Connectors, to_beat: int, arc_ids: Integers, found: Integers
 ) -> tuple[int, int]:
     """Find a path from the first place to the second that takes less than `to_beat`.
 
-    Returns the connector by which it ends, or NONE, and the count of its nodes. `trail` gets those, the last first.
+    The last columns of `found` get, for each node on it, the id of the arc that leads there, its own id and its time.
+    Returns the first such column, and the connector by which the path ends, which is NONE if there is no path.
     """
+    _find_rows(links, places)
     _begin(tree, places, 0)
     _, connector = _go_on_to(links, durations, tree, places, 1, to_beat, True)
-    count, node = 0, NONE if connector == NONE else places.node[connector]
+    column, node = found.shape[1], NONE if connector == NONE else places.node[connector]
     while node != NONE:
-        trail[count], node = node, tree.parent[node]
-        count += 1
-    return connector, count
+        column -= 1
+        found[0, column], found[1, column] = arc_ids[tree.arc[node]], links.node_ids[node] % ENTERING
+        found[2, column], node = tree.time[node], tree.parent[node]
+    return column, connector
+
+
+def _find_rows(links: Links, places: Connectors) -> None:
+    """A connector to a node that is not on the graph takes for ever."""
+    for k in range(len(places.node)):
+        low, high = 0, len(links.node_ids) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if links.node_ids[middle] < places.node[k] else (low, middle)
+        if links.node_ids[low] != places.node[k]:
+            places.time[k] = NEVER
+        places.node[k] = low
 
 
 def _begin(tree: Tree, places: Connectors, start: int) -> None:
