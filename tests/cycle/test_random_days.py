@@ -6,7 +6,6 @@ from contextlib import suppress
 import psycopg
 import pytest
 
-from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.importers.import_osm import import_osm
 from dispatcher.importers.osm.osm_file import Box
 from dispatcher.store.fleet import Fleet
@@ -51,7 +50,8 @@ class Day:
         world.run()
         self.accepted, self.chosen = set(), defaultdict(set)
         self.map_file = folder / "map.osm"
-        self.daemons = [Dispatcher(world.engine, simulated=True) for _ in range(2)]
+        # The daemons differ in their routers, except on the day of the quick subset, which compiles nothing.
+        self.daemons = [world.new_dispatcher(in_memory=each) for each in (False, seed > 0)]
 
     def step(self):
         """Up to three things happen before the next cycle."""

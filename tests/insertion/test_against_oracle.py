@@ -1,11 +1,10 @@
-"""The real dispatcher, on pgRouting, against the slow oracle."""
+"""The real dispatcher against the slow oracle. The cases are shared between the two routers."""
 
 from collections import Counter
 from random import Random
 
 import pytest
 
-from dispatcher.cycle.dispatcher import Dispatcher
 from dispatcher.importers.graph import cells
 from dispatcher.insertion import objectives, searches
 from dispatcher.routing.estimates import TimeEstimator
@@ -94,6 +93,7 @@ def test_the_dispatcher_agrees_with_the_oracle_on_a_short_day(world, tmp_path, k
     [("detour", kind) for kind in KINDS] + list(zip(OBJECTIVES[1:], KINDS, strict=True)),
 )
 def test_the_dispatcher_finds_the_best_insertion(world, tmp_path, objective, kind):
+    world.new_dispatcher(in_memory=objective != "detour")
     outcomes = compare(
         world, tmp_path, 100 * OBJECTIVES.index(objective) + 10 * KINDS.index(kind) + 2, objective, 80, kind
     )
@@ -103,7 +103,9 @@ def test_the_dispatcher_finds_the_best_insertion(world, tmp_path, objective, kin
 
 
 @pytest.mark.slow
-def test_the_dispatcher_finds_the_best_insertion_while_speeds_and_traffic_change(world, tmp_path):
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_the_dispatcher_finds_the_best_insertion_while_speeds_and_traffic_change(world, tmp_path, in_memory):
+    world.new_dispatcher(in_memory=in_memory)
     assert compare(world, tmp_path, 52, "detour", 60, "changing")["into a busy taxi"] >= 10
 
 
@@ -122,6 +124,7 @@ def poor_estimates(monkeypatch):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_poor_estimates_change_no_answer(world, tmp_path, poor_estimates, objective):
     number = OBJECTIVES.index(objective)
+    world.new_dispatcher(in_memory=number >= 4)
     outcomes = compare(world, tmp_path, 900 + number, objective, 60, KINDS[(number + 1) % 3], taxis=12)
     assert outcomes["assigned"] >= 20
 
@@ -134,7 +137,7 @@ def test_a_batch_gives_what_single_requests_give(make_world, tmp_path, request, 
         if max_batch > 1 and seed % 2:
             request.getfixturevalue("poor_estimates")
         world = make_world()
-        world.dispatcher = Dispatcher(world.engine, simulated=True, max_batch=max_batch)
+        world.new_dispatcher(in_memory=seed in (3, 4), max_batch=max_batch)
         city, settings = (
             RandomCity(world, tmp_path, seed, restricted=seed != 2, planned=seed > 3, kerb_m=15 * (seed in (1, 5))),
             random_settings(seed),

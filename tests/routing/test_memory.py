@@ -1,5 +1,7 @@
 """The router in memory gives the times that pgRouting gives, and keeps in step with the roads."""
 
+import json
+from datetime import UTC, datetime, timedelta
 from itertools import product
 from random import Random
 
@@ -13,7 +15,7 @@ from dispatcher.model.places import NEVER, OFF_NETWORK, Place
 from dispatcher.routing.memory import traffic
 from dispatcher.routing.memory.compiled import KERNEL
 from dispatcher.routing.router import RouterName
-from tests.support.live import book, decided, running
+from tests.support.live import book, decided, serving, wait_until
 from tests.support.osm import DEFAULT
 from tests.support.random_city import RandomCity
 from tests.support.world import START, after, at
@@ -122,7 +124,7 @@ def test_a_daemon_follows_traffic_a_calibration_and_a_new_map(plain_street):
         world.rows("SELECT taxi.cancel(%s)", ride.id)
         return ride.direct_s
 
-    with running(world, "--router", "memory"):
+    with serving(world.url, router=RouterName.MEMORY):
         assert direct_s() == 200
         world.insert("taxi.traffic", osm_id=2, speed_factor=0.5)
         assert direct_s() == 300
@@ -136,13 +138,34 @@ def test_a_daemon_follows_traffic_a_calibration_and_a_new_map(plain_street):
         assert direct_s() == 60
 
 
-def test_nothing_is_asked_of_pgrouting(plain_street):
-    """Without its edge query, every search of pgRouting's fails."""
-    world = plain_street
+@pytest.fixture
+def without_pgrouting(plain_street):
+    """Every search of pgRouting's fails here."""
+    plain_street.rows("ALTER FUNCTION taxi_internal.edge_query RENAME TO out_of_use")
+    return plain_street
+
+
+def test_run_once_asks_nothing_of_pgrouting(without_pgrouting):
+    world = without_pgrouting
     world.taxi(at(0))
-    world.rows("ALTER FUNCTION taxi_internal.edge_query RENAME TO out_of_use")
     book(world, at(500), at(2500))
     assert world.pgtaxi("run", "--once", "--router", "memory").stdout == "1 assigned, 0 rejected\n"
+
+
+def test_a_simulation_asks_nothing_of_pgrouting(without_pgrouting):
+    day = "--rate", 5, "--minutes", 3, "--taxis", 9, "--tick", 30, "--set", "rebalance=true", "--set", "reoptimise=true"
+    assert json.loads(without_pgrouting.pgtaxi("simulate", *day, "--router", "memory", "--json").stdout)["served"] > 3
+
+
+def test_a_daemons_optimisation_asks_nothing_of_pgrouting(without_pgrouting):
+    world = without_pgrouting
+    world.taxi(at(0))
+    tomorrow = datetime.now(UTC) + timedelta(days=1)
+    with serving(world.url, router=RouterName.MEMORY):
+        assert decided(world, book(world, at(500), at(2500), earliest_pickup=tomorrow)).status == "assigned"
+        job = world.insert("taxi.optimisations", seconds=0.1, from_time=tomorrow - timedelta(hours=1))
+        wait_until(lambda: world.value("SELECT finished_at FROM taxi.optimisations WHERE id = %s", job))
+    assert world.row("SELECT status, bookings FROM taxi.optimisations") == ("done", 1)
 
 
 def test_replicas_are_refused(world):

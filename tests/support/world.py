@@ -9,11 +9,13 @@ from psycopg.conninfo import make_conninfo
 from psycopg.rows import namedtuple_row
 
 from dispatcher.cycle.dispatcher import Dispatcher
+from dispatcher.cycle.kernels import wait_for_kernels
 from dispatcher.importers.graph.staging import RoadTables
 from dispatcher.importers.import_ways import import_ways
 from dispatcher.importers.osm.profile import read_profile
 from dispatcher.postgres.connections import connect, open_database
 from dispatcher.reporting.audit import audit
+from dispatcher.routing.router import RouterName
 from tests.support.commands import run_pgtaxi
 
 START = datetime(2030, 5, 6, 8, tzinfo=UTC)
@@ -54,6 +56,12 @@ class World:
             login.close()
         self.db.close()
         self.engine.dispose()
+
+    def new_dispatcher(self, *, in_memory, **options):
+        router = RouterName.MEMORY if in_memory else RouterName.PGROUTING
+        wait_for_kernels(router)
+        self.dispatcher = Dispatcher(self.engine, simulated=True, router=router, **options)
+        return self.dispatcher
 
     def login(self, privilege="CONNECT"):
         """The same database, as a new role that is no superuser."""

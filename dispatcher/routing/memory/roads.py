@@ -7,9 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from sqlalchemy import Connection
 
-from dispatcher.model.places import NEVER
 from dispatcher.routing.landmarks import Integers, Landmarks
-from dispatcher.routing.memory.arcs import ENTERING, Arcs
+from dispatcher.routing.memory.arcs import Arcs
 from dispatcher.routing.memory.compiled import KERNEL
 from dispatcher.routing.memory.kernel.arrays import NONE, Connectors, Durations, empty_tree
 from dispatcher.routing.memory.traffic import TrafficDurations
@@ -46,7 +45,12 @@ class Roads:
         return self._found[0, :count].copy(), self._found[1, :count].copy()
 
     def times(
-        self, durations: Durations, places: Sequence[Joins], starts: Sequence[int], to_beat: Sequence[int], reverse: bool
+        self,
+        durations: Durations,
+        places: Sequence[Joins],
+        starts: Sequence[int],
+        to_beat: Sequence[int],
+        reverse: bool,
     ) -> list[int]:
         """The time of each place, for the search from the last of `starts` before it."""
         links, times = self._backwards if reverse else self._forwards, np.array(to_beat, np.int64)

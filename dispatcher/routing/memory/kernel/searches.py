@@ -8,14 +8,16 @@ import numpy as np
 
 from dispatcher.model.places import NEVER
 from dispatcher.routing.landmarks import FARTHEST_S, Integers
-from dispatcher.routing.memory.kernel.arrays import CLOSED, ENTERING, NONE, Connectors, Durations, Links, Rows, Tree
+from dispatcher.routing.memory.kernel.arrays import CLOSED, ENTERING, NONE, Connectors, Durations, Links, Tree
 from dispatcher.routing.memory.kernel.queue import lower, pop, reorder
 
 # Guiding the search to one more target costs about as much as visiting this many nodes.
 NODES_PER_TARGET = 100
 
 
-def search_within(links: Links, durations: Durations, tree: Tree, places: Connectors, limit: int, found: Integers) -> int:
+def search_within(
+    links: Links, durations: Durations, tree: Tree, places: Connectors, limit: int, found: Integers
+) -> int:
     """Find the nodes within the limit of a place, and count them. `found` gets a column for each: its row and time."""
     _find_rows(links, places)
     _begin(tree, places, 0)
