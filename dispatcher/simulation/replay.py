@@ -114,6 +114,8 @@ def replay(
             decided += len(dispatcher.drain(now))
             worked += time.perf_counter() - started
             progress("Dispatching", decided, total)
+        run(db, "simulation.draw_tracks")
+        db.commit()
     return worked
 
 
