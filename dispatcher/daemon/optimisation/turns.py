@@ -1,5 +1,7 @@
 """How a long task takes short turns with the daemons, and sees plans that are up to date even if none is running."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
@@ -15,9 +17,12 @@ from dispatcher.daemon.pruning import database_time
 from dispatcher.model.plan import Plan
 from dispatcher.postgres import roles, schema
 from dispatcher.postgres.failures import ConflictError, retry_on_conflict
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.routing.router import RouterName
 
 T = TypeVar("T")
+
+RETIMING_POLL_S = 3  # A daemon re-times at least one waiting plan in this time.
 
 
 class _DryRunError(Exception):
@@ -52,7 +57,19 @@ class Turns:
                     raise _DryRunError
             return result
 
+        self._let_daemons_retime()
         return retry_on_conflict(transaction)
+
+    def _let_daemons_retime(self) -> None:
+        """A turn here re-times every waiting plan at once, and so holds up requests. A daemon does not."""
+        before = math.inf
+        while True:
+            with self._engine.begin() as db:
+                waiting = run(db, "changes.count_waiting").scalar_one()
+            if not 0 < waiting < before:
+                return
+            before = waiting
+            time.sleep(RETIMING_POLL_S)
 
     @contextmanager
     def reading(self) -> Iterator[tuple[Cycle, dict[int, Plan]]]:
