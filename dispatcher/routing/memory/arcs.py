@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from dispatcher.model.places import Place
 from dispatcher.postgres.sqlfiles import binary_rows
 from dispatcher.routing.graph import ArcOffset
 from dispatcher.routing.landmarks import Flags, Integers, Landmarks
@@ -46,8 +47,11 @@ class Arcs(NamedTuple):
 
         return linked(sources, targets, 1), linked(targets, sources, -1)
 
-    def offsets(self, edge_id: int, fraction: float, durations: Durations) -> list[ArcOffset]:
+    def offsets(self, place: Place, durations: Durations) -> list[ArcOffset]:
         """This gives what `taxi_internal.arc_offsets` does."""
+        edge_id, fraction, _ = place
+        if edge_id is None or fraction is None:
+            return []
         offsets = []
         for k in range(*self.edge_id.searchsorted((edge_id, edge_id + 1)).tolist()):
             if (duration := durations.item(k)) != CLOSED:

@@ -52,43 +52,25 @@ class MemoryRouter(GraphRouter):
         }
 
     def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
-        return {(a, b): path for a, b in dict.fromkeys(legs) if a != b and (path := self._path(a, b))}
+        wanted = [(a, b) for a, b in dict.fromkeys(legs) if a != b]
+        self._load(chain(*wanted))
+        return {leg: path for leg in wanted if (path := self._path(leg))}
 
-    def _path(self, origin: Place, destination: Place) -> Path | None:
-        """This gives what `taxi_internal.quickest_paths` does."""
-        leaving, arriving = self._arc_offsets([origin, destination])
-        exits = [(offset.target, offset.after_ms, offset) for offset in leaving if offset.target is not None]
-        along_edge = (
-            Path([a.arc_id], [None], [b.before_ms - a.before_ms], a.along, b.along, self._graph.version)
-            for _, _, a in exits
-            for b in arriving
-            if a.arc_id is not None and a.arc_id == b.arc_id and a.along <= b.along
-        )
-        direct = min(along_edge, key=lambda path: path.drive, default=None)
-        ends = [(node, time) for node, time, _ in exits], [(each.source, each.before_ms) for each in arriving]
-        if not (trail := self._roads.trail(self._durations, *ends, direct.drive if direct else NEVER)):
-            return direct
-        first = next(offset for node, time, offset in exits if (node, time) == (trail.nodes[0], trail.times[0]))
-        last = arriving[trail.last_connector]
-        arcs, usual = trail.arcs, trail.times
-        nodes: list[int | None] = list(trail.nodes)
-        if first.arc_id is None:
-            del nodes[0], usual[0]
-        else:
-            arcs.insert(0, first.arc_id)
-        if last.arc_id is not None:
-            arcs, nodes, usual = [*arcs, last.arc_id], [*nodes, None], [*usual, (usual or [0])[-1] + last.before_ms]
-        return Path(arcs, nodes, usual, first.along, 1.0 if last.arc_id is None else last.along, self._graph.version)
+    def _path(self, leg: Leg) -> Path | None:
+        graph, (origin, destination) = self._graph, leg
+        arc_along, time_along = min(graph.arcs_along(*leg), key=lambda each: each[1], default=(None, NEVER))
+        ends = graph.connectors(origin, reverse=False), graph.connectors(destination, reverse=True)
+        if not (trail := self._roads.trail(self._durations, *ends, to_beat=time_along)):
+            return None if arc_along is None else graph.path(leg, [arc_along], [None], [time_along])
+        last_connector, arcs, nodes, times = trail
+        first = next(each for each in graph.offsets(origin) if (each.target, each.after_ms) == (nodes[0], times[0]))
+        if destination.node is not None:
+            return graph.path(leg, [first.arc_id, *arcs], nodes, times)
+        last = graph.offsets(destination)[last_connector]
+        return graph.path(leg, [first.arc_id, *arcs, last.arc_id], [*nodes, None], [*times, times[-1] + last.before_ms])
 
     def _arc_offsets(self, places: Sequence[Place]) -> list[list[ArcOffset]]:
-        return list(map(self._offsets_of, places))
-
-    def _offsets_of(self, place: Place) -> list[ArcOffset]:
-        if place.node is not None:
-            return [ArcOffset(None, 0.0, place.node, 0, place.node, 0)]
-        if place.edge_id is None or place.fraction is None:
-            return []
-        return self._roads.arcs.offsets(place.edge_id, place.fraction, self._durations)
+        return [self._roads.arcs.offsets(place, self._durations) for place in places]
 
     @cached_property
     def _durations(self) -> Durations:
