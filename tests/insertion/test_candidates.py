@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import pytest
 
 from dispatcher.insertion.algorithms import Insertion, insert_new_customer, reverse_bounded_dijkstra
-from dispatcher.insertion.candidates import find_candidates, find_pickups
+from dispatcher.insertion.candidates import KERNEL, find_candidates, find_pickups
 from dispatcher.insertion.objectives import OBJECTIVES
 from dispatcher.model.admissibility import broken_promises, is_admissible
 from dispatcher.model.places import TravelTimes
@@ -69,3 +69,21 @@ def test_every_admissible_insertion_is_a_candidate_and_costs_at_least_its_bound(
                 seen["into a late plan"] += bool(broken_promises(plan))
         town.decide(request)
     assert min(seen.values()) > 0, seen
+
+
+@pytest.mark.slow
+def test_the_compiled_scan_finds_what_the_interpreted_one_does_and_is_compiled_only_once(monkeypatch):
+    KERNEL.wait()
+    town, found = RandomTown(seed=7), 0
+    for _ in range(40):
+        town.wait_a_while()
+        request = town.random_request()
+        ride = request.as_ride(int(town.router.matrix[request.pickup.node, request.dropoff.node]))
+        compiled = cost_bounds(town, ride, times := town.travel_times(ride))
+        with monkeypatch.context() as patch:
+            patch.setattr(KERNEL, "entries", KERNEL.interpreted)
+            assert cost_bounds(town, ride, times) == compiled
+        found += len(compiled)
+        town.decide(request)
+    assert found > 40
+    assert [len(entry.signatures) for entry in KERNEL.entries] == [1, 1]

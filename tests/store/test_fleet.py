@@ -1,7 +1,9 @@
 """The cached plans follow the tables."""
 
 import pytest
+from sqlalchemy import event
 
+from dispatcher.postgres.sqlfiles import text_of
 from dispatcher.store.fleet import Fleet
 from tests.support.world import at
 
@@ -38,3 +40,17 @@ def test_a_change_is_seen_although_a_newer_one_was_committed_first(street):
         street.rows(change, quick)
         assert read(street, fleet)[slow].taxi.reserve == 0
     assert read(street, fleet)[slow].taxi.reserve == 7
+
+
+def test_a_cycle_asks_which_plans_have_changed_only_if_another_has_changed_one(street):
+    taxi, statements = street.taxi(at(0)), []
+    street.run(0)
+    event.listen(street.engine, "before_cursor_execute", lambda _db, _cursor, text, *_: statements.append(text))
+    street.book(at(100), at(900))
+    street.run(100)
+    assert text_of("plans.write") in statements
+    assert text_of("fleet.summary") not in statements
+
+    street.rows("UPDATE taxi_internal.plans SET version = nextval('taxi_internal.versions') WHERE id = %s", taxi)
+    street.book(at(900), at(100))
+    assert text_of("fleet.read") in statements
