@@ -7,8 +7,8 @@ import pytest
 
 from dispatcher.importers.graph import cells
 from dispatcher.insertion import objectives, searches
+from dispatcher.routing import graph
 from dispatcher.routing.estimates import TimeEstimator
-from dispatcher.routing.pgrouting import graph
 from tests.support.oracle import Oracle
 from tests.support.random_city import RandomCity, ms
 
