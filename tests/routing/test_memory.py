@@ -100,6 +100,8 @@ def test_the_routers_agree_in_a_town_with_turn_restrictions_and_yards(world, tmp
         monkeypatch.setattr(KERNEL, "entries", KERNEL.interpreted)
         monkeypatch.setattr(traffic, "MAX_KEPT_TRAFFICS", 1)
     RandomCity(world, tmp_path, seed, restricted=True, access_only=True, u_turn_s=20)
+    if seed == 1:
+        world.rows("UPDATE taxi_internal.landmarks SET arcs = NULL")  # An older import has stored none.
     assert_routers_agree(world, seed)
 
 

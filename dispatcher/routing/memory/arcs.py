@@ -1,5 +1,6 @@
 """A copy of `taxi_internal.arcs`, in arrays."""
 
+from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from dispatcher.model.places import Place
-from dispatcher.postgres.sqlfiles import binary_rows
+from dispatcher.postgres.sqlfiles import binary_rows, text_of
 from dispatcher.routing.graph import ArcOffset
 from dispatcher.routing.landmarks import Flags, Integers, Landmarks
 from dispatcher.routing.memory.kernel.arrays import BARRED, CLOSED, ENTERING, Durations, Links
@@ -26,7 +27,8 @@ class Arcs(NamedTuple):
 
     @classmethod
     def read(cls, db: Connection) -> Self:
-        ids, edge_ids, *_ = columns = packed_columns(db, "memory.arcs", "i8 i8 i8 i8 i4 ? ?")
+        packed = binary_rows(db, "memory.stored_arcs")[0][0] or binary_rows(db, "memory.pack_arcs")[0][0]
+        ids, edge_ids, *_ = columns = unpack(packed, "i8 i8 i8 i8 i4 ? ?")
         order = np.argsort(ids)
         order = order[np.argsort(edge_ids[order], kind="stable")]
         return cls._make(column[order] for column in columns)
@@ -63,9 +65,17 @@ class Arcs(NamedTuple):
         return offsets
 
 
-def packed_columns(db: Connection, query: str, types: str, **parameters: object) -> list[NDArray[Any]]:
-    """The columns of a query that packs each into one value. `types` has NumPy's name for the type of each."""
-    (row,) = binary_rows(db, query, **parameters)
+def store_packed_arcs(db: Connection) -> None:
+    """Packing the arcs takes longer than reading them, so an import does it once for all daemons."""
+    db.exec_driver_sql(f"UPDATE taxi_internal.landmarks SET arcs = ({text_of('memory.pack_arcs')})")
+
+
+def unpack(packed: bytes, types: str) -> list[NDArray[Any]]:
+    """The columns of a result of `memory.sql`. `types` has NumPy's name for the type of each."""
+    kinds = [np.dtype(each) for each in types.split()]
+    *starts, row_size = accumulate((kind.itemsize for kind in kinds), initial=0)
+    rows = len(packed) // row_size
     return [
-        np.frombuffer(packed or b"", f">{each}").astype(each) for packed, each in zip(row, types.split(), strict=True)
+        np.frombuffer(packed, kind.newbyteorder(">"), rows, rows * start).astype(kind)
+        for kind, start in zip(kinds, starts, strict=True)
     ]

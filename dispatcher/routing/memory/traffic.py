@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
+from dispatcher.postgres.sqlfiles import binary_rows
 from dispatcher.routing.landmarks import Integers
-from dispatcher.routing.memory.arcs import Arcs, packed_columns
+from dispatcher.routing.memory.arcs import Arcs, unpack
 from dispatcher.routing.memory.kernel.arrays import CLOSED, Durations
 
 MAX_KEPT_TRAFFICS = 16
@@ -52,7 +53,8 @@ class TrafficDurations:
 
     def _read(self, db: Connection, since: int) -> Slowdowns:
         """The durations are those of `taxi_internal.duration_in_traffic`."""
-        edge_ids, factors, starts, ends = packed_columns(db, "memory.slowdowns", "i8 f8 i8 i8", since=since)
+        ((packed,),) = binary_rows(db, "memory.slowdowns", since=since)
+        edge_ids, factors, starts, ends = unpack(packed or b"", "i8 f8 i8 i8")
         first = self._arcs.edge_id.searchsorted(edge_ids)
         counts = self._arcs.edge_id.searchsorted(edge_ids, "right") - first
         rows = np.repeat(np.arange(len(counts)), counts)
