@@ -20,7 +20,9 @@ from benchmarks import (
     route,
     scale,
     slack,
+    storage,
     traffic,
+    week,
 )
 from dispatcher.cli.main import run_command
 
@@ -33,6 +35,8 @@ app.command()(console.console)
 app.command()(replicas.replicas)
 app.command()(faults.faults)
 app.command()(burst.burst)
+app.command()(storage.storage)
+app.command()(week.week)
 app.add_typer(scale.app, name="scale")
 app.command()(route.route)
 app.command()(places.places)

@@ -48,7 +48,7 @@ def store_tracks(cycle: Cycle, tracks: Mapping[int, FixHistory]) -> None:
     ]
     given = {"tracks": json.dumps(rows), "now": cycle.now, "quarantined": fleet.quarantined}
     after = run(cycle.db, "tracking.store_tracks", **given).one()
-    if after.has_doubts or not fleet.available.issuperset(tracks):
+    if after.has_doubts or not all(map(fleet.is_available, tracks)):
         fleet.mark_stale()
     cycle.has_changes |= after.has_pending_changes
     cycle.has_more |= after.has_more

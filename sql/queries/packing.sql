@@ -12,7 +12,7 @@ WITH settled AS MATERIALIZED (
         SELECT least(
             aged_until,
             coalesce(greatest(stopped_at, (SELECT fix_at FROM taxi_internal.tracks WHERE taxi_id = taxis.id)), '-infinity'),
-            (SELECT min(eta) FROM taxi_internal.stops WHERE taxi_id = taxis.id),
+            (SELECT min(eta) FROM (SELECT eta FROM taxi_internal.stops WHERE taxi_id = taxis.id OFFSET 0) AS stop),
             (SELECT min(at) FROM taxi_internal.pending_changes WHERE taxi_id = taxis.id),
             (SELECT min(shift_start) FROM taxi_internal.plans WHERE taxi_id = taxis.id AND id <> taxis.id)
         ) AS settled_until
