@@ -101,9 +101,11 @@ def test_a_lone_search_is_exact(city, router):
         assert router.paths([(a, b)], {(a, b): time}).get((a, b)) == city.paths.get((a, b))
 
 
-def test_a_path_is_known_from_the_search_that_gave_its_time(city, router):
+def test_paths_that_were_timed_or_expected_need_no_search_of_their_own(city, router):
     legs = Random(5).sample(list(city.paths), 5)
-    for a, b in legs:
+    (origin, destination), *others = legs
+    router.expect_paths([origin], destination, {origin: city.times[origin, destination]})
+    for a, b in others:
         router.times({a: [b]})
     router._queries = None
     assert router.paths(legs) == {leg: city.paths[leg] for leg in legs}

@@ -47,6 +47,7 @@ class PgRouter(GraphRouter):
         self._databases = databases
         self._queries = Queries(databases, moments[graph.version], graph)
         self._steps: dict[str, dict[Leg, Steps]] = defaultdict(dict)  # the paths that this cycle found in each traffic
+        self._expected: list[tuple[Iterable[Place], Place, Times]] = []
 
     def under(self, traffic: str) -> Router:
         router = PgRouter(self._db, self.now, self.timing, self._moments, self._graph.under(traffic), self._databases)
@@ -64,10 +65,13 @@ class PgRouter(GraphRouter):
     def times(self, targets: Targets, *, reverse: bool = False) -> Mapping[Place, Times]:
         """This is `pgr_aStarCost`, or for a few pairs `pgr_aStar`."""
         pairs = [(start, end) for start, ends in targets.items() for end in ends if end != start]
+        expected, self._expected = self._expected, []
         if reverse or len(pairs) > MAX_PAIRS_WITH_PATHS:
             times = self._search_until_exact(partial(self._queries.a_star, reverse=reverse), pairs, reverse, {})
         else:
-            times = {leg: int(steps.times[-1]) for leg, steps in self._steps_of(pairs, {}).items()}
+            likely = {(a, b): to_b[a] for origins, b, to_b in expected for a in origins if a != b and to_b[a] < NEVER}
+            steps = self._steps_of(list(dict.fromkeys([*pairs, *likely])), likely)
+            times = {pair: int(steps[pair].times[-1]) for pair in pairs if pair in steps}
         found = {start: Times({start: 0}) for start in targets}
         for (start, end), time in times.items():
             found[start][end] = time
@@ -76,6 +80,11 @@ class PgRouter(GraphRouter):
     def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
         found = self._steps_of([(a, b) for a, b in dict.fromkeys(legs) if a != b], times or {})
         return {leg: steps.path() for leg, steps in found.items()}
+
+    def expect_paths(self, origins: Iterable[Place], destination: Place, times: Times) -> None:
+        """`times` searches the lightest traffic, so its paths serve only while that is in force."""
+        if self.timing.traffic_at(self.now) == self.timing.lightest:
+            self._expected.append((origins, destination, times))
 
     def _steps_of(self, legs: Sequence[Leg], times: Mapping[Leg, int]) -> dict[Leg, Steps]:
         known, found = self._steps[self._graph.version], dict[Leg, Steps]()
