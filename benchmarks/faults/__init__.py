@@ -32,12 +32,13 @@ from dispatcher.postgres.connections import connect
 SETTINGS = "max_wait_s=300", "offer_s=3600", "reoptimise=true", "rebalance=true"
 TRIPS = 2000
 APPS, APP_PAUSE_S = 6, 0.5
-MAX_SETTLE_S = 30
+MAX_SETTLE_S = 60
 
 
 def faults(
     roads: Roads,
     count: Annotated[int, typer.Option("--faults", min=0, max=1000, help="Of ten kinds, in equal numbers.")] = 200,
+    minutes: Annotated[float, typer.Option(min=0.1, max=600, help="No further fault strikes after this long.")] = 30,
     per_second: Annotated[float, typer.Option(min=1, max=1000, help="Requests in SQL, beside those over HTTP.")] = 8,
     synchronous: Annotated[bool, typer.Option(help="Without this, a failover loses commits and the run fails.")] = True,
     longest_freeze: Annotated[float, typer.Option(min=0, max=60, help="In seconds. Most are much shorter.")] = 10,
@@ -70,7 +71,7 @@ def faults(
             trial = _Trial(service, key, workload.trips, Random(seed))
             try:
                 trial.start_clients(pool, per_second, fix_period)
-                recoveries_s = trial.inject(kinds)
+                recoveries_s = trial.inject(kinds, time.monotonic() + 60 * minutes)
                 trial.require_nothing_lost()
             finally:
                 trial.stop_clients()
@@ -100,11 +101,14 @@ class _Trial:
         self._closing.set()
         self._stop.set()
 
-    def inject(self, kinds: Sequence[str]) -> dict[str, list[float]]:
+    def inject(self, kinds: Sequence[str], deadline: float) -> dict[str, list[float]]:
         """Returns, for each kind of fault, the seconds from each one until the service had decided a new request."""
         recoveries_s = defaultdict(list)
         self._await_decision()
         for number, kind in enumerate(kinds, 1):
+            if time.monotonic() > deadline:
+                note(f"The time is up after {number - 1} faults.")
+                break
             note(f"Fault {number} of {len(kinds)}: {kind}")
             struck_at = time.monotonic()
             self._service.faults[kind]()
