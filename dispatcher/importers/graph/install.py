@@ -19,6 +19,7 @@ from dispatcher.importers.graph.staging import RoadTables, write_tables
 from dispatcher.postgres.failures import cause_of, is_outage, is_timeout
 from dispatcher.postgres.gazetteer import index_places
 from dispatcher.postgres.sqlfiles import array_literal, run
+from dispatcher.routing.memory.arcs import store_packed_arcs
 
 log = logging.getLogger(__name__)
 
@@ -105,4 +106,5 @@ def _time_arcs(db: Connection) -> Future[Cells]:
 def _store_arcs(db: Connection, cells: Cells) -> None:
     store_cells(db, cells)
     run(db, "graph.store_arcs")
+    store_packed_arcs(db)
     run(db, "graph.match_traffic")
