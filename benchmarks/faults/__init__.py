@@ -1,9 +1,11 @@
 """`scripts/bench faults`: the whole service takes bookings while each of its parts is made to fail."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import cycle, islice
 from random import Random
 from statistics import median
@@ -13,7 +15,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.faults.http_clients import HttpClients
-from benchmarks.faults.ledger import RIDES_PER_ORDER, Ledger, discrepancies
+from benchmarks.faults.ledger import RIDES_PER_ORDER, Ledger, discrepancies, event_discrepancies
 from benchmarks.faults.service import Service, running_service
 from benchmarks.faults.sql_clients import SqlClients
 from benchmarks.live import FixPeriod
@@ -32,7 +34,7 @@ from dispatcher.postgres.connections import connect
 SETTINGS = "max_wait_s=300", "offer_s=3600", "reoptimise=true", "rebalance=true"
 TRIPS = 2000
 APPS, APP_PAUSE_S = 6, 0.5
-MAX_SETTLE_S = 60
+MAX_STALL_S = 60
 
 
 def faults(
@@ -117,17 +119,13 @@ class _Trial:
         return recoveries_s
 
     def require_nothing_lost(self) -> None:
-        """The ledger may lag behind the database for a moment, since taxis go on making stops."""
         self._run_until(self._service.is_whole, "the service did not recover")
         self._closing.set()
         self._run_until(lambda: all(task.done() for task in self._writers), "a client's last call was not answered")
-        deadline = time.monotonic() + MAX_SETTLE_S
         with connect(self._service.url, autocommit=True) as db:
-            while found := discrepancies(db, self._ledger):
-                if time.monotonic() > deadline:
-                    raise UserError(f"{len(found):,} checks failed. The first says: {found[0]}")
-                time.sleep(0.3)
-                self._raise_clients_errors()
+            self._require_none(partial(discrepancies, db, self._ledger))
+            self._service.kill_daemons()  # Otherwise taxis would go on making stops, and the stream would always lag.
+            self._require_none(partial(event_discrepancies, db, self._ledger))
 
     def figures(self) -> dict[str, str]:
         ledger = self._ledger
@@ -143,6 +141,17 @@ class _Trial:
             "  riders moved to another taxi": sum(kind == "reassigned" for _, kind, _ in ledger.events),
         }
         return {label: f"{count:,}" for label, count in counts.items()}
+
+    def _require_none(self, check: Callable[[], list[str]]) -> None:
+        """What is merely late is not lost, so this waits for as long as the check's findings get fewer."""
+        fewest, deadline = math.inf, math.inf
+        while found := check():
+            if len(found) < fewest:
+                fewest, deadline = len(found), time.monotonic() + MAX_STALL_S
+            if time.monotonic() > deadline:
+                raise UserError(f"{len(found):,} checks failed. The first says: {found[0]}")
+            time.sleep(0.5)
+            self._raise_clients_errors()
 
     def _await_decision(self) -> None:
         since = time.monotonic()

@@ -55,10 +55,9 @@ class Ledger:
 
 
 def discrepancies(db: psycopg.Connection[Any], ledger: Ledger) -> list[str]:
-    """Everything that was lost or doubled, each in one line."""
+    """Everything but the events that was lost or doubled, each in one line."""
     cursor: psycopg.Cursor[Any] = db.cursor(row_factory=namedtuple_row)
     requests, quotes = (cursor.execute(query).fetchall() for query in (REQUESTS, QUOTES))
-    accepted, events = (list(map(tuple, cursor.execute(query))) for query in (ACCEPTED_OFFERS, EVENTS))
     return [
         *_differences("request", ledger.requests, [row.reference for row in requests if not row.standing_order_id]),
         *_unsound_requests(requests),
@@ -69,10 +68,13 @@ def discrepancies(db: psycopg.Connection[Any], ledger: Ledger) -> list[str]:
             [(row.reference, *row.offers) for row in quotes],
         ),
         *(f"quote {row.reference} failed" for row in quotes if row.reason == "error"),
-        *_differences("accepted offer", ledger.accepted.items(), accepted),
+        *_differences("accepted offer", ledger.accepted.items(), map(tuple, db.execute(ACCEPTED_OFFERS))),
         *_misbooked_orders(ledger, requests),
-        *_differences("event", ledger.events, events),
     ]
+
+
+def event_discrepancies(db: psycopg.Connection[Any], ledger: Ledger) -> list[str]:
+    return list(_differences("event", ledger.events, map(tuple, db.execute(EVENTS))))
 
 
 def _differences(name: str, told: Iterable[object], stored: Iterable[object]) -> Iterator[str]:

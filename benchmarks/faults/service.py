@@ -53,6 +53,10 @@ class Service:
     def is_whole(self) -> bool:
         return all(program.is_working() for program in (*self._daemons, *self._servers))
 
+    def kill_daemons(self) -> None:
+        for daemon in self._daemons:
+            daemon.kill()
+
     def run_until(self, condition: Callable[[], bool], failure: str) -> None:
         deadline = time.monotonic() + TIMEOUT_S
         while not condition():

@@ -7,7 +7,7 @@ from threading import Event
 
 import pytest
 
-from benchmarks.faults.ledger import Answer, Ledger, discrepancies
+from benchmarks.faults.ledger import Answer, Ledger, discrepancies, event_discrepancies
 from benchmarks.faults.sql_clients import ANSWERS, INSERT_ORDER
 from dispatcher.daemon.loop import run_once
 from tests.benchmarks.test_commands import cells_by_label, grid  # noqa: F401
@@ -57,11 +57,15 @@ def test_the_checks_notice_each_kind_of_damage(plain_street):
     answers = {"ride": Answer(*world.row(ANSWERS, ["ride"])[1:])}
     events = list(map(tuple, world.rows("SELECT id, kind, request_id FROM taxi.events")))
     ledger = Ledger({"ride"}, answers, set(), {"quote": [offer_id]}, {offer_id: "ride"}, {1}, events)
-    assert discrepancies(world.db, ledger) == []
+
+    def findings():
+        return "\n".join(discrepancies(world.db, ledger) + event_discrepancies(world.db, ledger))
+
+    assert findings() == ""
 
     for statement, complaint in DAMAGE.items():
         with world.db.transaction(force_rollback=True):
             world.rows(f"SET LOCAL session_replication_role = replica; {statement}")
-            assert complaint in "\n".join(discrepancies(world.db, ledger)), statement
+            assert complaint in findings(), statement
     ledger.events.append(events[0])
-    assert "clients know of 2, and the database has 1" in discrepancies(world.db, ledger)[0]
+    assert "clients know of 2, and the database has 1" in findings()
