@@ -6,10 +6,10 @@ whichever bound favours the insertion. So it misses no insertion that the re-tim
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Insertable, Ride, direct_time
 from dispatcher.model.timing import Timing
 from dispatcher.routing.landmarks import lower_bound
-from dispatcher.routing.router import Reach, Router
+from dispatcher.routing.router import Reach, Router, Targets
 
 # A stop may move along the kerb, which can save this much driving.
 KERB_LEEWAY = 10_000
@@ -54,6 +54,8 @@ class Contender(NamedTuple):
 
 
 class Contenders:
+    """The contenders for each request of a batch, among these waiting plans."""
+
     def __init__(
         self,
         router: Router,
@@ -98,16 +100,7 @@ class Contenders:
             self._hopeful(request, reaches[request.pickup], [outlines[k] for k in sorted(numbers)])
             for request, numbers in zip(eased, near, strict=True)
         ]
-        outward: dict[Place, set[Place]] = defaultdict(set)
-        inward: dict[Place, set[Place]] = defaultdict(set)
-        for request, options in zip(requests, hopeful, strict=True):
-            for option in options:
-                places = [visit.place for visit in option.plan.visits]
-                onward = (option.plan.next_placed(k) + 1 for k in (option.i, option.j))
-                after_pickup, after_dropoff = (places[k : k + 1] for k in onward)
-                outward[request.pickup].update([request.dropoff, *(after_pickup if option.i < option.j else ())])
-                outward[request.dropoff].update(after_dropoff)
-                inward[request.dropoff].update([places[option.j]] if option.i < option.j else ())
+        outward, inward = _detour_targets(chain.from_iterable(hopeful))
         forwards, backwards = self._router.times(outward), self._router.times(inward, reverse=True)
         for request, options in zip(eased, hopeful, strict=True):
             if options and (least := forwards[request.pickup][request.dropoff]) < NEVER:
@@ -183,7 +176,21 @@ class Contenders:
         self._found[ride.id] = list(best.values())
 
 
+def _detour_targets(options: Iterable[Insertion]) -> tuple[Targets, Targets]:
+    """The new legs of these insertions: those from a new stop, and those from an old stop to a drop-off."""
+    outward: dict[Place, set[Place]] = defaultdict(set)
+    inward: dict[Place, set[Place]] = defaultdict(set)
+    for option in options:
+        plan, ride, i, j = option.plan, option.ride, option.i, option.j
+        after_pickup, after_dropoff = ([stop.place for stop in plan.stops[plan.next_placed(k) :][:1]] for k in (i, j))
+        outward[ride.pickup].update([ride.dropoff, *(after_pickup if i < j else ())])
+        outward[ride.dropoff].update(after_dropoff)
+        inward[ride.dropoff].update([plan.visits[j].place] if i < j else ())
+    return outward, inward
+
+
 def _confirmed(ride: Ride, hopeful: Sequence[Insertion], times: TravelTimes) -> Iterator[Insertion]:
+    """A leg that was not searched counts as impossible, which rules out just what the landmarks did."""
     for (_, i), plan in {(option.plan.id, option.i): option.plan for option in hopeful}.items():
         yield from insert_new_customer(plan, i, ride, times)
 
