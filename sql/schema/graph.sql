@@ -101,9 +101,10 @@ RETURN 1::bigint << 60;
 
 -- Whether a node is in an area, which is a Bloom filter: the bit at a node's id, modulo the length, is set for each
 -- member. The few other nodes that it lets through add only real arcs to a search, so they change no answer.
+-- The planner would expect next to no rows from `= 1`, and would then join the traffic by a nested loop.
 CREATE OR REPLACE FUNCTION taxi_internal.is_in_area(node bigint, area bytea) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN get_bit(area, abs(node % (8 * length(area) - 1))) = 1;
+RETURN get_bit(area, abs(node % (8 * length(area) - 1))) <> 0;
 
 -- The edge query for pgRouting: the open arcs of `cells` that have both ends in `area`, reversed on request, and extra
 -- arcs exactly as given. NULL stands for all cells, and for all nodes but the barred copies, which lead nowhere.
