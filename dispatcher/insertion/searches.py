@@ -23,9 +23,9 @@ from dispatcher.routing.landmarks import Flags, Integers, LandmarkTimes, lower_b
 from dispatcher.routing.router import Reach, Router
 
 # At least this many candidates are searched at first. A longer list is slower, but a second search is rarer.
-SHORTLIST = 20
+SHORTLIST = 10
 # One of this many cheapest candidates is likely to win.
-LIKELY_WINNERS = 4
+LIKELY_WINNERS = 3
 # Searching forwards from this many stops to the drop-offs costs less than loading the reversed edges.
 MAX_FORWARD_STARTS = 16
 
@@ -124,19 +124,20 @@ class Searches:
         return Search(request, ends, reach, times, bound, estimate, pickups, candidates, len(self._index))
 
     def _shortlists(self, searches: Sequence[Search]) -> Iterator[tuple[Search, DetourTargets]]:
-        likely_taxis: list[tuple[Insertable, set[int]]] = []
+        likely_taxis: list[tuple[Search, set[int]]] = []
         for search in searches:
-            request, found = search.request, search.candidates
+            found = search.candidates
             costs = self._objective.lower_bound(found.bounds, search.estimate)
             cutoff = costs.min(initial=NEVER, where=costs != NO_BOUND) + int(self._router.estimator.shortfall)
             targets = found.targets(self._index.places, costs <= max(cutoff, _kth_least(costs, SHORTLIST)))
-            targets.from_pickup.add(request.dropoff)
-            # An earlier request of the batch that gets one of the same taxis adds its own stops to that plan.
+            targets.from_pickup.add(search.request.dropoff)
             plan_ids = set(search.pickups.plan_id.tolist())
-            earlier = [other for other, likely in likely_taxis if not likely.isdisjoint(plan_ids)]
-            for places in targets:
-                places.update(place for other in earlier for place in (other.pickup, other.dropoff))
-            likely_taxis.append((request, set(found.plan_id[costs <= _kth_least(costs, LIKELY_WINNERS)].tolist())))
+            if earlier := [other for other, likely in likely_taxis if not likely.isdisjoint(plan_ids)]:
+                _add_stops(earlier, search, targets)
+            is_likely = costs <= _kth_least(costs, LIKELY_WINNERS)
+            likely_taxis.append((search, set(found.plan_id[is_likely].tolist())))
+            origins = [self._index.places[row] for row in found.i[is_likely][:LIKELY_WINNERS].tolist()]
+            self._router.expect_paths(origins, search.request.pickup, search.reach)
             yield search, targets
 
     def _detour_searches(self, wanted: Sequence[tuple[Search, DetourTargets]]) -> None:
@@ -197,6 +198,20 @@ class Searches:
 
     def _plan(self, plan_id: int) -> Plan:
         return self._index.plans[plan_id].open_at(self._router.now)
+
+
+def _add_stops(earlier: Sequence[Search], search: Search, targets: DetourTargets) -> None:
+    """An earlier request of the batch that gets the same taxi adds its stops. Those that may fit become targets."""
+    stops = [place for other in earlier for place in (other.request.pickup, other.request.dropoff)]
+    latest = [at for other in earlier for at in (other.estimate.pickup_by, other.estimate.dropoff_by)]
+    ends, ride = np.concatenate([other.ends for other in earlier]), search.estimate
+    onward, inward = lower_bound(search.ends[:, None], ends).tolist(), lower_bound(ends, search.ends[1]).tolist()
+    for stop, by, from_pickup, from_dropoff, to_dropoff in zip(stops, latest, *onward, inward, strict=True):
+        if ride.earliest_pickup + from_pickup <= min(by, ride.dropoff_by - to_dropoff):
+            targets.from_pickup.add(stop)
+            targets.to_dropoff.add(stop)
+        if ride.earliest_pickup + search.direct_bound + from_dropoff <= by:
+            targets.from_dropoff.add(stop)
 
 
 def _key(request: Insertable) -> tuple[int, Place, Place]:

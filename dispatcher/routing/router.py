@@ -51,6 +51,10 @@ class Router(Protocol):
     def paths(self, legs: Iterable[Leg], times: Mapping[Leg, int] | None = None) -> Paths:
         """The quickest path for each leg that has one. Any `times` that are known narrow the search."""
 
+    def expect_paths(self, origins: Iterable[Place], destination: Place, times: Times) -> None:
+        """Paths from these origins, whose times are given, may be wanted soon. The next `times` may find them too."""
+        return
+
     def open_places(self, places: Collection[Place]) -> set[Place]:
         """The places whose road is not closed."""
 
