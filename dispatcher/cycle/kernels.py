@@ -3,16 +3,21 @@
 from concurrent.futures import wait
 from threading import Event
 
+from sqlalchemy import Connection
+
 from dispatcher.insertion.candidates import KERNEL as SCAN
+from dispatcher.postgres.sqlfiles import run
 from dispatcher.routing.memory.compiled import KERNEL as SEARCHES
 from dispatcher.routing.router import RouterName
 
 CHECK_EVERY_S = 0.1
+LARGE_FLEET = 100
 
 
-def start_compiling() -> None:
-    """A daemon does not leave this until its first busy moment."""
-    SCAN.start_compiling()
+def prepare_scan(db: Connection) -> None:
+    """The scan starts compiling by itself once it has had enough work, but a large fleet cannot wait for that."""
+    if len(run(db, "plans.taxis").all()) >= LARGE_FLEET:
+        SCAN.start_compiling()
 
 
 def wait_for_kernels(router: RouterName, stop: Event | None = None) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from threading import Event
 
-from dispatcher.cycle.kernels import start_compiling, wait_for_kernels
+from dispatcher.cycle.kernels import prepare_scan, wait_for_kernels
 from dispatcher.daemon.connections import PrimaryConnections
 from dispatcher.daemon.cycle_runner import CycleRunner
 from dispatcher.daemon.lock import short_transaction
@@ -65,7 +65,6 @@ def serve(
 ) -> None:
     """Dispatch until `stop` is set, through any outage."""
     metrics = metrics or Metrics()
-    start_compiling()
     wait_for_kernels(router, stop)
     retry_through_outages(
         lambda primary: _dispatch(primary, stop, poll_s, replicas, metrics, router), conninfo, stop, metrics
@@ -88,6 +87,8 @@ def _dispatch(
     else:
         primary.listener.execute("LISTEN taxi_internal_work")
     runner = CycleRunner(primary, replicas, metrics, router)
+    with short_transaction(primary.engine) as db:
+        prepare_scan(db)
     with pruning_thread(primary.engine), closing(Jobs(primary.conninfo, name, router)) as optimisations:
         while not stop.is_set():
             started = time.monotonic()
