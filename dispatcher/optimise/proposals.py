@@ -40,9 +40,14 @@ class Proposal(NamedTuple):
 
 
 def proposals_of(router: Router, drafts: Sequence[tuple[Plan, Plan]]) -> list[Proposal]:
-    """Time the drafts of a `Translation`, and divide them into the smallest groups that share no rider."""
+    """Time the drafts of a `Translation`, and group them."""
+    return grouped(zip((old for old, _ in drafts), _timed(router, [draft for _, draft in drafts]), strict=True))
+
+
+def grouped(changes: Iterable[tuple[Plan, Plan]]) -> list[Proposal]:
+    """Divide pairs of an old and a new plan into the smallest groups that share no rider."""
     groups: list[tuple[set[int], Proposal]] = []
-    for (old, _), new in zip(drafts, _timed(router, [draft for _, draft in drafts]), strict=True):
+    for old, new in changes:
         riders, proposal = _riders(old) | _riders(new), Proposal([old], [new])
         for linked in [group for group in groups if group[0] & riders]:
             groups.remove(linked)

@@ -17,7 +17,7 @@ from dispatcher.model.plan import Plan
 from dispatcher.model.rides import Ride
 from dispatcher.model.stops import Kind, Stop
 from dispatcher.optimise.bookings.period import Period
-from dispatcher.optimise.proposals import Proposal, proposals_of
+from dispatcher.optimise.proposals import Proposal, grouped, proposals_of
 from dispatcher.optimise.stretches import Stretch, is_movable
 from dispatcher.routing.router import Router
 from dispatcher.routing.traffic import with_paths
@@ -53,7 +53,7 @@ class CarryOver:
     def proposal(self) -> Proposal:
         """Of the plans that exchange riders, it has each group that keeps every rider and rule, and saves driving."""
         drafts = self._drafts | self._with_inserted(self.unplaced)
-        groups = proposals_of(self._router, [(self._plans[plan_id], draft) for plan_id, draft in drafts.items()])
+        groups = grouped((self._plans[plan_id], draft) for plan_id, draft in drafts.items())
         kept = [
             (before, after)
             for before, after in groups
