@@ -14,6 +14,7 @@ from dispatcher.routing.estimates import TimeEstimator
 from dispatcher.routing.landmarks import Integers, Landmarks, LandmarkTimes
 
 MAX_CACHED_PLACES = 50_000
+MAX_CACHED_TRAFFICS = 48  # from one cycle to the next
 
 
 class ArcOffset(NamedTuple):
@@ -36,11 +37,12 @@ class Graph:
         self.estimator = estimator
         self.atlas = atlas
         self._offsets: dict[Place, list[ArcOffset]] = {}
-        self._in_other_traffic: dict[str, Graph] = {}
+        self._in_other_traffic: dict[str, Graph] = {}  # The one that was last used comes last.
 
     @classmethod
     def current(cls, db: Connection, version: str, cached: "Graph | None") -> "Graph":
         if cached and cached.version == version:
+            cached._in_other_traffic = dict(list(cached._in_other_traffic.items())[-MAX_CACHED_TRAFFICS:])
             graphs = cached, *cached._in_other_traffic.values()
             if sum(len(graph._offsets) for graph in graphs) > MAX_CACHED_PLACES:
                 cached._offsets, cached._in_other_traffic = {}, {}
@@ -54,9 +56,11 @@ class Graph:
 
     def under(self, version: str) -> "Graph":
         """The cache for the same map in other traffic."""
-        if version != self.version and version not in self._in_other_traffic:
-            self._in_other_traffic[version] = Graph(version, self.landmarks, self.estimator, self.atlas)
-        return self._in_other_traffic.get(version, self)
+        if version == self.version:
+            return self
+        known = self._in_other_traffic.pop(version, None)
+        graph = self._in_other_traffic[version] = known or Graph(version, self.landmarks, self.estimator, self.atlas)
+        return graph
 
     def load(self, places: Iterable[Place], read: Callable[[list[Place]], list[list[ArcOffset]]]) -> None:
         if unknown := list({place for place in places if place.node is None and place not in self._offsets}):
