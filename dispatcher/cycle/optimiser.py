@@ -72,7 +72,7 @@ def _continue_round(cycle: Cycle) -> Round:
 def _rebalance(cycle: Cycle) -> None:
     db, now = cycle.db, cycle.now
     plans = cycle.fleet.read(db)
-    on_duty = [plans[k] for k in sorted(plans.keys() & cycle.fleet.available) if rebalancing.is_on_duty(plans[k], now)]
+    on_duty = [p for k, p in sorted(plans.items()) if cycle.fleet.is_available(k) and rebalancing.is_on_duty(p, now)]
     if not any(map(rebalancing.is_idle, on_duty)):
         return
     rows = run(db, "cycle.recent_demand", since=now - LOOK_BACK, now=now, limit=MAX_RECENT_REQUESTS).all()

@@ -30,8 +30,8 @@ def take_turn(cycle: Cycle, *, had_requests: bool) -> None:
         return
     turns.last_at, turns.has_rescued = cycle.now, not (cycle.waiting and turns.has_rescued) and _rescue(cycle)
     if cycle.waiting and not turns.has_rescued:
-        size = max(MIN_STOPS, turns.stops)
-        turns.stops = _next_size(size, lambda: repairs.retime(cycle, waiting.most_urgent(cycle, size)))
+        plan_ids, stops = waiting.most_urgent(cycle, max(MIN_STOPS, turns.stops))
+        turns.stops = _next_size(stops, lambda: repairs.retime(cycle, plan_ids))
 
 
 def _rescue(cycle: Cycle) -> bool:
@@ -45,7 +45,7 @@ def _rescue(cycle: Cycle) -> bool:
 
 
 def _next_size(size: float, turn: Callable[[], None]) -> float:
-    """Take a turn, and return the size at which the next one should keep to the budget."""
+    """Take a turn that has this much work, and return the size at which the next one should keep to the budget."""
     began = time.monotonic()
     turn()
     return size * min(2, BUDGET_S / (time.monotonic() - began))

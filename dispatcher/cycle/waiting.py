@@ -36,15 +36,15 @@ def queue_touched_plans(cycle: Cycle) -> None:
     cycle.waiting = read_waiting(db, version, cycle.fleet.quarantined)
 
 
-def most_urgent(cycle: Cycle, stops: float) -> list[int]:
-    """The ids of the plans at the head of the queue that have about this many stops."""
-    plans, chosen = cycle.fleet.read(cycle.db) if cycle.waiting else {}, []
+def most_urgent(cycle: Cycle, wanted_stops: float) -> tuple[list[int], int]:
+    """The ids of the plans at the head of the queue that have about this many stops, and how many they have."""
+    plans, chosen, stops = cycle.fleet.read(cycle.db), [], 0
     for plan_id in cycle.waiting:
-        if stops <= 0:
+        if stops >= wanted_stops:
             break
         chosen.append(plan_id)
-        stops -= max(1, len(plans[plan_id].stops))
-    return chosen
+        stops += max(1, len(plans[plan_id].stops))
+    return chosen, stops
 
 
 def take(cycle: Cycle, plan_ids: Collection[int], changes: Sequence[PendingChange] = ()) -> list[PendingChange]:

@@ -35,11 +35,6 @@ class Fleet:
         self._unusual: set[int] = set()  # the plans that are in doubt, or that may have another timing
         self._read_in: RootTransaction | None = None
 
-    @property
-    def available(self) -> set[int]:
-        """The plans whose taxis were in service and not in doubt when the plans were last read."""
-        return {k for k, plan in self._plans.items() if plan.taxi.in_service and not plan.taxi.doubt}
-
     def is_available(self, plan_id: int) -> bool:
         """Whether the plan's taxi was in service and not in doubt when the plans were last read."""
         plan = self._plans.get(plan_id)

@@ -1,29 +1,34 @@
 -- Packing past legs, and pruning the packs. These queries are run as those of pruning.sql are, and answer as they do.
 
 -- name: legs
--- Legs are packed once their half hour is ten minutes past. A leg is left while a cycle may still change it: a late fix
--- can restart a plan at any time after the taxi's last stop and last fix. The leg that was under way at that time is
--- left too, so every taxi keeps one. A daemon locks a taxi's oldest leg, so that no two daemons pack the same taxi.
+-- Legs are packed once their half hour is ten minutes past. A leg is left while a cycle may still change it. A late fix
+-- can restart a plan at any time after the taxi's last stop and last fix, and a late confirmation at any time after its
+-- last stop and the ride's decision. The leg that was under way at that time is left too, so every taxi keeps one.
+-- A daemon locks a taxi's oldest leg, so that no two daemons pack the same taxi.
 WITH settled AS MATERIALIZED (
     SELECT leg.id
     FROM taxi.taxis,
     taxi_internal.start_of_pack(taxis.id, taxi_internal.from_ms(%(now)s) - interval '10 minutes') AS aged_until,
     LATERAL (
         SELECT least(
-            aged_until,
-            coalesce(greatest(stopped_at, (SELECT fix_at FROM taxi_internal.tracks WHERE taxi_id = taxis.id)), '-infinity'),
+            coalesce(greatest(stopped_at, (
+                SELECT least(fix_at, (
+                    SELECT min((SELECT decided_at FROM taxi.requests WHERE id = request_id))
+                    FROM taxi_internal.stops WHERE taxi_id = taxis.id
+                ))
+                FROM taxi_internal.tracks WHERE taxi_id = taxis.id
+            )), '-infinity'),
             (SELECT min(eta) FROM (SELECT eta FROM taxi_internal.stops WHERE taxi_id = taxis.id OFFSET 0) AS stop),
             (SELECT min(at) FROM taxi_internal.pending_changes WHERE taxi_id = taxis.id),
             (SELECT min(shift_start) FROM taxi_internal.plans WHERE taxi_id = taxis.id AND id <> taxis.id)
         ) AS settled_until
         FROM taxi_internal.plans
-        WHERE id = taxis.id AND EXISTS (
-            SELECT FROM taxi_internal.legs WHERE taxi_id = taxis.id AND departs_at < aged_until ORDER BY departs_at OFFSET 1
-        )
+        WHERE id = taxis.id AND (SELECT min(departs_at) FROM taxi_internal.legs WHERE taxi_id = taxis.id) < aged_until
+            AND EXISTS (SELECT FROM taxi_internal.legs WHERE taxi_id = taxis.id ORDER BY departs_at OFFSET 1)
         OFFSET 0
     ) AS plan,
     LATERAL (
-        SELECT min(departs_at) AS oldest_at, max(departs_at) AS kept_from FROM taxi_internal.legs
+        SELECT min(departs_at) AS oldest_at, least(max(departs_at), aged_until) AS kept_from FROM taxi_internal.legs
         WHERE taxi_id = taxis.id AND departs_at < settled_until
     ) AS span,
     LATERAL (

@@ -34,3 +34,7 @@ REVOKE ALL ON FUNCTION
     taxi.travel_time(geometry, geometry),
     taxi.travel_time(geometry, geometry, timestamptz)
 FROM PUBLIC;
+
+-- The right to read taxi.legs is enough to read it, so everybody may run what draws and measures a leg's track.
+-- These functions show nothing but roads, and a login without rights on taxi_internal cannot call them by name.
+GRANT EXECUTE ON FUNCTION taxi_internal.track_of, taxi_internal.drawn_track, taxi_internal.metres_along TO PUBLIC;

@@ -60,11 +60,13 @@ BEGIN ATOMIC
 END;
 
 -- A track that covers at least the time between two measures. Only the arcs that are driven in that time are drawn.
+-- It runs with the owner's rights, so that the right to read taxi.legs is enough to see the tracks.
 CREATE OR REPLACE FUNCTION taxi_internal.drawn_track(
     map bigint, arc_ids bigint[], elapsed_ms bigint[], start_along float8, end_along float8,
     start_m float8 DEFAULT 0, end_m float8 DEFAULT 'infinity'
 ) RETURNS geometry
-LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan SET jit = off AS $$
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
+SET search_path FROM CURRENT SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 DECLARE
     -- Joining to an empty array unpacks a long array once, where a subscript would do so for each arc.
     arcs bigint[] := arc_ids || '{}';

@@ -159,3 +159,12 @@ def test_run_once_leaves_no_plan_waiting(plain_street, monkeypatch):
     dispatch(plain_street)
     late = "SELECT count(*) FROM taxi.stops WHERE kind = 'dropoff' AND eta > now() + interval '450 s'"
     assert plain_street.value(late) == 3
+
+
+def test_small_changes_do_not_make_the_turns_ever_larger(town, monkeypatch):
+    monkeypatch.setattr(turns, "BUDGET_S", 1000)
+    for k in range(6):
+        town.rows("DELETE FROM taxi.traffic")
+        slow(town, 0.9 - k / 100)
+        cycle(town, 10 + 2 * k)
+    assert 0 < town.dispatcher._caches.turns.stops <= 2 * town.value("SELECT count(*) FROM taxi.stops")

@@ -143,3 +143,24 @@ def test_legs_outlive_deleted_roads_and_two_new_maps_and_the_old_maps_then_go(ni
     assert count(night, "old_arcs") == 0
     assert legs(night) == before
     assert whereabouts(night, *period) == approx(places, abs=CENTIMETRE)
+
+
+def test_legs_that_a_late_confirmation_may_still_cut_are_not_packed(plain_street):
+    street = plain_street
+    street.set(stop_duration_s=0, confirm_stops=True, max_fix_age_s=9 * DAY)
+    street.taxi(at(0))
+    ride = street.book(at(1000), at(9000))
+    for seconds in range(40, 400, 40):
+        send(street, seconds, 7 * seconds)
+    prune(street, 9 * DAY)
+    street.rows("SELECT taxi.confirm_pickup(%s, %s)", ride.id, after(143))
+    street.run(400)
+    assert street.value("SELECT count(*) FROM taxi_internal.packs WHERE ends_at > %s", after(143)) == 0
+    assert street.position(1, 143) == at(1000)
+
+
+def test_the_right_to_read_the_legs_is_enough_to_see_their_tracks(night):
+    with connect(night.url) as db, db.transaction(force_rollback=True):
+        db.execute("CREATE ROLE analyst_of_legs; GRANT USAGE ON SCHEMA taxi TO analyst_of_legs")
+        db.execute("GRANT SELECT ON taxi.legs TO analyst_of_legs; SET LOCAL ROLE analyst_of_legs")
+        assert db.execute("SELECT count(geom) > 12 FROM taxi.legs").fetchall() == [(True,)]

@@ -132,10 +132,11 @@ def test_a_role_may_run_exactly_the_statements_listed_for_it(city, role):
 
 def test_the_roles_cannot_log_in_and_everybody_else_has_nothing(city):
     assert city.owner.column("SELECT rolcanlogin FROM pg_roles WHERE rolname = ANY (%s)", list(ROLES)) == [False] * 5
-    assert not city.nobody.rows(
+    assert city.nobody.column(
         """SELECT proname FROM pg_proc
-        WHERE pronamespace::regnamespace::text LIKE 'taxi%' AND has_function_privilege(oid, 'EXECUTE')"""
-    )
+        WHERE pronamespace::regnamespace::text LIKE 'taxi%' AND has_function_privilege(oid, 'EXECUTE') ORDER BY 1"""
+    ) == ["drawn_track", "metres_along", "track_of"]  # The view taxi.legs calls these with its reader's rights.
+    assert not city.nobody.value("SELECT has_schema_privilege('taxi_internal', 'USAGE')")
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_only_the_plans_that_changed_are_new_objects(street):
     street.book(at(100), at(900))
     street.rows("DELETE FROM taxi.taxis WHERE id = %s", gone)
     now = read(street, fleet)
-    assert now.keys() == fleet.available == {busy, idle}
+    assert now.keys() == set(filter(fleet.is_available, (busy, idle, gone))) == {busy, idle}
     assert now[idle] is before[idle]
     assert len(now[busy].stops) == 2
 

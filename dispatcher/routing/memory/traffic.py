@@ -16,7 +16,7 @@ DAY_MS = 86_400_000
 YEAR_2000_MS = 946_684_800_000
 
 
-class Slowdowns(NamedTuple):
+class SlowedArcs(NamedTuple):
     """Each row of `taxi_internal.slowdowns`, once for each arc of its edge."""
 
     arc: Integers
@@ -51,7 +51,7 @@ class TrafficDurations:
         np.maximum.at(durations, slowdowns.arc[in_force], slowdowns.duration[in_force])
         return durations
 
-    def _read(self, db: Connection, since: int) -> Slowdowns:
+    def _read(self, db: Connection, since: int) -> SlowedArcs:
         """The durations are those of `taxi_internal.duration_in_traffic`."""
         ((packed,),) = binary_rows(db, "memory.slowdowns", since=since)
         edge_ids, factors, starts, ends = unpack(packed or b"", "i8 f8 i8 i8")
@@ -61,4 +61,4 @@ class TrafficDurations:
         arcs = np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]
         usual, factors = self._arcs.duration[arcs], factors[rows]
         slowed = np.minimum(usual / np.maximum(factors, 1e-9), np.maximum(usual, DAY_MS)).round()
-        return Slowdowns(arcs, np.where(factors > 0, slowed, CLOSED).astype(np.int32), starts[rows], ends[rows])
+        return SlowedArcs(arcs, np.where(factors > 0, slowed, CLOSED).astype(np.int32), starts[rows], ends[rows])
