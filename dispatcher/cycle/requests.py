@@ -22,6 +22,14 @@ from dispatcher.store import queue
 MAX_BATCH = 96
 
 
+def claim_requests(cycle: Cycle, limit: int, quarantined: Collection[int]) -> list[Request]:
+    """The index is brought up to date while the server snaps the requests, unless that would take long."""
+    if not cycle.state.has_requests:
+        return []
+    is_quick = cycle.caches.index.is_for(cycle.router)
+    return queue.claim(cycle.db, cycle.now, limit, quarantined, cycle.batch if is_quick else lambda: None)
+
+
 class Attempt:
     """The latest attempt at a cycle's requests, of which nothing is written yet."""
 
@@ -61,8 +69,7 @@ def decide_requests(cycle: Cycle, requests: Sequence[Request], *, may_move: bool
 
 
 def record_decisions(cycle: Cycle, decisions: Sequence[Decision], meanwhile: Callable[[], None] = lambda: None) -> None:
-    with queue.recording(cycle.db, decisions, cycle.now) as unpriced:
-        meanwhile()
+    unpriced = queue.record_decisions(cycle.db, decisions, cycle.now, meanwhile)
     record_fares(cycle, [each.ride for each in decisions if isinstance(each, Insertion) and each.ride.id in unpriced])
 
 

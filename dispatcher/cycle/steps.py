@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from dispatcher.cycle import assignments, changes, optimiser, repairs, tracking, turns, waiting
 from dispatcher.cycle.context import Cycle
-from dispatcher.cycle.requests import decide_requests, expire_backlog
+from dispatcher.cycle.requests import claim_requests, decide_requests, expire_backlog
 from dispatcher.insertion.decisions import Decision
-from dispatcher.store import queue
 
 
 class Quarantine(NamedTuple):
@@ -33,7 +32,7 @@ def run_steps(cycle: Cycle, limit: int, quarantine: Quarantine) -> list[Decision
         optimiser.optimise(cycle)
         return [*assigned]
 
-    requests = queue.claim(cycle.db, cycle.now, limit, quarantine.requests)
+    requests = claim_requests(cycle, limit, quarantine.requests)
     is_queue_empty = len(requests) < limit
     may_move = cycle.state.reoptimise and is_queue_empty
     decisions = decide_requests(cycle, requests, may_move=may_move, may_reject=not quarantine.is_brief)

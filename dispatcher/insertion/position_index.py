@@ -74,6 +74,10 @@ class PositionIndex:
     def __len__(self) -> int:
         return len(self.places)
 
+    def is_for(self, router: Router) -> bool:
+        """Whether the rows were made with the router's times, so that only the plans that change need new ones."""
+        return router.timing.version == self._version
+
     def columns(self, rows: Integers | slice) -> Row[Integers]:
         return Row(*np.moveaxis(self._table[rows], -1, 0))
 
@@ -94,7 +98,7 @@ class PositionIndex:
 
     def synchronise(self, router: Router, plans: Mapping[int, Plan]) -> None:
         """Hold just the plans in service, as they are at the router's time. The same object is the same plan."""
-        if router.timing.version != self._version:
+        if not self.is_for(router):
             self._clear(router)
         changed = list(compress(plans.values(), map(is_not, plans.values(), map(self.plans.get, plans))))
         self.put(plan for plan in changed if plan.taxi.in_service)

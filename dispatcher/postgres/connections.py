@@ -11,6 +11,7 @@ import psycopg
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Engine, create_engine, event
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from dispatcher.errors import UserError
 from dispatcher.postgres.passwords import refuse_misread_password
@@ -37,8 +38,19 @@ def engine_on(creator: Callable[[], psycopg.Connection[Any]]) -> Engine:
     engine = create_engine("postgresql+psycopg://", creator=creator, pool_use_lifo=True)
     # SQLAlchemy makes queries of its own on the first connection, in a transaction that it then rolls back.
     event.listen(engine, "connect", lambda first, _: first.execute(_preamble(first)), insert=True, once=True)
-    event.listen(engine, "begin", lambda db: db.exec_driver_sql(_preamble(driver(db))))
+    event.listen(engine, "connect", _keep_search_path)
+    event.listen(engine, "begin", lambda db: db.info["has_search_path"] or db.exec_driver_sql(_preamble(driver(db))))
     return engine
+
+
+def _keep_search_path(connection: psycopg.Connection[Any], record: ConnectionPoolEntry) -> None:
+    """Once the extensions are installed, a session of our own needs no preamble in each transaction."""
+    record.info["has_search_path"] = False
+    if not is_pooled(connection):
+        with connection.transaction():
+            connection.execute(_preamble(connection).encode())
+            kept = connection.execute(text_of("database.keep_search_path").encode()).fetchall()
+        record.info["has_search_path"] = bool(kept)
 
 
 def _preamble(connection: psycopg.Connection[Any]) -> str:

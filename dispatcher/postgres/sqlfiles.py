@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import psycopg
+from psycopg.rows import dict_row
 from sqlalchemy import Connection, CursorResult, Row
 from sqlalchemy.exc import DBAPIError
 
@@ -27,14 +28,14 @@ def run(db: Connection, query: str, /, **parameters: object) -> CursorResult[*tu
 
 
 @contextmanager
-def run_meanwhile(db: Connection, query: str, /, **parameters: object) -> Iterator[list[tuple[Any, ...]]]:
+def run_meanwhile(db: Connection, query: str, /, **parameters: object) -> Iterator[list[dict[str, Any]]]:
     """Have the server run a query while a short block computes. The list holds its rows once the block has ended.
 
     If the block calls `run`, that waits for this query first.
     """
     _await_query_in_flight(db)
-    rows: list[tuple[Any, ...]] = []
-    cursor = driver(db).cursor()
+    rows: list[dict[str, Any]] = []
+    cursor = driver(db).cursor(row_factory=dict_row)
     with ExitStack() as in_flight:
         db.info["in_flight"] = in_flight
         with _as_in_sqlalchemy():

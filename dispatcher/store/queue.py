@@ -1,8 +1,7 @@
 """Claiming pending requests, and recording decisions, moves and events."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +18,11 @@ from dispatcher.store.walks import read_walks, stop_fields
 MAX_EXPIRED = 2_000  # in one cycle
 
 
-def claim(db: Connection, now: int, limit: int, quarantined: Collection[int]) -> list[Request]:
-    rows = run(db, "queue.claim", now=now, limit=limit, quarantined=list(quarantined)).mappings()
+def claim(
+    db: Connection, now: int, limit: int, quarantined: Collection[int], meanwhile: Callable[[], object]
+) -> list[Request]:
+    with run_meanwhile(db, "queue.claim", now=now, limit=limit, quarantined=list(quarantined)) as rows:
+        meanwhile()
     return [_request(**row) for row in rows]
 
 
@@ -44,18 +46,18 @@ def expire(db: Connection, now: int, quarantined: Collection[int]) -> list[Decis
 
 def reject(db: Connection, request_ids: Iterable[int], reason: Reason, now: int) -> list[Decision]:
     rejections: list[Decision] = [Rejection(request_id, reason) for request_id in request_ids]
-    with recording(db, rejections, now):
-        return rejections
+    record_decisions(db, rejections, now)
+    return rejections
 
 
-@contextmanager
-def recording(db: Connection, decisions: Iterable[Decision], now: int) -> Iterator[set[int]]:
-    """Record the decisions while the block runs. After it, the set holds the rides that still need a fare."""
+def record_decisions(
+    db: Connection, decisions: Iterable[Decision], now: int, meanwhile: Callable[[], object] = lambda: None
+) -> set[int]:
+    """Returns the ids of the rides that still need a fare."""
     rows = [{"number": number, **_row(decision, now)} for number, decision in enumerate(decisions)]
-    unpriced: set[int] = set()
-    with run_meanwhile(db, "queue.record_decisions", decisions=json.dumps(rows), now=now) as result:
-        yield unpriced
-    unpriced.update(request_id for (request_id,) in result)
+    with run_meanwhile(db, "queue.record_decisions", decisions=json.dumps(rows), now=now) as unpriced:
+        meanwhile()
+    return {row["id"] for row in unpriced}
 
 
 def record_moves(db: Connection, moves: Mapping[int, int | Reason], now: int) -> None:

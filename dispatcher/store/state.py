@@ -1,6 +1,5 @@
 """The state that a cycle reads first: the settings, the graph's version, and which steps have any work."""
 
-import time
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -11,7 +10,7 @@ from dispatcher.postgres.sqlfiles import run
 from dispatcher.store.fleet import Fingerprint
 from dispatcher.store.timing import TimingReader
 
-CHECK_SIZES_EVERY_S = 0.25
+CHECK_SIZES_EVERY = 5_000
 
 
 class CycleState(NamedTuple):
@@ -29,6 +28,7 @@ class CycleState(NamedTuple):
     has_unplaced: bool
     has_changes: bool
     has_assignments: bool
+    has_requests: bool
     is_stale: bool  # whether some busy plan was timed on another version of the graph
     fingerprint: Fingerprint
     awaiting_retry: list[int]  # the plans with a rider at risk for whom no other place was found
@@ -36,7 +36,7 @@ class CycleState(NamedTuple):
 
 
 def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
-    _replan_for_grown_tables(db)
+    _replan_for_grown_tables(db, now)
     row = run(db, "cycle.state", now=now, graph_version=(version := timings.timing.version)).one()
     if row.map_version is not None:
         timings.refresh(db, now, row.graph_stamp)
@@ -51,6 +51,7 @@ def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
         has_unplaced=row.has_unplaced,
         has_changes=row.has_pending_changes or row.is_stale or (row.first_revision_at or NEVER) <= now,
         has_assignments=row.has_assignments,
+        has_requests=row.has_requests,
         is_stale=row.is_stale,
         fingerprint=Fingerprint(row.plans, row.sum_of_versions, row.has_doubts),
         awaiting_retry=row.awaiting_retry,
@@ -58,10 +59,10 @@ def read_state(db: Connection, now: int, timings: TimingReader) -> CycleState:
     )
 
 
-def _replan_for_grown_tables(db: Connection) -> None:
+def _replan_for_grown_tables(db: Connection, now: int) -> None:
     """Each connection has query plans of its own, so it remembers the sizes for which they were made."""
-    if time.monotonic() >= db.info.get("check_sizes_at", 0):
+    if abs(now - db.info.get("sizes_checked_at", 0)) >= CHECK_SIZES_EVERY:
         sizes = run(db, "cycle.table_sizes").scalars().all()
         if any(size > before for size, before in zip(sizes, db.info.get("table_sizes", ()), strict=False)):
             run(db, "cycle.discard_query_plans")
-        db.info.update(table_sizes=sizes, check_sizes_at=time.monotonic() + CHECK_SIZES_EVERY_S)
+        db.info.update(table_sizes=sizes, sizes_checked_at=now)

@@ -12,6 +12,8 @@ SELECT network.map_version,
     has_unplaced OR plans - later_plans <> (SELECT count(*) FROM taxi.taxis) AS has_unplaced,
     EXISTS (SELECT FROM taxi_internal.pending_changes) AS has_pending_changes,
     EXISTS (SELECT FROM taxi_internal.assignments) AS has_assignments,
+    (SELECT min(greatest(requested_at, received_at)) FROM taxi.requests WHERE status = 'pending')
+        <= taxi_internal.from_ms(%(now)s) IS TRUE AS has_requests,
     EXISTS (SELECT FROM taxi_internal.doubts) AS has_doubts,
     awaiting_retry, changing_shifts, is_stale, plans, sum_of_versions,
     set_config('pgtaxi.is_dispatching', 'on', true) AS is_dispatching,  -- See the trigger forbid_manual_decision.

@@ -14,6 +14,9 @@ SELECT pg_catalog.set_config('search_path', pg_catalog.concat_ws(', ', 'pg_catal
     FROM pg_catalog.pg_extension WHERE extname OPERATOR(pg_catalog.=) ANY ('{postgis,pgrouting}')
 )), true);
 
+-- name: keep_search_path
+SELECT set_config('search_path', current_setting('search_path'), false) FROM pg_extension WHERE extname = 'pgrouting';
+
 -- name: pin_search_path
 -- Functions keep the search_path that they are created under. With pg_temp last, no caller's object can shadow ours.
 SELECT set_config(

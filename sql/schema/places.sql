@@ -1,14 +1,21 @@
 -- A place is a point on the road network. These functions find the quickest paths between places.
 
--- This runs with the owner's rights, since taxi.stops calls it for bookers and drivers.
+-- This runs with the owner's rights, since taxi.stops calls it for bookers and drivers. Every decision calls it, and
+-- PL/pgSQL keeps its plans.
 CREATE OR REPLACE FUNCTION taxi_internal.point_of(place taxi_internal.place) RETURNS geometry
-LANGUAGE sql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT
-RETURN coalesce(
-    (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = (place).node),
-    (SELECT ST_Force2D(ST_StartPoint(taxi_internal.line_part(the_geom, (place).fraction, (place).fraction)))
-     FROM roads.ways WHERE gid = (place).edge_id),
-    (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = taxi_internal.vertex_of_copy((place).node))
-);
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN
+    IF place.node IS NULL THEN
+        RETURN (
+            SELECT ST_Force2D(ST_StartPoint(taxi_internal.line_part(the_geom, place.fraction, place.fraction)))
+            FROM roads.ways WHERE gid = place.edge_id
+        );
+    END IF;
+    RETURN coalesce(
+        (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = place.node),
+        (SELECT the_geom FROM roads.ways_vertices_pgr WHERE id = taxi_internal.vertex_of_copy(place.node))
+    );
+END $$;
 
 -- The open arcs that pass a place, each with the time from its source to the place and from there to its target.
 -- A stop frees a taxi from the turn restriction that it was under, so it never leaves by a copy of an arc.

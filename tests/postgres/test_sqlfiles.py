@@ -9,7 +9,7 @@ from dispatcher.postgres.sqlfiles import run, run_meanwhile
 pytestmark = pytest.mark.slow
 
 QUERIES = {
-    "test.divide": "SELECT 6 / %(by)s, set_config('test.mark', 'set', true)",
+    "test.divide": "SELECT 6 / %(by)s AS n, set_config('test.mark', 'set', true) AS mark",
     "test.mark": "SELECT current_setting('test.mark', true)",
 }
 
@@ -28,7 +28,7 @@ def test_a_query_in_the_block_comes_after_the_one_in_flight(engine):
     with engine.begin() as db:
         with run_meanwhile(db, "test.divide", by=2) as rows:
             assert run(db, "test.mark").scalar() == "set"
-        assert rows == [(3, "set")]
+        assert rows == [{"n": 3, "mark": "set"}]
 
 
 @pytest.mark.parametrize("block", [lambda db: None, lambda db: run(db, "test.mark")])
