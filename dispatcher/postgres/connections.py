@@ -38,15 +38,16 @@ def engine_on(creator: Callable[[], psycopg.Connection[Any]]) -> Engine:
     engine = create_engine("postgresql+psycopg://", creator=creator, pool_use_lifo=True)
     # SQLAlchemy makes queries of its own on the first connection, in a transaction that it then rolls back.
     event.listen(engine, "connect", lambda first, _: first.execute(_preamble(first)), insert=True, once=True)
-    event.listen(engine, "connect", _keep_search_path)
+    event.listen(engine, "connect", _set_up_session)
     event.listen(engine, "begin", lambda db: db.info["has_search_path"] or db.exec_driver_sql(_preamble(driver(db))))
     return engine
 
 
-def _keep_search_path(connection: psycopg.Connection[Any], record: ConnectionPoolEntry) -> None:
+def _set_up_session(connection: psycopg.Connection[Any], record: ConnectionPoolEntry) -> None:
     """Once the extensions are installed, a session of our own needs no preamble in each transaction."""
     record.info["has_search_path"] = False
     if not is_pooled(connection):
+        connection.prepare_threshold = 1  # Most queries take longer to plan than to run.
         with connection.transaction():
             connection.execute(_preamble(connection).encode())
             kept = connection.execute(text_of("database.keep_search_path").encode()).fetchall()
@@ -83,7 +84,6 @@ def connect(conninfo: str, *, autocommit: bool = False) -> psycopg.Connection[An
         ((backend_pid,),) = read_catalogue(connection, text_of("database.backend"))
         if backend_pid == connection.info.backend_pid:
             connection.execute(pin(connection, "SESSION").encode())
-            connection.prepare_threshold = 1  # Most queries take longer to plan than to run.
         else:  # A pooler greets its client with a made-up process id.
             connection.prepare_threshold = None
     except psycopg.OperationalError as error:

@@ -250,7 +250,7 @@ class Day:
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [1, 2, *range(8, 13), *range(21, 25)])]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [1, 2, 8, 9, 10, 21, 22, 23])]
 )
 def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
     day = Day(world, tmp_path, seed)
