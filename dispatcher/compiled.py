@@ -4,6 +4,7 @@ Compiling holds the GIL, so a child process does it and leaves the result in a c
 """
 
 import fcntl
+import gc
 import hashlib
 import importlib
 import inspect
@@ -90,6 +91,9 @@ class Kernel(Generic[Entries]):
                 with start_module(__name__, self._settle_types.__module__, str(folder), stderr=DEVNULL):
                     self._register()  # Numba is imported while the child works.
                 self.entries = self._load_or_compile(folder)
+            # Numba's objects stay for good, and would add a tenth of a second to each full collection of garbage.
+            gc.collect()
+            gc.freeze()
         except Exception as error:
             log.warning("the %s could not be compiled, so it will be slow: %r", self.name, error)
             raise

@@ -76,8 +76,7 @@ def scan_dropoffs(
     s, t, dwell, count = ends[0], ends[1], terms.dwell, 0
     for k in range(pickups.shape[1]):
         i, drive, pickup_at, positions = pickups[0, k], pickups[2, k], pickups[3, k], pickups[4, k]
-        from_pickup = max(searched[FROM_PICKUP, i + 1], _bound(s, landmark_times[i + 1]))
-        at = pickup_at
+        at, from_pickup = pickup_at, 0
         for j in range(i, i + positions):
             visit = index[j]
             if j == i:
@@ -85,6 +84,7 @@ def scan_dropoffs(
                 is_searched = True
             else:
                 if j == i + 1:
+                    from_pickup = max(searched[FROM_PICKUP, j], _bound(s, landmark_times[j]))
                     at += _gap(dwell, _at_speed(from_pickup, terms.fastest))
                 else:
                     at += visit["dwell_before"] + _at_speed(visit["least_drive"], terms.fastest)
@@ -98,14 +98,15 @@ def scan_dropoffs(
                 dropoff_at = at + _gap(visit["duration"], _at_speed(to_dropoff, terms.fastest))
                 driven = drive + from_pickup - index[i]["next_drive"] + to_dropoff
                 is_searched = searched[FROM_PICKUP, i + 1] != UNKNOWN and searched[TO_DROPOFF, j] != UNKNOWN
+            if dropoff_at > min(terms.dropoff_by, pickup_at + dwell + terms.max_ride, visit["empty_by"] - dwell):
+                continue
 
             after, from_dropoff = j + visit["onward"], 0
             if after > j:
                 from_dropoff = max(searched[FROM_DROPOFF, after], _bound(t, landmark_times[after]))
                 is_searched = is_searched and searched[FROM_DROPOFF, after] != UNKNOWN
             onward = _gap(dwell, min(_at_speed(from_dropoff, terms.fastest_onward), LONGEST_ONWARD))
-            due = min(terms.dropoff_by, visit["next_deadline"] - onward, visit["empty_by"] - dwell)
-            if dropoff_at <= min(due, pickup_at + dwell + terms.max_ride) and from_dropoff < NEVER:
+            if dropoff_at + onward <= visit["next_deadline"] and from_dropoff < NEVER:
                 found[0, count], found[1, count], found[2, count] = i, j, after
                 found[3, count], found[4, count] = visit["plan_id"], is_searched
                 found[5, count], found[6, count] = driven + from_dropoff - visit["next_drive"], pickup_at
@@ -116,10 +117,10 @@ def scan_dropoffs(
 
 def _bound(origin: LandmarkTimes, destination: LandmarkTimes) -> int:
     """This is `landmarks.lower_bound` for one pair."""
-    seconds = ROUNDING_S
+    seconds = np.int16(ROUNDING_S)
     for landmark in range(len(origin)):
-        seconds = max(seconds, int(np.int64(destination[landmark]) - origin[landmark]))
-    return 1000 * (seconds - ROUNDING_S)
+        seconds = max(seconds, np.int16(destination[landmark] - origin[landmark]))
+    return 1000 * (int(np.int64(seconds)) - ROUNDING_S)
 
 
 def _at_speed(drive: int, factor: float) -> int:
