@@ -1,6 +1,7 @@
 """Measures from outside where a dispatcher's time goes, using SQLAlchemy's events and the names of the queries.
 
-A query that goes straight to the driver raises no event, and so counts as Python.
+A query that goes straight to the driver raises no event, and so counts as Python. Requests are claimed and decisions
+recorded in that way, while Python works.
 """
 
 import os
@@ -24,13 +25,12 @@ STAGES = {
     "cycle": "catching up",
     "changes": "catching up",
     "tracking": "catching up",
-    "queue.claim": "claim",
     "search": "search",
     "search.paths": "paths",
-    "python": "insertion and other Python",
+    "python": "Python, claiming and recording",
+    "queue": "Python, claiming and recording",
     "fleet": "reading and writing plans",
     "plans": "reading and writing plans",
-    "queue": "writing decisions",
     "database": "begin and commit",
     "commit": "begin and commit",
     "other": "other SQL",
