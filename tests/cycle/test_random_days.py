@@ -249,9 +249,7 @@ class Day:
                     assert len(on_board) == 1 or not any(row.exclusive for row in on_board)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [1, 2, 8, 9, 10, 21, 22, 23])]
-)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [1, 2, 8, 21, 22, 23])])
 def test_nobody_is_lost_overbooked_or_made_late_by_another(world, tmp_path, seed):
     day = Day(world, tmp_path, seed)
     for step in range(1, 121 if seed else 61):

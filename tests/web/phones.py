@@ -33,6 +33,7 @@ def phone(browser, url, *, excused=None, has_webgl=True, **options):
             context.add_init_script("HTMLCanvasElement.prototype.getContext = () => null")
         page = context.new_page()
         page.goto(url)
+        page.wait_for_url(lambda address: "#key=" not in address)  # The page may read its key only after it has loaded.
         try:
             yield page
         finally:
