@@ -57,7 +57,8 @@ def start_booking(desk, pickup, dropoff):
     type_in(desk, pickup, ["Tab"], dropoff, ["Tab"])
 
 
-def confirm_offer(desk, comes="comes at about"):
+def confirm_offer(desk, comes="comes (on .+ )?at about"):
+    """Just before midnight, even a ride for now is picked up on another day."""
     expect(desk.locator(".offer input:checked")).to_be_focused()
     desk.keyboard.press("Enter")
     expect(desk.locator("#outcome")).to_have_text(re.compile(f"Booked. taxi 1 {comes}.*Pick-up .* – .*, there by"))
